@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The compat mode puts this folder on the path, so a stray folder named `feed` hides nothing.
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=compat --editable
+COMPILED_FROM := pyproject.toml setup.py $(wildcard engine/core/*.py protocol/*.py)
+
+.PHONY: run test check bench install clean
+
+run: .venv/run.stamp
+	@exec $(BIN)/tickyard up $(ARGS)
+
+test: .venv/dev.stamp
+	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q tests/engine/core
+	$(BIN)/pytest -q
+
+check: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+install: .venv/all.stamp
+
+clean:
+	rm -rf .venv build *.egg-info engine/*.stamp engine/core/*.so
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tickyard needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: $(COMPILED_FROM) | $(BIN)/pip
+	@echo "Installing Tickyard and compiling its core. This takes a minute or two."
+	$(INSTALL) .
+	@touch $@
+
+.venv/dev.stamp: $(COMPILED_FROM) | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/run.stamp
+
+.venv/all.stamp: $(COMPILED_FROM) | $(BIN)/pip
+	$(INSTALL) '.[dev,bench]'
+	@touch $@ .venv/dev.stamp .venv/run.stamp

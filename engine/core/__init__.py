@@ -1,0 +1,1 @@
+"""A deterministic state machine: commands and times in, events out. mypyc compiles this folder."""

@@ -1,0 +1,93 @@
+"""The uniform-price auction that `fba` and `ama` share. They differ in when they run it."""
+
+from mypy_extensions import mypyc_attr
+
+from engine.core.allocation import allocate, by_name
+from engine.core.book import MARKET_RANK, Order
+from engine.core.clearing import Clearing, find_clearing
+from engine.core.market import Market
+from engine.core.mechanism import Mechanism
+from engine.core.risk import revalue
+from protocol.errors import Refused
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class AuctionMechanism(Mechanism):
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        self._pricing: str = market.settings.pricing
+        self._allocation: str = market.settings.allocation
+        # A rank that no ask [0] or bid [1] of an account exceeds. It spares most orders the search
+        # for their owner's orders on the other side, which would make a crossed batch quadratic.
+        self._reach: list[dict[str, int]] = [{}, {}]
+
+    def check(self, order: Order) -> None:
+        if order.tif == "fok" or order.post_only:
+            word = "post_only" if order.post_only else "fok"
+            raise Refused("not_in_auction", f"{word} has no meaning in an auction market")
+
+    def on_clear(self) -> None:
+        self.run_auction()
+
+    def indicate(self) -> Clearing:
+        """What an auction would do now."""
+        return find_clearing(self.market.book, self.market.last_price, self._pricing)
+
+    def admit(self, order: Order) -> None:
+        """Applies the self-trade rule to an incoming order, which may cancel it."""
+        market = self.market
+        own, other = self._reach[int(order.buy)], self._reach[int(not order.buy)]
+        if order.rank > own.get(order.account, MARKET_RANK):
+            own[order.account] = order.rank
+        if order.self_trade == "allow" or other.get(order.account, MARKET_RANK) + order.rank < 0:
+            return
+        if market.book.next_match(order) is None:
+            return
+        position = market.position_of(order)
+        if position.selling_qty if order.buy else position.buying_qty:
+            for level in market.book.side(not order.buy).crossing(order.rank):
+                for resting in level.orders():
+                    if market.prevent_self_trade(order, resting) and not order.left:
+                        return
+        other[order.account] = -order.rank - 1
+
+    def run_auction(self) -> None:
+        """Trades what crosses, cancels what may not rest, stops the timer and starts a batch."""
+        market = self.market
+        clearing = self.indicate()
+        while clearing.price and self._drop_unaffordable(clearing):
+            clearing = self.indicate()
+        buys = allocate(market, market.book.bids, clearing.volume, self._allocation)
+        sells = allocate(market, market.book.asks, clearing.volume, self._allocation)
+        index = sold = 0
+        for buy, wanted in buys:
+            while wanted:
+                sell, offered = sells[index]
+                qty = min(wanted, offered - sold)
+                market.trade(buy, sell, clearing.price, qty)
+                wanted -= qty
+                sold += qty
+                if sold == offered:
+                    index, sold = index + 1, 0
+        self.cancel_fleeting()
+        market.wake_at(None)
+        market.announce_result(clearing.price, clearing.volume)
+        market.start_batch()
+
+    def cancel_fleeting(self) -> None:
+        """Cancels what is left of `ioc` and market orders."""
+        for order in by_name(list(self.market.fleeting.values())):
+            self.market.cancel_unfilled(order)
+
+    def _drop_unaffordable(self, clearing: Clearing) -> bool:
+        """A market order's price is known only now, so its buying power is checked again."""
+        market = self.market
+        dropped = False
+        for side in (market.book.bids, market.book.asks):
+            level = side.best()
+            if level is not None and not level.price:
+                for order in by_name(level.orders()):
+                    if not revalue(market, order, clearing.price, min(order.left, clearing.volume)):
+                        market.cancel(order, "buying_power")
+                        dropped = True
+        return dropped

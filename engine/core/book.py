@@ -1,0 +1,187 @@
+"""The order book: orders queued by price, then by arrival.
+
+An order's `rank` is its price for a bid and minus its price for an ask, so that on both sides a
+higher rank is better and two orders cross when their ranks add up to zero or more.
+
+A level is a doubly linked queue, so a cancel touches only its neighbours. An emptied level stays in
+the sorted list until a walk from the top meets it, or until empty ones are the majority: a cancel
+never searches, and a price that is quoted again finds its level waiting.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+MARKET_RANK: Final = 1 << 60
+_SPARE_LEVELS: Final = 256
+
+
+def rank_of(buy: bool, price: int) -> int:
+    if price == 0:
+        return MARKET_RANK
+    return price if buy else -price
+
+
+class Order:
+    """`price` is in ticks, and 0 for a market order. `qty` includes what has filled."""
+
+    def __init__(self, number: int, buy: bool, price: int, qty: int) -> None:
+        self.number = number
+        self.buy = buy
+        self.price = price
+        self.rank = rank_of(buy, price)
+        self.qty = qty
+        self.left = qty
+        self.place = number
+        self.batch = 0
+        self.market = 0
+        self.account = ""
+        self.id = ""
+        self.tif = "gtc"
+        self.post_only = False
+        self.expires_us = 0
+        self.self_trade = "allow"
+        self.held_nanos = 0
+        self.level: Level | None = None
+        self.ahead: Order | None = None
+        self.behind: Order | None = None
+
+
+class Level:
+    def __init__(self, price: int, rank: int) -> None:
+        self.price = price
+        self.rank = rank
+        self.qty = 0
+        self.first: Order | None = None
+        self.last: Order | None = None
+
+    def orders(self) -> list[Order]:
+        orders = []
+        order = self.first
+        while order is not None:
+            orders.append(order)
+            order = order.behind
+        return orders
+
+
+class BookSide:
+    def __init__(self) -> None:
+        self._by_rank: dict[int, Level] = {}
+        self._levels: list[Level] = []  # The best is last, where the list is cheap to change.
+        self._empty = 0
+
+    def best(self) -> Level | None:
+        return self.at(0)
+
+    def at(self, depth: int) -> Level | None:
+        """The level `depth` below the best. Ask for 0, 1, 2 and so on, in that order."""
+        index = len(self._levels) - 1 - depth
+        while index >= 0:
+            level = self._levels[index]
+            if level.qty:
+                return level
+            self._levels.pop(index)
+            del self._by_rank[level.rank]
+            self._empty -= 1
+            index -= 1
+        return None
+
+    def levels(self) -> list[Level]:
+        """Every level, the best first."""
+        return [level for level in reversed(self._levels) if level.qty]
+
+    def crossing(self, rank: int) -> list[Level]:
+        """The levels that an order of this rank on the other side would cross, the best first."""
+        levels: list[Level] = []
+        level = self.at(0)
+        while level is not None and level.rank + rank >= 0:
+            levels.append(level)
+            level = self.at(len(levels))
+        return levels
+
+    def add(self, order: Order) -> None:
+        level = self._by_rank.get(order.rank)
+        if level is None:
+            level = self._open(order.price, order.rank)
+        last = level.last
+        if last is None:
+            level.first = order
+            self._empty -= 1
+        else:
+            last.behind = order
+            order.ahead = last
+        level.last = order
+        level.qty += order.left
+        order.level = level
+
+    def remove(self, order: Order) -> None:
+        level = order.level
+        if level is None:
+            return
+        ahead, behind = order.ahead, order.behind
+        if ahead is None:
+            level.first = behind
+        else:
+            ahead.behind = behind
+        if behind is None:
+            level.last = ahead
+        else:
+            behind.ahead = ahead
+        order.level = None
+        order.ahead = None
+        order.behind = None
+        level.qty -= order.left
+        if level.first is None:
+            self._empty += 1
+            if 2 * self._empty > len(self._levels) + _SPARE_LEVELS:
+                self._drop_empty_levels()
+
+    def _open(self, price: int, rank: int) -> Level:
+        low, high = 0, len(self._levels)
+        while low < high:
+            middle = (low + high) >> 1
+            if self._levels[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
+        level = Level(price, rank)
+        self._levels.insert(low, level)
+        self._by_rank[rank] = level
+        self._empty += 1
+        return level
+
+    def _drop_empty_levels(self) -> None:
+        self._levels = [level for level in self._levels if level.qty]
+        self._by_rank = {level.rank: level for level in self._levels}
+        self._empty = 0
+
+
+class Book:
+    def __init__(self) -> None:
+        self.bids = BookSide()
+        self.asks = BookSide()
+
+    def side(self, buy: bool) -> BookSide:
+        return self.bids if buy else self.asks
+
+    def next_match(self, incoming: Order) -> Order | None:
+        """The resting order that `incoming` would trade with first, by price and then time."""
+        level = self.side(not incoming.buy).at(0)
+        if level is None or level.rank + incoming.rank < 0:
+            return None
+        return level.first
+
+    def reduce(self, order: Order, qty: int) -> None:
+        """Takes `qty` off an order, resting or not. It keeps its place while any is left."""
+        level = order.level
+        if level is not None:
+            if qty == order.left:
+                self.side(order.buy).remove(order)
+            else:
+                level.qty -= qty
+        order.left -= qty
+
+    def orders(self) -> list[Order]:
+        """Bids and then asks, each in order of priority."""
+        levels = self.bids.levels() + self.asks.levels()
+        return [order for level in levels for order in level.orders()]

@@ -1,0 +1,148 @@
+"""One market's state, and the few ways in which it changes.
+
+Matching and recovery both go through these methods, which is why they agree. Nothing here decides
+anything or emits an event.
+"""
+
+from engine.core.accounts import Account, Position
+from engine.core.book import Book, Order, rank_of
+from engine.core.context import EXPIRY, MECHANISM, Context
+from protocol.events import CallChanged, MarketSet
+from protocol.money import price_nanos
+from protocol.state import OrderState
+
+
+class Ledger:
+    def __init__(self, context: Context, rules: MarketSet) -> None:
+        self.context = context
+        self.index = rules.market
+        self.instrument = context.instrument(rules.settings.symbol)
+        self.tick_nanos = price_nanos(rules.settings.tick)
+        self.book = Book()
+        self.last_number = 0
+        self.batch = 0
+        self.last_price = 0
+        self.volume = 0
+        self.trades = 0
+        self.call: CallChanged | None = None
+        self.expiring: dict[int, Order] = {}
+        self.fleeting: dict[int, Order] = {}  # Resting orders that last for one auction.
+        self.set_rules(rules)
+
+    def set_rules(self, rules: MarketSet) -> None:
+        self.rules = rules
+        self.settings = rules.settings
+        self.sealed = rules.sealed
+        self.lowest_nanos, self.highest_nanos = rules.settings.band_nanos()
+        self.timer_us: int | None = None
+        self.memory: dict[str, int] = {}
+        self.shown_number = self.last_number
+        self.shown_as: dict[int, OrderState] = {}
+
+    def account_of(self, order: Order) -> Account:
+        return self.context.accounts[order.account]
+
+    def position_of(self, order: Order) -> Position:
+        return self.account_of(order).position(self.instrument)
+
+    def enter(self, account: Account, order: Order) -> None:
+        """Makes an accepted order open. It is not in the book yet."""
+        self.last_number = order.number
+        order.held_nanos = order.price * self.tick_nanos if order.price else self.instrument.mark
+        account.use(order.id)
+        self.register(account, order)
+
+    def register(self, account: Account, order: Order) -> None:
+        account.orders[order.id] = order
+        account.position(self.instrument).hold(order, order.left)
+        if order.expires_us:
+            self.expiring[order.number] = order
+            self.context.schedule(order.expires_us, EXPIRY, self.index, order.number)
+
+    def rest(self, order: Order) -> None:
+        """Puts an order at the back of its price's queue."""
+        if order.left and order.level is None:
+            order.batch = self.batch
+            self.book.side(order.buy).add(order)
+            if order.tif != "gtc":
+                self.fleeting[order.number] = order
+
+    def shrink(self, account: Account, order: Order, qty: int) -> None:
+        self._keep_shown(order)
+        self.book.reduce(order, qty)
+        account.position(self.instrument).hold(order, -qty)
+        if not order.left:
+            del account.orders[order.id]
+            if order.expires_us:
+                del self.expiring[order.number]
+            if self.fleeting:
+                self.fleeting.pop(order.number, None)
+
+    def fill(self, account: Account, order: Order, price: int, qty: int) -> None:
+        self.shrink(account, order, qty)
+        signed = qty if order.buy else -qty
+        account.position(self.instrument).trade(signed, price * self.tick_nanos)
+        account.cash -= signed * price * self.tick_nanos
+
+    def print_trade(self, price: int, qty: int) -> None:
+        self.last_price = price
+        self.instrument.mark = price * self.tick_nanos
+        self.volume += qty
+        self.trades += 1
+
+    def revise(self, account: Account, order: Order, price: int, qty: int) -> bool:
+        """Applies an amend. Returns whether the order lost its place, and so left the book."""
+        if price == order.price and qty <= order.qty:
+            self.shrink(account, order, order.qty - qty)
+            order.qty = qty
+            return False
+        self._keep_shown(order)
+        position = account.position(self.instrument)
+        position.hold(order, -order.left)
+        self.book.side(order.buy).remove(order)
+        self.last_number += 1
+        order.place = self.last_number
+        order.left += qty - order.qty
+        order.qty = qty
+        order.price = price
+        order.rank = rank_of(order.buy, price)
+        if price:
+            order.held_nanos = price * self.tick_nanos
+        position.hold(order, order.left)
+        return True
+
+    def set_timer(self, due_us: int | None) -> None:
+        self.timer_us = due_us
+        if due_us is not None:
+            self.context.schedule(due_us, MECHANISM, self.index, 0)
+
+    def open_batch(self, first: Order | None) -> None:
+        self.batch += 1
+        if first is not None:
+            first.batch = self.batch
+        self.shown_number = self.last_number
+        self.shown_as.clear()
+
+    def _keep_shown(self, order: Order) -> None:
+        # Without this, a restart between two clears would show what the sealed book has hidden.
+        if self.sealed and order.number <= self.shown_number and order.number not in self.shown_as:
+            self.shown_as[order.number] = order_state(order)
+
+
+def order_state(order: Order) -> OrderState:
+    return OrderState(
+        order.number,
+        order.place,
+        order.batch,
+        order.account,
+        order.id,
+        order.buy,
+        order.price,
+        order.qty,
+        order.left,
+        order.tif,
+        order.post_only,
+        order.expires_us,
+        order.self_trade,
+        order.held_nanos,
+    )

@@ -1,0 +1,128 @@
+"""What a mechanism may do to its market. Each action changes the ledger and emits its event."""
+
+from hashlib import blake2b
+
+from engine.core.book import Order
+from engine.core.ledger import Ledger
+from protocol.events import (
+    AuctionHeld,
+    BatchStarted,
+    CallChanged,
+    Cancelled,
+    Remembered,
+    TimerSet,
+    Traded,
+)
+
+
+class Market(Ledger):
+    @property
+    def now_us(self) -> int:
+        return self.context.now_us
+
+    def trade(self, buy: Order, sell: Order, price: int, qty: int, taker: str = "") -> None:
+        """`taker` is the side that took liquidity, "buy" or "sell", or "" if neither did."""
+        if not buy.buy or sell.buy or qty < 1 or qty > buy.left or qty > sell.left:
+            raise ValueError(f"{buy.id} cannot buy {qty} from {sell.id}")
+        if price < 1 or price > buy.rank or -price > sell.rank:
+            raise ValueError(f"{price} ticks is beyond the limit of {buy.id} or {sell.id}")
+        context = self.context
+        buyer, seller = self.account_of(buy), self.account_of(sell)
+        self.fill(buyer, buy, price, qty)
+        self.fill(seller, sell, price, qty)
+        self.print_trade(price, qty)
+        context.events.append(
+            Traded(
+                context.now_us,
+                self.index,
+                self.trades,
+                price,
+                qty,
+                taker,
+                buy.account,
+                context.next_seq(buyer),
+                buy.id,
+                buy.number,
+                buy.left,
+                sell.account,
+                context.next_seq(seller),
+                sell.id,
+                sell.number,
+                sell.left,
+            )
+        )
+
+    def cancel(self, order: Order, reason: str) -> None:
+        """Cancels whatever is left of an order."""
+        qty = order.left
+        if qty:
+            context, account = self.context, self.account_of(order)
+            self.shrink(account, order, qty)
+            seq = context.next_seq(account)
+            context.events.append(
+                Cancelled(
+                    context.now_us,
+                    order.account,
+                    seq,
+                    order.id,
+                    self.index,
+                    order.number,
+                    qty,
+                    reason,
+                )
+            )
+
+    def cancel_unfilled(self, order: Order) -> None:
+        """Ends an order that may not rest."""
+        self.cancel(order, order.tif if order.price or order.tif == "fok" else "no_liquidity")
+
+    def prevent_self_trade(self, incoming: Order, resting: Order) -> bool:
+        """Applies the incoming order's rule. Returns whether the two must not trade."""
+        rule = incoming.self_trade
+        if resting.account != incoming.account or rule == "allow":
+            return False
+        if rule != "cancel_incoming":
+            self.cancel(resting, "self_trade")
+        if rule != "cancel_resting":
+            self.cancel(incoming, "self_trade")
+        return True
+
+    def wake_at(self, due_us: int | None) -> None:
+        """Sets the market's one timer, or with None stops it."""
+        if due_us is not None and due_us <= self.now_us:
+            raise ValueError("a timer must be set for a later time than now")
+        if due_us != self.timer_us:
+            self.set_timer(due_us)
+            self.context.events.append(TimerSet(self.now_us, self.index, due_us))
+
+    def remember(self, key: str, value: int) -> None:
+        """Keeps a number across restarts, which a mechanism's own attributes do not survive."""
+        if value != self.recall(key):
+            self.memory[key] = value
+            self.context.events.append(Remembered(self.now_us, self.index, key, value))
+
+    def recall(self, key: str) -> int:
+        return self.memory.get(key, 0)
+
+    def draw(self, label: str, below: int) -> int:
+        """A number from 0 up to `below`, fixed by the seed, the market, the batch and `label`."""
+        text = f"{self.rules.seed}/{self.index}/{self.batch}/{label}"
+        return int.from_bytes(blake2b(text.encode(), digest_size=16).digest(), "big") % below
+
+    def start_batch(self, first: Order | None = None) -> None:
+        self.open_batch(first)
+        number = 0 if first is None else first.number
+        self.context.events.append(BatchStarted(self.now_us, self.index, number))
+
+    def announce_call(self, price: int, volume: int, imbalance: int) -> None:
+        self.call = CallChanged(self.now_us, self.index, True, price, volume, imbalance)
+        self.context.events.append(self.call)
+
+    def announce_no_call(self) -> None:
+        if self.call is not None:
+            self.call = None
+            self.context.events.append(CallChanged(self.now_us, self.index, False, 0, 0, 0))
+
+    def announce_result(self, price: int, volume: int) -> None:
+        self.call = None
+        self.context.events.append(AuctionHeld(self.now_us, self.index, price, volume))

@@ -1,0 +1,161 @@
+"""Snapshots, and the replay of recorded events on top of one.
+
+Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
+"""
+
+from engine.core.accounts import Account
+from engine.core.book import Order
+from engine.core.engine import Engine
+from engine.core.ledger import order_state
+from engine.core.market import Market
+from protocol import events
+from protocol.money import exact_nanos, plain
+from protocol.state import AccountState, MarketState, PositionState, State
+
+
+def snapshot(engine: Engine) -> State:
+    context = engine.context
+    return State(
+        context.now_us,
+        {symbol: instrument.mark for symbol, instrument in context.instruments.items()},
+        [_market_state(market) for market in engine.markets],
+        [_account_state(account) for account in context.accounts.values()],
+    )
+
+
+def _market_state(market: Market) -> MarketState:
+    return MarketState(
+        market.rules,
+        [order_state(order) for order in market.book.orders()],
+        market.last_number,
+        market.batch,
+        market.last_price,
+        market.volume,
+        market.trades,
+        market.timer_us,
+        dict(market.memory),
+        market.call,
+        market.shown_number,
+        list(market.shown_as.values()),
+    )
+
+
+def _account_state(account: Account) -> AccountState:
+    positions = [
+        PositionState(symbol, position.qty, plain(position.cost), plain(position.realised))
+        for symbol, position in account.positions.items()
+    ]
+    recent, older = list(account.recent_ids), list(account.older_ids)
+    return AccountState(account.terms, plain(account.cash), account.seq, positions, recent, older)
+
+
+def restore(engine: Engine, state: State) -> None:
+    """Loads a snapshot into a new engine."""
+    context = engine.context
+    context.now_us = state.now_us
+    for symbol, mark in state.marks_nanos.items():
+        context.instrument(symbol).mark = mark
+    for saved in state.accounts:
+        account = engine.install_account(saved.terms)
+        account.cash = exact_nanos(saved.cash)
+        account.seq = saved.seq
+        account.recent_ids = dict.fromkeys(saved.recent_ids)
+        account.older_ids = dict.fromkeys(saved.older_ids)
+        for held in saved.positions:
+            position = account.position(context.instrument(held.symbol))
+            position.qty = held.qty
+            position.cost = exact_nanos(held.cost)
+            position.realised = exact_nanos(held.realised)
+    for market in state.markets:
+        _restore_market(engine.install_market(market.rules).market, market)
+
+
+def _restore_market(market: Market, state: MarketState) -> None:
+    for saved in state.orders:
+        order = Order(saved.number, saved.buy, saved.price, saved.qty)
+        order.market = market.index
+        order.account = saved.account
+        order.id = saved.id
+        order.tif = saved.tif
+        order.post_only = saved.post_only
+        order.expires_us = saved.expires_us
+        order.self_trade = saved.self_trade
+        order.left = saved.left
+        order.place = saved.place
+        order.held_nanos = saved.held_nanos
+        market.register(market.account_of(order), order)
+        market.rest(order)
+        order.batch = saved.batch
+    market.last_number = state.last_number
+    market.batch = state.batch
+    market.last_price = state.last_price
+    market.volume = state.volume
+    market.trades = state.trades
+    market.set_timer(state.timer_us)
+    market.memory = dict(state.memory)
+    market.call = state.call
+    market.shown_number = state.shown_number
+    market.shown_as = {saved.number: saved for saved in state.shown_as}
+
+
+def replay(engine: Engine, recorded: list[events.Event]) -> None:
+    """Applies the events of whole commands."""
+    accounts = engine.context.accounts
+    incoming: Order | None = None
+    for event in recorded:
+        engine.context.now_us = event.ts_us
+        if isinstance(event, (events.Rejected, events.AllCancelled)):
+            accounts[event.account].seq = event.seq
+        elif isinstance(event, events.AccountSet):
+            engine.install_account(event.terms)
+        elif isinstance(event, events.MarketSet):
+            engine.install_market(event)
+        elif isinstance(event, events.Accepted):
+            incoming = _accept(engine.markets[event.market], event)
+        elif isinstance(event, events.Amended):
+            market, account = engine.markets[event.market], accounts[event.account]
+            account.seq = event.seq
+            incoming = account.orders[event.id]
+            market.revise(account, incoming, event.price, event.qty)
+            market.rest(incoming)
+        elif isinstance(event, events.Cancelled):
+            account = accounts[event.account]
+            account.seq = event.seq
+            engine.markets[event.market].shrink(account, account.orders[event.id], event.qty)
+        elif isinstance(event, events.Traded):
+            _trade(engine.markets[event.market], event)
+        elif isinstance(event, events.TimerSet):
+            engine.markets[event.market].set_timer(event.due_us)
+        elif isinstance(event, events.Remembered):
+            engine.markets[event.market].memory[event.key] = event.value
+        elif isinstance(event, events.BatchStarted):
+            engine.markets[event.market].open_batch(incoming if event.first_number else None)
+        elif isinstance(event, events.CallChanged):
+            engine.markets[event.market].call = event if event.open else None
+        else:
+            engine.markets[event.market].call = None
+
+
+def _accept(market: Market, event: events.Accepted) -> Order:
+    order = Order(event.number, event.buy, event.price, event.qty)
+    order.market = market.index
+    order.account = event.account
+    order.id = event.id
+    order.tif = event.tif
+    order.post_only = event.post_only
+    order.expires_us = event.expires_us
+    order.self_trade = event.self_trade
+    account = market.account_of(order)
+    account.seq = event.seq
+    market.enter(account, order)
+    market.rest(order)
+    return order
+
+
+def _trade(market: Market, event: events.Traded) -> None:
+    buyer, seller = market.context.accounts[event.buyer], market.context.accounts[event.seller]
+    market.fill(buyer, buyer.orders[event.buy_id], event.price, event.qty)
+    market.fill(seller, seller.orders[event.sell_id], event.price, event.qty)
+    market.print_trade(event.price, event.qty)
+    buyer.seq = event.buy_seq
+    seller.seq = event.sell_seq

@@ -1,0 +1,56 @@
+"""The buying-power check."""
+
+from engine.core.accounts import Account
+from engine.core.book import Order
+from engine.core.ledger import Ledger
+from protocol.errors import Refused
+from protocol.money import amount
+
+
+def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
+    """Refuses an order, not yet counted as open, that needs more than is free."""
+    if account.unlimited:
+        return
+    position = account.positions.get(market.instrument.symbol)
+    opening = order.left if position is None else position.opening_qty(order.buy, order.left)
+    if opening:
+        value = _value(market, order)
+        needed = account.margin_on(
+            value if opening == order.left else value * opening // order.left
+        )
+        free = account.free()
+        if needed > free:
+            message = f"not enough buying power: {amount(needed)} needed, {amount(free)} free"
+            raise Refused("buying_power", message)
+
+
+def revalue(market: Ledger, order: Order, price: int, qty: int) -> bool:
+    """Holds an open market order at an auction's price. Returns whether `qty` is affordable."""
+    account, position = market.account_of(order), market.position_of(order)
+    position.hold(order, -order.left)
+    order.held_nanos = price * market.tick_nanos
+    needed = account.margin_on(position.opening_qty(order.buy, qty) * order.held_nanos)
+    affordable = account.unlimited or not needed or needed <= account.free()
+    position.hold(order, order.left)
+    return affordable
+
+
+def _value(market: Ledger, order: Order) -> int:
+    """A limit buy is worth its limit. A sell can fetch more, and a market order has none."""
+    limit = order.price * market.tick_nanos
+    if order.buy and limit:
+        return limit * order.left
+    if market.sealed:
+        # A refusal names an amount, which must tell nothing about the sealed book.
+        return max(limit, market.instrument.mark) * order.left
+    side = market.book.side(not order.buy)
+    left, ticks, depth = order.left, 0, 0
+    level = side.at(0)
+    while left and level is not None and level.rank + order.rank >= 0:
+        if level.price:
+            qty = min(left, level.qty)
+            ticks += qty * level.price
+            left -= qty
+        depth += 1
+        level = side.at(depth)
+    return ticks * market.tick_nanos + left * limit

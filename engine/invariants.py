@@ -1,0 +1,78 @@
+"""What must hold after every command, in any mode."""
+
+from collections import Counter
+
+from engine.core.accounts import Position
+from engine.core.book import BookSide
+from engine.core.engine import Engine
+from engine.core.market import Market
+
+
+def violations(engine: Engine) -> list[str]:
+    """A sentence for each broken invariant. This reads the whole state."""
+    found = _conservation(engine) + _open_orders(engine)
+    for market in engine.markets:
+        found += [f"{market.settings.symbol}: {each}" for each in _market(market)]
+    return found
+
+
+def _conservation(engine: Engine) -> list[str]:
+    found = []
+    accounts = engine.context.accounts.values()
+    if sum(account.cash - account.opening_cash for account in accounts):
+        found.append("cash is not conserved")
+    shares: Counter[str] = Counter()
+    for account in accounts:
+        shares.update({symbol: position.qty for symbol, position in account.positions.items()})
+        explained = sum(held.realised - held.cost for held in account.positions.values())
+        if account.cash != account.opening_cash + explained:
+            found.append(f"{account.name}: cash differs from what its positions explain")
+    return found + [f"{symbol}: shares are not conserved" for symbol, n in shares.items() if n]
+
+
+def _open_orders(engine: Engine) -> list[str]:
+    found = []
+    resting = {id(order) for market in engine.markets for order in market.book.orders()}
+    accounts = engine.context.accounts.values()
+    if resting != {id(order) for account in accounts for order in account.orders.values()}:
+        found.append("the books and the accounts hold different orders")
+    for account in accounts:
+        counted = {symbol: Position(held.instrument) for symbol, held in account.positions.items()}
+        for order in account.orders.values():
+            counted[engine.markets[order.market].settings.symbol].hold(order, order.left)
+        for symbol, position in account.positions.items():
+            if _held(position) != _held(counted[symbol]):
+                found.append(f"{account.name}: the margin reserved in {symbol} is not its orders'")
+    return found
+
+
+def _held(position: Position) -> tuple[int, int, int, int]:
+    return position.buying_qty, position.buying_value, position.selling_qty, position.selling_value
+
+
+def _market(market: Market) -> list[str]:
+    found = _side(market.book.bids) + _side(market.book.asks)
+    if not market.sealed and market.call is None and market.timer_us is None:
+        bid, ask = market.book.bids.best(), market.book.asks.best()
+        if bid and ask and bid.rank + ask.rank >= 0:
+            found.append("the book is crossed with no auction pending")
+        if market.fleeting:
+            found.append("an ioc or market order rests with no auction pending")
+    return found
+
+
+def _side(side: BookSide) -> list[str]:
+    found = []
+    levels = side.levels()
+    if [level.rank for level in levels] != sorted({level.rank for level in levels}, reverse=True):
+        found.append("the levels are out of order")
+    for level in levels:
+        orders = level.orders()
+        if level.qty != sum(order.left for order in orders):
+            found.append(f"the level at {level.price} ticks does not add up")
+        if any(not 0 < order.left <= order.qty or order.rank != level.rank for order in orders):
+            found.append(f"the level at {level.price} ticks holds an order that does not belong")
+        for queue in ([order.place for order in orders], [order.batch for order in orders]):
+            if queue != sorted(queue):
+                found.append(f"the queue at {level.price} ticks is out of order")
+    return found

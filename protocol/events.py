@@ -1,0 +1,149 @@
+"""What the core says happened. Applying these in order rebuilds its state without matching.
+
+`market` is a market's index, and `number` an order's number in it. Prices are ticks, and 0 is no
+price. These are stored as arrays: never change a tag or move a field, and add fields last, with
+defaults.
+"""
+
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from protocol.commands import SetAccount
+from protocol.markets import MarketSettings
+
+
+class _Stored(Struct, array_like=True, gc=False):
+    ts_us: int
+
+
+class Accepted(_Stored, tag=1):
+    account: str
+    seq: int
+    id: str
+    market: int
+    number: int
+    buy: bool
+    price: int
+    qty: int
+    tif: str
+    post_only: bool
+    expires_us: int
+    self_trade: str
+
+
+class Amended(_Stored, tag=2):
+    account: str
+    seq: int
+    id: str
+    market: int
+    number: int
+    price: int
+    qty: int
+    left: int
+    place: int
+
+
+class Cancelled(_Stored, tag=3):
+    account: str
+    seq: int
+    id: str
+    market: int
+    number: int
+    qty: int
+    reason: str
+
+
+class Traded(_Stored, tag=4):
+    market: int
+    trade_id: int
+    price: int
+    qty: int
+    taker: str  # "buy", "sell", or "" in an auction.
+    buyer: str
+    buy_seq: int
+    buy_id: str
+    buy_number: int
+    buy_left: int
+    seller: str
+    sell_seq: int
+    sell_id: str
+    sell_number: int
+    sell_left: int
+
+
+class Rejected(_Stored, tag=5):
+    account: str
+    seq: int
+    id: str
+    request: str
+    code: str
+    message: str
+
+
+class AllCancelled(_Stored, tag=6):
+    account: str
+    seq: int
+    id: str
+    count: int
+
+
+class MarketSet(_Stored, tag=7):
+    market: int
+    settings: MarketSettings
+    seed: int
+    sealed: bool
+    transparency: str
+
+
+class AccountSet(_Stored, tag=8):
+    terms: SetAccount
+
+
+class TimerSet(_Stored, tag=9):
+    market: int
+    due_us: int | None
+
+
+class Remembered(_Stored, tag=10):
+    market: int
+    key: str
+    value: int
+
+
+class BatchStarted(_Stored, tag=11):
+    """Later orders queue behind earlier ones, and a sealed market shows its book."""
+
+    market: int
+    first_number: int  # An order that has just arrived and belongs to the new batch, or 0.
+
+
+class CallChanged(_Stored, tag=12):
+    market: int
+    open: bool
+    price: int
+    volume: int
+    imbalance: int
+
+
+class AuctionHeld(_Stored, tag=13):
+    market: int
+    price: int
+    volume: int
+
+
+Event: TypeAlias = (
+    Accepted
+    | Amended
+    | Cancelled
+    | Traded
+    | Rejected
+    | AllCancelled
+    | MarketSet
+    | AccountSet
+    | TimerSet
+    | Remembered
+    | BatchStarted
+    | CallChanged
+    | AuctionHeld
+)

@@ -1,0 +1,116 @@
+"""The exchange's end of one WebSocket. Sending never waits: a reader far behind is dropped."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from msgspec import Raw
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from protocol.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
+from protocol.wire import Error
+
+_FRAME_BYTES = 256 * 1024  # Well within the 1 MiB that client libraries accept by default.
+_GOODBYE_S = 5.0
+_GONE = (WebSocketDisconnect, RuntimeError, OSError)
+POLICY, TRY_AGAIN = 1008, 1013
+
+
+class Peer:
+    def __init__(self, socket: WebSocket, max_backlog_bytes: int) -> None:
+        offered = socket.scope.get("subprotocols", ())
+        self.codec = MSGPACK if MSGPACK_SUBPROTOCOL in offered else JSON
+        self._socket = socket
+        self._max_backlog_bytes = max_backlog_bytes
+        self._backlog: deque[bytes] = deque()
+        self._backlog_bytes = 0
+        self._has_backlog = asyncio.Event()
+        self._ended = asyncio.Event()
+        self._close_code = 1000
+
+    @property
+    def closed(self) -> bool:
+        return self._ended.is_set()
+
+    def tell(self, message: object) -> None:
+        self.send([self.codec.encode(message)])
+
+    def send(self, encoded: list[bytes]) -> None:
+        if self.closed:
+            return
+        if self._backlog_bytes > self._max_backlog_bytes:
+            self.drop_as_slow()
+            return
+        self._backlog.extend(encoded)
+        self._backlog_bytes += sum(map(len, encoded))
+        self._has_backlog.set()
+
+    def drop_as_slow(self) -> None:
+        self._backlog.clear()
+        self._backlog_bytes = 0
+        self.close(
+            Error("slow_reader", "this connection fell too far behind; reconnect"), TRY_AGAIN
+        )
+
+    def cut(self) -> None:
+        """Ends the connection as a fault would: what was not yet sent is lost."""
+        self._backlog.clear()
+        self.close(None, TRY_AGAIN)
+
+    def close(self, error: Error | None, code: int = POLICY) -> None:
+        if not self.closed:
+            if error is not None:
+                self._backlog.append(self.codec.encode(error))
+            self._close_code = code
+            self._ended.set()
+            self._has_backlog.set()
+
+    async def serve(self, on_frame: Callable[[bytes | str], Awaitable[None]]) -> None:
+        """Runs until either side ends the connection."""
+        await self._socket.accept(MSGPACK_SUBPROTOCOL if self.codec.binary else None)
+        reader = asyncio.create_task(self._read(on_frame))
+        writer = asyncio.create_task(self._write())
+        try:
+            await self._ended.wait()
+            if reader.done():
+                reader.result()
+            reader.cancel()
+            await asyncio.wait([writer], timeout=_GOODBYE_S)
+        finally:
+            self.close(None)
+            reader.cancel()
+            writer.cancel()
+
+    async def _read(self, on_frame: Callable[[bytes | str], Awaitable[None]]) -> None:
+        try:
+            while not self.closed:
+                message = await self._socket.receive()
+                if message["type"] != "websocket.receive":
+                    break
+                text = message.get("text")
+                await on_frame(message["bytes"] if text is None else text)
+        finally:
+            self.close(None, 1000)
+
+    async def _write(self) -> None:
+        with suppress(*_GONE):
+            while self._backlog or not self.closed:
+                if self._backlog:
+                    await self._write_frame()
+                else:
+                    self._has_backlog.clear()
+                    await self._has_backlog.wait()
+            await self._socket.close(self._close_code)
+        self.close(None)
+
+    async def _write_frame(self) -> None:
+        backlog, parts, size = self._backlog, [], 0
+        while backlog and size < _FRAME_BYTES:
+            parts.append(backlog.popleft())
+            size += len(parts[-1])
+        self._backlog_bytes -= size
+        if self.codec.binary:
+            await self._socket.send_bytes(self.codec.encode([Raw(part) for part in parts]))
+        else:
+            await self._socket.send_text(f"[{b','.join(parts).decode()}]")

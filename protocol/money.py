@@ -1,0 +1,82 @@
+"""Exact money. Inside the exchange an amount is a count of nanos, billionths of the currency."""
+
+from decimal import Decimal
+from typing import Final
+
+NANOS: Final = 10**9
+MAX_PRICE_NANOS: Final = 10**9 * NANOS
+MAX_QTY: Final = 10**9
+_REMEMBERED_PRICES: Final = 50_000
+
+
+class _Positional(Decimal):
+    """A decimal so small that the plain type would print it with an exponent."""
+
+    def __str__(self) -> str:
+        return format(self, "f")
+
+
+def _decimal(nanos: int, places: int) -> Decimal:
+    """The amount with at least `places` decimals, and more only where they are not zero."""
+    whole, part = divmod(abs(nanos), NANOS)
+    digits = f"{part:09d}".rstrip("0").ljust(places, "0")
+    text = f"{'-' if nanos < 0 else ''}{whole}{'.' if digits else ''}{digits}"
+    return _Positional(text) if whole == 0 and digits.startswith("000000") else Decimal(text)
+
+
+def amount(nanos: int) -> Decimal:
+    return _decimal(nanos, 2)
+
+
+def plain(nanos: int) -> Decimal:
+    return _decimal(nanos, 0)
+
+
+def exact_nanos(value: Decimal) -> int:
+    """For amounts of our own making, which may be of any size."""
+    numerator, denominator = value.as_integer_ratio()
+    return numerator * NANOS // denominator
+
+
+def to_nanos(value: Decimal, name: str) -> int:
+    if not value.is_finite():
+        raise ValueError(f"{name} must be a finite number, not {str(value)[:9]}")
+    if not value:
+        return 0
+    # The size is checked first, because 1e999999999 takes for ever to become an integer.
+    size = value.adjusted()
+    if size > 18:
+        raise ValueError(f"{name} is too large")
+    if size >= -9:
+        numerator, denominator = value.as_integer_ratio()
+        if NANOS % denominator == 0:
+            return numerator * (NANOS // denominator)
+    raise ValueError(f"{name} {str(value)[:40]} has more than 9 decimals, finer than any tick")
+
+
+def price_nanos(value: Decimal, name: str = "price") -> int:
+    nanos = to_nanos(value, name)
+    if not 0 < nanos <= MAX_PRICE_NANOS:
+        raise ValueError(f"{name} must be above 0 and at most 1000000000, not {plain(nanos)}")
+    return nanos
+
+
+class PriceGrid:
+    """Turns one market's ticks into decimals that have as many places as its tick."""
+
+    def __init__(self, tick: Decimal) -> None:
+        self.tick_nanos = price_nanos(tick, "tick")
+        self._places = len(f"{self.tick_nanos % NANOS:09d}".rstrip("0"))
+        self._known: dict[int, Decimal] = {}
+
+    def price(self, ticks: int) -> Decimal:
+        price = self._known.get(ticks)
+        if price is None:
+            if len(self._known) >= _REMEMBERED_PRICES:
+                self._known.clear()
+            price = self._known[ticks] = _decimal(ticks * self.tick_nanos, self._places)
+        return price
+
+    def optional(self, ticks: int) -> Decimal | None:
+        """The core writes 0 for no price."""
+        return self.price(ticks) if ticks else None

@@ -1,0 +1,149 @@
+"""A scenario: the markets, accounts, bots and public values of one exchange."""
+
+from collections import Counter
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Annotated, Any, Literal, TypeAlias
+
+from msgspec import Meta, field, structs
+
+from protocol.delays import Latency, SharedLatency
+from protocol.durations import positive_us
+from protocol.errors import unknown
+from protocol.markets import MarketSettings
+from protocol.money import NANOS, price_nanos, to_nanos
+from protocol.terms import Name, SelfTrade, Settings
+
+Secret: TypeAlias = Annotated[str, Meta(min_length=1, max_length=256)]
+
+
+class AccountTerms(Settings, kw_only=True):
+    cash: Decimal = Decimal(1_000_000)
+    margin: Decimal = Decimal(1)
+    margin_mode: Literal["isolated", "cross"] = "isolated"
+    self_trade: SelfTrade = "cancel_resting"
+    unlimited: bool = False
+    latency: Latency = field(default_factory=Latency)
+
+    def __post_init__(self) -> None:
+        if to_nanos(self.cash, "cash") < 0:
+            raise ValueError("cash cannot be negative")
+        if not 0 < to_nanos(self.margin, "margin") <= NANOS:
+            raise ValueError(f"margin must be above 0 and at most 1, not {self.margin}")
+
+
+class AccountSettings(AccountTerms, kw_only=True):
+    name: Name
+    api_key: Secret | None = None
+
+
+class BotSettings(Settings, kw_only=True):
+    strategy: str
+    name: Name | None = None
+    count: Annotated[int, Meta(ge=0, le=1_000)] = 1
+    symbol: str | None = None
+    venue: str | None = None
+    settings: dict[str, Any] = {}
+    account: str | AccountTerms = field(default_factory=AccountTerms)
+
+    @property
+    def kind(self) -> str:
+        """What the table of profits calls these bots."""
+        return self.name or self.strategy.rpartition("/")[2].rpartition(":")[2].removesuffix(".py")
+
+
+class ValueSettings(Settings, kw_only=True):
+    """A public value that jumps up or down by `jump`, on average once in `every`."""
+
+    symbols: list[str] = []
+    start: Decimal = Decimal(100)
+    jump: Decimal = Decimal("0.20")
+    every: str = "1s"
+
+    def __post_init__(self) -> None:
+        price_nanos(self.start, "start")
+        price_nanos(self.jump, "jump")
+        if self.every != "never":
+            positive_us(self.every, "every")
+
+
+class Seat(Settings, kw_only=True):
+    """One bot in one market."""
+
+    bot: BotSettings
+    number: int
+    market: MarketSettings
+    account: str
+
+
+class Scenario(Settings, kw_only=True):
+    description: str = ""
+    admin_token: Secret | None = None
+    seed: Annotated[int, Meta(ge=0, lt=2**63)] | None = None
+    latency: SharedLatency = field(default_factory=SharedLatency)
+    markets: list[MarketSettings] = field(name="market", default_factory=list)
+    accounts: list[AccountSettings] = field(name="account", default_factory=list)
+    bots: list[BotSettings] = field(name="bot", default_factory=list)
+    values: list[ValueSettings] = field(name="value", default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.markets:
+            raise ValueError("a scenario needs at least one [[market]]")
+        symbols, venues = [m.symbol for m in self.markets], [m.venue for m in self.markets]
+        _once("market", (f"{m.symbol} on {m.venue}" for m in self.markets))
+        for bot in self.bots:
+            _known("symbol", [bot.symbol] if bot.symbol else [], symbols)
+            offered = [m.venue for m in self.markets if bot.symbol in (None, m.symbol)]
+            _known("venue", [bot.venue] if bot.venue else [], offered)
+            if isinstance(bot.account, str):
+                _known("account", [bot.account], [account.name for account in self.accounts])
+        _once("account of a bot", (seat.account for seat in self.seats()))
+        _once("account", (account.name for account in self.every_account()))
+        for account in self.every_account():
+            _known("venue", account.latency.venues, venues)
+        valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
+        _known("symbol", valued, symbols)
+        _once("public value of", valued)
+        keys = [key for key in (self.admin_token, *(a.api_key for a in self.accounts)) if key]
+        if len(set(keys)) < len(keys):
+            raise ValueError("every api_key, and the admin_token, must differ from the others")
+
+    def symbols_of(self, value: ValueSettings) -> list[str]:
+        return value.symbols or list(dict.fromkeys(market.symbol for market in self.markets))
+
+    def seats(self) -> list[Seat]:
+        """A [[bot]] that names no symbol or venue sits in every market that it could mean."""
+        seats = []
+        taken: Counter[tuple[str, str, str]] = Counter()
+        for bot in self.bots:
+            for market in self.markets:
+                if bot.symbol in (None, market.symbol) and bot.venue in (None, market.venue):
+                    for _ in range(bot.count):
+                        key = (bot.kind, market.symbol, market.venue)
+                        taken[key] += 1
+                        own = ".".join([*key, str(taken[key])])
+                        account = bot.account if isinstance(bot.account, str) else own
+                        seats.append(
+                            Seat(bot=bot, number=taken[key], market=market, account=account)
+                        )
+        return seats
+
+    def every_account(self) -> list[AccountSettings]:
+        """The [[account]] tables, then the accounts that bots open for themselves."""
+        return self.accounts + [
+            AccountSettings(name=seat.account, **structs.asdict(seat.bot.account))
+            for seat in self.seats()
+            if isinstance(seat.bot.account, AccountTerms)
+        ]
+
+
+def _once(kind: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"the {kind} {name} appears {count} times, and may only once")
+
+
+def _known(kind: str, names: Iterable[str], known: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(unknown(kind, name, known))

@@ -1,0 +1,67 @@
+"""The core's whole state as data: what a snapshot stores and a feed starts from.
+
+Money is in decimals here, because a count of nanos can outgrow MessagePack's integers.
+"""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from protocol.commands import SetAccount
+from protocol.events import CallChanged, MarketSet
+
+
+class OrderState(Struct, array_like=True, gc=False):
+    number: int
+    place: int
+    batch: int
+    account: str
+    id: str
+    buy: bool
+    price: int
+    qty: int
+    left: int
+    tif: str
+    post_only: bool
+    expires_us: int
+    self_trade: str
+    held_nanos: int
+
+
+class MarketState(Struct):
+    rules: MarketSet
+    orders: list[OrderState]
+    last_number: int
+    batch: int
+    last_price: int
+    volume: int
+    trades: int
+    timer_us: int | None
+    memory: dict[str, int]
+    call: CallChanged | None
+    # The public knows a sealed market's orders up to this number, and knows these as they were.
+    shown_number: int
+    shown_as: list[OrderState]
+
+
+class PositionState(Struct, array_like=True):
+    symbol: str
+    qty: int
+    cost: Decimal
+    realised: Decimal
+
+
+class AccountState(Struct):
+    terms: SetAccount
+    cash: Decimal
+    seq: int
+    positions: list[PositionState]
+    recent_ids: list[str]
+    older_ids: list[str]
+
+
+class State(Struct):
+    now_us: int
+    marks_nanos: dict[str, int]
+    markets: list[MarketState]
+    accounts: list[AccountState]

@@ -1,0 +1,29 @@
+"""What both WebSocket routes have in common."""
+
+from typing import Annotated, TypeAlias
+
+from msgspec import Meta, Struct
+
+Label: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
+
+MAX_FRAME_BYTES = 1 << 20
+MAX_BATCH = 10_000
+
+
+class Request(Struct, tag_field="type", forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    """From a client."""
+
+
+class Message(Struct, tag_field="type", gc=False):
+    """From the exchange. Readers ignore fields that they do not know."""
+
+
+class Login(Request, tag="login"):
+    api_key: Annotated[str, Meta(max_length=256)]
+    since: Annotated[int, Meta(ge=0, le=2**62)] | None = None
+    cancel_on_disconnect: bool = False
+
+
+class Error(Message, tag="error"):
+    code: str
+    message: str
