@@ -1,0 +1,65 @@
+"""All that the gateway and the feed know of the engine. Whatever comes out has been stored."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Protocol, TypeAlias
+
+from msgspec import Struct
+
+from protocol.commands import Command
+from protocol.events import Event
+from protocol.live.futures import settle
+from protocol.state import State
+
+
+class Batch(Struct):
+    """The events of some commands. `ends` says where each command's events end."""
+
+    events: list[Event]
+    ends: list[int]
+
+
+class AskAccount(Struct):
+    """Answered with the account's statement and its open orders."""
+
+    name: str
+
+
+class AskAccounts(Struct):
+    """Answered with every account's statement."""
+
+
+Query: TypeAlias = AskAccount | AskAccounts
+
+
+class Listener(Protocol):
+    def start(self, state: State, history: list[Event]) -> None:
+        """The state to begin from, and the latest of the events that led to it."""
+
+    def on_batch(self, batch: Batch) -> None: ...
+
+
+class EnginePort(Protocol):
+    def submit(
+        self, commands: Sequence[Command], done: Callable[[list[Event]], None] | None = None
+    ) -> None:
+        """`done` gets the events of these commands, after every listener has had them."""
+
+    def ask(self, query: Query, done: Callable[[Any], None]) -> None:
+        """The answer reflects exactly the batches that listeners have had by then."""
+
+    def problem(self) -> str | None:
+        """Why nothing can be stored just now, if that is so."""
+
+
+async def submit(port: EnginePort, commands: Sequence[Command]) -> list[Event]:
+    future: asyncio.Future[list[Event]] = asyncio.Future()
+    port.submit(commands, partial(settle, future))
+    return await future
+
+
+async def ask(port: EnginePort, query: Query) -> Any:
+    future: asyncio.Future[Any] = asyncio.Future()
+    port.ask(query, partial(settle, future))
+    return await future

@@ -1,0 +1,129 @@
+"""Drives the core in real time: sequence, match, commit, and only then tell.
+
+Commands are matched as they arrive and gather in the open batch. One task takes that batch, commits
+it, and releases its events. Meanwhile the next batch fills, so the slower Redis is, the more each
+commit carries.
+"""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from engine.core import recovery
+from engine.core.engine import Engine
+from engine.port import Batch, Listener, Query
+from engine.statements import answer, statement
+from engine.store.journal import Commit, Journal
+from protocol.commands import Command, Tick
+from protocol.events import Event
+from protocol.live.clock import Clock
+from protocol.scheduling import Alarm
+
+SNAPSHOT_EVERY = 50_000
+
+
+class _Open:
+    def __init__(self) -> None:
+        self.steps: list[tuple[int, Sequence[Command]]] = []
+        self.ends: list[int] = []
+        self.replies: list[tuple[Callable[[list[Event]], None], int, int]] = []
+        self.queries: list[tuple[Query, Callable[[Any], None]]] = []
+
+
+class Sequencer:
+    def __init__(
+        self, engine: Engine, journal: Journal, clock: Clock, snapshot_every: int = SNAPSHOT_EVERY
+    ) -> None:
+        self._engine = engine
+        self._journal = journal
+        self._clock = clock
+        self._snapshot_every = snapshot_every
+        self._until_snapshot = snapshot_every
+        self._listeners: Sequence[Listener] = ()
+        self._open = _Open()
+        self._work = asyncio.Event()
+        self._alarm = Alarm(clock, lambda: self.submit(()))
+        self._failure: Exception | None = None
+        self._stopping = False
+
+    async def recover(self, listeners: Sequence[Listener]) -> None:
+        """Brings the engine, and then the listeners, to the state that was last committed."""
+        stored = await self._journal.load()
+        if stored.snapshot is not None:
+            recovery.restore(self._engine, stored.snapshot)
+        recovery.replay(self._engine, stored.since_snapshot)
+        self._until_snapshot -= len(stored.since_snapshot)
+        self._clock.advance_to(self._engine.context.now_us)
+        state, history = recovery.snapshot(self._engine), stored.earlier + stored.since_snapshot
+        for listener in listeners:
+            listener.start(state, history)
+        self._listeners = listeners
+
+    def submit(
+        self, commands: Sequence[Command], done: Callable[[list[Event]], None] | None = None
+    ) -> None:
+        if self._failure is not None or self._stopping:
+            return
+        engine, now_us = self._engine, self._clock.now_us()
+        try:
+            if engine.context.earliest_us <= now_us:
+                self._match([Tick()], now_us)
+            first = len(engine.context.events)
+            if commands:
+                self._match(commands, now_us)
+        except Exception as error:
+            # The state may be half changed, so nothing more is stored or told.
+            self._failure = error
+        else:
+            if done is not None:
+                self._open.replies.append((done, first, len(engine.context.events)))
+            self._alarm.set(engine.next_timer_us())
+        self._work.set()
+
+    def ask(self, query: Query, done: Callable[[Any], None]) -> None:
+        self._open.queries.append((query, done))
+        self._work.set()
+
+    def problem(self) -> str | None:
+        return self._journal.problem
+
+    def stop(self) -> None:
+        """Makes `run` return once what has been matched is committed."""
+        self._stopping = True
+        self._work.set()
+
+    async def run(self) -> None:
+        while not self._stopping or self._work.is_set():
+            await self._work.wait()
+            self._work.clear()
+            if self._failure is not None:
+                raise self._failure
+            await self._commit_open_batch()
+
+    def _match(self, commands: Sequence[Command], now_us: int) -> None:
+        apply, events, ends = self._engine.apply, self._engine.context.events, self._open.ends
+        for command in commands:
+            apply(command, now_us)
+            ends.append(len(events))
+        self._open.steps.append((now_us, commands))
+
+    async def _commit_open_batch(self) -> None:
+        engine, taken, self._open = self._engine, self._open, _Open()
+        events = engine.take_events()
+        answers = [(done, answer(engine, query)) for query, done in taken.queries]
+        if events:
+            commit = Commit(taken.steps, events, [statement(a) for a in engine.take_changed()])
+            self._until_snapshot -= len(events)
+            if self._until_snapshot <= 0:
+                commit.snapshot = recovery.snapshot(engine)
+                # A larger state is saved less often, so its cost per command stays level.
+                size = sum(len(market.orders) for market in commit.snapshot.markets)
+                self._until_snapshot = max(self._snapshot_every, 2 * size)
+            await self._journal.commit(commit)
+            batch = Batch(events, taken.ends)
+            for listener in self._listeners:
+                listener.on_batch(batch)
+        for reply, first, end in taken.replies:
+            reply(events[first:end])
+        for done, result in answers:
+            done(result)

@@ -1,0 +1,59 @@
+"""Accounts as their owners, the operator and Redis see them, in decimals."""
+
+from engine.core.accounts import Account, Position
+from engine.core.engine import Engine
+from engine.port import AskAccount, Query
+from protocol import trading
+from protocol.money import PriceGrid, amount, exact_nanos, plain
+
+
+def answer(engine: Engine, query: Query) -> object:
+    accounts = engine.context.accounts
+    if isinstance(query, AskAccount):
+        return statement(accounts[query.name]), open_orders(engine, accounts[query.name])
+    return [statement(account) for account in accounts.values()]
+
+
+def statement(account: Account) -> trading.Account:
+    equity = account.equity()
+    held = [held for held in account.positions.values() if held.qty or held.realised]
+    return trading.Account(
+        name=account.name,
+        seq=account.seq,
+        cash=amount(account.cash),
+        equity=amount(equity),
+        profit=amount(equity - account.opening_cash),
+        margin=plain(exact_nanos(account.terms.margin)),
+        margin_used=amount(account.margin_used()),
+        margin_reserved=amount(account.margin_reserved()),
+        free=amount(account.free()),
+        positions=[_position(position) for position in held],
+    )
+
+
+def _position(position: Position) -> trading.Position:
+    return trading.Position(
+        symbol=position.instrument.symbol,
+        qty=position.qty,
+        average_price=amount(position.cost // position.qty) if position.qty else None,
+        realised=amount(position.realised),
+        unrealised=amount(position.qty * position.instrument.mark - position.cost),
+    )
+
+
+def open_orders(engine: Engine, account: Account) -> list[trading.OpenOrder]:
+    grids = [PriceGrid(market.settings.tick) for market in engine.markets]
+    return [
+        trading.OpenOrder(
+            id=order.id,
+            symbol=engine.markets[order.market].settings.symbol,
+            venue=engine.markets[order.market].settings.venue,
+            side="buy" if order.buy else "sell",
+            price=grids[order.market].optional(order.price),
+            qty=order.qty,
+            left=order.left,
+            tif=order.tif,
+            expires_us=order.expires_us or None,
+        )
+        for order in sorted(account.orders.values(), key=lambda o: (o.market, o.number))
+    ]

@@ -1,0 +1,1 @@
+"""Redis: the journal, its snapshots and archive, and the embedded server."""
