@@ -1,0 +1,1 @@
+"""Market data, made from committed events: books, trades, auctions, the SIP and public values."""

@@ -1,0 +1,177 @@
+"""One market's channels: its events in, its public messages out."""
+
+from collections.abc import Callable
+
+from msgspec import structs
+
+from feed.display import Display, Levels, ShownOrder
+from feed.mirror import Mirror
+from feed.topics import Topic
+from protocol import events
+from protocol import marketdata as md
+from protocol.depth import CHECKED_LEVELS, checksum
+from protocol.listing import Listing
+from protocol.state import MarketState
+
+CHANNELS = ("book", "orders", "trades", "quotes", "auction")
+
+
+class MarketFeed:
+    def __init__(self, rules: events.MarketSet, on_quote: Callable[[md.Quote], None]) -> None:
+        self.listing = Listing(rules)
+        self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
+        self.last_price = self.volume = self.trades = 0
+        self._on_quote = on_quote
+        self._mirror = Mirror()
+        self._display = Display(self._mirror)
+        self._call: events.CallChanged | None = None
+        self._now_us = self._shown_us = rules.ts_us
+        self._book_seq = self._orders_seq = 0
+        self._top: tuple[Levels, Levels] = ([], [])
+        self._quote = md.Quote(*self._about(rules.ts_us), None, 0, None, 0)
+
+    def restore(self, state: MarketState, now_us: int) -> None:
+        self.last_price, self.volume, self.trades = state.last_price, state.volume, state.trades
+        self._call, self._now_us = state.call, now_us
+        shown = state.orders
+        if state.rules.sealed:
+            known = {order.number: order for order in (*state.orders, *state.shown_as)}
+            shown = [order for order in known.values() if order.number <= state.shown_number]
+        self._mirror.replace_all(shown)
+        self._show()
+        if state.rules.sealed:
+            self._mirror.replace_all(state.orders)
+
+    @property
+    def watched(self) -> bool:
+        topics = self.topics
+        return any(topics[name].subscribers for name in ("book", "orders", "quotes"))
+
+    def apply(self, event: events.Event) -> None:
+        self._now_us = event.ts_us
+        if type(event) is events.Accepted:
+            self._mirror.add(event.number, event.buy, event.price, event.qty, event.number)
+        elif type(event) is events.Cancelled:
+            self._mirror.reduce(event.number, event.qty)
+        elif type(event) is events.Traded:
+            self._trade(event)
+        elif type(event) is events.Amended:
+            self._mirror.amend(event.number, event.price, event.left, event.place)
+        elif type(event) is events.BatchStarted and self.listing.rules.sealed:
+            self._show()
+        elif type(event) is events.CallChanged:
+            before, self._call = self._auction(), event if event.open else None
+            # Where only the price is public, a repeat would betray a change in the volume.
+            if self._auction() != before:
+                self.topics["auction"].publish(self._auction())
+        elif type(event) is events.AuctionHeld:
+            self._call, price = None, self.listing.grid.optional(event.price)
+            result = md.Auction(*self._about(event.ts_us), "cleared", price, event.volume)
+            self.topics["auction"].publish(result)
+        elif type(event) is events.MarketSet:
+            self.listing = Listing(event)
+
+    def settle(self) -> None:
+        """A command has ended, so the book is fit to be seen, unless it is sealed."""
+        if not self.listing.rules.sealed:
+            self._show()
+
+    def opening(self, channel: str) -> list[md.FeedMessage]:
+        """What a new subscriber gets, from which later messages follow without a gap."""
+        if channel == "book":
+            return [self.snapshot()]
+        if channel == "orders":
+            orders = sorted(self._display.orders.values(), key=_priority)
+            about = self._about(self._shown_us)
+            return [md.OrdersSnapshot(*about, self._orders_seq, self._public(orders))]
+        if channel == "quotes":
+            return [self._quote]
+        return [self._auction()] if channel == "auction" and self._call is not None else []
+
+    def snapshot(self, depth: int | None = None) -> md.Snapshot:
+        bids, asks = self._display.bids.best(depth), self._display.asks.best(depth)
+        about = self._about(self._shown_us)
+        priced = self._priced(bids), self._priced(asks)
+        return md.Snapshot(*about, self._book_seq, *priced, self._checksum())
+
+    def summary(self, value: md.Value | None) -> md.MarketSummary:
+        return md.MarketSummary(
+            **structs.asdict(self.listing.info()),
+            bid=self._quote.bid,
+            ask=self._quote.ask,
+            last=self.listing.grid.optional(self.last_price),
+            volume=self.volume,
+            trades=self.trades,
+            value=None if value is None else value.value,
+        )
+
+    def _trade(self, trade: events.Traded) -> None:
+        self._mirror.reduce(trade.buy_number, trade.qty)
+        self._mirror.reduce(trade.sell_number, trade.qty)
+        self.last_price, self.trades = trade.price, trade.trade_id
+        self.volume += trade.qty
+        if self.topics["trades"].subscribers:
+            about, price = self._about(trade.ts_us), self.listing.grid.price(trade.price)
+            message = md.Trade(*about, trade.trade_id, price, trade.qty, trade.taker or None)
+            self.topics["trades"].publish(message)
+
+    def _show(self) -> None:
+        cap = 0 if self._call is None else self._call.price
+        bids, asks, orders = self._display.refresh(self.listing.rules.transparency, cap)
+        if not (bids or asks or orders):
+            return
+        self._shown_us = self._now_us
+        about = self._about(self._now_us)
+        if orders:
+            self._orders_seq += 1
+            if self.topics["orders"].subscribers:
+                update = md.OrdersUpdate(*about, self._orders_seq, self._public(orders))
+                self.topics["orders"].publish(update)
+        if bids or asks:
+            self._book_seq += 1
+            if self.topics["book"].subscribers:
+                priced = self._priced(bids), self._priced(asks)
+                levels = md.Update(*about, self._book_seq, *priced, self._checksum())
+                self.topics["book"].publish(levels)
+            self._requote()
+
+    def _requote(self) -> None:
+        top = self._display.bids.best(1), self._display.asks.best(1)
+        if top != self._top:
+            self._top = top
+            bid, ask = (self._priced(side)[0] if side else (None, 0) for side in top)
+            self._quote = md.Quote(*self._about(self._now_us), bid[0], bid[1], ask[0], ask[1])
+            self.topics["quotes"].publish(self._quote)
+            self._on_quote(self._quote)
+
+    def _auction(self) -> md.Auction:
+        call, about = self._call, self._about(self._now_us)
+        if call is None:
+            return md.Auction(*about, "idle")
+        price = self.listing.grid.optional(call.price)
+        if self.listing.rules.transparency == "price":
+            return md.Auction(*about, "call", price)
+        return md.Auction(*about, "call", price, call.volume, call.imbalance)
+
+    def _checksum(self) -> int:
+        bids, asks = self._display.bids, self._display.asks
+        return checksum(*(self._priced(side.best(CHECKED_LEVELS)) for side in (bids, asks)))
+
+    def _priced(self, levels: Levels) -> list[md.Level]:
+        price = self.listing.grid.price
+        return [(price(ticks), qty) for ticks, qty in levels]
+
+    def _public(self, orders: list[ShownOrder]) -> list[md.PublicOrder]:
+        price = self.listing.grid.price
+        return [
+            md.PublicOrder(number, "buy" if buy else "sell", price(ticks), qty, place)
+            for number, buy, ticks, qty, place in orders
+        ]
+
+    def _about(self, ts_us: int) -> tuple[str, str, int]:
+        return self.listing.symbol, self.listing.venue, ts_us
+
+
+def _priority(order: ShownOrder) -> tuple[bool, int, int]:
+    _, buy, ticks, _, place = order
+    return not buy, -ticks if buy else ticks, place

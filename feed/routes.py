@@ -1,0 +1,77 @@
+"""The market-data routes: `/v1/feed`, `/v1/markets` and `/v1/book`."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cache
+
+from fastapi import APIRouter, Request, Response, WebSocket
+
+from feed.service import Feed
+from feed.session import Session
+from protocol.errors import Refused
+from protocol.keyring import Keyring
+from protocol.links import EVERY_VENUE, LinkName
+from protocol.live.futures import cross
+from protocol.live.http import Key, OptionalKey, answer, body_bytes, described, parse
+from protocol.marketdata import MarketSummary, Snapshot, Value
+from protocol.money import price_nanos
+from protocol.scheduling import Line
+from protocol.terms import Settings
+
+
+class NewValue(Settings):
+    value: Decimal
+
+    def __post_init__(self) -> None:
+        price_nanos(self.value, "value")
+
+
+def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
+    router = APIRouter(prefix="/v1")
+
+    @cache
+    def line(name: LinkName, account: str) -> Line:
+        return Line(feed.clock, feed.network.open(name, account))
+
+    async def over_links(key: str | None, venue: str, look: Callable[[], object]) -> Response:
+        """The question travels as an order does, and the answer as the feed does."""
+        if key is not None and keys.is_operator(key):
+            return answer(look())
+        account = "" if key is None else keys.account(key)
+        if account:
+            await cross(line("order", account), 0, venue)
+        response = answer(look())
+        await cross(line("feed" if account else "public_feed", account), len(response.body), venue)
+        return response
+
+    @router.websocket("/feed")
+    async def stream(socket: WebSocket) -> None:
+        await Session(feed, keys, socket).run()
+
+    @router.get("/markets", tags=["market data"], **described(list[MarketSummary]))
+    async def markets(key: OptionalKey) -> Response:
+        """Every market, with its rules, best prices and volume. No key is needed."""
+        return await over_links(key, EVERY_VENUE, feed.summaries)
+
+    @router.get("/book/{symbol}", tags=["market data"], **described(Snapshot))
+    async def book(
+        key: OptionalKey, symbol: str, venue: str | None = None, depth: str | None = None
+    ) -> Response:
+        """The book as the feed shows it, whole or to `depth` levels. No key is needed."""
+        if depth is not None and not (depth.isdecimal() and len(depth) < 10 and int(depth)):
+            raise Refused(
+                "bad_request", f"depth must be a whole number above 0, not {depth[:20]!r}"
+            )
+        market = feed.directory.find(symbol, venue)
+        levels = None if depth is None else int(depth)
+        return await over_links(key, market.listing.venue, lambda: market.snapshot(levels))
+
+    @router.put("/admin/values/{symbol}", tags=["operator"], **described(Value, NewValue))
+    async def set_value(key: Key, symbol: str, request: Request) -> Response:
+        """Moves the symbol's public value, and that of the symbols which share it."""
+        keys.check_operator(key)
+        value = feed.value(symbol)
+        value.set(price_nanos(parse(await body_bytes(request), NewValue).value))
+        return answer(value.current(symbol))
+
+    return router

@@ -1,0 +1,105 @@
+"""The feed: hands committed events to each market's channels, and subscribers to their topics."""
+
+from engine.port import Batch
+from feed.market import MarketFeed
+from feed.sip import Sip
+from feed.topics import Parcel, Subscriber, Topic
+from feed.values import PublicValue
+from protocol import events
+from protocol import marketdata as md
+from protocol.directory import Directory
+from protocol.errors import Refused
+from protocol.links import Network
+from protocol.scenario import Scenario
+from protocol.scheduling import Line, Scheduler
+from protocol.state import State
+
+_OF_NO_MARKET = {events.Rejected, events.AllCancelled, events.AccountSet}
+
+
+class Feed:
+    def __init__(self, scenario: Scenario, seed: int, network: Network, clock: Scheduler) -> None:
+        self.network = network
+        self.clock = clock
+        self.directory: Directory[MarketFeed] = Directory()
+        self._markets: list[MarketFeed] = []
+        self._sip = Sip(Line(clock, network.open("sip")))
+        self._values: dict[str, PublicValue] = {}
+        for settings in scenario.values:
+            value = PublicValue(settings, scenario.symbols_of(settings), seed, clock)
+            self._values |= dict.fromkeys(value.topics, value)
+
+    def start(self, state: State, history: list[events.Event]) -> None:
+        for market in state.markets:
+            self._open(market.rules).restore(market, state.now_us)
+        for value in dict.fromkeys(self._values.values()):
+            # The value is not stored. After a restart it goes on from where the market left off.
+            if mark := state.marks_nanos.get(next(iter(value.topics))):
+                value.set(mark)
+            value.start()
+
+    def on_batch(self, batch: Batch) -> None:
+        """A watched market is shown after each command, and any other once for the whole batch."""
+        markets, first = self._markets, 0
+        watched = {index for index, market in enumerate(markets) if market.watched}
+        unwatched: set[int] = set()
+        for end in batch.ends if watched else [len(batch.events)]:
+            touched: set[int] = set()
+            for event in batch.events[first:end]:
+                if type(event) not in _OF_NO_MARKET:
+                    index: int = event.market  # type: ignore[union-attr]
+                    if index == len(markets) and type(event) is events.MarketSet:
+                        self._open(event)
+                    markets[index].apply(event)
+                    touched.add(index)
+            for index in sorted(touched & watched):
+                markets[index].settle()
+            unwatched |= touched
+            first = end
+        for index in sorted(unwatched - watched):
+            markets[index].settle()
+
+    def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
+        """Subscribing again is allowed, and brings a fresh snapshot."""
+        topic, opening = self._find(request)
+        topic.subscribers[subscriber] = None
+        if request.channel not in ("book", "orders"):
+            opening = [
+                md.Subscribed(request.channel, request.symbol, topic.venue or None),
+                *opening,
+            ]
+        for message in opening:
+            subscriber.send(Parcel(message), topic.venue)
+        return topic
+
+    def unsubscribe(self, subscriber: Subscriber, request: md.Subscribe) -> None:
+        topic, _ = self._find(request)
+        topic.subscribers.pop(subscriber, None)
+        done = md.Unsubscribed(request.channel, request.symbol, topic.venue or None)
+        subscriber.send(Parcel(done), topic.venue)
+
+    def value(self, symbol: str) -> PublicValue:
+        self.directory.venues(symbol)
+        if symbol not in self._values:
+            raise Refused("no_value", f"the scenario gives {symbol} no [[value]]")
+        return self._values[symbol]
+
+    def summaries(self) -> list[md.MarketSummary]:
+        values = {symbol: value.current(symbol) for symbol, value in self._values.items()}
+        return [market.summary(values.get(market.listing.symbol)) for market in self._markets]
+
+    def _open(self, rules: events.MarketSet) -> MarketFeed:
+        market = MarketFeed(rules, self._sip.on_quote)
+        self._markets.append(market)
+        self.directory.add(rules.settings.symbol, rules.settings.venue, market)
+        return market
+
+    def _find(self, request: md.Subscribe) -> tuple[Topic, list[md.FeedMessage]]:
+        symbol = request.symbol
+        if request.channel == "value":
+            return self.value(symbol).topics[symbol], [self.value(symbol).current(symbol)]
+        if request.channel == "nbbo":
+            self.directory.venues(symbol)
+            return self._sip.topics[symbol], [*self._sip.opening(symbol)]
+        market = self.directory.find(symbol, request.venue)
+        return market.topics[request.channel], market.opening(request.channel)

@@ -1,0 +1,38 @@
+"""Who listens to what."""
+
+from typing import Protocol
+
+from protocol.codec import Codec
+from protocol.marketdata import FeedMessage
+
+
+class Parcel:
+    """A message that is encoded once for each codec, however many receive it."""
+
+    __slots__ = ("_encoded", "message")
+
+    def __init__(self, message: FeedMessage) -> None:
+        self.message = message
+        self._encoded: dict[Codec, bytes] = {}
+
+    def encoded(self, codec: Codec) -> bytes:
+        data = self._encoded.get(codec)
+        if data is None:
+            data = self._encoded[codec] = codec.encode(self.message)
+        return data
+
+
+class Subscriber(Protocol):
+    def send(self, parcel: Parcel, venue: str) -> None:
+        """Must return at once, and must not subscribe or unsubscribe."""
+
+
+class Topic:
+    def __init__(self, venue: str = "") -> None:
+        self.venue = venue
+        self.subscribers: dict[Subscriber, None] = {}
+
+    def publish(self, message: FeedMessage) -> None:
+        parcel = Parcel(message)
+        for subscriber in self.subscribers:
+            subscriber.send(parcel, self.venue)

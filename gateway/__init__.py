@@ -1,0 +1,1 @@
+"""Order entry and the operator's API, each request and report carried over its account's links."""

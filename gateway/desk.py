@@ -1,0 +1,173 @@
+"""One account's place at the gateway: its two links, its connections and its recent reports.
+
+All of an account's connections and REST calls share the links, so none is a short cut.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby, islice
+from typing import Any, TypeVar
+
+from engine.port import AskAccount, EnginePort
+from gateway.lanes import Lanes
+from gateway.reports import Reportable, Reporter, addressed
+from protocol import trading
+from protocol.codec import JSON
+from protocol.commands import Command
+from protocol.events import Event
+from protocol.links import EVERY_VENUE, Network
+from protocol.live.futures import settle
+from protocol.live.peer import Peer
+from protocol.scheduling import Line, Scheduler
+from protocol.wire import Error
+
+T = TypeVar("T")
+REMEMBERED_REPORTS = 20_000
+MAX_IN_FLIGHT = 20_000
+
+
+class Desk:
+    def __init__(
+        self, name: str, port: EnginePort, reporter: Reporter, network: Network, clock: Scheduler
+    ) -> None:
+        self.name = name
+        self._port = port
+        self._reporter = reporter
+        self._clock = clock
+        self._lanes = Lanes(reporter.directory)
+        self._orders = Line(clock, network.open("order", name), self.disconnect)
+        self._reports = Line(clock, network.open("report", name), self.disconnect)
+        self._peers: list[Peer] = []
+        # Events become reports only when someone is there to read them.
+        self._history: deque[Reportable] = deque(maxlen=REMEMBERED_REPORTS)
+        self._in_flight = 0
+        self._has_room = asyncio.Event()
+
+    async def wait_for_room(self) -> None:
+        """Holds a fast sender back, as a full TCP window does."""
+        while self._in_flight >= MAX_IN_FLIGHT:
+            self._has_room.clear()
+            await self._has_room.wait()
+
+    def submit(
+        self,
+        commands: Sequence[Command],
+        size: int = 0,
+        done: Callable[[list[Event]], None] | None = None,
+    ) -> None:
+        if not (self._orders.link.by_venue or self._reports.link.by_venue):
+            self._send(commands, size, "", done)
+            return
+        for venue, same in groupby(commands, self._lanes.of_command):
+            group = list(same)
+            self._send(group, size * len(group) // len(commands), venue, done)
+
+    def complain(self, peer: Peer, error: Error) -> None:
+        """An error crosses both links too, so that it keeps its turn among the reports."""
+        self._send((), 0, "", lambda _: self._tell([peer], [error], ""))
+
+    def attach(self, peer: Peer, since: int | None) -> None:
+        """Welcomes a connection once everything that the account sent before has been answered."""
+        ask = partial(self._port.ask, AskAccount(self.name), partial(self._welcome, peer, since))
+        self._orders.send(ask, 0, EVERY_VENUE)
+
+    def detach(self, peer: Peer) -> None:
+        self._peers = [each for each in self._peers if each is not peer]
+
+    def disconnect(self) -> None:
+        for peer in self._peers:
+            peer.cut()
+
+    def record(self, news: list[tuple[int, Reportable]]) -> None:
+        self._history.extend([event for _, event in news])
+        if self._peers:
+            report = self._reporter.report
+            self._report(self._peers, [report(self.name, seq, event) for seq, event in news])
+
+    async def request(self, command: Command, size: int) -> list[trading.Report]:
+        """A REST call: the reports that the command brought about at once."""
+        await self.wait_for_room()
+        future: asyncio.Future[list[trading.Report]] = asyncio.Future()
+
+        def done(events: list[Event]) -> None:
+            own = [each for each in addressed(events) if each[0] == self.name]
+            reports = [self._reporter.report(*each) for each in own]
+            venue = self._lanes.of_report(reports[0]) if reports else EVERY_VENUE
+            self._answer(future, reports, venue)
+
+        self.submit([command], size, done)
+        return await future
+
+    async def look(self) -> tuple[trading.Account, list[trading.OpenOrder]]:
+        future: asyncio.Future[Any] = asyncio.Future()
+        done = partial(self._answer, future, venue=EVERY_VENUE)
+        self._orders.send(partial(self._port.ask, AskAccount(self.name), done), 0, EVERY_VENUE)
+        result: tuple[trading.Account, list[trading.OpenOrder]] = await future
+        return result
+
+    async def refuse(self, error: Error) -> Error:
+        """A REST call that could not be read still takes its round trip."""
+        future: asyncio.Future[Error] = asyncio.Future()
+        self._send((), 0, "", lambda _: self._answer(future, error, ""))
+        return await future
+
+    def _send(
+        self,
+        commands: Sequence[Command],
+        size: int,
+        venue: str,
+        done: Callable[[list[Event]], None] | None,
+    ) -> None:
+        weight = len(commands) or 1
+        self._in_flight += weight
+
+        def stored(events: list[Event]) -> None:
+            self._in_flight -= weight
+            self._has_room.set()
+            if done is not None:
+                done(events)
+
+        self._orders.send(partial(self._port.submit, commands, stored), size, venue)
+
+    def _answer(self, future: asyncio.Future[T], result: T, venue: str) -> None:
+        self._reports.send(partial(settle, future, result), len(JSON.encode(result)), venue)
+
+    def _welcome(
+        self, peer: Peer, since: int | None, found: tuple[trading.Account, list[trading.OpenOrder]]
+    ) -> None:
+        if peer.closed:
+            return
+        account, orders = found
+        missed = 0 if since is None else account.seq - since
+        gone = not 0 <= missed <= len(self._history)
+        markets = self._reporter.markets()
+        welcome = trading.Welcome(account.seq, self._clock.now_us(), gone, account, orders, markets)
+        messages: list[object] = [welcome]
+        if since is not None and not gone:
+            events = islice(self._history, len(self._history) - missed, None)
+            messages += [self._reporter.report(self.name, *e) for e in enumerate(events, since + 1)]
+        self._tell([peer], messages, EVERY_VENUE)
+        self._peers = [*self._peers, peer]
+
+    def _report(self, peers: list[Peer], reports: list[trading.Report]) -> None:
+        if not self._reports.link.by_venue:
+            self._tell(peers, reports, "")
+            return
+        for venue, same in groupby(reports, self._lanes.of_report):
+            self._tell(peers, list(same), venue)
+
+    def _tell(self, peers: list[Peer], messages: Sequence[object], venue: str) -> None:
+        if self._reports.full:
+            for peer in peers:
+                peer.drop_as_slow()
+            return
+        codecs = {peer.codec for peer in peers}
+        encoded = {codec: list(map(codec.encode, messages)) for codec in codecs}
+
+        def deliver() -> None:
+            for peer in peers:
+                peer.send(encoded[peer.codec])
+
+        self._reports.send(deliver, sum(map(len, encoded[peers[0].codec])), venue)

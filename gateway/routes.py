@@ -1,0 +1,95 @@
+"""An account's routes: `/v1/trade`, `/v1/orders` and `/v1/account`."""
+
+import secrets
+
+from fastapi import APIRouter, Request, Response, WebSocket
+from msgspec import Raw
+
+from gateway.desk import Desk
+from gateway.requests import to_command
+from gateway.service import Gateway
+from gateway.session import Session
+from protocol import trading
+from protocol.codec import JSON, Reader
+from protocol.errors import Refused
+from protocol.live.http import Key, answer, body_bytes, described, parse, status_of
+from protocol.wire import Error
+
+_reader = Reader[trading.OrderRequest](JSON, trading.OrderRequest)
+_REPORTS = list[trading.Report]
+_REFUSAL = trading.Rejected | Error
+
+
+def trading_routes(gateway: Gateway) -> APIRouter:
+    router = APIRouter(prefix="/v1", tags=["trading"])
+
+    @router.websocket("/trade")
+    async def trade(socket: WebSocket) -> None:
+        await Session(gateway, socket).run()
+
+    @router.get("/account", **described(trading.Account))
+    async def account(key: Key) -> Response:
+        """Cash, margin and positions."""
+        return answer((await gateway.desk_for(key).look())[0])
+
+    @router.get("/orders", **described(list[trading.OpenOrder]))
+    async def open_orders(key: Key) -> Response:
+        """The account's open orders."""
+        return answer((await gateway.desk_for(key).look())[1])
+
+    @router.get("/orders/{id:path}", **described(trading.OpenOrder))
+    async def open_order(key: Key, id: str) -> Response:
+        """One open order."""
+        for order in (await gateway.desk_for(key).look())[1]:
+            if order.id == id:
+                return answer(order)
+        raise Refused("unknown_order", f"unknown order {id[:64]!r}: none by that id is open")
+
+    @router.post("/orders", **described(_REPORTS, trading.New, ("type", "id"), _REFUSAL))
+    async def place(key: Key, request: Request) -> Response:
+        """Answers with the reports that the order brought at once. Give an `id` to retry safely."""
+        desk = gateway.desk_for(key)
+        return await _act(desk, await body_bytes(request), {"type": "new"})
+
+    @router.patch(
+        "/orders/{id:path}", **described(_REPORTS, trading.Amend, ("type", "id"), _REFUSAL)
+    )
+    async def amend(key: Key, id: str, request: Request) -> Response:
+        """`qty` is the new total, fills included."""
+        desk = gateway.desk_for(key)
+        return await _act(desk, await body_bytes(request), {"type": "amend", "id": id})
+
+    @router.delete("/orders/{id:path}", **described(_REPORTS, refusal=_REFUSAL))
+    async def cancel(key: Key, id: str) -> Response:
+        """Cancels one order."""
+        return await _act(gateway.desk_for(key), b"{}", {"type": "cancel", "id": id})
+
+    @router.delete("/orders", **described(_REPORTS, refusal=_REFUSAL))
+    async def cancel_all(key: Key, symbol: str | None = None, venue: str | None = None) -> Response:
+        """Cancels every open order, or those of one symbol or venue."""
+        body = JSON.encode({"symbol": symbol, "venue": venue})
+        return await _act(gateway.desk_for(key), body, {"type": "cancel_all"})
+
+    return router
+
+
+async def _act(desk: Desk, body: bytes, fixed: dict[str, str]) -> Response:
+    """Completes the body into a WebSocket message, so that both roads check it the same way."""
+    try:
+        fields: dict[str, object] = {**parse(body, dict[str, Raw])}
+        for name, value in fixed.items():
+            given = fields.get(name)
+            if isinstance(given, Raw) and parse(bytes(given), str) != value:
+                raise Refused("bad_request", f"{name}: this route takes {value[:64]!r} alone")
+    except Refused as refusal:
+        return answer(await desk.refuse(Error(refusal.code, refusal.message)), 400)
+    if fixed["type"] == "new":
+        fields.setdefault("id", secrets.token_hex(8))
+    (request,) = _reader.read(JSON.encode(fields | fixed))
+    command = to_command(desk.name, request)
+    if isinstance(command, Error):
+        return answer(await desk.refuse(command), status_of(command.code))
+    reports = await desk.request(command, len(body))
+    if reports and isinstance(reports[0], trading.Rejected):
+        return answer(reports[0], status_of(reports[0].code))
+    return answer(reports)
