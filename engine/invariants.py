@@ -53,8 +53,7 @@ def _held(position: Position) -> tuple[int, int, int, int]:
 def _market(market: Market) -> list[str]:
     found = _side(market.book.bids) + _side(market.book.asks)
     if not market.sealed and market.call is None and market.timer_us is None:
-        bid, ask = market.book.bids.best(), market.book.asks.best()
-        if bid and ask and bid.rank + ask.rank >= 0:
+        if market.book.crossed():
             found.append("the book is crossed with no auction pending")
         if market.fleeting:
             found.append("an ioc or market order rests with no auction pending")

@@ -79,7 +79,7 @@ class Seat(Settings, kw_only=True):
 class Scenario(Settings, kw_only=True):
     description: str = ""
     admin_token: Secret | None = None
-    seed: Annotated[int, Meta(ge=0, lt=2**63)] | None = None
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
     latency: SharedLatency = field(default_factory=SharedLatency)
     markets: list[MarketSettings] = field(name="market", default_factory=list)
     accounts: list[AccountSettings] = field(name="account", default_factory=list)

@@ -164,6 +164,10 @@ class Book:
     def side(self, buy: bool) -> BookSide:
         return self.bids if buy else self.asks
 
+    def crossed(self) -> bool:
+        bid, ask = self.bids.at(0), self.asks.at(0)
+        return bid is not None and ask is not None and bid.rank + ask.rank >= 0
+
     def next_match(self, incoming: Order) -> Order | None:
         """The resting order that `incoming` would trade with first, by price and then time."""
         level = self.side(not incoming.buy).at(0)

@@ -1,0 +1,1 @@
+"""The client, the `Strategy` class and the bots."""

@@ -1,0 +1,58 @@
+"""A market's book on the client's side, checked against every update."""
+
+from decimal import Decimal
+
+from protocol.depth import CHECKED_LEVELS, Ladder, checksum
+from protocol.marketdata import Level, Snapshot, Update
+
+
+class LocalBook:
+    """`live` is false before the first snapshot, and from a fault until the next one."""
+
+    def __init__(self, symbol: str, venue: str) -> None:
+        self.symbol = symbol
+        self.venue = venue
+        self.live = False
+        self.seq = 0
+        self.ts_us = 0
+        self._bids: Ladder[Decimal] = Ladder(True)
+        self._asks: Ladder[Decimal] = Ladder(False)
+
+    def __repr__(self) -> str:
+        return f"<LocalBook {self.symbol} on {self.venue}: {self.bid} / {self.ask}>"
+
+    def bids(self, depth: int | None = None) -> list[Level]:
+        """Pairs of price and quantity, the best first."""
+        return self._bids.best(depth)
+
+    def asks(self, depth: int | None = None) -> list[Level]:
+        return self._asks.best(depth)
+
+    @property
+    def bid(self) -> Decimal | None:
+        return next((price for price, _ in self._bids.best(1)), None)
+
+    @property
+    def ask(self) -> Decimal | None:
+        return next((price for price, _ in self._asks.best(1)), None)
+
+    @property
+    def mid(self) -> Decimal | None:
+        bid, ask = self.bid, self.ask
+        return None if bid is None or ask is None else (bid + ask) / 2
+
+    def apply(self, message: Snapshot | Update) -> bool:
+        """Returns whether the book is right. If it is not, only a new snapshot mends it."""
+        if isinstance(message, Snapshot):
+            self._bids, self._asks = Ladder(True), Ladder(False)
+        elif not self.live or message.seq != self.seq + 1:
+            self.live = False
+            return False
+        for ladder, levels in ((self._bids, message.bids), (self._asks, message.asks)):
+            for price, qty in levels:
+                ladder.set(price, qty)
+        self.seq, self.ts_us = message.seq, message.ts_us
+        self.live = message.checksum == checksum(
+            self.bids(CHECKED_LEVELS), self.asks(CHECKED_LEVELS)
+        )
+        return self.live

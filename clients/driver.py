@@ -1,0 +1,146 @@
+"""Turns messages into a strategy's callbacks, in real time or simulated."""
+
+import logging
+from collections.abc import Callable
+from random import Random
+from typing import Any, Protocol
+
+from clients.book import LocalBook
+from clients.holdings import Holdings
+from clients.strategy import Strategy
+from protocol import marketdata as md
+from protocol import trading
+from protocol.directory import Directory
+from protocol.errors import Refused
+from protocol.scheduling import Scheduler
+from protocol.wire import Error
+
+_log = logging.getLogger("tickyard")
+_CHANNELS: dict[str, md.Channel] = {
+    "on_quote": "quotes",
+    "on_trade": "trades",
+    "on_orders": "orders",
+    "on_auction": "auction",
+    "on_nbbo": "nbbo",
+    "on_value": "value",
+}
+_CALLBACKS: dict[type, str] = {
+    md.Quote: "on_quote",
+    md.Trade: "on_trade",
+    md.OrdersSnapshot: "on_orders",
+    md.OrdersUpdate: "on_orders",
+    md.Auction: "on_auction",
+    md.Nbbo: "on_nbbo",
+    md.Value: "on_value",
+    trading.Accepted: "on_accepted",
+    trading.Amended: "on_amended",
+    trading.Fill: "on_fill",
+    trading.Cancelled: "on_cancelled",
+    trading.Rejected: "on_rejected",
+}
+
+
+class Transport(Protocol):
+    """The road to an exchange. It updates holdings and books before it hands a message on."""
+
+    @property
+    def holdings(self) -> Holdings: ...
+    def new_id(self) -> str: ...
+    def send(self, request: trading.OrderRequest) -> None: ...
+    def watch(self, request: md.Subscribe) -> None: ...
+    def local_book(self, symbol: str, venue: str) -> LocalBook: ...
+
+
+class Driver:
+    def __init__(
+        self,
+        strategy: Strategy,
+        transport: Transport,
+        scheduler: Scheduler,
+        welcome: trading.Welcome,
+        symbol: str | None,
+        venue: str | None,
+        seed: str,
+    ) -> None:
+        self.markets: Directory[md.MarketInfo] = Directory()
+        for market in welcome.markets:
+            self.markets.add(market.symbol, market.venue, market)
+        self.market = self.markets.find(symbol or welcome.markets[0].symbol, venue)
+        self.holdings = transport.holdings
+        self.random = Random(seed)
+        self._strategy = strategy
+        self._transport = transport
+        self._scheduler = scheduler
+        self._name = welcome.account.name
+        self._watched: set[tuple[str, str]] = set()
+        self._logged: dict[str, int] = {}
+        self._running = False
+        self._started = False
+        self._resuming_to: int | None = None
+        strategy._host = self
+        self.book(self.market)
+
+    def now_us(self) -> int:
+        return self._scheduler.now_us()
+
+    def new_id(self) -> str:
+        return self._transport.new_id()
+
+    def send(self, request: trading.OrderRequest) -> None:
+        self._transport.send(request)
+
+    def subscribe(self, request: md.Subscribe) -> None:
+        self._transport.watch(request)
+
+    def book(self, market: md.MarketInfo) -> LocalBook:
+        if (market.symbol, market.venue) not in self._watched:
+            self._watched.add((market.symbol, market.venue))
+            self.subscribe(md.Subscribe("book", market.symbol, market.venue))
+        return self._transport.local_book(market.symbol, market.venue)
+
+    def after(self, delay_us: int, action: Callable[[], None]) -> None:
+        self._scheduler.call_at(
+            self.now_us() + delay_us, lambda: action() if self._running else None
+        )
+
+    def on_message(self, message: Any) -> None:
+        if not self._started and isinstance(message, md.Snapshot):
+            self._start()
+        if not self._running:
+            return
+        kind = type(message)
+        if kind in _CALLBACKS:
+            if kind is trading.Rejected and not self._overrides("on_rejected"):
+                self._log_rejection(message)
+            getattr(self._strategy, _CALLBACKS[kind])(message)
+        elif kind is md.Update or kind is md.Snapshot:
+            self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
+        elif kind is trading.Welcome:
+            self._resuming_to = message.seq
+        elif kind is Error and message.code != "slow_reader":
+            raise Refused(message.code, message.message)
+        if self._resuming_to is not None and self.holdings.seq >= self._resuming_to:
+            self._resuming_to = None
+            self._strategy.on_reconnect()
+
+    def stop(self) -> None:
+        if self._running:
+            self._running = False
+            self._strategy.on_stop()
+
+    def _start(self) -> None:
+        self._started = self._running = True
+        for callback, channel in _CHANNELS.items():
+            if self._overrides(callback):
+                self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
+        self._strategy.on_start()
+
+    def _overrides(self, callback: str) -> bool:
+        return getattr(type(self._strategy), callback) is not getattr(Strategy, callback)
+
+    def _log_rejection(self, report: trading.Rejected) -> None:
+        # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.
+        times = self._logged[report.code] = self._logged.get(report.code, 0) + 1
+        if str(times).rstrip("0") == "1":
+            often = f" ({times} times so far)" if times > 1 else ""
+            _log.warning("%s: %s rejected%s: %s", self._name, report.request, often, report.message)

@@ -1,0 +1,18 @@
+"""Prices as a bot's author writes them."""
+
+from decimal import Decimal, InvalidOperation
+from typing import TypeAlias
+
+Price: TypeAlias = Decimal | str | int | float
+
+
+def as_decimal(price: Price) -> Decimal:
+    """A float is taken at 15 digits, so 0.1 + 0.2 is 0.3."""
+    try:
+        return Decimal(f"{price:.15g}") if isinstance(price, float) else Decimal(price)
+    except (InvalidOperation, TypeError):
+        raise ValueError(f"{price!r} is no price") from None
+
+
+def optional_decimal(price: Price | None) -> Decimal | None:
+    return None if price is None else as_decimal(price)

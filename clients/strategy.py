@@ -1,0 +1,181 @@
+"""A trading bot as plain callbacks. It has no I/O and no clock, so any driver can run it."""
+
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from random import Random
+from typing import Protocol, Unpack
+
+from clients.book import LocalBook
+from clients.holdings import Holdings
+from clients.orders import OrderOptions, new_order
+from clients.prices import Price, as_decimal, optional_decimal
+from protocol import marketdata as md
+from protocol import trading
+from protocol.directory import Directory
+from protocol.durations import duration_us
+from protocol.terms import Side
+
+
+class Host(Protocol):
+    """What a driver gives the strategy that it runs."""
+
+    market: md.MarketInfo
+    markets: Directory[md.MarketInfo]
+    holdings: Holdings
+    random: Random
+
+    def now_us(self) -> int: ...
+    def new_id(self) -> str: ...
+    def send(self, request: trading.OrderRequest) -> None: ...
+    def subscribe(self, request: md.Subscribe) -> None: ...
+    def book(self, market: md.MarketInfo) -> LocalBook: ...
+    def after(self, delay_us: int, action: Callable[[], None]) -> None: ...
+
+
+class Strategy:
+    """Override the callbacks that you need. Each feed callback subscribes to its channel.
+
+    A class attribute with a default is a setting, which a scenario or `--set` can change.
+    """
+
+    _host: Host
+
+    def on_start(self) -> None:
+        """The account is known, and the book has arrived."""
+
+    def on_stop(self) -> None:
+        """The bot is about to stop. Orders sent here still go out."""
+
+    def on_book(self, book: LocalBook) -> None: ...
+    def on_quote(self, quote: md.Quote) -> None: ...
+    def on_trade(self, trade: md.Trade) -> None: ...
+    def on_orders(self, orders: md.OrdersSnapshot | md.OrdersUpdate) -> None: ...
+    def on_auction(self, auction: md.Auction) -> None: ...
+    def on_nbbo(self, nbbo: md.Nbbo) -> None: ...
+    def on_value(self, value: md.Value) -> None: ...
+    def on_accepted(self, report: trading.Accepted) -> None: ...
+    def on_amended(self, report: trading.Amended) -> None: ...
+    def on_fill(self, fill: trading.Fill) -> None: ...
+    def on_cancelled(self, report: trading.Cancelled) -> None: ...
+
+    def on_rejected(self, report: trading.Rejected) -> None:
+        """Unless this is overridden, the driver logs rejections."""
+
+    def on_reconnect(self) -> None:
+        """The connection dropped and is back. Missed reports have been delivered."""
+
+    @property
+    def now_us(self) -> int:
+        return self._host.now_us()
+
+    @property
+    def random(self) -> Random:
+        """This bot's own seeded random numbers."""
+        return self._host.random
+
+    @property
+    def market(self) -> md.MarketInfo:
+        """The market that the bot was started in: its symbol, venue, tick and mode."""
+        return self._host.market
+
+    @property
+    def book(self) -> LocalBook:
+        return self._host.book(self.market)
+
+    @property
+    def position(self) -> int:
+        """Shares of this market's symbol, as far as the reports have told."""
+        return self.positions.get(self.market.symbol, 0)
+
+    @property
+    def positions(self) -> dict[str, int]:
+        return self._host.holdings.positions
+
+    @property
+    def cash(self) -> Decimal:
+        return self._host.holdings.cash
+
+    @property
+    def orders(self) -> dict[str, trading.OpenOrder]:
+        """Open orders by ID. One that was just sent appears when it has been accepted."""
+        return self._host.holdings.orders
+
+    def buy(
+        self,
+        qty: int,
+        price: Price | None = None,
+        *,
+        symbol: str | None = None,
+        **options: Unpack[OrderOptions],
+    ) -> str:
+        """Returns the order's ID. Without a price it is a market order."""
+        return self._place("buy", qty, price, symbol, options)
+
+    def sell(
+        self,
+        qty: int,
+        price: Price | None = None,
+        *,
+        symbol: str | None = None,
+        **options: Unpack[OrderOptions],
+    ) -> str:
+        return self._place("sell", qty, price, symbol, options)
+
+    def amend(self, id: str, *, price: Price | None = None, qty: int | None = None) -> None:
+        self._host.send(trading.Amend(id, optional_decimal(price), qty))
+
+    def cancel(self, id: str) -> None:
+        self._host.send(trading.Cancel(id))
+
+    def cancel_all(self, symbol: str | None = None, venue: str | None = None) -> None:
+        """Cancels the account's orders in this market, or in the symbol or venue given."""
+        if symbol is None and venue is None:
+            symbol, venue = self.market.symbol, self.market.venue
+        self._host.send(trading.CancelAll(self._host.new_id(), symbol, venue))
+
+    def subscribe(
+        self, channel: md.Channel, symbol: str | None = None, venue: str | None = None
+    ) -> None:
+        """Adds another market's messages to those that the callbacks get."""
+        if symbol is None:
+            symbol, venue = self.market.symbol, venue or self.market.venue
+        self._host.subscribe(md.Subscribe(channel, symbol, venue))
+
+    def book_of(self, symbol: str | None = None, venue: str | None = None) -> LocalBook:
+        """Another market's book. It is empty until its first snapshot has arrived."""
+        return self._host.book(self._host.markets.find(symbol or self.market.symbol, venue))
+
+    def after(self, delay: str | float, action: Callable[[], None]) -> None:
+        """Calls `action` once, after a duration such as "5ms" or a number of seconds."""
+        self._host.after(_delay_us(delay), action)
+
+    def every(self, period: str | float, action: Callable[[], None]) -> None:
+        period_us = _delay_us(period)
+        if not period_us:
+            raise ValueError("a period must be longer than zero")
+
+        def repeat() -> None:
+            self._host.after(period_us, repeat)
+            action()
+
+        self._host.after(period_us, repeat)
+
+    def to_tick(self, price: Price, side: Side | None = None) -> Decimal:
+        """The nearest valid price. With a side, the nearest that is no worse for that side."""
+        rounding = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}[side]
+        ticks = (as_decimal(price) / self.market.tick).to_integral_value(rounding)
+        return max(1, int(ticks)) * self.market.tick
+
+    def _place(
+        self, side: Side, qty: int, price: Price | None, symbol: str | None, options: OrderOptions
+    ) -> str:
+        if symbol is None:
+            symbol = self.market.symbol
+            options.setdefault("venue", self.market.venue)
+        order = new_order(self._host.new_id(), symbol, side, qty, price, options)
+        self._host.send(order)
+        return order.id
+
+
+def _delay_us(delay: str | float) -> int:
+    return duration_us(delay) if isinstance(delay, str) else max(0, round(delay * 1e6))

@@ -1,0 +1,77 @@
+"""The client's side of `/v1/trade`: logging in, resuming, and sending again what was lost."""
+
+import asyncio
+from collections.abc import Callable
+
+from clients.connection import Connection, socket_url
+from clients.holdings import Holdings
+from clients.pending import Pending
+from protocol import trading
+from protocol.errors import Refused, TickyardError
+from protocol.wire import Error, Login
+
+MAX_UNANSWERED = 1_000_000
+
+
+class TradeSession:
+    def __init__(
+        self, url: str, login: Login, msgpack: bool, deliver: Callable[[trading.TradeMessage], None]
+    ) -> None:
+        self.holdings = Holdings()
+        self.pending = Pending()
+        self.welcome: trading.Welcome | None = None
+        self.ready = False
+        self.connection = Connection(
+            socket_url(url, "/v1/trade"),
+            trading.TradeMessage,
+            msgpack,
+            self._log_in,
+            self._on_message,
+            self._on_drop,
+        )
+        self._login = login
+        self._deliver = deliver
+
+    def send(
+        self, request: trading.OrderRequest, future: asyncio.Future[trading.Report] | None
+    ) -> None:
+        if not (isinstance(request.id, str) and 0 < len(request.id) <= 64):
+            raise Refused("bad_request", f"an id is 1 to 64 characters, not {request.id!r}")
+        if self.pending.count >= MAX_UNANSWERED:
+            raise TickyardError(f"{MAX_UNANSWERED} requests are waiting for the exchange")
+        encoded = self.connection.encode(request)
+        self.pending.add(request, encoded, future)
+        if self.ready:
+            self.connection.send(encoded)
+
+    def _log_in(self) -> None:
+        self._login.since = None if self.welcome is None else self.holdings.seq
+        self.connection.send(self.connection.encode(self._login))
+
+    def _on_drop(self) -> None:
+        self.ready = False
+
+    def _on_message(self, message: trading.TradeMessage) -> None:
+        if isinstance(message, Error):
+            if message.code == "unauthorized":
+                raise Refused(message.code, message.message)
+        elif isinstance(message, trading.Welcome):
+            if self.welcome is None or message.reports_gone:
+                self.holdings.reset(message)
+            self.welcome = message
+        elif message.seq != self.holdings.seq + 1:
+            raise TickyardError(f"report {message.seq} came after {self.holdings.seq}")
+        else:
+            self.holdings.apply(message)
+            self.pending.answer(message)
+        # The welcome comes behind all that was sent before. So once the missed reports are in,
+        # whatever is still unanswered never arrived, and sending it again repeats nothing.
+        welcomed = isinstance(message, trading.Welcome) or self._catching_up(message)
+        if welcomed and self.welcome is not None and self.holdings.seq == self.welcome.seq:
+            self.ready = True
+            for encoded in self.pending.in_order():
+                self.connection.send(encoded)
+        self._deliver(message)
+
+    def _catching_up(self, message: trading.TradeMessage) -> bool:
+        return not self.ready and not isinstance(message, Error)
