@@ -1,0 +1,1 @@
+"""Feeds recorded exchange data through the matcher."""

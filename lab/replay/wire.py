@@ -1,0 +1,108 @@
+"""Sends a replay to a running exchange, and checks that it does as the local engine did."""
+
+import secrets
+from collections import deque
+from pathlib import Path
+
+from msgspec import Struct
+
+from clients.client import Client, Incoming
+from gateway.reports import Reporter, addressed
+from lab.replay import lobster
+from lab.replay.follower import Follower
+from protocol import commands, trading
+from protocol.directory import Directory
+from protocol.errors import TickyardError
+from protocol.events import MarketSet
+from protocol.marketdata import MarketInfo
+from protocol.markets import MarketSettings
+from protocol.money import plain
+
+_IN_FLIGHT = 4_000
+_COMPARED = ("id", "price", "qty", "left")
+
+
+class WireResult(Struct):
+    reports_differing: int
+    same_book: bool
+
+
+class WireReplay:
+    def __init__(self, url: str, api_key: str) -> None:
+        # The prefix lets one account replay a file again, though it has used the record's IDs.
+        self._prefix = f"{secrets.token_hex(3)}-"
+        self.follower = Follower(self._prefix)
+        self._client = Client(url, api_key, msgpack=True, on_message=self._compare)
+        self._expected: deque[trading.Report] = deque()
+        self._differing = 0
+
+    async def run(
+        self, files: tuple[Path, Path | None, Path | None], symbol: str | None, venue: str | None
+    ) -> WireResult:
+        reporter = Reporter()
+        settings = MarketSettings(symbol="X", tick=lobster.TICK)
+        reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders"))
+        async with self._client as client:
+            market = _choose(client.welcome.markets, files[0], symbol, venue)
+            for row, (sent, happened) in enumerate(self.follower.run(*files)):
+                self._expected.extend(reporter.report(*each) for each in addressed(happened))
+                for command in sent:
+                    client.send(_request(command, market))
+                if row % 500 == 0:
+                    await client.drain(_IN_FLIGHT)
+            # An answered request behind all the others shows that their fills have arrived too.
+            client.send(trading.Cancel(f"end-{self._prefix}"))
+            await client.drain()
+            book = await client.book(market.symbol, market.venue)
+        ours, tick = self.follower.book(), lobster.TICK
+        priced = [[(price * tick, qty) for price, qty in side] for side in (ours.bids, ours.asks)]
+        return WireResult(
+            self._differing + len(self._expected), [book.bids(), book.asks()] == priced
+        )
+
+    def _compare(self, message: Incoming) -> None:
+        if not isinstance(message, trading.Report) or not message.id.startswith(self._prefix):
+            return
+        if isinstance(message, trading.Rejected) and message.code != "unknown_order":
+            raise TickyardError(
+                f"the exchange rejected a recorded order: {message.message}. "
+                "`tickyard up replay` starts one that takes them all"
+            )
+        if self._expected and _gist(message) == _gist(self._expected[0]):
+            self._expected.popleft()
+        else:
+            self._differing += 1
+
+
+def _gist(report: trading.Report) -> list[object]:
+    return [type(report), *(getattr(report, name, None) for name in _COMPARED)]
+
+
+def _choose(
+    markets: list[MarketInfo], file: Path, symbol: str | None, venue: str | None
+) -> MarketInfo:
+    directory: Directory[MarketInfo] = Directory()
+    for market in markets:
+        directory.add(market.symbol, market.venue, market)
+    symbols, ticker = {market.symbol for market in markets}, file.name.partition("_")[0]
+    if symbol is None and ticker not in symbols and len(symbols) > 1:
+        raise TickyardError(f"choose the market with --symbol: {', '.join(sorted(symbols))}")
+    return directory.find(symbol or (ticker if ticker in symbols else markets[0].symbol), venue)
+
+
+def _request(command: commands.Command, market: MarketInfo) -> trading.OrderRequest:
+    if isinstance(command, commands.Place):
+        return trading.New(
+            command.id,
+            market.symbol,
+            "buy" if command.buy else "sell",
+            command.qty,
+            plain(command.price_nanos),
+            market.venue,
+            "ioc" if command.tif == "ioc" else "gtc",
+            self_trade="allow",
+        )
+    if isinstance(command, commands.Amend):
+        return trading.Amend(command.id, qty=command.qty)
+    assert isinstance(command, commands.Cancel)
+    return trading.Cancel(command.id)

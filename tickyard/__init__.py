@@ -1,0 +1,87 @@
+"""Tickyard, a local exchange. What this module exports is its whole Python interface."""
+
+from tickyard import _shadowing  # noqa: F401  It must run before any of our packages is imported.
+
+# isort: split
+from clients.book import LocalBook
+from clients.bots import MarketMaker, Sniper, ZeroIntelligence
+from clients.client import Client
+from clients.runner import run_strategy
+from clients.strategy import Strategy
+from engine.core.auction import AuctionMechanism
+from engine.core.book import Order
+from engine.core.market import Market
+from engine.core.mechanism import Mechanism
+from protocol.errors import Refused, TickyardError
+from protocol.marketdata import (
+    Auction,
+    MarketInfo,
+    Nbbo,
+    OrdersSnapshot,
+    OrdersUpdate,
+    Quote,
+    Snapshot,
+    Subscribed,
+    Trade,
+    Unsubscribed,
+    Update,
+    Value,
+)
+from protocol.trading import (
+    Accepted,
+    Amend,
+    Amended,
+    Cancel,
+    CancelAll,
+    Cancelled,
+    CancelledAll,
+    Fill,
+    New,
+    OpenOrder,
+    Rejected,
+    Welcome,
+)
+from protocol.wire import Error
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Accepted",
+    "Amend",
+    "Amended",
+    "Auction",
+    "AuctionMechanism",
+    "Cancel",
+    "CancelAll",
+    "Cancelled",
+    "CancelledAll",
+    "Client",
+    "Error",
+    "Fill",
+    "LocalBook",
+    "Market",
+    "MarketInfo",
+    "MarketMaker",
+    "Mechanism",
+    "Nbbo",
+    "New",
+    "OpenOrder",
+    "Order",
+    "OrdersSnapshot",
+    "OrdersUpdate",
+    "Quote",
+    "Refused",
+    "Rejected",
+    "Snapshot",
+    "Sniper",
+    "Strategy",
+    "Subscribed",
+    "TickyardError",
+    "Trade",
+    "Unsubscribed",
+    "Update",
+    "Value",
+    "Welcome",
+    "ZeroIntelligence",
+    "run_strategy",
+]

@@ -1,0 +1,3 @@
+from tickyard.cli import main
+
+main()

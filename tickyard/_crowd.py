@@ -1,0 +1,86 @@
+"""A scenario's bots, in a process of their own, trading over real WebSockets.
+
+The parent writes the plan to this process's standard input, so no key appears in a command line.
+When that pipe closes, however the parent ended, the bots stop.
+"""
+
+import asyncio
+import logging
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import msgspec
+import uvloop
+
+from clients.runner import run_strategy
+from clients.settings import configure
+from protocol.errors import TickyardError
+from protocol.scenario import Seat
+from tickyard._scenario import find_strategy
+
+_STOP_WITHIN_S = 3.0
+_log = logging.getLogger("tickyard")
+
+
+class Plan(msgspec.Struct):
+    url: str
+    seed: int
+    seats: list[Seat]
+    api_keys: dict[str, str]
+    import_path: list[str]
+
+
+@asynccontextmanager
+async def crowd(plan: Plan) -> AsyncIterator[None]:
+    # -P keeps the current folder off the front of the path, where a user's feed.py would hide ours.
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-u", "-m", __name__),
+        stdin=asyncio.subprocess.PIPE,
+        start_new_session=True,
+    )
+    assert process.stdin is not None
+    try:
+        process.stdin.write(msgspec.json.encode(plan) + b"\n")
+        yield
+    finally:
+        process.stdin.close()
+        try:
+            await asyncio.wait_for(process.wait(), _STOP_WITHIN_S)
+        except TimeoutError:
+            process.kill()
+            await process.wait()
+
+
+async def play(plan: Plan, seat: Seat) -> None:
+    """A bot that fails is reported, and the others play on."""
+    try:
+        await run_strategy(
+            configure(find_strategy(seat.bot.strategy), seat.bot.settings),
+            plan.url,
+            plan.api_keys[seat.account],
+            symbol=seat.market.symbol,
+            venue=seat.market.venue,
+            # The market is left out, so that a bot draws the same numbers in each.
+            seed=f"{plan.seed}/{seat.bot.kind}/{seat.number}",
+        )
+    except TickyardError as error:
+        _log.error("the bot %s stopped: %s", seat.account, error)
+    except Exception:
+        _log.exception("the bot %s stopped", seat.account)
+
+
+async def _main(plan: Plan) -> None:
+    bots = [asyncio.create_task(play(plan, seat)) for seat in plan.seats]
+    await asyncio.to_thread(sys.stdin.buffer.read)
+    for bot in bots:
+        bot.cancel()
+    await asyncio.wait(bots)
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format="%(message)s")
+    if line := sys.stdin.buffer.readline():
+        given = msgspec.json.decode(line, type=Plan)
+        sys.path += [folder for folder in given.import_path if folder not in sys.path]
+        uvloop.run(_main(given))

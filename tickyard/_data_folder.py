@@ -1,0 +1,108 @@
+"""The data folder: its lock, its generated keys, and the note that tells commands where we run."""
+
+import fcntl
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+
+from protocol.errors import TickyardError
+from protocol.scenario import Scenario
+
+DEFAULT_PARENT = Path(".tickyard")
+_LOCK_PATIENCE_S = 2.0
+
+
+class Secrets(msgspec.Struct):
+    admin_token: str
+    seed: int
+    api_keys: dict[str, str]
+
+
+class Running(msgspec.Struct):
+    url: str
+    api_keys: dict[str, str]  # Of the [[account]] tables, in the scenario's order.
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[int]:
+    """Yields the lock's descriptor. A child that inherits it keeps the folder locked."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+    except OSError as error:
+        raise TickyardError(f"cannot use {folder} for data: {error.strerror}") from None
+    try:
+        # The Redis of an exchange that was just killed needs a moment to finish.
+        give_up = time.monotonic() + _LOCK_PATIENCE_S
+        while not _try_lock(descriptor):
+            if time.monotonic() > give_up:
+                raise TickyardError(f"another exchange is using {folder}; give another --data-dir")
+            time.sleep(0.02)
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def secrets_for(scenario: Scenario, folder: Path) -> Secrets:
+    """The scenario's own keys and seed. What it leaves out is made once and kept in keys.json."""
+    path = folder / "keys.json"
+    kept = Secrets(_new_key(), secrets.randbits(53), {})
+    if path.exists():
+        try:
+            kept = msgspec.json.decode(path.read_bytes(), type=Secrets)
+        except msgspec.DecodeError as error:
+            raise TickyardError(f"{path} is damaged ({error}); delete it to get new keys") from None
+    keys = {
+        account.name: account.api_key or kept.api_keys.setdefault(account.name, _new_key())
+        for account in scenario.every_account()
+    }
+    _write_private(path, kept)
+    seed = kept.seed if scenario.seed is None else scenario.seed
+    return Secrets(scenario.admin_token or kept.admin_token, seed, keys)
+
+
+@contextmanager
+def advertised(folder: Path, running: Running) -> Iterator[None]:
+    _write_private(folder / "running.json", running)
+    try:
+        yield
+    finally:
+        (folder / "running.json").unlink(missing_ok=True)
+
+
+def find_running(folder: Path | None) -> list[Running]:
+    """The exchanges that run on `folder`, or else on any of the default folders here."""
+    found = []
+    for each in [folder] if folder else sorted(DEFAULT_PARENT.glob("*")):
+        with suppress(OSError, msgspec.DecodeError), (each / "lock").open() as lock:
+            if not _try_lock(lock.fileno()):
+                found.append(
+                    msgspec.json.decode((each / "running.json").read_bytes(), type=Running)
+                )
+    return found
+
+
+def _new_key() -> str:
+    return secrets.token_hex(16)
+
+
+def _write_private(path: Path, content: object) -> None:
+    partial = path.with_suffix(".partial")
+    with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(content)) + b"\n")
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)

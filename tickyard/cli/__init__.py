@@ -1,0 +1,58 @@
+"""The command line."""
+
+import gc
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from engine import WHY_UNCOMPILED
+from protocol.errors import TickyardError
+from tickyard import __version__
+from tickyard.cli import bot, init, match, replay, up
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (up.up, init.init, bot.bot, match.match, replay.replay):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        core = "compiled core" if WHY_UNCOMPILED is None else f"uncompiled core: {WHY_UNCOMPILED}"
+        print(f"tickyard {__version__} ({core})")
+        raise typer.Exit
+
+
+@app.callback()
+def tickyard(
+    context: typer.Context,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version, and whether the core is compiled.",
+        ),
+    ] = False,
+) -> None:
+    """A local exchange: three matching modes, real sockets, injected latency and bots."""
+    if WHY_UNCOMPILED is not None and context.invoked_subcommand not in ("init", "bot"):
+        print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s")
+    # The collector's default pace, made for small scripts, shows up as latency spikes here.
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        app()
+    except TickyardError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,54 @@
+"""Finds the exchange and the key that a command should use."""
+
+from pathlib import Path
+from typing import Annotated, TypeAlias
+from urllib.parse import urlsplit
+
+import typer
+
+from clients.client import DEFAULT_URL
+from clients.connection import socket_url
+from protocol.errors import TickyardError, unknown
+from tickyard._data_folder import find_running
+
+ApiKey: TypeAlias = Annotated[
+    str | None,
+    typer.Option(envvar="TICKYARD_API_KEY", help="Not needed where `tickyard up` runs from here."),
+]
+AccountName: TypeAlias = Annotated[
+    str | None, typer.Option(help="Take this account's key from the data folder.")
+]
+DataDir: TypeAlias = Annotated[Path | None, typer.Option(help="The exchange's data folder.")]
+Symbol: TypeAlias = Annotated[str | None, typer.Option(help="The market to trade in.")]
+Venue: TypeAlias = Annotated[str | None, typer.Option(help="Its venue, if it has several.")]
+
+
+def find_access(
+    url: str | None, api_key: str | None, account: str | None, folder: Path | None
+) -> tuple[str, str]:
+    """A key from a data folder is only ever sent to the exchange that runs on that folder."""
+    running = [each for each in find_running(folder) if not url or _place(each.url) == _place(url)]
+    if len(running) > 1:
+        raise TickyardError(f"choose with --url: {', '.join(each.url for each in running)}")
+    if api_key is not None and account is None:
+        return url or (running[0].url if running else DEFAULT_URL), api_key
+    if not running:
+        where = f" at {url}" if url else ""
+        raise TickyardError(
+            f"found no exchange{where} that was started from this folder. Start one with "
+            "`tickyard up`, or give its --data-dir, or its --url and an --api-key"
+        )
+    keys = running[0].api_keys
+    if account is None and not keys:
+        raise TickyardError("the exchange's scenario has no [[account]] to trade with")
+    if account is not None and account not in keys:
+        raise TickyardError(unknown("account", account, keys))
+    return running[0].url, keys[account or next(iter(keys))]
+
+
+def _place(url: str) -> tuple[str, int | None]:
+    try:
+        parts = urlsplit(socket_url(url, ""))
+        return (parts.hostname or "").replace("localhost", "127.0.0.1"), parts.port
+    except ValueError as error:
+        raise TickyardError(f"--url {url}: {error}") from None

@@ -1,0 +1,131 @@
+"""What `tickyard up` prints: how to connect, and then a live table."""
+
+import asyncio
+import shlex
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from decimal import Decimal
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+
+from engine.port import AskAccounts, ask
+from engine.store.connection import shown
+from protocol.codec import JSON
+from protocol.marketdata import MarketSummary
+from protocol.trading import Account
+from tickyard._exchange import Exchange
+
+_REFRESH_S, _LOG_EVERY_S = 1.0, 10.0
+
+
+def greeting(exchange: Exchange, folder: Path) -> str:
+    url, scenario = exchange.url, exchange.scenario
+    sockets = url.replace("http", "ws", 1)
+    lines = [
+        f"Tickyard is running at {url}. Ctrl-C stops it.",
+        *(["", scenario.description.strip()] if scenario.description else []),
+        "",
+        f"  Orders       {sockets}/v1/trade",
+        f"  Market data  {sockets}/v1/feed",
+        f"  REST         {url}/docs",
+        f"  Keys         {folder / 'keys.json'}",
+        f"  Redis        {shown(exchange.redis_url)}",
+        "",
+    ]
+    if not scenario.accounts:
+        return "\n".join([*lines, "To send orders, add an [[account]] to the scenario.", ""])
+    account, market = scenario.accounts[0], exchange.feed.summaries()[0]
+    price = (market.value or market.last or Decimal(100)) // market.tick * market.tick
+    order = {
+        "symbol": market.symbol,
+        "side": "buy",
+        "price": f"{price or market.tick:f}",
+        "qty": 10,
+    }
+    if len(exchange.feed.directory.venues(market.symbol)) > 1:
+        order["venue"] = market.venue
+    # A key that the scenario supplies may be a real secret, so only a generated one is printed.
+    key = "$API_KEY" if account.api_key else exchange.secrets.api_keys[account.name]
+    lines += [
+        f"Send a first order as {account.name}:",
+        f'  curl {url}/v1/orders -H "Authorization: Bearer {key}" \\',
+        f"    -d {shlex.quote(JSON.encode(order).decode())}",
+        "Or write a bot:",
+        "  tickyard init && tickyard bot bot.py",
+        "",
+    ]
+    return "\n".join(lines)
+
+
+def profit(account: Account, markets: list[MarketSummary]) -> Decimal:
+    """Positions count at the public value where there is one, and otherwise at the last trade."""
+    total = account.profit
+    values = {market.symbol: market.value for market in markets}
+    for held in account.positions:
+        if held.qty and held.average_price is not None and (value := values[held.symbol]):
+            total += held.qty * (value - held.average_price) - held.unrealised
+    return total
+
+
+def _table(exchange: Exchange, accounts: list[Account]) -> Table:
+    markets, by_name = exchange.feed.summaries(), {account.name: account for account in accounts}
+    profits: defaultdict[str, defaultdict[tuple[str, str], Decimal]]
+    profits = defaultdict(lambda: defaultdict(Decimal))
+    for seat in exchange.scenario.seats():
+        where = (seat.market.symbol, seat.market.venue)
+        profits[seat.bot.kind][where] += profit(by_name[seat.account], markets)
+    table = Table("market", "mode", box=None, pad_edge=False)
+    for name in ("price", "spread", "volume"):
+        table.add_column(name, justify="right", no_wrap=True)
+    for kind in profits:
+        table.add_column(f"profit of\n{kind}", justify="right", overflow="fold")
+    for market in markets:
+        where = (market.symbol, market.venue)
+        table.add_row(
+            market.symbol if market.venue == "main" else f"{market.symbol} on {market.venue}",
+            market.mode.rpartition("/")[2].rpartition(":")[2],
+            "-" if market.last is None else f"{market.last:f}",
+            "-" if market.bid is None or market.ask is None else f"{market.ask - market.bid:f}",
+            f"{market.volume:,}",
+            *(f"{kind[where]:+z,.2f}" if where in kind else "-" for kind in profits.values()),
+        )
+    return table
+
+
+@asynccontextmanager
+async def showing(exchange: Exchange) -> AsyncIterator[None]:
+    """Redraws the table on a terminal. Anywhere else it prints one now and then, and at the end."""
+    console = Console(markup=False, highlight=False)
+    live = Live(console=console, auto_refresh=False)
+    if not console.is_terminal:
+        console.width = 200
+
+    async def draw() -> None:
+        table = _table(exchange, await ask(exchange.port, AskAccounts()))
+        # In a thread, so that a paused terminal or a full pipe cannot stall the exchange.
+        if console.is_terminal:
+            await asyncio.to_thread(live.update, table, refresh=True)
+        else:
+            await asyncio.to_thread(console.print, table, "")
+
+    async def keep_drawing() -> None:
+        await asyncio.sleep(_REFRESH_S if console.is_terminal else 3 * _REFRESH_S)
+        while True:
+            await draw()
+            await asyncio.sleep(_REFRESH_S if console.is_terminal else _LOG_EVERY_S)
+
+    if console.is_terminal:
+        live.start()
+    task = asyncio.create_task(keep_drawing())
+    try:
+        yield
+    finally:
+        task.cancel()
+        with suppress(TimeoutError, OSError):
+            await asyncio.wait_for(draw(), _REFRESH_S)
+        with suppress(OSError):
+            live.stop()

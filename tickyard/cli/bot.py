@@ -1,0 +1,67 @@
+"""`tickyard bot`"""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clients.client import Incoming
+from clients.runner import run_strategy
+from clients.settings import configure
+from protocol.errors import TickyardError
+from protocol.trading import Fill, Welcome
+from tickyard._scenario import find_strategy, locate
+from tickyard.cli import access
+from tickyard.cli.running import Duration, run_until_signal, seconds
+
+
+def bot(
+    file: Annotated[str, typer.Argument(help="FILE.py, FILE.py:Class, or a built-in bot's name.")],
+    url: Annotated[str | None, typer.Option(envvar="TICKYARD_URL", help="The exchange.")] = None,
+    api_key: access.ApiKey = None,
+    account: access.AccountName = None,
+    data_dir: access.DataDir = None,
+    symbol: access.Symbol = None,
+    venue: access.Venue = None,
+    setting: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a setting.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Seeds the bot's random numbers.")] = None,
+    keep_orders: Annotated[
+        bool, typer.Option("--keep-orders", help="Leave its orders open when it disconnects.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Do not print its fills.")] = False,
+    duration: Duration = None,
+) -> None:
+    """Run a Strategy against a live exchange."""
+    limit_s, pairs = seconds(duration), [pair.partition("=") for pair in setting or ()]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise TickyardError(f"--set takes NAME=VALUE, not {name!r}")
+    kind = find_strategy(locate(file, Path()))
+    strategy = configure(kind, {name: value for name, _, value in pairs})
+    url, api_key = access.find_access(url, api_key, account, data_dir)
+
+    def tell(message: Incoming) -> None:
+        if isinstance(message, Welcome):
+            print(f"{kind.__name__} is trading as {message.account.name} at {url}", flush=True)
+        elif isinstance(message, Fill) and not quiet:
+            verb = "bought" if message.side == "buy" else "sold"
+            print(f"{verb} {message.qty} {message.symbol} at {message.price:f}", flush=True)
+
+    async def main() -> None:
+        if limit_s is not None and (task := asyncio.current_task()):
+            asyncio.get_running_loop().call_later(limit_s, task.cancel)
+        await run_strategy(
+            strategy,
+            url,
+            api_key,
+            symbol=symbol,
+            venue=venue,
+            seed=seed,
+            cancel_on_disconnect=not keep_orders,
+            on_message=tell,
+        )
+
+    run_until_signal(main)

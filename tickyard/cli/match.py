@@ -1,0 +1,64 @@
+"""`tickyard match`"""
+
+import csv
+import sys
+from pathlib import Path
+from typing import Annotated, get_args
+
+import msgspec
+import typer
+
+from engine.modes import find_mechanism
+from lab.match import Match, match_orders
+from lab.order_file import read_orders
+from protocol.errors import TickyardError, unknown
+from protocol.markets import MarketSettings
+from protocol.terms import SelfTrade
+from protocol.validation import explain
+from tickyard._scenario import locate
+
+
+def match(
+    orders: Annotated[Path, typer.Argument(help="time_ms,action,id,account,side,price,qty,tif")],
+    mode: Annotated[str, typer.Option(help="cda, fba, ama or module:Class.")] = "cda",
+    tick: Annotated[str, typer.Option(help="The price step.")] = "0.01",
+    interval: Annotated[str | None, typer.Option(help="fba: time between clears. [100ms]")] = None,
+    count: Annotated[int | None, typer.Option(help="fba: clear after this many orders.")] = None,
+    call: Annotated[str, typer.Option(help="ama: the wait after a restart, X.")] = "5ms",
+    limit: Annotated[str, typer.Option(help="ama: the longest call, Y.")] = "40ms..50ms",
+    restart_on: Annotated[str, typer.Option(help="ama: price, imbalance or order.")] = "price",
+    allocation: Annotated[str, typer.Option(help="Auctions: pro_rata or time.")] = "pro_rata",
+    pricing: Annotated[str, typer.Option(help="Auctions: midpoint or reference.")] = "midpoint",
+    self_trade: Annotated[
+        str, typer.Option(help=f"{', '.join(get_args(SelfTrade))}.")
+    ] = "cancel_resting",
+    seed: Annotated[int, typer.Option(help="Seeds the odd-lot lottery and Y.")] = 0,
+) -> None:
+    """Match a CSV file of orders offline, without accounts' limits, and print the trades."""
+    if self_trade not in get_args(SelfTrade):
+        raise TickyardError(unknown("self-trade rule", self_trade, get_args(SelfTrade)))
+    given = {
+        "symbol": "FILE",
+        "mode": locate(mode, Path()),
+        "tick": tick,
+        "interval": interval,
+        "count": count,
+        "call": call,
+        "limit": limit,
+        "restart_on": restart_on,
+        "allocation": allocation,
+        "pricing": pricing,
+    }
+    try:
+        market = msgspec.convert(given, MarketSettings)
+    except msgspec.ValidationError as error:
+        raise TickyardError(explain(error, MarketSettings)[1]) from None
+    find_mechanism(market.mode)
+    rows = read_orders(orders)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(Match.__struct_fields__)
+    for outcome in match_orders(rows, market, seed, self_trade):
+        if isinstance(outcome, Match):
+            writer.writerow(msgspec.structs.astuple(outcome))
+        else:
+            print(f"line {outcome.line}: {outcome.id} refused: {outcome.message}", file=sys.stderr)

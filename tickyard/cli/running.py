@@ -1,0 +1,38 @@
+"""What the commands that run until they are stopped have in common."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Annotated, Any, TypeAlias
+
+import typer
+import uvloop
+
+from protocol.durations import positive_us
+from protocol.errors import TickyardError
+
+Duration: TypeAlias = Annotated[str | None, typer.Option(help="Stop after this long, such as 30s.")]
+
+
+def seconds(duration: str | None) -> float | None:
+    try:
+        return None if duration is None else positive_us(duration, "it") / 1e6
+    except ValueError as error:
+        raise TickyardError(f"--duration: {error}") from None
+
+
+def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    """The first signal cancels `main`. Later ones are ignored, so that its clean-up finishes."""
+
+    async def guarded() -> None:
+        task = asyncio.create_task(main())
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                asyncio.get_running_loop().add_signal_handler(
+                    number, lambda: task.cancelling() or task.cancel()
+                )
+        with suppress(asyncio.CancelledError):
+            await task
+
+    uvloop.run(guarded())
