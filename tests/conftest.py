@@ -1,0 +1,40 @@
+import os
+from contextlib import AsyncExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.live import ONE_MARKET, start_exchange
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("TICKYARD_NO_SKIPS"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture
+async def start(tmp_path):
+    """Starts exchanges on real sockets and a real Redis, and stops them after the test."""
+    async with AsyncExitStack() as stack:
+
+        async def start(scenario=ONE_MARKET, **options):
+            return await stack.enter_async_context(start_exchange(tmp_path, scenario, **options))
+
+        yield start
+
+
+@pytest.fixture
+async def live(start):
+    return await start()

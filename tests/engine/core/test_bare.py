@@ -1,0 +1,20 @@
+from random import Random
+
+from engine.core.bare import BareBook
+from tests.pit import Pit
+
+
+def test_the_benchmarked_book_trades_as_the_exchange_does():
+    random, bare, pit, told = Random(3), BareBook(), Pit(), []
+    pit.account("X", self_trade="allow")
+    for number in range(400):
+        buy, price, qty = random.random() < 0.5, random.randint(95, 105), random.randint(1, 9)
+        bare.place(number, buy, price, qty)
+        told += pit.place("buy" if buy else "sell", str(number), qty, price, by="X")
+        if random.random() < 0.4:
+            bare.cancel(gone := random.randint(0, number))
+            pit.cancel(str(gone))
+    assert len(told) > 100
+    assert [(price, qty, {str(a), str(b)}) for price, qty, a, b in bare.trades] == [
+        (price, qty, {buyer, seller}) for _, buyer, seller, qty, price in told
+    ]

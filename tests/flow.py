@@ -1,0 +1,50 @@
+"""Seeded order flow, crowded into few prices and accounts so that the awkward cases are common."""
+
+from random import Random
+
+from protocol import commands
+from protocol.money import NANOS
+
+TRADERS = {"A": "cancel_resting", "B": "cancel_incoming", "C": "cancel_both", "D": "allow"}
+TIMING = {"interval": "4ms", "call": "3ms", "limit": "8ms"}
+
+
+def random_rules(mode, seed):
+    random = Random(seed)
+    return {
+        "mode": mode,
+        "pricing": random.choice(["midpoint", "reference"]),
+        "allocation": random.choice(["pro_rata", "time"]),
+        "restart_on": random.choice(["price", "imbalance", "order"]),
+        "transparency": random.choice(["price", "levels", "orders"]),
+    }
+
+
+def random_flow(seed, length=150):
+    """Yields each command with its time in microseconds."""
+    random, now_us, placed = Random(seed), 0, []
+    for number in range(length):
+        now_us += random.choice([0, 0, 0, 1_000, 1_000, 3_000])
+        price, roll = random.randint(97, 103) * NANOS, random.random()
+        if roll < 0.65 or not placed:
+            placed.append((random.choice(list(TRADERS)), str(number)))
+            yield (
+                now_us,
+                commands.Place(
+                    *placed[-1],
+                    symbol="ACME",
+                    venue="",
+                    buy=random.random() < 0.5,
+                    price_nanos=price if random.random() < 0.9 else 0,
+                    qty=random.randint(1, 9),
+                    tif=random.choice(["gtc"] * 7 + ["ioc", "ioc", "fok"]),
+                    post_only=random.random() < 0.07,
+                    ttl_us=random.choice([0, 0, 0, 0, 2_000, 7_000]),
+                ),
+            )
+        elif roll < 0.8:
+            yield now_us, commands.Cancel(*random.choice(placed[-12:]))
+        else:
+            change = random.choice([(price, None), (0, random.randint(0, 12)), (price, 6)])
+            yield now_us, commands.Amend(*random.choice(placed[-12:]), *change)
+    yield now_us + 50_000, commands.Tick()
