@@ -29,6 +29,7 @@ class BareBook:
                 del self._resting[resting.number]
 
     def cancel(self, number: int) -> None:
-        order = self._resting.pop(number, None)
+        order = self._resting.get(number)
         if order is not None:
+            del self._resting[number]
             self.book.reduce(order, order.left)

@@ -10,10 +10,11 @@ never searches, and a price that is quoted again finds its level waiting.
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, final
 
 MARKET_RANK: Final = 1 << 60
 _SPARE_LEVELS: Final = 256
+_SLOTS: Final = 1024
 
 
 def rank_of(buy: bool, price: int) -> int:
@@ -22,6 +23,7 @@ def rank_of(buy: bool, price: int) -> int:
     return price if buy else -price
 
 
+@final
 class Order:
     """`price` is in ticks, and 0 for a market order. `qty` includes what has filled."""
 
@@ -47,6 +49,7 @@ class Order:
         self.behind: Order | None = None
 
 
+@final
 class Level:
     def __init__(self, price: int, rank: int) -> None:
         self.price = price
@@ -64,9 +67,11 @@ class Level:
         return orders
 
 
+@final
 class BookSide:
     def __init__(self) -> None:
-        self._by_rank: dict[int, Level] = {}
+        # The level last used at each price modulo _SLOTS. Unlike a dict, this boxes no integer.
+        self._recent: list[Level | None] = [None] * _SLOTS
         self._levels: list[Level] = []  # The best is last, where the list is cheap to change.
         self._empty = 0
 
@@ -81,7 +86,7 @@ class BookSide:
             if level.qty:
                 return level
             self._levels.pop(index)
-            del self._by_rank[level.rank]
+            self._recent[level.price & (_SLOTS - 1)] = None
             self._empty -= 1
             index -= 1
         return None
@@ -100,9 +105,11 @@ class BookSide:
         return levels
 
     def add(self, order: Order) -> None:
-        level = self._by_rank.get(order.rank)
-        if level is None:
-            level = self._open(order.price, order.rank)
+        slot = order.price & (_SLOTS - 1)
+        level = self._recent[slot]
+        if level is None or level.rank != order.rank:
+            level = self._find_or_open(order.price, order.rank)
+            self._recent[slot] = level
         last = level.last
         if last is None:
             level.first = order
@@ -136,7 +143,7 @@ class BookSide:
             if 2 * self._empty > len(self._levels) + _SPARE_LEVELS:
                 self._drop_empty_levels()
 
-    def _open(self, price: int, rank: int) -> Level:
+    def _find_or_open(self, price: int, rank: int) -> Level:
         low, high = 0, len(self._levels)
         while low < high:
             middle = (low + high) >> 1
@@ -144,18 +151,20 @@ class BookSide:
                 low = middle + 1
             else:
                 high = middle
+        if low < len(self._levels) and self._levels[low].rank == rank:
+            return self._levels[low]
         level = Level(price, rank)
         self._levels.insert(low, level)
-        self._by_rank[rank] = level
         self._empty += 1
         return level
 
     def _drop_empty_levels(self) -> None:
         self._levels = [level for level in self._levels if level.qty]
-        self._by_rank = {level.rank: level for level in self._levels}
+        self._recent = [None] * _SLOTS
         self._empty = 0
 
 
+@final
 class Book:
     def __init__(self) -> None:
         self.bids = BookSide()

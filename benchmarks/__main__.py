@@ -1,0 +1,21 @@
+import argparse
+import gc
+from pathlib import Path
+
+from benchmarks import book, flows, scaling
+from engine import WHY_UNCOMPILED
+
+parser = argparse.ArgumentParser(prog="make bench ARGS=")
+parser.add_argument("--lobster", type=Path, help="a LOBSTER message file to measure on as well")
+arguments = parser.parse_args()
+if WHY_UNCOMPILED is not None:
+    raise SystemExit(f"the benchmarks need the compiled core, but {WHY_UNCOMPILED}")
+
+chosen = {"seeded": flows.seeded(400_000)}
+if arguments.lobster:
+    chosen["recorded"] = flows.recorded(arguments.lobster)
+gc.freeze()
+level = [book.compare(name, steps) for name, steps in chosen.items()]
+scaling.report()
+if not all(level):
+    raise SystemExit("missed: our book is slower than bourse")
