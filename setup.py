@@ -1,5 +1,6 @@
 """Compiles the core with mypyc. Everything else about the package is in pyproject.toml."""
 
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -31,6 +32,10 @@ class BuildCore(build_ext):
 
 
 setup(
-    ext_modules=mypycify(["--config-file=", *sources], group_name="engine.core.native"),
+    ext_modules=mypycify(
+        ["--config-file=", *sources],
+        group_name="engine.core.native",
+        opt_level=os.environ.get("MYPYC_OPT_LEVEL", "3"),
+    ),
     cmdclass={"build_ext": BuildCore},
 )

@@ -18,7 +18,7 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
         if not name.startswith("_") and not hasattr(Strategy, name)
     }
     known = [n for n, v in defaults.items() if not (callable(v) or isinstance(v, property))]
-    hints = get_type_hints(kind) if settings else {}
+    hints = get_type_hints(kind, include_extras=True) if settings else {}
     strategy = kind.__new__(kind)
     for name, value in settings.items():
         if name not in known:

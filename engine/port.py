@@ -44,7 +44,10 @@ class EnginePort(Protocol):
     def submit(
         self, commands: Sequence[Command], done: Callable[[list[Event]], None] | None = None
     ) -> None:
-        """`done` gets the events of these commands, after every listener has had them."""
+        """`done` gets the events of these commands, after every listener has had them.
+
+        With no commands, it is called before listeners have the events of any later ones.
+        """
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         """The answer reflects exactly the batches that listeners have had by then."""

@@ -7,6 +7,7 @@ commit carries.
 
 import asyncio
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from engine.core import recovery
@@ -22,12 +23,12 @@ from protocol.scheduling import Alarm
 SNAPSHOT_EVERY = 50_000
 
 
-class _Open:
+class _Part:
+    """Commands whose events are told together. A question ends a part, so it keeps its turn."""
+
     def __init__(self) -> None:
-        self.steps: list[tuple[int, Sequence[Command]]] = []
-        self.ends: list[int] = []
-        self.replies: list[tuple[Callable[[list[Event]], None], int, int]] = []
-        self.queries: list[tuple[Query, Callable[[Any], None]]] = []
+        self.batch = Batch([], [])
+        self.replies: list[Callable[[], None]] = []
 
 
 class Sequencer:
@@ -40,7 +41,8 @@ class Sequencer:
         self._snapshot_every = snapshot_every
         self._until_snapshot = snapshot_every
         self._listeners: Sequence[Listener] = ()
-        self._open = _Open()
+        self._steps: list[tuple[int, Sequence[Command]]] = []
+        self._parts = [_Part()]
         self._work = asyncio.Event()
         self._alarm = Alarm(clock, lambda: self.submit(()))
         self._failure: Exception | None = None
@@ -68,21 +70,22 @@ class Sequencer:
         try:
             if engine.context.earliest_us <= now_us:
                 self._match([Tick()], now_us)
-            first = len(engine.context.events)
-            if commands:
-                self._match(commands, now_us)
+            events = self._match(commands, now_us) if commands else []
         except Exception as error:
             # The state may be half changed, so nothing more is stored or told.
             self._failure = error
         else:
             if done is not None:
-                self._open.replies.append((done, first, len(engine.context.events)))
+                self._parts[-1].replies.append(partial(done, events))
+                if not commands:
+                    self._parts.append(_Part())
             self._alarm.set(engine.next_timer_us())
         self._work.set()
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
-        self._open.queries.append((query, done))
-        self._work.set()
+        self.submit(())
+        self._parts[-1].replies.append(partial(done, answer(self._engine, query)))
+        self._parts.append(_Part())
 
     def problem(self) -> str | None:
         return self._journal.problem
@@ -100,19 +103,23 @@ class Sequencer:
                 raise self._failure
             await self._commit_open_batch()
 
-    def _match(self, commands: Sequence[Command], now_us: int) -> None:
-        apply, events, ends = self._engine.apply, self._engine.context.events, self._open.ends
+    def _match(self, commands: Sequence[Command], now_us: int) -> list[Event]:
+        apply, events = self._engine.apply, self._engine.context.events
+        batch = self._parts[-1].batch
+        before = len(batch.events)
         for command in commands:
             apply(command, now_us)
-            ends.append(len(events))
-        self._open.steps.append((now_us, commands))
+            batch.ends.append(before + len(events))
+        batch.events += events
+        self._steps.append((now_us, commands))
+        return self._engine.take_events()
 
     async def _commit_open_batch(self) -> None:
-        engine, taken, self._open = self._engine, self._open, _Open()
-        events = engine.take_events()
-        answers = [(done, answer(engine, query)) for query, done in taken.queries]
+        engine, steps, parts = self._engine, self._steps, self._parts
+        self._steps, self._parts = [], [_Part()]
+        events = [event for part in parts for event in part.batch.events]
         if events:
-            commit = Commit(taken.steps, events, [statement(a) for a in engine.take_changed()])
+            commit = Commit(steps, events, [statement(each) for each in engine.take_changed()])
             self._until_snapshot -= len(events)
             if self._until_snapshot <= 0:
                 commit.snapshot = recovery.snapshot(engine)
@@ -120,10 +127,8 @@ class Sequencer:
                 size = sum(len(market.orders) for market in commit.snapshot.markets)
                 self._until_snapshot = max(self._snapshot_every, 2 * size)
             await self._journal.commit(commit)
-            batch = Batch(events, taken.ends)
-            for listener in self._listeners:
-                listener.on_batch(batch)
-        for reply, first, end in taken.replies:
-            reply(events[first:end])
-        for done, result in answers:
-            done(result)
+        for part in parts:
+            for listener in self._listeners if part.batch.events else ():
+                listener.on_batch(part.batch)
+            for reply in part.replies:
+                reply()

@@ -1,6 +1,7 @@
 """The market-data routes: `/v1/feed`, `/v1/markets` and `/v1/book`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 
@@ -12,7 +13,15 @@ from protocol.errors import Refused
 from protocol.keyring import Keyring
 from protocol.links import EVERY_VENUE, LinkName
 from protocol.live.futures import cross
-from protocol.live.http import Key, OptionalKey, answer, body_bytes, described, parse
+from protocol.live.http import (
+    Key,
+    OptionalKey,
+    answer,
+    answer_refusal,
+    body_bytes,
+    described,
+    parse,
+)
 from protocol.marketdata import MarketSummary, Snapshot, Value
 from protocol.money import price_nanos
 from protocol.scheduling import Line
@@ -40,7 +49,10 @@ def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
         account = "" if key is None else keys.account(key)
         if account:
             await cross(line("order", account), 0, venue)
-        response = answer(look())
+        try:
+            response = answer(look())
+        except Refused as refusal:
+            response = answer_refusal(refusal)
         await cross(line("feed" if account else "public_feed", account), len(response.body), venue)
         return response
 
@@ -58,13 +70,16 @@ def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
         key: OptionalKey, symbol: str, venue: str | None = None, depth: str | None = None
     ) -> Response:
         """The book as the feed shows it, whole or to `depth` levels. No key is needed."""
-        if depth is not None and not (depth.isdecimal() and len(depth) < 10 and int(depth)):
-            raise Refused(
-                "bad_request", f"depth must be a whole number above 0, not {depth[:20]!r}"
-            )
-        market = feed.directory.find(symbol, venue)
-        levels = None if depth is None else int(depth)
-        return await over_links(key, market.listing.venue, lambda: market.snapshot(levels))
+
+        def look() -> Snapshot:
+            if depth is not None and not (depth.isdecimal() and len(depth) < 10 and int(depth)):
+                raise Refused("bad_request", f"depth must be 1 or more, not {depth[:20]!r}")
+            return feed.directory.find(symbol, venue).snapshot(int(depth) if depth else None)
+
+        lane = EVERY_VENUE
+        with suppress(Refused):
+            lane = feed.directory.find(symbol, venue).listing.venue
+        return await over_links(key, lane, look)
 
     @router.put("/admin/values/{symbol}", tags=["operator"], **described(Value, NewValue))
     async def set_value(key: Key, symbol: str, request: Request) -> Response:

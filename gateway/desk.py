@@ -13,8 +13,9 @@ from typing import Any, TypeVar
 from engine.port import AskAccount, EnginePort
 from gateway.lanes import Lanes
 from gateway.reports import Reportable, Reporter, addressed
+from gateway.requests import to_command
 from protocol import trading
-from protocol.codec import JSON
+from protocol.codec import JSON, Unreadable
 from protocol.commands import Command
 from protocol.events import Event
 from protocol.links import EVERY_VENUE, Network
@@ -44,6 +45,9 @@ class Desk:
         self._history: deque[Reportable] = deque(maxlen=REMEMBERED_REPORTS)
         self._in_flight = 0
         self._has_room = asyncio.Event()
+
+    def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
+        return to_command(self.name, request, self._reporter.directory)
 
     async def wait_for_room(self) -> None:
         """Holds a fast sender back, as a full TCP window does."""

@@ -2,13 +2,16 @@
 
 from protocol import commands, trading
 from protocol.codec import Unreadable
+from protocol.directory import Directory
 from protocol.durations import positive_us
+from protocol.errors import Refused
+from protocol.listing import Listing
 from protocol.money import price_nanos
 from protocol.wire import Error
 
 
 def to_command(
-    account: str, request: trading.OrderRequest | Unreadable
+    account: str, request: trading.OrderRequest | Unreadable, markets: Directory[Listing]
 ) -> commands.Command | Error:
     """A bad request that names an order is refused in sequence. Any other is a plain error."""
     if type(request) is trading.New:
@@ -18,8 +21,13 @@ def to_command(
     if isinstance(request, trading.Amend):
         return _amend(account, request)
     if isinstance(request, trading.CancelAll):
-        names = (request.id or "", request.symbol or "", request.venue or "")
-        return commands.CancelAll(account, *names)
+        symbol, venue = request.symbol or "", request.venue or ""
+        try:
+            markets.matching(symbol, venue)
+        except Refused as refusal:
+            request = Unreadable(refusal.code, refusal.message, "cancel_all", request.id)
+        else:
+            return commands.CancelAll(account, request.id or "", symbol, venue)
     assert isinstance(request, Unreadable)
     if request.id is None or request.type is None or request.type == "login":
         return Error(request.code, request.message)

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Request, Response, WebSocket
 from msgspec import Raw
 
 from gateway.desk import Desk
-from gateway.requests import to_command
 from gateway.service import Gateway
 from gateway.session import Session
 from protocol import trading
@@ -86,7 +85,7 @@ async def _act(desk: Desk, body: bytes, fixed: dict[str, str]) -> Response:
     if fixed["type"] == "new":
         fields.setdefault("id", secrets.token_hex(8))
     (request,) = _reader.read(JSON.encode(fields | fixed))
-    command = to_command(desk.name, request)
+    command = desk.command(request)
     if isinstance(command, Error):
         return answer(await desk.refuse(command), status_of(command.code))
     reports = await desk.request(command, len(body))

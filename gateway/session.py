@@ -5,7 +5,6 @@ import asyncio
 from fastapi import WebSocket
 
 from gateway.desk import Desk
-from gateway.requests import to_command
 from gateway.service import Gateway
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.commands import CancelAll, Command
@@ -53,7 +52,7 @@ class Session:
             if isinstance(request, Login):
                 outcome: Command | Error = Error("logged_in", "this connection has logged in")
             else:
-                outcome = to_command(desk.name, request)
+                outcome = desk.command(request)
             if isinstance(outcome, Error):
                 if commands:
                     desk.submit(commands, len(frame) * len(commands) // len(requests))

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Response
 from msgspec import Struct
 
 from feed.routes import feed_routes
@@ -16,7 +16,7 @@ from gateway.admin import admin_routes
 from gateway.routes import trading_routes
 from gateway.service import Gateway
 from protocol.errors import TickyardError
-from protocol.live.http import answer, answer_errors, described
+from protocol.live.http import answer, answer_errors, described, refuse_unknown_parameters
 from protocol.wire import MAX_FRAME_BYTES
 from tickyard import __version__
 
@@ -46,9 +46,10 @@ def build_app(gateway: Gateway, feed: Feed) -> FastAPI:
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPI(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
-    app.include_router(trading_routes(gateway))
-    app.include_router(feed_routes(feed, gateway.keys))
-    app.include_router(admin_routes(gateway))
+    strict = [Depends(refuse_unknown_parameters)]
+    app.include_router(trading_routes(gateway), dependencies=strict)
+    app.include_router(feed_routes(feed, gateway.keys), dependencies=strict)
+    app.include_router(admin_routes(gateway), dependencies=strict)
 
     @app.get("/healthz", tags=["service"], **described(Health))
     async def health() -> Response:

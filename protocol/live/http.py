@@ -1,15 +1,16 @@
 """What the REST routes share: bodies, answers, errors and their OpenAPI descriptions."""
 
+from inspect import signature
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import msgspec
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, HTTPConnection
 
 from protocol.codec import JSON, malformed
-from protocol.errors import Refused
+from protocol.errors import Refused, unknown
 from protocol.validation import explain
 from protocol.wire import MAX_FRAME_BYTES, Error
 
@@ -49,6 +50,16 @@ async def _key(key: OptionalKey) -> str:
 Key: TypeAlias = Annotated[str, Depends(_key)]
 
 
+async def refuse_unknown_parameters(connection: HTTPConnection) -> None:
+    """Ignoring a misspelt filter would make `DELETE /v1/orders?symbl=X` cancel everything."""
+    if connection.scope["query_string"] and connection.scope["type"] == "http":
+        parameters = signature(connection.scope["endpoint"]).parameters.values()
+        known = [each.name for each in parameters if each.default is not each.empty]
+        for name in connection.query_params:
+            if name not in known:
+                raise Refused("unknown_field", unknown("parameter", name, known))
+
+
 def answer(body: object, status: int = 200) -> Response:
     headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
     return Response(JSON.encode(body), status, headers, "application/json")
@@ -56,6 +67,10 @@ def answer(body: object, status: int = 200) -> Response:
 
 def status_of(code: str) -> int:
     return _STATUS.get(code, 400)
+
+
+def answer_refusal(refusal: Refused) -> Response:
+    return answer(Error(refusal.code, refusal.message), status_of(refusal.code))
 
 
 async def body_bytes(request: Request) -> bytes:
@@ -118,7 +133,7 @@ def answer_errors(app: FastAPI) -> None:
 
     @app.exception_handler(Refused)
     async def refused(request: Request, error: Refused) -> Response:
-        return answer(Error(error.code, error.message), status_of(error.code))
+        return answer_refusal(error)
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:

@@ -1,0 +1,95 @@
+import asyncio
+from contextlib import asynccontextmanager, suppress
+from decimal import Decimal
+
+import pytest
+
+from clients.settings import configure
+from tests.live import ONE_MARKET, eventually, order
+from tickyard import MarketMaker, Sniper, Strategy, TickyardError, ZeroIntelligence, run_strategy
+
+VALUE = '\n[[value]]\nevery = "never"\n'
+
+
+@asynccontextmanager
+async def playing(live, strategy, name="alice"):
+    task = asyncio.create_task(run_strategy(strategy, live.url, f"{name}-key", seed=1))
+    try:
+        await eventually(lambda: hasattr(strategy, "_host") or task.done())
+        yield strategy
+    finally:
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
+
+
+class Recorder(Strategy):
+    def __init__(self):
+        self.heard = []
+
+    def on_start(self):
+        self.heard.append(("start", self.book.bid))
+        self.after("1ms", lambda: self.sell(3, self.to_tick(100.004, "sell")))
+
+    def on_fill(self, fill):
+        self.heard.append(("fill", fill.price, self.position, len(self.orders)))
+
+    def on_trade(self, trade):
+        self.heard.append(("trade", trade.qty))
+
+    def on_stop(self):
+        self.sell(1)
+
+
+async def test_callbacks_timers_and_the_last_order(live):
+    await live.ok("POST", "/v1/orders", "bob", json=order("b", "buy", 5, "99"))
+    async with playing(live, Recorder()) as bot:
+        await eventually(lambda: bot.book.ask)
+        await live.ok("POST", "/v1/orders", "bob", json=order("c", "buy", 2))
+        await eventually(lambda: len(bot.heard) == 3)
+    assert set(bot.heard) == {("start", 99), ("fill", Decimal("100.01"), -2, 1), ("trade", 2)}
+    assert (await live.get("/v1/account"))["positions"][0]["qty"] == -3
+
+
+@pytest.mark.parametrize("delay", [None, "1ms"])
+async def test_an_exception_in_a_callback_or_timer_ends_the_run(live, delay):
+    class Broken(Strategy):
+        def on_start(self):
+            self.after(delay, lambda: 1 / 0) if delay else 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        await run_strategy(Broken(), live.url, "alice-key")
+
+
+def test_settings_are_checked_and_converted():
+    assert configure(MarketMaker, {"size": "7", "half_spread": 1}).size == 7
+    with pytest.raises(TickyardError, match="did you mean 'size'"):
+        configure(MarketMaker, {"sise": 7})
+    with pytest.raises(TickyardError, match="rate"):
+        configure(ZeroIntelligence, {"rate": 0})
+
+
+@pytest.mark.parametrize(("mode", "sniped"), [("cda", True), ("ama", False)])
+async def test_a_slow_maker_is_sniped_only_in_continuous_trading(start, mode, sniped):
+    # The call is far longer than any pause of a busy machine, and ends when the maker cancels.
+    live = await start(f'{ONE_MARKET}mode = "{mode}"\ncall = "20s"\nlimit = "20s"{VALUE}')
+    async with playing(live, MarketMaker()) as maker, playing(live, Sniper(), "bob") as sniper:
+        await eventually(lambda: sniper.book.ask and sniper._value)
+        await live.set_latency("alice", feed="500ms")
+        await live.ok("PUT", "/v1/admin/values/ACME", "admin", json={"value": "101"})
+        await eventually(lambda: maker.book.bid > 100 and not sniper.position and not sniper._open)
+        bob = await live.get("/v1/account", "bob")
+    assert bob["seq"] >= 2
+    assert Decimal(bob["profit"]) > 15 if sniped else Decimal(bob["profit"]) == 0
+
+
+async def test_zero_intelligence_traders_trade_near_the_value(start):
+    live = await start(ONE_MARKET + VALUE)
+    trades = await live.watcher("trades")
+    async with (
+        playing(live, MarketMaker(), "bob"),
+        playing(live, configure(ZeroIntelligence, {"rate": 300})),
+    ):
+        seen = await trades.take(30)
+    assert {trade["taker"] for trade in seen} == {"buy", "sell"}
+    assert all(abs(float(trade["price"]) - 100) < 0.3 for trade in seen)

@@ -1,0 +1,87 @@
+import asyncio
+
+import pytest
+
+from engine.store.connection import connect, durability_warnings
+from engine.store.embedded import embedded_redis
+from engine.store.journal import Commit, Journal
+from protocol.errors import TickyardError
+from protocol.events import TimerSet
+from tests.live import eventually, order
+
+
+@pytest.fixture
+async def redis(tmp_path):
+    async with embedded_redis(tmp_path / "redis") as url, await connect(url) as redis:
+        yield redis
+
+
+async def opened(redis, folder):
+    journal = Journal(redis, folder)
+    journal.stored = await journal.load()
+    return journal
+
+
+def batch(number):
+    return Commit([], [TimerSet(number, 0, None)], [])
+
+
+async def test_a_repeated_commit_is_harmless(redis, tmp_path):
+    journal = await opened(redis, tmp_path)
+    await journal.commit(batch(1))
+    journal._seq -= 1  # As if the answer had been lost on its way back.
+    await journal.commit(batch(1))
+    await journal.commit(batch(2))
+    assert [event.ts_us for event in (await opened(redis, tmp_path)).stored.since_snapshot] == [
+        1,
+        2,
+    ]
+
+
+async def test_a_deposed_engine_writes_nothing(redis, tmp_path):
+    old = await opened(redis, tmp_path)
+    await opened(redis, tmp_path)
+    with pytest.raises(TickyardError, match="taken over"):
+        await old.commit(batch(1))
+    assert await redis.xlen(old.prefix + "journal") == 0
+
+
+async def test_a_redis_that_lost_its_data_stops_the_engine(redis, tmp_path):
+    journal = await opened(redis, tmp_path)
+    await journal.commit(batch(1))
+    await redis.flushall()
+    with pytest.raises(TickyardError, match="lost"):
+        await journal.commit(batch(2))
+
+
+async def test_a_hole_in_the_journal_is_named(redis, tmp_path):
+    journal = await opened(redis, tmp_path)
+    for number in range(3):
+        await journal.commit(batch(number))
+    await redis.xdel(journal.prefix + "journal", "2-0")
+    with pytest.raises(TickyardError, match="entry 2 is missing"):
+        await opened(redis, tmp_path)
+
+
+async def test_settings_that_can_lose_orders_are_warned_of(redis):
+    assert await durability_warnings(redis) == []
+    await redis.config_set("appendfsync", "everysec", "maxmemory-policy", "allkeys-lru")
+    fsync, eviction = await durability_warnings(redis)
+    assert "power cut" in fsync
+    assert "delete the journal" in eviction
+
+
+async def test_nothing_is_told_until_it_is_stored(live):
+    alice, watcher, redis = await live.trader(), await live.watcher("book"), live.redis()
+    await redis.config_set("maxmemory", 1)
+    answer = asyncio.create_task(alice.ask(order("a", "buy", 1, "9")))
+    update = asyncio.create_task(watcher.next())
+    await eventually(live.exchange.port.problem)
+    health = await live.call("GET", "/healthz", None)
+    assert (health.status_code, "maxmemory" in health.json()["problem"]) == (503, True)
+    assert await live.levels() == ([], [])
+    assert not answer.done()
+    assert not update.done()
+    await redis.config_set("maxmemory", 0)
+    assert ((await answer)["type"], (await update)["bids"]) == ("accepted", [["9.00", 1]])
+    assert (await live.get("/healthz"))["ok"]

@@ -1,0 +1,112 @@
+"""The feed against the core, with no sockets between them."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from clients.book import LocalBook
+from engine.core import recovery
+from engine.port import Batch
+from feed.service import Feed
+from protocol import events
+from protocol import marketdata as md
+from protocol.delays import SharedLatency
+from protocol.links import Network
+from protocol.scenario import Scenario
+from tests.flow import TIMING, TRADERS, random_flow, random_rules
+from tests.pit import Pit
+
+
+class Stopped:
+    def now_us(self):
+        return 0
+
+
+class Watcher:
+    def __init__(self, feed):
+        self.book, self.orders, self.messages = LocalBook("ACME", "main"), {}, []
+        for channel in ("book", "orders", "quotes", "auction"):
+            feed.subscribe(self, md.Subscribe(channel, "ACME"))
+
+    def send(self, parcel, venue):
+        message = parcel.message
+        self.messages.append(message)
+        if isinstance(message, md.Snapshot | md.Update):
+            assert self.book.apply(message)
+        elif isinstance(message, md.OrdersSnapshot | md.OrdersUpdate):
+            self.orders |= {o.number: (o.side == "buy", o.price, o.qty) for o in message.orders}
+            self.orders = {number: order for number, order in self.orders.items() if order[2]}
+        elif isinstance(message, md.Quote):
+            self.quote = message
+
+    def seen(self):
+        assert (self.quote.bid, self.quote.ask) == (self.book.bid, self.book.ask)
+        return self.book.bids(), self.book.asks(), self.orders
+
+
+def feed_of(pit):
+    scenario = Scenario(markets=[pit.market.settings])
+    feed = Feed(scenario, 0, Network(0, {}, SharedLatency(), 0), Stopped())
+    feed.start(recovery.snapshot(pit.engine), [])
+    return feed
+
+
+def public(market):
+    """What the rules allow to be seen of a book now, worked out from scratch."""
+    cap, orders, levels = market.call and market.call.price, {}, {True: Counter(), False: Counter()}
+    for order in market.book.orders() if market.rules.transparency != "price" else ():
+        price = (min if order.buy else max)(order.price or cap, cap) if cap else order.price
+        if price:
+            orders[order.number] = (order.buy, price, order.left)
+            levels[order.buy][price] += order.left
+    shown = orders if market.rules.transparency == "orders" else {}
+    return sorted(levels[True].items(), reverse=True), sorted(levels[False].items()), shown
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("seed", range(20))
+def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, seed):
+    pit, random = Pit(**random_rules(mode, seed), **TIMING), Random(seed)
+    for name, rule in TRADERS.items():
+        pit.account(name, self_trade=rule)
+    watched, idle = feed_of(pit), feed_of(pit)
+    feeds, watchers, allowed = [watched, idle], [Watcher(watched)], public(pit.market)
+    late_at, restart_at = random.sample(range(20, 130), 2)
+    for step, (now_us, command) in enumerate(random_flow(seed)):
+        for timers_only in (True, False):
+            pit.at(now_us / 1000) if timers_only else pit.apply(command)
+            for feed in feeds:
+                feed.on_batch(Batch(pit.events, [len(pit.events)]))
+            cleared = [isinstance(event, events.BatchStarted) for event in pit.events]
+            if mode != "fba" or (cleared and cleared[-1]):
+                allowed = public(pit.market)
+            elif any(cleared):
+                allowed = watchers[0].seen()  # An order expired after the clear, in the same step.
+            assert [watcher.seen() for watcher in watchers] == [allowed] * len(watchers)
+        if step == late_at:
+            watchers.append(Watcher(idle))
+        if step == restart_at:
+            feeds.append(feed_of(pit))
+            watchers.append(Watcher(feeds[-1]))
+
+
+@pytest.mark.parametrize(
+    ("transparency", "calls"),
+    [
+        ("levels", [(102, 5, 0), (104, 5, 3), (104, 5, 4)]),
+        ("price", [(102, None, None), (104, None, None)]),
+    ],
+)
+def test_a_call_shows_its_volume_only_where_levels_are_public(transparency, calls):
+    pit = Pit("ama", transparency=transparency)
+    feed, start = feed_of(pit), len(pit.journal)
+    watcher = Watcher(feed)
+    pit.sell("A", 5, at=100)
+    for name, qty in (("x", 5), ("y", 3), ("z", 1)):
+        pit.buy(name, qty, at=104)
+    pit.at(100)
+    feed.on_batch(Batch(pit.journal[start:], [len(pit.journal) - start]))
+    *during, result = [message for message in watcher.messages if isinstance(message, md.Auction)]
+    assert [(call.price, call.volume, call.imbalance) for call in during] == calls
+    assert (result.state, result.price, result.volume) == ("cleared", 104, 5)

@@ -1,0 +1,88 @@
+import asyncio
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from lab.replay.follower import Follower
+from protocol.errors import TickyardError
+from tests.live import ONE_MARKET, order, tickyard
+
+DATA = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[3] / "shared/data"))
+AAPL = f"{DATA}/lobster/AAPL_2012-06-21_34200000_37800000"
+HOUR = [f"{AAPL}_message_50.csv", "--book", f"{AAPL}_orderbook_50.head.csv"]
+HOUR += ["--verify", f"{AAPL}_orderbook_50.top1.csv", "--json"]
+needs_samples = pytest.mark.skipif(
+    not Path(HOUR[0]).exists(), reason=f"the LOBSTER samples are not in {DATA}"
+)
+
+# A made-up record: each message beside the best ask and bid after it.
+RECORD = [
+    ("1.0,1,11,10,1000000,1", "1010000,50,1000000,30"),  # Joins 20 that were there unseen.
+    ("1.1,1,12,5,1000000,1", "1010000,50,1000000,35"),
+    ("1.2,4,7,20,1000000,1", "1010000,50,1000000,15"),  # The unseen order trades.
+    ("1.3,4,12,2,1000000,1", "1010000,50,1000000,13"),  # Out of turn: 11 is ahead.
+    ("1.4,5,0,9,1005050,-1", "1010000,50,1000000,13"),
+    ("1.5,2,11,4,1000000,1", "1010000,50,1000000,9"),
+    ("1.6,4,11,6,1000000,1", "1010000,50,1000000,3"),
+    ("1.7,3,8,1,900000,1", "1010000,50,1000000,3"),  # Never seen.
+    ("1.8,7,0,0,-1,-1", "1010000,50,1000000,3"),
+    ("1.9,1,13,4,1010000,1", "9999999999,0,1010000,4"),  # So the ask had left unseen.
+    ("2.0,3,13,4,1010000,1", "9999999999,0,1000000,77"),  # A row that we get wrong.
+]
+
+
+@pytest.fixture
+def files(tmp_path):
+    for column, name in enumerate(("messages.csv", "book.csv")):
+        (tmp_path / name).write_text("".join(f"{row[column]}\n" for row in RECORD))
+    return [tmp_path / "messages.csv", "--book", tmp_path / "book.csv", "--json"]
+
+
+def test_the_record_is_followed_and_each_difference_counted(files):
+    result = json.loads(tickyard("replay", *files).stdout)
+    expected = {"rows": 11, "rows_matching": 10, "trades": 2, "volume": 26, "bids": [["100.00", 3]]}
+    expected |= {"executions_out_of_turn": 1, "unknown_orders": 1, "stale_orders_removed": 1}
+    assert {name: result[name] for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "is empty"),
+        ("1,1,1,5,100,1\n2,1,2,5", "line 2: not a LOBSTER message"),
+        ("2,1,1,5,100,1\n1,1,2,5,100,1", "line 2: the time runs backwards"),
+        ("1,9,1,5,100,1", "unknown message type 9"),
+        ("nan,1,1,5,100,1", "line 1"),
+        ("1,1,1,0,100,1", "out of range"),
+    ],
+)
+def test_a_damaged_file_names_the_line(tmp_path, text, words):
+    (tmp_path / "bad.csv").write_text(text)
+    with pytest.raises(TickyardError, match=words):
+        list(Follower().run(tmp_path / "bad.csv", None, None))
+
+
+async def over_the_wire(live, arguments):
+    access = ("--url", live.url, "--api-key", "alice-key")
+    return await asyncio.to_thread(tickyard, "replay", *arguments, *access)
+
+
+async def test_an_exchange_that_ends_elsewhere_fails_the_replay(live, files):
+    await live.ok("POST", "/v1/orders", "bob", json=order("b", "buy", 1, "100"))
+    done = await over_the_wire(live, files)
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["same_book"]) == (1, False)
+    assert result["reports_differing"] > 0
+
+
+@needs_samples
+async def test_an_hour_of_aapl_in_process_and_over_the_wire(start):
+    local = json.loads(tickyard("replay", *HOUR).stdout)
+    assert local["rows"] == local["rows_checked"] == 91_997
+    assert local["rows_matching"] >= 0.995 * local["rows"]
+    live = await start(ONE_MARKET.replace('"alice-key"', '"alice-key"\nunlimited = true'))
+    wire = json.loads((await over_the_wire(live, HOUR)).stdout)
+    assert (wire["same_book"], wire["reports_differing"]) == (True, 0)
+    assert await live.levels() == (local["bids"], local["asks"])

@@ -1,0 +1,93 @@
+"""The manual against the code."""
+
+import asyncio
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import get_args
+
+import pytest
+from msgspec import structs
+
+import tickyard
+from protocol import marketdata, trading
+from protocol.markets import MarketSettings
+from protocol.scenario import AccountSettings, BotSettings, ValueSettings
+from tests import live as running
+from tickyard._scenario import load_scenario
+
+ROOT = Path(__file__).parents[2]
+PAGES = {path.stem: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+MESSAGES = get_args(trading.TradeRequest | trading.TradeMessage | marketdata.FeedRequest)
+MESSAGES += get_args(marketdata.FeedMessage)
+SAID_ELSEWHERE = (marketdata.FeedWelcome, marketdata.Subscribed, marketdata.Unsubscribed)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
+
+
+@pytest.mark.parametrize("model", [each for each in MESSAGES if each not in SAID_ELSEWHERE])
+def test_each_message_has_its_fields_listed(model):
+    (row,) = re.findall(rf"^\| `{model.__struct_config__.tag}` \|.*", PAGES["protocol"], re.M)
+    fields = set(model.__struct_fields__) - {"id", "seq", "ts_us", "symbol", "venue"}
+    assert fields <= set(re.findall(r"`(\w+)`", row))
+
+
+@pytest.mark.parametrize("model", [MarketSettings, AccountSettings, BotSettings, ValueSettings])
+def test_each_setting_is_listed(model):
+    keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"], re.M))
+    assert [field.name for field in structs.fields(model) if f"`{field.name}`" not in keys] == []
+
+
+def test_each_export_is_named():
+    text = "".join(PAGES.values()).lower()
+    assert [
+        name for name in tickyard.__all__ if name.lower() not in text.replace("_", "") + text
+    ] == []
+
+
+async def test_each_route_is_listed(live):
+    paths = (await live.get("/openapi.json"))["paths"]
+    served = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
+    assert served == set(re.findall(r"`([A-Z]+ /[^`]*)`", PAGES["protocol"]))
+
+
+@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
+def test_the_scenarios_load(tmp_path, text):
+    (tmp_path / "s.toml").write_text(text)
+    assert load_scenario(tmp_path / "s.toml").markets
+
+
+def test_the_match_example_and_the_mechanism_example(tmp_path):
+    (tmp_path / "orders.csv").write_text(blocks("commands", "csv")[0])
+    command, *printed = blocks("commands", "console")[0].splitlines()
+    done = running.tickyard(*command.split()[2:], cwd=tmp_path)
+    assert done.stdout.splitlines() + done.stderr.splitlines()[-1:] == printed
+    (tmp_path / "quiet.py").write_text(blocks("mechanisms", "python")[0])
+    done = running.tickyard("match", "orders.csv", "--mode", "quiet.py:AfterQuiet", cwd=tmp_path)
+    assert done.stdout.splitlines()[1:] == ["3,100.04,4,b1,s1"]
+
+
+async def test_the_bots_and_clients_run(up, tmp_path):
+    strategy, client = blocks("bots", "python")
+    crowd = '[[value]]\nevery = "50ms"\n'
+    for name, text in {"first.py": blocks("README", "python")[0], "dip.py": strategy}.items():
+        (tmp_path / name).write_text(text)
+        crowd += f'[[bot]]\nstrategy = "{name}"\n'
+    (tmp_path / "s.toml").write_text(running.ONE_MARKET + crowd)
+    (tmp_path / "client.py").write_text(client)
+    live = await up("s.toml")
+    for script, words in (
+        (tmp_path / "client.py", "bought at"),
+        (ROOT / "examples/round_trip.py", "median"),
+    ):
+        command = [sys.executable, script, live.url, "alice-key"]
+        assert words in await asyncio.to_thread(subprocess.check_output, command, text=True)
+
+    async def dip_has_bought():
+        accounts = await live.get("/v1/admin/accounts", "admin")
+        return any(account["positions"] for account in accounts if "dip" in account["name"])
+
+    await running.eventually(dip_has_bought)
