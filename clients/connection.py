@@ -16,7 +16,7 @@ from protocol.errors import TickyardError
 
 _FRAME_MESSAGES = 1_000
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 1.0
-_log = logging.getLogger("tickyard")
+_log = logging.getLogger("tickyard.connection")
 
 
 class _Tagged(msgspec.Struct):
@@ -80,6 +80,7 @@ class Connection:
                 wait_s = min(2 * wait_s, _LONGEST_RETRY_S)
                 with suppress(OSError, WebSocketException):
                     await self._connect()
+            _log.warning("reconnected to %s", self._url)
 
     async def _connect(self) -> None:
         self._socket = await connect(

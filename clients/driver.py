@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
+from clients.settings import check_callbacks
 from clients.strategy import Strategy
 from protocol import marketdata as md
 from protocol import trading
@@ -51,6 +52,17 @@ class Transport(Protocol):
     def local_book(self, symbol: str, venue: str) -> LocalBook: ...
 
 
+def directory_of(markets: list[md.MarketInfo]) -> Directory[md.MarketInfo]:
+    directory: Directory[md.MarketInfo] = Directory()
+    for market in markets:
+        directory.add(market.symbol, market.venue, market)
+    return directory
+
+
+def choose_market(welcome: trading.Welcome, symbol: str | None, venue: str | None) -> md.MarketInfo:
+    return directory_of(welcome.markets).find(symbol or welcome.markets[0].symbol, venue)
+
+
 class Driver:
     def __init__(
         self,
@@ -62,10 +74,8 @@ class Driver:
         venue: str | None,
         seed: str,
     ) -> None:
-        self.markets: Directory[md.MarketInfo] = Directory()
-        for market in welcome.markets:
-            self.markets.add(market.symbol, market.venue, market)
-        self.market = self.markets.find(symbol or welcome.markets[0].symbol, venue)
+        self.markets = directory_of(welcome.markets)
+        self.market = choose_market(welcome, symbol, venue)
         self.holdings = transport.holdings
         self.random = Random(seed)
         self._strategy = strategy
@@ -77,6 +87,7 @@ class Driver:
         self._running = False
         self._started = False
         self._resuming_to: int | None = None
+        check_callbacks(type(strategy))
         strategy._host = self
         self.book(self.market)
 

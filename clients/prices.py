@@ -3,6 +3,8 @@
 from decimal import Decimal, InvalidOperation
 from typing import TypeAlias
 
+from protocol.errors import Refused
+
 Price: TypeAlias = Decimal | str | int | float
 
 
@@ -11,7 +13,7 @@ def as_decimal(price: Price) -> Decimal:
     try:
         return Decimal(f"{price:.15g}") if isinstance(price, float) else Decimal(price)
     except (InvalidOperation, TypeError):
-        raise ValueError(f"{price!r} is no price") from None
+        raise Refused("bad_price", f"{price!r} is no price") from None
 
 
 def optional_decimal(price: Price | None) -> Decimal | None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
-from clients.driver import Driver
+from clients.driver import Driver, choose_market
 from clients.strategy import Strategy
 from protocol.errors import TickyardError
 from protocol.live.clock import Clock
@@ -64,6 +64,10 @@ async def run_strategy(
         if driver is not None:
             driver.on_message(message)
 
+    if cancel_on_disconnect and (symbol or venue):
+        # A misspelt market must be found out by a connection whose end cancels nothing.
+        async with Client(url, api_key) as probe:
+            choose_market(probe.welcome, symbol, venue)
     client = _Transport(
         url, api_key, cancel_on_disconnect=cancel_on_disconnect, msgpack=True, on_message=deliver
     )

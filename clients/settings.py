@@ -1,6 +1,9 @@
-"""Makes a strategy with its settings checked against its class."""
+"""Checks a strategy's class, and makes an instance with its settings."""
 
+import logging
 from collections.abc import Mapping
+from difflib import get_close_matches
+from inspect import iscoroutinefunction
 from typing import Any, get_type_hints
 
 import msgspec
@@ -8,6 +11,18 @@ import msgspec
 from clients.strategy import Strategy
 from protocol.errors import TickyardError, unknown
 from protocol.validation import explain
+
+_log = logging.getLogger("tickyard")
+
+
+def check_callbacks(kind: type[Strategy]) -> None:
+    """Catches the callbacks that would otherwise silently never run."""
+    callbacks = [name for name in dir(Strategy) if name.startswith("on_")]
+    for name in dir(kind):
+        if name in callbacks and iscoroutinefunction(getattr(kind, name)):
+            raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
+        if name not in callbacks and (near := get_close_matches(name, callbacks, 1, 0.85)):
+            _log.warning("%s.%s is no callback; did you mean %s?", kind.__name__, name, near[0])
 
 
 def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
@@ -29,6 +44,7 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
                 strategy, name, msgspec.convert(value, model, strict=not isinstance(value, str))
             )
         except msgspec.ValidationError as error:
-            raise TickyardError(f"{kind.__name__}: {name}: {explain(error, model)[1]}") from None
+            wanted = explain(error, model)[1].partition(", got")[0]
+            raise TickyardError(f"{kind.__name__}: {name} = {value}: {wanted}") from None
     strategy.__init__()  # type: ignore[misc]
     return strategy

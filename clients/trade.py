@@ -39,7 +39,10 @@ class TradeSession:
             raise Refused("bad_request", f"an id is 1 to 64 characters, not {request.id!r}")
         if self.pending.count >= MAX_UNANSWERED:
             raise TickyardError(f"{MAX_UNANSWERED} requests are waiting for the exchange")
-        encoded = self.connection.encode(request)
+        try:
+            encoded = self.connection.encode(request)
+        except (OverflowError, NotImplementedError, UnicodeError) as error:
+            raise Refused("bad_request", f"{request.id} cannot be sent: {error}") from None
         self.pending.add(request, encoded, future)
         if self.ready:
             self.connection.send(encoded)

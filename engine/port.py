@@ -52,7 +52,7 @@ class EnginePort(Protocol):
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         """The answer reflects exactly the batches that listeners have had by then."""
 
-    def problem(self) -> str | None:
+    async def problem(self) -> str | None:
         """Why nothing can be stored just now, if that is so."""
 
 

@@ -87,8 +87,8 @@ class Sequencer:
         self._parts[-1].replies.append(partial(done, answer(self._engine, query)))
         self._parts.append(_Part())
 
-    def problem(self) -> str | None:
-        return self._journal.problem
+    async def problem(self) -> str | None:
+        return await self._journal.check()
 
     def stop(self) -> None:
         """Makes `run` return once what has been matched is committed."""

@@ -64,8 +64,12 @@ def trading_routes(gateway: Gateway) -> APIRouter:
         return await _act(gateway.desk_for(key), b"{}", {"type": "cancel", "id": id})
 
     @router.delete("/orders", **described(_REPORTS, refusal=_REFUSAL))
-    async def cancel_all(key: Key, symbol: str | None = None, venue: str | None = None) -> Response:
+    async def cancel_all(
+        key: Key, request: Request, symbol: str | None = None, venue: str | None = None
+    ) -> Response:
         """Cancels every open order, or those of one symbol or venue."""
+        if await body_bytes(request):
+            raise Refused("bad_request", "this takes no body; filter with ?symbol= or ?venue=")
         body = JSON.encode({"symbol": symbol, "venue": venue})
         return await _act(gateway.desk_for(key), body, {"type": "cancel_all"})
 

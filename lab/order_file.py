@@ -90,7 +90,7 @@ def _header(cells: list[str]) -> list[str]:
 def _row(line: int, cells: dict[str, str]) -> OrderRow:
     time_ms = _number(cells, "time_ms")
     if time_ms is None or not time_ms.is_finite() or not 0 <= time_ms <= _LATEST_MS:
-        raise ValueError(f"time_ms must be a number of 0 or more, not {cells.get('time_ms')!r}")
+        raise ValueError(f"time_ms must be from 0 to 10^15, not {cells.get('time_ms')!r}")
     action = _word(cells, "action", ("new", "amend", "cancel"))
     if not cells.get("id"):
         raise ValueError("the id is empty")

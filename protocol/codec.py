@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, Generic, TypeVar, get_args
+from typing import Any, Generic, SupportsIndex, TypeVar, get_args
 
 import msgspec
 
@@ -14,9 +14,11 @@ from protocol.wire import MAX_BATCH
 T = TypeVar("T")
 
 
-def _positional(value: object) -> str:
+def _plain(value: object) -> str | int:
     if isinstance(value, Decimal):
         return str(value)
+    if isinstance(value, SupportsIndex):  # Such as a numpy integer.
+        return value.__index__()
     raise NotImplementedError(f"cannot encode {type(value).__name__}")
 
 
@@ -24,7 +26,7 @@ class Codec:
     def __init__(self, name: str, module: Any) -> None:
         self.name = name
         self.binary = module is msgspec.msgpack
-        self.encode: Callable[[object], bytes] = module.Encoder(enc_hook=_positional).encode
+        self.encode: Callable[[object], bytes] = module.Encoder(enc_hook=_plain).encode
         self._module = module
 
     def decoder(self, model: Any) -> Callable[[bytes | str | msgspec.Raw], Any]:

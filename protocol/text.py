@@ -20,6 +20,8 @@ def read_lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as raw:
             start = raw.peek(4)[:4]
+            if start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+                raise TickyardError(f"{path} is an archive or a workbook; give a text file from it")
             encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
             for number, line in enumerate(io.TextIOWrapper(raw, encoding, "replace"), 1):
                 if "\ufffd" in line or "\0" in line:

@@ -26,6 +26,8 @@ def explain(error: msgspec.ValidationError, model: Any, noun: str = "field") -> 
         literals = [each for each in there if isinstance(each, inspect.LiteralType)]
         text = unknown("value", found[1], [str(v) for each in literals for v in each.values])
     else:
+        text = _with_hint(text, steps, there) if noun == "key" else text
+        text = text.replace("`str | null`", "`str`").replace("`int | null`", "`int`")
         text = text.replace("Object missing required field", f"missing {noun}")
         text = re.sub(r"Expected `str` matching regex .*", _NAME_RULE, text)
         text = text.replace("`int`", "a whole number").replace("`float`", "a decimal number")
@@ -34,6 +36,18 @@ def explain(error: msgspec.ValidationError, model: Any, noun: str = "field") -> 
 
 
 _NAME_RULE = "a name is 1 to 64 letters, digits, dots, dashes and underscores"
+
+
+def _with_hint(text: str, steps: list[str], there: list[inspect.Type]) -> str:
+    """Says how TOML writes what was expected."""
+    tables = [each for each in there if isinstance(each, inspect.StructType)]
+    if text.startswith("Expected `array`, got `object`") and len(steps) == 1:
+        return f"write [[{steps[0]}]], with double brackets"
+    if text.startswith("Expected `object") and tables:
+        return f"expected a table of {', '.join(field.encode_name for field in tables[0].fields)}"
+    if re.match(r"Expected `str.*got `(int|float)`", text):
+        return f'{text}; write it in quotes, and a duration with its unit, like "5ms"'
+    return text
 
 
 def _types_at(info: inspect.Type, steps: list[str]) -> Iterator[inspect.Type]:

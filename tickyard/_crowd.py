@@ -80,6 +80,8 @@ async def _main(plan: Plan) -> None:
 
 if __name__ == "__main__":
     logging.basicConfig(format="%(message)s")
+    # A crowd that loses its exchange would say so once for each socket.
+    logging.getLogger("tickyard.connection").setLevel(logging.ERROR)
     if line := sys.stdin.buffer.readline():
         given = msgspec.json.decode(line, type=Plan)
         sys.path += [folder for folder in given.import_path if folder not in sys.path]

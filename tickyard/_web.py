@@ -9,16 +9,25 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 from fastapi import Depends, FastAPI, Response
 from msgspec import Struct
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from feed.routes import feed_routes
 from feed.service import Feed
 from gateway.admin import admin_routes
 from gateway.routes import trading_routes
 from gateway.service import Gateway
-from protocol.errors import TickyardError
-from protocol.live.http import answer, answer_errors, described, refuse_unknown_parameters
+from protocol.errors import Refused, TickyardError
+from protocol.live.http import (
+    answer,
+    answer_errors,
+    answer_refusal,
+    described,
+    refuse_unknown_parameters,
+)
 from protocol.wire import MAX_FRAME_BYTES
 from tickyard import __version__
+
+_DRAIN_S = 0.5
 
 
 class Health(Struct):
@@ -54,7 +63,7 @@ def build_app(gateway: Gateway, feed: Feed) -> FastAPI:
     @app.get("/healthz", tags=["service"], **described(Health))
     async def health() -> Response:
         """Answers 503, with the reason, while nothing can be stored."""
-        problem = gateway.port.problem()
+        problem = await gateway.port.problem()
         return answer(Health(problem is None, problem), 200 if problem is None else 503)
 
     @app.get("/", include_in_schema=False)
@@ -62,6 +71,20 @@ def build_app(gateway: Gateway, feed: Feed) -> FastAPI:
         return answer({"name": "Tickyard", "docs": "/docs", "markets": "/v1/markets"})
 
     return app
+
+
+def _answering_when_stopped(app: ASGIApp) -> ASGIApp:
+    """A call that is still on a slow link when the exchange stops gets an answer, not a 500."""
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await app(scope, receive, send)
+        except asyncio.CancelledError:
+            if scope["type"] == "http":
+                message = "the exchange is stopping; an order in this call may have been stored"
+                await answer_refusal(Refused("unavailable", message))(scope, receive, send)
+
+    return guarded
 
 
 class _Server(uvicorn.Server):
@@ -84,7 +107,7 @@ class _Server(uvicorn.Server):
 @asynccontextmanager
 async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
     config = uvicorn.Config(
-        app,
+        _answering_when_stopped(app),
         ws="websockets-sansio",
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,
@@ -104,4 +127,7 @@ async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
         yield
     finally:
         server.should_exit = True
+        await asyncio.wait([task], timeout=_DRAIN_S)
+        for request in server.server_state.tasks:
+            request.cancel()
         await task

@@ -7,7 +7,7 @@ from engine.core.book import MARKET_RANK, Order
 from engine.core.clearing import Clearing, find_clearing
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
-from engine.core.risk import revalue
+from engine.core.risk import can_afford, rehold
 from protocol.errors import Refused
 
 
@@ -80,14 +80,21 @@ class AuctionMechanism(Mechanism):
             self.market.cancel_unfilled(order)
 
     def _drop_unaffordable(self, clearing: Clearing) -> bool:
-        """A market order's price is known only now, so its buying power is checked again."""
-        market = self.market
+        """A market order or a sell may be worth more at this price than it was checked for."""
+        market, price = self.market, clearing.price
+        levels = [level for level in market.book.bids.crossing(-price) if not level.price]
+        levels += [level for level in market.book.asks.crossing(price) if level.price != price]
         dropped = False
-        for side in (market.book.bids, market.book.asks):
-            level = side.best()
-            if level is not None and not level.price:
-                for order in by_name(level.orders()):
-                    if not revalue(market, order, clearing.price, min(order.left, clearing.volume)):
-                        market.cancel(order, "buying_power")
-                        dropped = True
+        passed: list[tuple[Order, int]] = []
+        for level in levels:
+            for order in by_name(level.orders()):
+                if can_afford(market, order, price, min(order.left, clearing.volume)):
+                    # Held at this price meanwhile, so that one owner's orders add up.
+                    passed.append((order, order.held_nanos))
+                    rehold(market, order, price * market.tick_nanos)
+                else:
+                    market.cancel(order, "buying_power")
+                    dropped = True
+        for order, nanos in passed:
+            rehold(market, order, nanos)
         return dropped

@@ -107,11 +107,12 @@ class Engine:
     def _place(self, command: Place) -> None:
         account = self.context.accounts[command.account]
         try:
-            entry.place(
-                self.mechanisms[self._index(command.symbol, command.venue)], account, command
-            )
+            mechanism = self.mechanisms[self._index(command.symbol, command.venue)]
+            order = entry.check_new(mechanism, account, command)
         except Refused as refusal:
             self._reject(account, command.id, "new", refusal)
+        else:
+            entry.place(mechanism, account, order)
 
     def _index(self, symbol: str, venue: str) -> int:
         if venue:
@@ -133,10 +134,13 @@ class Engine:
         account = self.context.accounts[command.account]
         order = self._open_order(account, command.id, "amend")
         if order is not None:
+            mechanism = self.mechanisms[order.market]
             try:
-                entry.amend(self.mechanisms[order.market], account, order, command)
+                price, qty = entry.check_amend(mechanism, account, order, command)
             except Refused as refusal:
                 self._reject(account, order.id, "amend", refusal)
+            else:
+                entry.amend(mechanism, account, order, price, qty)
 
     def _cancel_all(self, command: CancelAll) -> None:
         context = self.context

@@ -11,7 +11,7 @@ from protocol.events import Accepted, Amended
 from protocol.money import MAX_QTY, plain
 
 
-def place(mechanism: Mechanism, account: Account, command: Place) -> None:
+def check_new(mechanism: Mechanism, account: Account, command: Place) -> Order:
     market = mechanism.market
     context = market.context
     order_id, qty = command.id, command.qty
@@ -34,19 +34,24 @@ def place(mechanism: Mechanism, account: Account, command: Place) -> None:
         raise Refused("expired", f"expires_us has passed: the time is {context.now_us}")
     mechanism.check(order)
     check_buying_power(market, account, order)
+    return order
 
+
+def place(mechanism: Mechanism, account: Account, order: Order) -> None:
+    market = mechanism.market
+    context = market.context
     market.enter(account, order)
     context.events.append(
         Accepted(
             context.now_us,
             account.name,
             context.next_seq(account),
-            order_id,
+            order.id,
             market.index,
             order.number,
             order.buy,
             order.price,
-            qty,
+            order.qty,
             order.tif,
             order.post_only,
             order.expires_us,
@@ -57,22 +62,28 @@ def place(mechanism: Mechanism, account: Account, command: Place) -> None:
     market.rest(order)
 
 
-def amend(mechanism: Mechanism, account: Account, order: Order, command: Amend) -> None:
-    market = mechanism.market
-    context = market.context
+def check_amend(
+    mechanism: Mechanism, account: Account, order: Order, command: Amend
+) -> tuple[int, int]:
+    """Returns the order's new price and total."""
     qty = order.qty if command.qty is None else command.qty
     _check_qty(qty, 0)
     if command.price_nanos and not order.price:
         raise Refused("bad_price", "a market order cannot be given a price")
-    price = _ticks(market, command.price_nanos) or order.price
-    filled = order.qty - order.left
-    if qty <= filled:
+    price = _ticks(mechanism.market, command.price_nanos) or order.price
+    left = qty - (order.qty - order.left)
+    if left > 0 and (price != order.price or qty > order.qty):
+        _check_revised(mechanism, account, order, price, left)
+    return price, qty
+
+
+def amend(mechanism: Mechanism, account: Account, order: Order, price: int, qty: int) -> None:
+    market = mechanism.market
+    context = market.context
+    if qty <= order.qty - order.left:
         market.cancel(order, "amended")
         mechanism.on_withdrawal()
         return
-    if price != order.price or qty > order.qty:
-        _check_revised(mechanism, account, order, price, qty - filled)
-
     moved = market.revise(account, order, price, qty)
     context.events.append(
         Amended(

@@ -24,15 +24,24 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
             raise Refused("buying_power", message)
 
 
-def revalue(market: Ledger, order: Order, price: int, qty: int) -> bool:
-    """Holds an open market order at an auction's price. Returns whether `qty` is affordable."""
+def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
+    """Whether an open order's owner has the buying power for `qty` of it at `price`."""
     account, position = market.account_of(order), market.position_of(order)
+    nanos = price * market.tick_nanos
+    if account.unlimited or (order.price and nanos <= order.held_nanos):
+        return True
     position.hold(order, -order.left)
-    order.held_nanos = price * market.tick_nanos
-    needed = account.margin_on(position.opening_qty(order.buy, qty) * order.held_nanos)
-    affordable = account.unlimited or not needed or needed <= account.free()
+    needed = account.margin_on(position.opening_qty(order.buy, qty) * nanos)
+    affordable = not needed or needed <= account.free()
     position.hold(order, order.left)
     return affordable
+
+
+def rehold(market: Ledger, order: Order, nanos: int) -> None:
+    position = market.position_of(order)
+    position.hold(order, -order.left)
+    order.held_nanos = nanos
+    position.hold(order, order.left)
 
 
 def _value(market: Ledger, order: Order) -> int:
@@ -40,8 +49,8 @@ def _value(market: Ledger, order: Order) -> int:
     limit = order.price * market.tick_nanos
     if order.buy and limit:
         return limit * order.left
-    if market.sealed:
-        # A refusal names an amount, which must tell nothing about the sealed book.
+    if market.sealed or market.rules.transparency == "price":
+        # A refusal names an amount, which must tell nothing about a hidden book.
         return max(limit, market.instrument.mark) * order.left
     side = market.book.side(not order.buy)
     left, ticks, depth = order.left, 0, 0

@@ -1,6 +1,7 @@
 """The embedded Valkey server: on a private socket, synced to disk at every commit."""
 
 import asyncio
+import logging
 import os
 import subprocess
 import tempfile
@@ -12,6 +13,7 @@ from urllib.parse import quote
 
 from protocol.errors import TickyardError
 
+_log = logging.getLogger("tickyard")
 _LONGEST_SOCKET_PATH = 100
 _OPTIONS = ["--port", "0", "--unixsocketperm", "600", "--save", "", "--logfile", ""]
 _OPTIONS += ["--appendonly", "yes", "--appendfsync", "always", "--loglevel", "warning"]
@@ -44,25 +46,57 @@ async def embedded_redis(folder: Path, hold: tuple[int, ...] = ()) -> AsyncItera
         socket = folder / "redis.sock"
         if len(os.fsencode(socket)) > _LONGEST_SOCKET_PATH:
             socket = Path(stack.enter_context(tempfile.TemporaryDirectory()), socket.name)
-        log = folder / "redis.log"
-        command = [str(server_binary()), *_OPTIONS, "--unixsocket", str(socket)]
-        process = subprocess.Popen(
-            ["/bin/sh", "-c", _WATCHER, "tickyard-redis", *command],
-            cwd=folder,
-            stdin=subprocess.PIPE,
-            stdout=stack.enter_context(log.open("wb")),
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-            pass_fds=hold,
-        )
+        server = _Server(folder, socket, hold)
         try:
-            while not await _answers(socket):
-                if process.poll() is not None:
-                    said = "\n".join(log.read_text(errors="replace").splitlines()[-3:])
-                    raise TickyardError(f"the embedded Redis did not start; {log} ends:\n{said}")
-                await asyncio.sleep(0.01)
+            await server.start()
+            keeper = asyncio.create_task(server.keep_running())
+            stack.callback(keeper.cancel)
             yield f"unix://{quote(str(socket))}"
         finally:
+            await server.stop()
+
+
+class _Server:
+    def __init__(self, folder: Path, socket: Path, hold: tuple[int, ...]) -> None:
+        self._folder = folder
+        self._socket = socket
+        self._hold = hold
+        self._process: subprocess.Popen[bytes] | None = None
+
+    async def start(self) -> None:
+        log = self._folder / "redis.log"
+        command = [str(server_binary()), *_OPTIONS, "--unixsocket", str(self._socket)]
+        with log.open("wb") as output:
+            process = self._process = subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHER, "tickyard-redis", *command],
+                cwd=self._folder,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+                pass_fds=self._hold,
+            )
+        while not await _answers(self._socket):
+            if process.poll() is not None:
+                said = "\n".join(log.read_text(errors="replace").splitlines()[-3:])
+                raise TickyardError(f"the embedded Redis did not start; {log} ends:\n{said}")
+            await asyncio.sleep(0.01)
+
+    async def keep_running(self) -> None:
+        while (process := self._process) is not None:
+            if process.poll() is not None:
+                _log.warning("the embedded Redis has died; starting it again")
+                process.communicate()
+                try:
+                    await self.start()
+                except TickyardError as error:
+                    _log.error(error)
+                    return
+            await asyncio.sleep(0.2)
+
+    async def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
             await asyncio.to_thread(process.communicate)
 
 

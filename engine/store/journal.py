@@ -21,6 +21,7 @@ from protocol.state import State
 
 FORMAT = 1
 _RETRY_S = 0.1
+_PING_WITHIN_S = 1.0
 _log = logging.getLogger("tickyard")
 
 # Lua does not roll back, so every check comes before the first write. The first line makes a full
@@ -70,7 +71,7 @@ class Stored(msgspec.Struct):
 
 class Journal:
     def __init__(self, redis: Redis, archive_folder: Path) -> None:
-        self.problem: str | None = None
+        self._problem: str | None = None
         self.prefix = f"tickyard:v{FORMAT}:{{main}}:"
         self._redis = redis
         self._archive_folder = archive_folder
@@ -112,6 +113,14 @@ class Journal:
             if self._trimming is None or self._trimming.done():
                 self._trimming = asyncio.create_task(self._trim_through(self._snapshot_seq))
             self._snapshot_seq = self._seq
+
+    async def check(self) -> str | None:
+        """Why a commit would not go through just now, if that is known."""
+        try:
+            await asyncio.wait_for(self._redis.ping(), _PING_WITHIN_S)
+        except (RedisError, OSError) as error:
+            return f"Redis is not answering: {str(error) or 'no reply to a ping'}"
+        return self._problem
 
     async def close(self) -> None:
         if self._trimming is not None:
@@ -161,14 +170,14 @@ class Journal:
             try:
                 verdict = await self._script(keys, args)
             except (RedisError, OSError) as error:
-                if self.problem is None:
+                if self._problem is None:
                     _log.warning("Redis is not storing, so nothing is acknowledged: %s", error)
-                self.problem = f"Redis is not storing: {error}"
+                self._problem = f"Redis is not storing: {error}"
                 await asyncio.sleep(_RETRY_S)
             else:
-                if self.problem is not None:
+                if self._problem is not None:
                     _log.warning("Redis is storing again")
-                self.problem = None
+                self._problem = None
                 return verdict
 
     async def _trim_through(self, last: int) -> None:

@@ -7,14 +7,14 @@ from pathlib import Path
 from msgspec import Struct
 
 from clients.client import Client, Incoming
+from clients.driver import directory_of
 from gateway.reports import Reporter, addressed
 from lab.replay import lobster
 from lab.replay.follower import Follower
 from protocol import commands, trading
-from protocol.directory import Directory
 from protocol.errors import TickyardError
 from protocol.events import MarketSet
-from protocol.marketdata import MarketInfo
+from protocol.marketdata import MarketInfo, Snapshot
 from protocol.markets import MarketSettings
 from protocol.money import plain
 
@@ -35,6 +35,7 @@ class WireReplay:
         self._client = Client(url, api_key, msgpack=True, on_message=self._compare)
         self._expected: deque[trading.Report] = deque()
         self._differing = 0
+        self._began_empty = False
 
     async def run(
         self, files: tuple[Path, Path | None, Path | None], symbol: str | None, venue: str | None
@@ -44,6 +45,13 @@ class WireReplay:
         reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders"))
         async with self._client as client:
             market = _choose(client.welcome.markets, files[0], symbol, venue)
+            await client.subscribe("book", market.symbol, market.venue)
+            if market.mode != "cda" or not self._began_empty:
+                raise TickyardError(
+                    f"a replay needs an empty cda market, and {market.symbol} is not one. "
+                    "Start `tickyard up replay` with a new --data-dir"
+                )
+            await client.unsubscribe("book", market.symbol, market.venue)
             for row, (sent, happened) in enumerate(self.follower.run(*files)):
                 self._expected.extend(reporter.report(*each) for each in addressed(happened))
                 for command in sent:
@@ -61,6 +69,8 @@ class WireReplay:
         )
 
     def _compare(self, message: Incoming) -> None:
+        if isinstance(message, Snapshot):
+            self._began_empty = not (message.bids or message.asks)
         if not isinstance(message, trading.Report) or not message.id.startswith(self._prefix):
             return
         if isinstance(message, trading.Rejected) and message.code != "unknown_order":
@@ -81,9 +91,7 @@ def _gist(report: trading.Report) -> list[object]:
 def _choose(
     markets: list[MarketInfo], file: Path, symbol: str | None, venue: str | None
 ) -> MarketInfo:
-    directory: Directory[MarketInfo] = Directory()
-    for market in markets:
-        directory.add(market.symbol, market.venue, market)
+    directory = directory_of(markets)
     symbols, ticker = {market.symbol for market in markets}, file.name.partition("_")[0]
     if symbol is None and ticker not in symbols and len(symbols) > 1:
         raise TickyardError(f"choose the market with --symbol: {', '.join(sorted(symbols))}")

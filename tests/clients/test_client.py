@@ -35,6 +35,8 @@ async def test_refusals_raise_with_their_cause(live):
         (alice.buy("ACME", 1, "1.001"), "off_tick"),
         (alice.buy("ACME", 1, float("nan")), "bad_price"),
         (alice.buy("ACME", 1, 1, id=""), "bad_request"),
+        (alice.buy("ACME", 1, "abc"), "bad_price"),
+        ((await live.client(msgpack=True)).buy("ACME", 10**30), "bad_request"),
         (alice.cancel("nothing"), "unknown_order"),
         (alice.cancel_all("ACNE"), "unknown_symbol"),
         (alice.book("ACNE"), "unknown_symbol"),

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from clients.settings import configure
+from clients.settings import check_callbacks, configure
 from tests.live import ONE_MARKET, eventually, order
 from tickyard import MarketMaker, Sniper, Strategy, TickyardError, ZeroIntelligence, run_strategy
 
@@ -59,6 +59,23 @@ async def test_an_exception_in_a_callback_or_timer_ends_the_run(live, delay):
 
     with pytest.raises(ZeroDivisionError):
         await run_strategy(Broken(), live.url, "alice-key")
+
+
+async def test_a_misspelt_market_cancels_nothing(live):
+    await live.ok("POST", "/v1/orders", json=order("a", "buy", 5, "99"))
+    with pytest.raises(TickyardError, match="did you mean 'ACME'"):
+        await run_strategy(Strategy(), live.url, "alice-key", symbol="ACNE")
+    assert len(await live.get("/v1/orders")) == 1
+
+
+def test_callbacks_that_would_never_run_are_named(caplog):
+    class Mistaken(Strategy):
+        def on_trades(self, trade): ...
+        async def on_value(self, value): ...
+
+    with pytest.raises(TickyardError, match="on_value must be a plain def"):
+        check_callbacks(Mistaken)
+    assert "did you mean on_trade?" in caplog.text
 
 
 def test_settings_are_checked_and_converted():

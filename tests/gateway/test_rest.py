@@ -45,6 +45,7 @@ async def test_refusals_have_a_status_and_a_cause(live, caplog):
         ("DELETE", "/v1/orders/a", "bob", {}, 404, "unknown order"),
         ("DELETE", "/v1/orders?symbol=", "alice", {}, 400, "symbol"),
         ("DELETE", "/v1/orders?symbl=B", "alice", {}, 400, "did you mean 'symbol'"),
+        ("DELETE", "/v1/orders", "alice", {"json": {"symbol": "B"}}, 400, "no body"),
         ("GET", "/v1/orders/a", "bob", {}, 404, "unknown order"),
         ("GET", "/v1/book/ACNE", None, {}, 404, "did you mean 'ACME'"),
         ("GET", "/v1/book/ACME?depth=x", None, {}, 400, "depth"),

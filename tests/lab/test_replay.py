@@ -7,7 +7,7 @@ import pytest
 
 from lab.replay.follower import Follower
 from protocol.errors import TickyardError
-from tests.live import ONE_MARKET, order, tickyard
+from tests.live import ONE_MARKET, eventually, order, tickyard
 
 DATA = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[3] / "shared/data"))
 AAPL = f"{DATA}/lobster/AAPL_2012-06-21_34200000_37800000"
@@ -69,9 +69,19 @@ async def over_the_wire(live, arguments):
     return await asyncio.to_thread(tickyard, "replay", *arguments, *access)
 
 
-async def test_an_exchange_that_ends_elsewhere_fails_the_replay(live, files):
+async def test_a_market_that_is_not_empty_is_sent_nothing(live, files):
     await live.ok("POST", "/v1/orders", "bob", json=order("b", "buy", 1, "100"))
-    done = await over_the_wire(live, files)
+    assert "needs an empty cda market" in (await over_the_wire(live, files)).stderr
+    assert (await live.get("/v1/account"))["seq"] == 0
+
+
+async def test_an_exchange_that_ends_elsewhere_fails_the_replay(live, files):
+    await live.set_latency("alice", feed="300ms")
+    replay = asyncio.create_task(over_the_wire(live, files))
+    subscribers = live.exchange.feed.directory.find("ACME", None).topics["book"].subscribers
+    await eventually(lambda: subscribers)
+    await live.ok("POST", "/v1/orders", "bob", json=order("b", "buy", 1, "100"))
+    done = await replay
     result = json.loads(done.stdout)
     assert (done.returncode, result["same_book"]) == (1, False)
     assert result["reports_differing"] > 0

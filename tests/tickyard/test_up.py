@@ -55,6 +55,22 @@ async def test_after_kill_9_nothing_lingers_and_nothing_acknowledged_is_lost(up,
     assert [each["id"] for each in orders][:150] == acknowledged
 
 
+async def test_a_dead_redis_is_started_again_and_a_call_under_way_is_answered(up, tmp_path):
+    (tmp_path / "s.toml").write_text(ONE_MARKET)
+    live = await up("s.toml")
+    alice = await live.trader()
+    await alice.ask(order("a", "buy", 1, "9"))
+    next(process for process in live.family() if "valkey" in process.name()).kill()
+    assert (await alice.ask(order("b", "buy", 1, "9")))["seq"] == 2
+    await live.set_latency("alice", report="1h")
+    watcher = await live.watcher("book")
+    call = asyncio.create_task(live.call("DELETE", "/v1/orders"))
+    await watcher.next()
+    live.process.terminate()
+    assert (await call).json()["code"] == "unavailable"
+    assert "Traceback" not in await live.finish()
+
+
 async def test_init_then_up_then_bot(up, tmp_path):
     assert tickyard("init", cwd=tmp_path).returncode == 0
     (tmp_path / "bot.py").write_text(text := (tmp_path / "bot.py").read_text() + "# Mine.\n")

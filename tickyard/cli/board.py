@@ -18,6 +18,7 @@ from protocol.codec import JSON
 from protocol.marketdata import MarketSummary
 from protocol.trading import Account
 from tickyard._exchange import Exchange
+from tickyard.cli.terminal import command_name, without_control_echo
 
 _REFRESH_S, _LOG_EVERY_S = 1.0, 10.0
 
@@ -52,10 +53,11 @@ def greeting(exchange: Exchange, folder: Path) -> str:
     key = "$API_KEY" if account.api_key else exchange.secrets.api_keys[account.name]
     lines += [
         f"Send a first order as {account.name}:",
-        f'  curl {url}/v1/orders -H "Authorization: Bearer {key}" \\',
+        f"  curl {url}/v1/orders \\",
+        f'    -H "Authorization: Bearer {key}" \\',
         f"    -d {shlex.quote(JSON.encode(order).decode())}",
         "Or write a bot:",
-        "  tickyard init && tickyard bot bot.py",
+        f"  {command_name()} init && {command_name()} bot bot.py",
         "",
     ]
     return "\n".join(lines)
@@ -122,7 +124,8 @@ async def showing(exchange: Exchange) -> AsyncIterator[None]:
         live.start()
     task = asyncio.create_task(keep_drawing())
     try:
-        yield
+        with without_control_echo():
+            yield
     finally:
         task.cancel()
         with suppress(TimeoutError, OSError):

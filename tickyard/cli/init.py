@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from protocol.errors import TickyardError
+from tickyard.cli.terminal import command_name
 
 _STARTER = Path(__file__).parent.with_name("starter")
 _FILES = ("scenario.toml", "bot.py")
@@ -22,5 +23,6 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = 
     except OSError as error:
         raise TickyardError(f"cannot write to {folder}: {error.strerror}") from None
     scenario, bot = (folder / name for name in _FILES)
-    print(f"Wrote {scenario} and {bot}. Next, in two terminals:")
-    print(f"  tickyard up {scenario}\n  tickyard bot {bot}")
+    print(f"Wrote {scenario} and {bot}.")
+    print(f"  {command_name()} up {scenario}\n    starts that exchange, if none is running yet")
+    print(f"  {command_name()} bot {bot}\n    runs the bot, in another terminal")

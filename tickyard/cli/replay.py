@@ -63,8 +63,7 @@ def replay(
         _print(result | {"best_bid": _best(bids), "best_ask": _best(asks)})
     if wire and not wire["same_book"]:
         raise TickyardError(
-            "the exchange ended in another book than the local engine. They agree only in a cda "
-            "market that starts empty and that nobody else trades in"
+            "the exchange ended in another book than the local engine: did anyone else trade?"
         )
 
 

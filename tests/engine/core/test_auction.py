@@ -145,6 +145,28 @@ def test_the_self_trade_rule_applies_on_entry(pit, rule, cancelled):
     assert "".join(told[1] for told in pit.buy("b", 8, at=100, by="X")) == cancelled
 
 
+@pytest.mark.parametrize("mode", ["fba", "ama"])
+def test_a_low_limit_does_not_make_a_short_sale_cheap(mode):
+    pit = Pit(mode)
+    pit.account("poor", cash=1_000)
+    pit.buy("bait", 1, at=99)
+    for name in "st":
+        assert pit.sell(name, 8, at=1, by="poor") == []
+    pit.buy("x", 500, at=99)
+    told = pit.clear()
+    assert (told[0], sum(bought(told).values())) == (("cancelled", "t", 8, "buying_power"), 8)
+
+
+@pytest.mark.parametrize("rules", [{"mode": "fba"}, {"mode": "ama", "transparency": "price"}])
+def test_a_refusal_tells_nothing_of_a_hidden_book(rules):
+    pit = Pit(**rules)
+    pit.trade_at(100)
+    pit.account("poor", cash=1)
+    pit.sell("A", 7, at=123)
+    pit.buy("x", 7, by="poor")
+    assert "700.00 needed" in pit.events[0].message
+
+
 def test_a_market_order_that_the_price_makes_unaffordable_is_cancelled(open_pit):
     pit = open_pit("fba")
     pit.account("poor", cash=500)

@@ -5,7 +5,7 @@ import pytest
 from engine.modes import find_mechanism
 from protocol.errors import TickyardError
 from tests.pit import Pit
-from tickyard import AuctionMechanism, Mechanism
+from tickyard import AuctionMechanism, Mechanism, Refused
 
 EXAMPLE = Path(__file__).parents[3] / "examples/largest_first.py"
 
@@ -23,6 +23,20 @@ class TradesThrough(Mechanism):
     def on_order(self, order):
         if resting := self.market.book.next_match(order):
             self.market.trade(order, resting, order.price + 1, 1)
+
+
+class RefusesTooLate(Mechanism):
+    def on_order(self, order):
+        raise Refused("late", "the order has been accepted by now")
+
+
+def test_a_refusal_after_acceptance_is_a_failure_and_not_a_rejection():
+    with pytest.raises(Refused):
+        Pit(f"{__name__}:RefusesTooLate").buy("x", 1, at=100)
+
+
+def test_a_stored_mechanism_that_has_gone_refuses_orders():
+    assert Pit("gone.py:Gone").buy("x", 1, at=100) == [("rejected", "x", "no_mechanism")]
 
 
 def test_a_mechanism_from_a_file(open_pit):
