@@ -2,7 +2,7 @@ import argparse
 import gc
 from pathlib import Path
 
-from benchmarks import book, flows, scaling
+from benchmarks import book, flows, margin, scaling
 from engine import WHY_UNCOMPILED
 
 parser = argparse.ArgumentParser(prog="make bench ARGS=")
@@ -17,5 +17,6 @@ if arguments.lobster:
 gc.freeze()
 level = [book.compare(name, steps) for name, steps in chosen.items()]
 scaling.report()
-if not all(level):
-    raise SystemExit("missed: our book is slower than bourse")
+met = {"the book is level with bourse": all(level), "margin scales": margin.report()}
+if missed := [target for target, held in met.items() if not held]:
+    raise SystemExit(f"missed: {'; '.join(missed)}")

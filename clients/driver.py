@@ -24,6 +24,7 @@ _CHANNELS: dict[str, md.Channel] = {
     "on_auction": "auction",
     "on_nbbo": "nbbo",
     "on_value": "value",
+    "on_status": "status",
 }
 _CALLBACKS: dict[type, str] = {
     md.Quote: "on_quote",
@@ -33,6 +34,9 @@ _CALLBACKS: dict[type, str] = {
     md.Auction: "on_auction",
     md.Nbbo: "on_nbbo",
     md.Value: "on_value",
+    md.Status: "on_status",
+    trading.MarginCall: "on_margin_call",
+    trading.PositionClosed: "on_position_closed",
     trading.Accepted: "on_accepted",
     trading.Amended: "on_amended",
     trading.Fill: "on_fill",

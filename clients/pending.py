@@ -50,7 +50,7 @@ class Pending:
 def _request_of(report: trading.Report) -> str:
     """The kind of request that a report answers, or "" if it came unasked."""
     if isinstance(report, trading.Accepted):
-        return "new"
+        return "" if report.closure else "new"
     if isinstance(report, trading.Cancelled):
         return {"requested": "cancel", "amended": "amend"}.get(report.reason, "")
     if isinstance(report, trading.Rejected):

@@ -21,7 +21,11 @@ def check_callbacks(kind: type[Strategy]) -> None:
     for name in dir(kind):
         if name in callbacks and iscoroutinefunction(getattr(kind, name)):
             raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
-        if name not in callbacks and (near := get_close_matches(name, callbacks, 1, 0.85)):
+        if (
+            name.startswith("on")
+            and name not in callbacks
+            and (near := get_close_matches(name, callbacks, 1, 0.85))
+        ):
             _log.warning("%s.%s is no callback; did you mean %s?", kind.__name__, name, near[0])
 
 

@@ -6,26 +6,32 @@ from engine.core.accounts import Position
 from engine.core.book import BookSide
 from engine.core.engine import Engine
 from engine.core.market import Market
+from engine.core.mechanism import Mechanism
+from engine.core.triggers import is_due
 
 
 def violations(engine: Engine) -> list[str]:
     """A sentence for each broken invariant. This reads the whole state."""
-    found = _conservation(engine) + _open_orders(engine)
-    for market in engine.markets:
-        found += [f"{market.settings.symbol}: {each}" for each in _market(market)]
+    found = _conservation(engine) + _open_orders(engine) + _margins(engine)
+    for market, mechanism in zip(engine.markets, engine.mechanisms, strict=True):
+        found += [f"{market.settings.symbol}: {each}" for each in _market(market, mechanism)]
     return found
 
 
 def _conservation(engine: Engine) -> list[str]:
     found = []
     accounts = engine.context.accounts.values()
-    if sum(account.cash - account.opening_cash for account in accounts):
+    opening = [position for account in accounts for position in account.terms.positions]
+    paid = sum(qty * nanos for _, qty, nanos in opening)
+    if sum(account.cash - account.funded for account in accounts) + paid:
         found.append("cash is not conserved")
     shares: Counter[str] = Counter()
+    for symbol, qty, _ in opening:
+        shares[symbol] -= qty
     for account in accounts:
         shares.update({symbol: position.qty for symbol, position in account.positions.items()})
         explained = sum(held.realised - held.cost for held in account.positions.values())
-        if account.cash != account.opening_cash + explained:
+        if account.cash != account.funded + explained:
             found.append(f"{account.name}: cash differs from what its positions explain")
     return found + [f"{symbol}: shares are not conserved" for symbol, n in shares.items() if n]
 
@@ -37,7 +43,10 @@ def _open_orders(engine: Engine) -> list[str]:
     if resting != {id(order) for account in accounts for order in account.orders.values()}:
         found.append("the books and the accounts hold different orders")
     for account in accounts:
-        counted = {symbol: Position(held.instrument) for symbol, held in account.positions.items()}
+        counted = {
+            symbol: Position(account.name, held.instrument)
+            for symbol, held in account.positions.items()
+        }
         for order in account.orders.values():
             counted[engine.markets[order.market].settings.symbol].hold(order, order.left)
         for symbol, position in account.positions.items():
@@ -50,10 +59,26 @@ def _held(position: Position) -> tuple[int, int, int, int]:
     return position.buying_qty, position.buying_value, position.selling_qty, position.selling_value
 
 
-def _market(market: Market) -> list[str]:
+def _margins(engine: Engine) -> list[str]:
+    found = []
+    for account in engine.context.accounts.values():
+        for symbol, position in account.positions.items() if not account.unlimited else ():
+            if position.called_at is None:
+                if position.qty and is_due(account, position):
+                    found.append(f"{account.name}: {symbol} is due but has not been called")
+            elif not position.qty:
+                found.append(f"{account.name}: {symbol} is flat but still called")
+            elif position.closure is not None and position.closure.left != abs(position.qty):
+                found.append(
+                    f"{account.name}: the closure of {symbol} is not of the position's size"
+                )
+    return found
+
+
+def _market(market: Market, mechanism: Mechanism) -> list[str]:
     found = _side(market.book.bids) + _side(market.book.asks)
-    if not market.sealed and market.call is None and market.timer_us is None:
-        if market.book.crossed():
+    if not (market.sealed or market.call or market.halt or market.timer_us is not None):
+        if market.book.crossed() and not mechanism.may_cross:
             found.append("the book is crossed with no auction pending")
         if market.fleeting:
             found.append("an ioc or market order rests with no auction pending")

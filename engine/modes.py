@@ -9,7 +9,9 @@ from engine.core.cda import Continuous
 from engine.core.engine import Engine
 from engine.core.fba import FrequentBatch
 from engine.core.mechanism import Mechanism
+from protocol.commands import SetMarket
 from protocol.errors import Refused, TickyardError, unknown
+from protocol.markets import MarketSettings
 from protocol.plugins import load_class
 
 ENTRY_POINTS = "tickyard.mechanisms"
@@ -48,6 +50,11 @@ def _find_or_stand_in(mode: str) -> type[Mechanism]:
         return find_mechanism(mode)
     except TickyardError:
         return _Missing
+
+
+def check_market(settings: MarketSettings) -> None:
+    """Opens the market in an engine of its own, where bad rules do no harm."""
+    Engine(find_mechanism).apply(SetMarket(settings), 0)
 
 
 def new_engine() -> Engine:

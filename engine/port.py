@@ -10,6 +10,7 @@ from msgspec import Struct
 from protocol.commands import Command
 from protocol.events import Event
 from protocol.live.futures import settle
+from protocol.risk import Answer, Question
 from protocol.state import State
 
 
@@ -51,6 +52,9 @@ class EnginePort(Protocol):
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         """The answer reflects exactly the batches that listeners have had by then."""
+
+    async def what_if(self, question: Question) -> Answer:
+        """Changes nothing, and matching goes on meanwhile."""
 
     async def problem(self) -> str | None:
         """Why nothing can be stored just now, if that is so."""

@@ -12,12 +12,15 @@ from typing import Any
 
 from engine.core import recovery
 from engine.core.engine import Engine
-from engine.port import Batch, Listener, Query
+from engine.port import Batch, Listener, Query, submit
 from engine.statements import answer, statement
 from engine.store.journal import Commit, Journal
+from engine.whatif.fork import Copy
+from engine.whatif.questions import work_out
 from protocol.commands import Command, Tick
 from protocol.events import Event
 from protocol.live.clock import Clock
+from protocol.risk import Answer, Question
 from protocol.scheduling import Alarm
 
 SNAPSHOT_EVERY = 50_000
@@ -47,6 +50,7 @@ class Sequencer:
         self._alarm = Alarm(clock, lambda: self.submit(()))
         self._failure: Exception | None = None
         self._stopping = False
+        self._copies = asyncio.Semaphore(2)
 
     async def recover(self, listeners: Sequence[Listener]) -> None:
         """Brings the engine, and then the listeners, to the state that was last committed."""
@@ -86,6 +90,18 @@ class Sequencer:
         self.submit(())
         self._parts[-1].replies.append(partial(done, answer(self._engine, query)))
         self._parts.append(_Part())
+
+    async def what_if(self, question: Question) -> Answer:
+        async with self._copies:
+            self.submit(())
+            copy = Copy(partial(work_out, self._engine, question))
+            try:
+                result = await asyncio.to_thread(copy.result)
+            finally:
+                copy.abandon()
+        # The copy knew of orders that may not have been stored yet.
+        await submit(self, ())
+        return result
 
     async def problem(self) -> str | None:
         return await self._journal.check()

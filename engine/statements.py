@@ -2,9 +2,10 @@
 
 from engine.core.accounts import Account, Position
 from engine.core.engine import Engine
+from engine.core.triggers import trigger
 from engine.port import AskAccount, Query
 from protocol import trading
-from protocol.money import PriceGrid, amount, exact_nanos, plain
+from protocol.money import NANOS, PriceGrid, amount, plain
 
 
 def answer(engine: Engine, query: Query) -> object:
@@ -22,22 +23,33 @@ def statement(account: Account) -> trading.Account:
         seq=account.seq,
         cash=amount(account.cash),
         equity=amount(equity),
-        profit=amount(equity - account.opening_cash),
-        margin=plain(exact_nanos(account.terms.margin)),
+        profit=amount(equity - account.funded),
+        margin=plain(account.margin),
         margin_used=amount(account.margin_used()),
         margin_reserved=amount(account.margin_reserved()),
         free=amount(account.free()),
-        positions=[_position(position) for position in held],
+        margin_mode=account.terms.margin_mode,
+        maintenance_margin=amount(-(-account.exposure() * account.maintenance // NANOS))
+        if account.cross
+        else None,
+        deficit=amount(max(0, -equity)),
+        killed=account.killed,
+        positions=[_position(account, position) for position in held],
     )
 
 
-def _position(position: Position) -> trading.Position:
+def _position(account: Account, position: Position) -> trading.Position:
+    price = position.called_at
+    if price is None and position.qty and not account.unlimited:
+        price = trigger(account, position)
     return trading.Position(
         symbol=position.instrument.symbol,
         qty=position.qty,
         average_price=amount(position.cost // position.qty) if position.qty else None,
         realised=amount(position.realised),
-        unrealised=amount(position.qty * position.instrument.mark - position.cost),
+        unrealised=amount(position.value() - position.cost),
+        trigger_price=amount(price) if price else None,
+        closing=position.called_at is not None,
     )
 
 

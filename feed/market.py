@@ -13,18 +13,19 @@ from protocol.depth import CHECKED_LEVELS, checksum
 from protocol.listing import Listing
 from protocol.state import MarketState
 
-CHANNELS = ("book", "orders", "trades", "quotes", "auction")
+CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")
 
 
 class MarketFeed:
     def __init__(self, rules: events.MarketSet, on_quote: Callable[[md.Quote], None]) -> None:
         self.listing = Listing(rules)
         self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
-        self.last_price = self.volume = self.trades = 0
+        self.last_price = self.volume = self.trades = self.closure_volume = 0
         self._on_quote = on_quote
         self._mirror = Mirror()
         self._display = Display(self._mirror)
         self._call: events.CallChanged | None = None
+        self._halt: events.HaltChanged | None = None
         self._now_us = self._shown_us = rules.ts_us
         self._book_seq = self._orders_seq = 0
         self._top: tuple[Levels, Levels] = ([], [])
@@ -32,7 +33,8 @@ class MarketFeed:
 
     def restore(self, state: MarketState, now_us: int) -> None:
         self.last_price, self.volume, self.trades = state.last_price, state.volume, state.trades
-        self._call, self._now_us = state.call, now_us
+        self._call, self._halt, self._now_us = state.call, state.halt, now_us
+        self.closure_volume = state.closure_volume
         shown = state.orders
         if state.rules.sealed:
             known = {order.number: order for order in (*state.orders, *state.shown_as)}
@@ -70,6 +72,10 @@ class MarketFeed:
             self.topics["auction"].publish(result)
         elif type(event) is events.MarketSet:
             self.listing = Listing(event)
+            self.topics["status"].publish(self._status())
+        elif type(event) is events.HaltChanged:
+            self._halt = event if event.halted else None
+            self.topics["status"].publish(self._status())
 
     def settle(self) -> None:
         """A command has ended, so the book is fit to be seen, unless it is sealed."""
@@ -84,6 +90,8 @@ class MarketFeed:
             orders = sorted(self._display.orders.values(), key=_priority)
             about = self._about(self._shown_us)
             return [md.OrdersSnapshot(*about, self._orders_seq, self._public(orders))]
+        if channel == "status":
+            return [self._status()]
         if channel == "quotes":
             return [self._quote]
         return [self._auction()] if channel == "auction" and self._call is not None else []
@@ -102,6 +110,8 @@ class MarketFeed:
             last=self.listing.grid.optional(self.last_price),
             volume=self.volume,
             trades=self.trades,
+            closure_volume=self.closure_volume,
+            halted=self._halt is not None,
             value=None if value is None else value.value,
         )
 
@@ -109,10 +119,14 @@ class MarketFeed:
         self._mirror.reduce(trade.buy_number, trade.qty)
         self._mirror.reduce(trade.sell_number, trade.qty)
         self.last_price, self.trades = trade.price, trade.trade_id
+        closure = trade.buy_closure or trade.sell_closure
         self.volume += trade.qty
+        self.closure_volume += trade.qty * closure
         if self.topics["trades"].subscribers:
             about, price = self._about(trade.ts_us), self.listing.grid.price(trade.price)
-            message = md.Trade(*about, trade.trade_id, price, trade.qty, trade.taker or None)
+            message = md.Trade(
+                *about, trade.trade_id, price, trade.qty, trade.taker or None, closure
+            )
             self.topics["trades"].publish(message)
 
     def _show(self) -> None:
@@ -143,6 +157,12 @@ class MarketFeed:
             self._quote = md.Quote(*self._about(self._now_us), bid[0], bid[1], ask[0], ask[1])
             self.topics["quotes"].publish(self._quote)
             self._on_quote(self._quote)
+
+    def _status(self) -> md.Status:
+        halt, mode = self._halt, self.listing.rules.settings.mode
+        if halt is None:
+            return md.Status(*self._about(self._now_us), mode, False, None, None)
+        return md.Status(*self._about(self._now_us), mode, True, halt.reason, halt.until_us or None)
 
     def _auction(self) -> md.Auction:
         call, about = self._call, self._about(self._now_us)

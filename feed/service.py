@@ -1,5 +1,7 @@
 """The feed: hands committed events to each market's channels, and subscribers to their topics."""
 
+from typing import get_args
+
 from engine.port import Batch
 from feed.market import MarketFeed
 from feed.sip import Sip
@@ -14,7 +16,7 @@ from protocol.scenario import Scenario
 from protocol.scheduling import Line, Scheduler
 from protocol.state import State
 
-_OF_NO_MARKET = {events.Rejected, events.AllCancelled, events.AccountSet}
+_OF_A_MARKET = {kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__}
 
 
 class Feed:
@@ -46,7 +48,7 @@ class Feed:
         for end in batch.ends if watched else [len(batch.events)]:
             touched: set[int] = set()
             for event in batch.events[first:end]:
-                if type(event) not in _OF_NO_MARKET:
+                if type(event) in _OF_A_MARKET:
                     index: int = event.market  # type: ignore[union-attr]
                     if index == len(markets) and type(event) is events.MarketSet:
                         self._open(event)

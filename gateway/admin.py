@@ -1,35 +1,73 @@
-"""The operator's routes. They cross no injected link."""
+"""The operator's routes for accounts and links. No operator's call crosses an injected link."""
 
-from decimal import Decimal
+import secrets
 
 from fastapi import APIRouter, Depends, Request, Response
-from msgspec import Struct
 
-from engine.port import AskAccounts, ask, submit
+from engine.port import AskAccount, AskAccounts, ask
 from gateway.service import Gateway
-from protocol import trading
-from protocol.commands import Clear
+from protocol import commands, trading
+from protocol.accounts import AccountSettings
 from protocol.delays import Latency, SharedLatency
-from protocol.events import AuctionHeld
+from protocol.errors import Refused
+from protocol.keyring import digest
 from protocol.live.http import Key, answer, body_bytes, described, parse
+from protocol.operating import Cash, NewAccount
 
 
-class Cleared(Struct):
-    price: Decimal | None
-    volume: int
-
-
-def admin_routes(gateway: Gateway) -> APIRouter:
+def operator_router(gateway: Gateway, prefix: str, tag: str) -> APIRouter:
     async def operator(key: Key) -> None:
         gateway.keys.check_operator(key)
 
-    router = APIRouter(prefix="/v1/admin", tags=["operator"], dependencies=[Depends(operator)])
+    return APIRouter(prefix=prefix, tags=[tag], dependencies=[Depends(operator)])
+
+
+def admin_routes(gateway: Gateway) -> APIRouter:
+    router = operator_router(gateway, "/v1/admin", "operator")
     network, directory = gateway.network, gateway.reporter.directory
+
+    def check_venues(latency: Latency) -> None:
+        for venue in latency.venues:
+            directory.matching("", venue or "?")
+
+    async def account_after(command: commands.Deposit | commands.Kill) -> Response:
+        await gateway.operate(command)
+        return answer((await ask(gateway.port, AskAccount(command.account)))[0])
 
     @router.get("/accounts", **described(list[trading.Account]))
     async def accounts() -> Response:
         """Every account's cash, margin and positions."""
         return answer(await ask(gateway.port, AskAccounts()))
+
+    @router.post("/accounts", **described(NewAccount, AccountSettings))
+    async def add_account(request: Request) -> Response:
+        """Opens an account. Only a digest of its key is kept, so the key is shown only now."""
+        settings = parse(await body_bytes(request), AccountSettings)
+        check_venues(settings.latency)
+        for position in settings.positions:
+            directory.venues(position.symbol)
+        key = settings.api_key or secrets.token_hex(16)
+        if gateway.keys.is_taken(key):
+            raise Refused("bad_request", "api_key: another account has this key")
+        await gateway.operate(settings.command(digest(key)))
+        network.change_account(settings.name, settings.latency, gateway.clock.now_us())
+        return answer(NewAccount(settings.name, key))
+
+    @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))
+    async def deposit(name: str, request: Request) -> Response:
+        """Adds cash, or with a negative amount takes free cash out."""
+        desk, cash = gateway.desk(name), parse(await body_bytes(request), Cash)
+        return await account_after(commands.Deposit(desk.name, cash.amount))
+
+    @router.post("/accounts/{name}/kill", **described(trading.Account))
+    async def kill(name: str) -> Response:
+        """Cancels the account's orders and refuses new ones."""
+        return await account_after(commands.Kill(gateway.desk(name).name, True))
+
+    @router.post("/accounts/{name}/revive", **described(trading.Account))
+    async def revive(name: str) -> Response:
+        """Lifts the kill switch."""
+        return await account_after(commands.Kill(gateway.desk(name).name, False))
 
     @router.get("/accounts/{name}/latency", **described(Latency))
     async def latency(name: str) -> Response:
@@ -40,8 +78,7 @@ def admin_routes(gateway: Gateway) -> APIRouter:
     async def set_latency(name: str, request: Request) -> Response:
         """Replaces the settings of an account's links, until the exchange stops."""
         desk, latency = gateway.desk(name), parse(await body_bytes(request), Latency)
-        for venue in latency.venues:
-            directory.matching("", venue or "?")
+        check_venues(latency)
         network.change_account(desk.name, latency, gateway.clock.now_us())
         return answer(latency)
 
@@ -56,14 +93,5 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         shared = parse(await body_bytes(request), SharedLatency)
         network.change_shared(shared, gateway.clock.now_us())
         return answer(shared)
-
-    @router.post("/markets/{symbol}/clear", **described(Cleared))
-    async def clear(symbol: str, venue: str | None = None) -> Response:
-        """Runs the market's auction now. Where none is pending, nothing trades."""
-        listing = directory.find(symbol, venue)
-        for event in await submit(gateway.port, [Clear(listing.rules.market)]):
-            if isinstance(event, AuctionHeld):
-                return answer(Cleared(listing.grid.optional(event.price), event.volume))
-        return answer(Cleared(None, 0))
 
     return router

@@ -36,6 +36,4 @@ class Lanes:
         return EVERY_VENUE
 
     def of_report(self, report: trading.Report) -> str:
-        if isinstance(report, trading.Rejected | trading.CancelledAll):
-            return self._venues.get(report.id, "")
-        return report.venue
+        return getattr(report, "venue", None) or self._venues.get(report.id, "")

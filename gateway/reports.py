@@ -1,19 +1,27 @@
 """The engine's events as reports to the accounts that they concern."""
 
 from collections.abc import Iterable, Iterator
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from protocol import events, trading
 from protocol.directory import Directory
 from protocol.listing import Listing
 from protocol.marketdata import MarketInfo
+from protocol.money import amount
 from protocol.terms import Side
 
-_Own: TypeAlias = (
-    events.Accepted | events.Amended | events.Cancelled | events.Rejected | events.AllCancelled
+Reportable: TypeAlias = (
+    events.Accepted
+    | events.Amended
+    | events.Cancelled
+    | events.Rejected
+    | events.AllCancelled
+    | events.MarginCalled
+    | events.PositionClosed
+    | events.Traded
 )
-Reportable: TypeAlias = _Own | events.Traded
-_OWN = {events.Accepted, events.Amended, events.Cancelled, events.Rejected, events.AllCancelled}
+_NO_ORDER = ""
+_OWN = set(get_args(Reportable)) - {events.Traded}
 
 
 def addressed(happened: Iterable[events.Event]) -> Iterator[tuple[str, int, Reportable]]:
@@ -44,6 +52,10 @@ class Reporter:
             return trading.Rejected(*head, event.request, event.code, event.message)
         if isinstance(event, events.AllCancelled):
             return trading.CancelledAll(event.id, seq, event.ts_us, event.count)
+        if isinstance(event, events.MarginCalled):
+            return _margin_call(event)
+        if isinstance(event, events.PositionClosed):
+            return trading.PositionClosed(_NO_ORDER, seq, event.ts_us, event.symbol, event.deficit)
         listing = self._listings[event.market]
         if isinstance(event, events.Traded):
             return _fill(listing, event, event.buyer == account and event.buy_seq == seq)
@@ -57,7 +69,19 @@ class Reporter:
         number = None if listing.rules.sealed else event.number
         side: Side = "buy" if event.buy else "sell"
         expires_us = event.expires_us or None
-        return trading.Accepted(*about, side, price, event.qty, event.tif, number, expires_us)
+        return trading.Accepted(
+            *about, side, price, event.qty, event.tif, number, expires_us, event.closure
+        )
+
+
+def _margin_call(call: events.MarginCalled) -> trading.MarginCall:
+    trigger, last = amount(call.trigger_nanos), amount(call.last_nanos)
+    why = "the account's equity is below its maintenance margin"
+    if call.rule == "isolated":
+        why = f"the last trade at {last} is {'below' if call.qty > 0 else 'above'} {trigger}"
+    what = f"{'long' if call.qty > 0 else 'short'} position of {abs(call.qty)} {call.symbol}"
+    head = (_NO_ORDER, call.seq, call.ts_us, call.symbol, call.qty, call.rule)
+    return trading.MarginCall(*head, trigger, last, f"the {what} is being closed: {why}")
 
 
 def _fill(listing: Listing, trade: events.Traded, buy: bool) -> trading.Fill:
@@ -74,4 +98,5 @@ def _fill(listing: Listing, trade: events.Traded, buy: bool) -> trading.Fill:
         trade.buy_left if buy else trade.sell_left,
         trade.trade_id,
         "auction" if not trade.taker else "taker" if trade.taker == side else "maker",
+        trade.buy_closure if buy else trade.sell_closure,
     )

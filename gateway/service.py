@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 
-from engine.port import Batch, EnginePort
+from engine.port import Batch, EnginePort, submit
 from gateway.desk import Desk
 from gateway.reports import Reportable, Reporter, addressed
+from protocol.commands import Command, SetAccount
+from protocol.delays import Latency
 from protocol.errors import Refused, unknown
-from protocol.events import Event, MarketSet
+from protocol.events import AccountSet, Declined, Event, MarketSet
 from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.scheduling import Scheduler
@@ -34,16 +36,35 @@ class Gateway:
     def desk_for(self, key: str) -> Desk:
         return self.desk(self.keys.account(key))
 
+    def market(self, symbol: str, venue: str | None) -> int:
+        return self.reporter.directory.find(symbol, venue).rules.market
+
+    async def operate(self, command: Command) -> list[Event]:
+        events = await submit(self.port, [command])
+        for event in events:
+            if isinstance(event, Declined):
+                raise Refused(event.code, event.message)
+        return events
+
     def start(self, state: State, history: list[Event]) -> None:
         for market in state.markets:
             self.reporter.list_market(market.rules)
+        for account in state.accounts:
+            self._admit(account.terms)
         self._record(history)
 
     def on_batch(self, batch: Batch) -> None:
         for event in batch.events:
             if type(event) is MarketSet:
                 self.reporter.list_market(event)
+            elif type(event) is AccountSet:
+                self._admit(event.terms)
         self._record(batch.events)
+
+    def _admit(self, terms: SetAccount) -> None:
+        if terms.key_digest:
+            self.keys.admit(terms.name, terms.key_digest)
+            self.network.accounts.setdefault(terms.name, Latency())
 
     def _record(self, events: list[Event]) -> None:
         news: defaultdict[str, list[tuple[int, Reportable]]] = defaultdict(list)

@@ -65,14 +65,14 @@ class Tick(_Stored, tag=6):
 
 
 class SetMarket(_Stored, tag=7):
-    """Opens a market, or changes its rules."""
+    """A scenario opens a market, or changes its rules."""
 
     settings: MarketSettings
     seed: int = 0
 
 
 class SetAccount(_Stored, tag=8):
-    """Opens an account, or changes its terms. `cash` counts only at the opening."""
+    """Opens an account, or changes its terms. `cash` and `positions` count only at the opening."""
 
     name: str
     cash: Decimal = Decimal(0)
@@ -80,6 +80,11 @@ class SetAccount(_Stored, tag=8):
     margin_mode: str = "isolated"
     self_trade: str = "cancel_resting"
     unlimited: bool = False
+    maintenance: Decimal | None = None
+    max_position: int = 0
+    max_order_qty: int = 0
+    positions: list[tuple[str, int, int]] = []  # Symbol, quantity and price.
+    key_digest: bytes = b""  # Only of an account that the operator adds, which must be new.
 
 
 class Clear(_Stored, tag=9):
@@ -88,6 +93,47 @@ class Clear(_Stored, tag=9):
     market: int
 
 
+class ChangeMarket(_Stored, tag=10):
+    """The operator changes a market's rules, until its scenario next does."""
+
+    market: int
+    settings: MarketSettings
+
+
+class Halt(_Stored, tag=11):
+    market: int
+    duration_us: int = 0  # 0 is until the operator resumes it.
+
+
+class Resume(_Stored, tag=12):
+    market: int
+
+
+class Deposit(_Stored, tag=13):
+    account: str
+    amount: Decimal
+
+
+class Kill(_Stored, tag=14):
+    """Sets or lifts an account's kill switch."""
+
+    account: str
+    on: bool
+
+
 Command: TypeAlias = (
-    Place | Amend | Cancel | CancelAll | Reject | Tick | SetMarket | SetAccount | Clear
+    Place
+    | Amend
+    | Cancel
+    | CancelAll
+    | Reject
+    | Tick
+    | SetMarket
+    | SetAccount
+    | Clear
+    | ChangeMarket
+    | Halt
+    | Resume
+    | Deposit
+    | Kill
 )

@@ -5,6 +5,7 @@ price. These are stored as arrays: never change a tag or move a field, and add f
 defaults.
 """
 
+from decimal import Decimal
 from typing import TypeAlias
 
 from msgspec import Struct
@@ -30,6 +31,7 @@ class Accepted(_Stored, tag=1):
     post_only: bool
     expires_us: int
     self_trade: str
+    closure: bool
 
 
 class Amended(_Stored, tag=2):
@@ -70,6 +72,8 @@ class Traded(_Stored, tag=4):
     sell_id: str
     sell_number: int
     sell_left: int
+    buy_closure: bool
+    sell_closure: bool
 
 
 class Rejected(_Stored, tag=5):
@@ -94,6 +98,7 @@ class MarketSet(_Stored, tag=7):
     seed: int
     sealed: bool
     transparency: str
+    declared: MarketSettings  # What the scenario last said, which the operator may have changed.
 
 
 class AccountSet(_Stored, tag=8):
@@ -132,6 +137,49 @@ class AuctionHeld(_Stored, tag=13):
     volume: int
 
 
+class MarginCalled(_Stored, tag=14):
+    """A position is due, and stays due until it has been closed."""
+
+    account: str
+    seq: int
+    symbol: str
+    qty: int  # Negative for a short position.
+    rule: str
+    trigger_nanos: int
+    last_nanos: int
+
+
+class PositionClosed(_Stored, tag=15):
+    account: str
+    seq: int
+    symbol: str
+    deficit: Decimal
+
+
+class HaltChanged(_Stored, tag=16):
+    market: int
+    halted: bool
+    reason: str
+    until_us: int
+
+
+class Deposited(_Stored, tag=17):
+    account: str
+    amount: Decimal
+
+
+class KillSet(_Stored, tag=18):
+    account: str
+    on: bool
+
+
+class Declined(_Stored, tag=19):
+    """An operator's command was turned down, and changed nothing."""
+
+    code: str
+    message: str
+
+
 Event: TypeAlias = (
     Accepted
     | Amended
@@ -146,4 +194,10 @@ Event: TypeAlias = (
     | BatchStarted
     | CallChanged
     | AuctionHeld
+    | MarginCalled
+    | PositionClosed
+    | HaltChanged
+    | Deposited
+    | KillSet
+    | Declined
 )

@@ -8,7 +8,9 @@ from msgspec import Struct
 from protocol.terms import Side
 from protocol.wire import Error, Label, Login, Message, Request
 
-Channel: TypeAlias = Literal["book", "orders", "trades", "quotes", "auction", "nbbo", "value"]
+Channel: TypeAlias = Literal[
+    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status"
+]
 Level: TypeAlias = tuple[Decimal, int]
 
 
@@ -84,6 +86,7 @@ class Trade(_OfMarket, tag="trade"):
     price: Decimal
     qty: int
     taker: str | None
+    closure: bool
 
 
 class Quote(_OfMarket, tag="quote"):
@@ -98,6 +101,13 @@ class Auction(_OfMarket, tag="auction"):
     price: Decimal | None = None
     volume: int | None = None
     imbalance: int | None = None
+
+
+class Status(_OfMarket, tag="status"):
+    mode: str
+    halted: bool
+    reason: str | None
+    until_us: int | None
 
 
 class Nbbo(Message, tag="nbbo"):
@@ -133,6 +143,8 @@ class MarketSummary(MarketInfo):
     last: Decimal | None
     volume: int
     trades: int
+    closure_volume: int
+    halted: bool
     value: Decimal | None
 
 
@@ -148,6 +160,7 @@ FeedMessage: TypeAlias = (
     | Trade
     | Quote
     | Auction
+    | Status
     | Nbbo
     | Value
     | Error

@@ -3,11 +3,37 @@
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, msgpack
 
 from protocol.durations import positive_us, range_us
-from protocol.money import MAX_PRICE_NANOS, price_nanos
+from protocol.money import MAX_PRICE_NANOS, price_nanos, share_nanos
 from protocol.terms import DEFAULT_VENUE, Name, Settings, Transparency
+
+
+class Breaker(Settings, kw_only=True, omit_defaults=False):
+    """What happens when the price has moved by `threshold` or more from the reference."""
+
+    kind: Literal["halt", "stretch"]
+    threshold: str = "5%"
+    reference: Decimal | None = None
+    window: str | None = None
+    # halt
+    duration: str = "5s"
+    # stretch
+    extra: str = "100ms"
+    per: str = "1%"
+    growth: Literal["steps", "continuous"] = "steps"
+    max_extra: str = "1m"
+    turnover: Annotated[int, Meta(ge=1, le=10**15)] | None = None
+
+    def __post_init__(self) -> None:
+        share_nanos(self.threshold, "threshold")
+        share_nanos(self.per, "per")
+        for name in ("window", "duration", "extra", "max_extra"):
+            if getattr(self, name) is not None:
+                positive_us(getattr(self, name), name)
+        if self.reference is not None:
+            price_nanos(self.reference, "reference")
 
 
 # Defaults are written out, so that a stored market keeps its rules if a default ever changes.
@@ -17,6 +43,7 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
     tick: Decimal = Decimal("0.01")
     mode: str = "cda"
     band: str | None = None
+    breaker: Breaker | None = None
     # Both auction modes.
     pricing: Literal["midpoint", "reference"] = "midpoint"
     allocation: Literal["pro_rata", "time"] = "pro_rata"
@@ -33,7 +60,14 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
 
     def __post_init__(self) -> None:
         price_nanos(self.tick, "tick")
+        try:
+            storable = msgpack.decode(msgpack.encode(self.settings)) == self.settings
+        except (OverflowError, TypeError, ValueError, RecursionError):
+            storable = False
+        if not storable:
+            raise ValueError("settings may hold only strings, 64-bit numbers, lists and tables")
         self.band_nanos()
+        self.band_share_nanos()
         self.interval_us()
         positive_us(self.call, "call")
         if range_us(self.limit)[0] == 0:
@@ -45,13 +79,19 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
             return 0
         return positive_us("100ms" if self.interval is None else self.interval, "interval")
 
+    def band_share_nanos(self) -> int:
+        """How far a limit may lie from the last trade, or 0 where the band does not follow it."""
+        return share_nanos(self.band, "band") if self.band and "%" in self.band else 0
+
     def band_nanos(self) -> tuple[int, int]:
-        if self.band is None:
+        if self.band is None or "%" in self.band:
             return 1, MAX_PRICE_NANOS
         try:
             low, high = (price_nanos(Decimal(edge), "band") for edge in self.band.split(".."))
         except (InvalidOperation, ValueError):
             low, high = 1, 0
         if low > high:
-            raise ValueError(f"band {self.band!r} must be two rising prices, like '90..110'")
+            raise ValueError(
+                f"band {self.band!r} must be two rising prices, like '90..110', or '5%'"
+            )
         return low, high

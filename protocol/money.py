@@ -1,5 +1,6 @@
 """Exact money. Inside the exchange an amount is a count of nanos, billionths of the currency."""
 
+import re
 from decimal import Decimal
 from typing import Final
 
@@ -59,6 +60,14 @@ def price_nanos(value: Decimal, name: str = "price") -> int:
     if not 0 < nanos <= MAX_PRICE_NANOS:
         raise ValueError(f"{name} must be above 0 and at most 1000000000, not {plain(nanos)}")
     return nanos
+
+
+def share_nanos(text: str, name: str) -> int:
+    """Reads "5%" as 0.05, in nanos."""
+    found = re.fullmatch(r"(\d{1,4}(?:\.\d{1,7})?) ?%", text.strip())
+    if found is None or not Decimal(found[1]):
+        raise ValueError(f"{name} must be a percentage above zero, like '5%', not {text[:20]!r}")
+    return exact_nanos(Decimal(found[1])) // 100
 
 
 class PriceGrid:

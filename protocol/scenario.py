@@ -3,38 +3,17 @@
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any
 
 from msgspec import Meta, field, structs
 
-from protocol.delays import Latency, SharedLatency
+from protocol.accounts import AccountSettings, AccountTerms, Secret
+from protocol.delays import SharedLatency
 from protocol.durations import positive_us
 from protocol.errors import unknown
 from protocol.markets import MarketSettings
-from protocol.money import NANOS, price_nanos, to_nanos
-from protocol.terms import Name, SelfTrade, Settings
-
-Secret: TypeAlias = Annotated[str, Meta(min_length=1, max_length=256)]
-
-
-class AccountTerms(Settings, kw_only=True):
-    cash: Decimal = Decimal(1_000_000)
-    margin: Decimal = Decimal(1)
-    margin_mode: Literal["isolated", "cross"] = "isolated"
-    self_trade: SelfTrade = "cancel_resting"
-    unlimited: bool = False
-    latency: Latency = field(default_factory=Latency)
-
-    def __post_init__(self) -> None:
-        if to_nanos(self.cash, "cash") < 0:
-            raise ValueError("cash cannot be negative")
-        if not 0 < to_nanos(self.margin, "margin") <= NANOS:
-            raise ValueError(f"margin must be above 0 and at most 1, not {self.margin}")
-
-
-class AccountSettings(AccountTerms, kw_only=True):
-    name: Name
-    api_key: Secret | None = None
+from protocol.money import price_nanos
+from protocol.terms import Name, Settings
 
 
 class BotSettings(Settings, kw_only=True):
@@ -101,6 +80,7 @@ class Scenario(Settings, kw_only=True):
         _once("account", (account.name for account in self.every_account()))
         for account in self.every_account():
             _known("venue", account.latency.venues, venues)
+            _known("symbol", [position.symbol for position in account.positions], symbols)
         valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
         _known("symbol", valued, symbols)
         _once("public value of", valued)

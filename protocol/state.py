@@ -8,7 +8,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from protocol.commands import SetAccount
-from protocol.events import CallChanged, MarketSet
+from protocol.events import CallChanged, HaltChanged, MarketSet
 
 
 class OrderState(Struct, array_like=True, gc=False):
@@ -26,6 +26,7 @@ class OrderState(Struct, array_like=True, gc=False):
     expires_us: int
     self_trade: str
     held_nanos: int
+    closure: bool
 
 
 class MarketState(Struct):
@@ -39,6 +40,8 @@ class MarketState(Struct):
     timer_us: int | None
     memory: dict[str, int]
     call: CallChanged | None
+    halt: HaltChanged | None
+    closure_volume: int
     # The public knows a sealed market's orders up to this number, and knows these as they were.
     shown_number: int
     shown_as: list[OrderState]
@@ -49,11 +52,15 @@ class PositionState(Struct, array_like=True):
     qty: int
     cost: Decimal
     realised: Decimal
+    age: int
+    called_at_nanos: int | None
 
 
 class AccountState(Struct):
     terms: SetAccount
     cash: Decimal
+    funded: Decimal
+    killed: bool
     seq: int
     positions: list[PositionState]
     recent_ids: list[str]
@@ -63,5 +70,7 @@ class AccountState(Struct):
 class State(Struct):
     now_us: int
     marks_nanos: dict[str, int]
+    marked_by: dict[str, int]
+    positions_opened: int
     markets: list[MarketState]
     accounts: list[AccountState]

@@ -58,6 +58,7 @@ class Accepted(_Report, tag="accepted"):
     tif: str
     number: int | None
     expires_us: int | None
+    closure: bool
 
 
 class Amended(_Report, tag="amended"):
@@ -77,6 +78,7 @@ class Fill(_Report, tag="fill"):
     left: int
     trade_id: int
     liquidity: str
+    closure: bool
 
 
 class Cancelled(_Report, tag="cancelled"):
@@ -94,6 +96,20 @@ class Rejected(_Report, tag="rejected"):
     request: str
     code: str
     message: str
+
+
+class MarginCall(_Report, tag="margin_call"):
+    symbol: str
+    qty: int
+    rule: str
+    trigger_price: Decimal
+    last_price: Decimal
+    message: str
+
+
+class PositionClosed(_Report, tag="position_closed"):
+    symbol: str
+    deficit: Decimal
 
 
 class OpenOrder(Struct):
@@ -114,6 +130,8 @@ class Position(Struct):
     average_price: Decimal | None
     realised: Decimal
     unrealised: Decimal
+    trigger_price: Decimal | None
+    closing: bool
 
 
 class Account(Struct):
@@ -126,6 +144,10 @@ class Account(Struct):
     margin_used: Decimal
     margin_reserved: Decimal
     free: Decimal
+    margin_mode: str
+    maintenance_margin: Decimal | None
+    deficit: Decimal
+    killed: bool
     positions: list[Position]
 
 
@@ -140,5 +162,7 @@ class Welcome(Message, tag="welcome"):
 
 OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll
 TradeRequest: TypeAlias = Login | OrderRequest
-Report: TypeAlias = Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected
+Report: TypeAlias = (
+    Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
+)
 TradeMessage: TypeAlias = Report | Welcome | Error

@@ -1,5 +1,6 @@
 """Seeded order flow, crowded into few prices and accounts so that the awkward cases are common."""
 
+from decimal import Decimal
 from random import Random
 
 from protocol import commands
@@ -48,3 +49,42 @@ def random_flow(seed, length=150):
             change = random.choice([(price, None), (0, random.randint(0, 12)), (price, 6)])
             yield now_us, commands.Amend(*random.choice(placed[-12:]), *change)
     yield now_us + 50_000, commands.Tick()
+
+
+LEVERAGED = {
+    "A": {"margin": "0.01"},
+    "B": {"margin": "0.02"},
+    "C": {"margin": "0.1", "margin_mode": "cross", "cash": 120},
+    "D": {"margin": "0.02", "margin_mode": "cross", "cash": 45},
+}
+
+
+def open_leveraged(pit):
+    """The flow's traders, on margins so thin that its prices sweep them out again and again."""
+    for name, terms in LEVERAGED.items():
+        pit.account(name, **{"cash": 10**5, **terms}, self_trade=TRADERS[name])
+
+
+def stormy_flow(seed):
+    """The flow over two symbols and two venues, with the operator stepping in now and then."""
+    random = Random(seed)
+    for now_us, command in random_flow(seed, 250):
+        if isinstance(command, commands.Place):
+            command.symbol, command.venue = random.choice(
+                [("ACME", "")] * 4 + [("ACME", "east"), ("BOLT", "")]
+            )
+        yield now_us, command
+        if random.random() < 0.06:
+            who = random.choice(list(TRADERS))
+            yield (
+                now_us,
+                random.choice(
+                    [
+                        commands.Halt(0, 4_000),
+                        commands.Resume(0),
+                        commands.Deposit(who, Decimal(random.choice([-20, 30]))),
+                        commands.Kill(who, random.random() < 0.2),
+                        commands.ChangeMarket(0, None),
+                    ]
+                ),
+            )

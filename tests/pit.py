@@ -48,6 +48,11 @@ class Pit:
         limits = {"unlimited": True} if cash is None else {"cash": Decimal(cash)}
         self.apply(commands.SetAccount(name, margin=Decimal(margin), **limits, **terms))
 
+    def holder(self, name, qty, at, margin, cash=10**6, symbol="ACME", **terms):
+        """An account that starts long `qty`, or mirrored, short."""
+        held = [(symbol, -qty if self.mirrored else qty, self._nanos(at))]
+        self.account(name, cash, margin, positions=held, **terms)
+
     def statement(self, name):
         return statement(self.engine.context.accounts[name])
 
@@ -110,12 +115,20 @@ class Pit:
 
     def _tell(self, event):
         if isinstance(event, events.Traded):
-            ids = (event.sell_id, event.buy_id) if self.mirrored else (event.buy_id, event.sell_id)
+            # A closure goes by the name of its owner.
+            ids = [event.buyer if event.buy_closure else event.buy_id]
+            ids.insert(not self.mirrored, event.seller if event.sell_closure else event.sell_id)
             return ("trade", *ids, event.qty, self._price(event.price))
         if isinstance(event, events.Cancelled):
             return ("cancelled", event.id, event.qty, event.reason)
         if isinstance(event, events.Rejected):
             return ("rejected", event.id, event.code)
+        if isinstance(event, events.MarginCalled):
+            return ("called", event.account)
+        if isinstance(event, events.PositionClosed):
+            return ("closed", event.account)
+        if isinstance(event, events.HaltChanged):
+            return ("halted" if event.halted else "resumed",)
         if isinstance(event, events.Amended):
             return ("amended", event.id, event.left, self._price(event.price))
         return None

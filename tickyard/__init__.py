@@ -4,8 +4,9 @@ from tickyard import _shadowing  # noqa: F401  It must run before any of our pac
 
 # isort: split
 from clients.book import LocalBook
-from clients.bots import MarketMaker, Sniper, ZeroIntelligence
+from clients.bots import BlockSeller, LeveragedBuyer, MarketMaker, Sniper, ZeroIntelligence
 from clients.client import Client
+from clients.operator import Operator
 from clients.runner import run_strategy
 from clients.strategy import Strategy
 from engine.core.auction import AuctionMechanism
@@ -21,6 +22,7 @@ from protocol.marketdata import (
     OrdersUpdate,
     Quote,
     Snapshot,
+    Status,
     Subscribed,
     Trade,
     Unsubscribed,
@@ -36,12 +38,17 @@ from protocol.trading import (
     Cancelled,
     CancelledAll,
     Fill,
+    MarginCall,
     New,
     OpenOrder,
+    PositionClosed,
     Rejected,
     Welcome,
 )
 from protocol.wire import Error
+
+# isort: split
+from tickyard.dealer import Dealer  # It is built on the names above.
 
 __version__ = "0.1.0"
 
@@ -51,14 +58,18 @@ __all__ = [
     "Amended",
     "Auction",
     "AuctionMechanism",
+    "BlockSeller",
     "Cancel",
     "CancelAll",
     "Cancelled",
     "CancelledAll",
     "Client",
+    "Dealer",
     "Error",
     "Fill",
+    "LeveragedBuyer",
     "LocalBook",
+    "MarginCall",
     "Market",
     "MarketInfo",
     "MarketMaker",
@@ -66,14 +77,17 @@ __all__ = [
     "Nbbo",
     "New",
     "OpenOrder",
+    "Operator",
     "Order",
     "OrdersSnapshot",
     "OrdersUpdate",
+    "PositionClosed",
     "Quote",
     "Refused",
     "Rejected",
     "Snapshot",
     "Sniper",
+    "Status",
     "Strategy",
     "Subscribed",
     "TickyardError",

@@ -25,6 +25,7 @@ class Secrets(msgspec.Struct):
 
 class Running(msgspec.Struct):
     url: str
+    admin_token: str
     api_keys: dict[str, str]  # Of the [[account]] tables, in the scenario's order.
 
 

@@ -6,9 +6,10 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from engine.modes import new_engine
+from engine.modes import check_market, new_engine
 from engine.port import EnginePort, submit
 from engine.sequencer import SNAPSHOT_EVERY, Sequencer
 from engine.store.connection import connect, durability_warnings
@@ -16,11 +17,12 @@ from engine.store.embedded import embedded_redis
 from engine.store.journal import Journal
 from feed.service import Feed
 from gateway.service import Gateway
-from protocol.commands import Command, SetAccount, SetMarket
+from protocol.commands import Command, SetMarket
 from protocol.errors import TickyardError
 from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.live.clock import Clock
+from protocol.markets import MarketSettings
 from protocol.scenario import Scenario
 from tickyard import _data_folder, _web
 
@@ -42,10 +44,7 @@ class Exchange:
 def opening_commands(scenario: Scenario, seed: int) -> list[Command]:
     """These change nothing in a store that already fits the scenario."""
     markets: list[Command] = [SetMarket(market, seed) for market in scenario.markets]
-    return markets + [
-        SetAccount(a.name, a.cash, a.margin, a.margin_mode, a.self_trade, a.unlimited)
-        for a in scenario.every_account()
-    ]
+    return markets + [account.command() for account in scenario.every_account()]
 
 
 @asynccontextmanager
@@ -82,10 +81,24 @@ async def run_exchange(
         await _open(sequencer, task, opening_commands(scenario, secrets.seed), folder)
 
         address = _web.url_of(listener)
-        await stack.enter_async_context(_web.serving(_web.build_app(gateway, feed), listener))
+        app = _web.build_app(gateway, feed, partial(_check_rules, scenario))
+        await stack.enter_async_context(_web.serving(app, listener))
         keys = {account.name: secrets.api_keys[account.name] for account in scenario.accounts}
-        stack.enter_context(_data_folder.advertised(folder, _data_folder.Running(address, keys)))
+        stack.enter_context(
+            _data_folder.advertised(
+                folder, _data_folder.Running(address, secrets.admin_token, keys)
+            )
+        )
         yield Exchange(address, url, scenario, secrets, sequencer, feed, task)
+
+
+def _check_rules(scenario: Scenario, settings: MarketSettings) -> None:
+    """A request may choose among the mechanisms that are known, but may not have code loaded."""
+    if not settings.mode.replace("-", "_").isidentifier() and settings.mode not in [
+        market.mode for market in scenario.markets
+    ]:
+        raise TickyardError("a mode from a file or module must be one that the scenario names")
+    check_market(settings)
 
 
 @asynccontextmanager

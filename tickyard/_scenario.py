@@ -11,7 +11,7 @@ import msgspec
 from clients import bots
 from clients.settings import configure
 from clients.strategy import Strategy
-from engine.modes import find_mechanism
+from engine.modes import check_market
 from protocol.durations import duration_us
 from protocol.errors import TickyardError, unknown
 from protocol.plugins import load_class
@@ -44,7 +44,7 @@ def load_scenario(path: Path, mode: str | None = None) -> Scenario:
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
-            find_mechanism(market.mode)
+            check_market(market)
         for bot in scenario.bots:
             bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
             _give_value(scenario, bot, configure(find_strategy(bot.strategy), bot.settings))

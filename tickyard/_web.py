@@ -3,7 +3,7 @@
 import asyncio
 import errno
 import socket
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
@@ -14,6 +14,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from feed.routes import feed_routes
 from feed.service import Feed
 from gateway.admin import admin_routes
+from gateway.controls import control_routes
+from gateway.risk import risk_routes
 from gateway.routes import trading_routes
 from gateway.service import Gateway
 from protocol.errors import Refused, TickyardError
@@ -24,6 +26,7 @@ from protocol.live.http import (
     described,
     refuse_unknown_parameters,
 )
+from protocol.markets import MarketSettings
 from protocol.wire import MAX_FRAME_BYTES
 from tickyard import __version__
 
@@ -51,7 +54,9 @@ def url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def build_app(gateway: Gateway, feed: Feed) -> FastAPI:
+def build_app(
+    gateway: Gateway, feed: Feed, check_rules: Callable[[MarketSettings], None]
+) -> FastAPI:
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPI(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
@@ -59,6 +64,8 @@ def build_app(gateway: Gateway, feed: Feed) -> FastAPI:
     app.include_router(trading_routes(gateway), dependencies=strict)
     app.include_router(feed_routes(feed, gateway.keys), dependencies=strict)
     app.include_router(admin_routes(gateway), dependencies=strict)
+    app.include_router(control_routes(gateway, check_rules), dependencies=strict)
+    app.include_router(risk_routes(gateway), dependencies=strict)
 
     @app.get("/healthz", tags=["service"], **described(Health))
     async def health() -> Response:

@@ -20,10 +20,12 @@ class Instrument:
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
         self.mark = 0  # The last trade on any venue.
+        self.marked_by = -1  # The index of the market that made it.
 
 
 class Position:
-    def __init__(self, instrument: Instrument) -> None:
+    def __init__(self, account: str, instrument: Instrument) -> None:
+        self.account = account
         self.instrument = instrument
         self.qty = 0
         self.cost = 0  # Signed like `qty`.
@@ -32,6 +34,17 @@ class Position:
         self.buying_value = 0
         self.selling_qty = 0
         self.selling_value = 0
+        self.age = 0  # Lower for a position that was opened earlier.
+        self.called_at: int | None = None  # The trigger price, from the margin call to the end.
+        self.called_long = False
+        self.closure: Order | None = None  # The open order that is closing it.
+        self.queued = False
+        self.watch_id = 0
+        self.watch_key = 0
+
+    def value(self) -> int:
+        """Signed like `qty`. Until its symbol has traded, a position is worth what it cost."""
+        return self.qty * self.instrument.mark if self.instrument.mark else self.cost
 
     def hold(self, order: Order, qty: int) -> None:
         """Counts `qty` more of an open order, or less if it is negative."""
@@ -74,8 +87,9 @@ def _beyond(value: int, qty: int, closable: int) -> int:
 class Account:
     def __init__(self, terms: SetAccount) -> None:
         self.name = terms.name
-        self.opening_cash = to_nanos(terms.cash, "cash")
-        self.cash = self.opening_cash
+        self.funded = to_nanos(terms.cash, "cash")  # The opening cash and all deposits since.
+        self.cash = self.funded
+        self.killed = False
         self.seq = 0
         self.positions: dict[str, Position] = {}
         self.orders: dict[str, Order] = {}
@@ -83,21 +97,28 @@ class Account:
         self.recent_ids: dict[str, None] = {}
         self.older_ids: dict[str, None] = {}
         self.changed = False
+        self.unreviewed = False
         self.set_terms(terms)
 
     def set_terms(self, terms: SetAccount) -> None:
         self.terms = terms
         self.self_trade = terms.self_trade
         self.unlimited = terms.unlimited
+        self.max_position = terms.max_position
+        self.max_order_qty = terms.max_order_qty
+        self.cross = terms.margin_mode == "cross"
+        margin = self.margin = to_nanos(terms.margin, "margin")
+        self.maintenance = margin // 2
+        if terms.maintenance is not None:
+            self.maintenance = to_nanos(terms.maintenance, "maintenance")
         # In lowest terms, so that the products stay within machine integers.
-        margin = to_nanos(terms.margin, "margin")
-        self._margin_above = margin // gcd(margin, NANOS)
-        self._margin_below = NANOS // gcd(margin, NANOS)
+        self.margin_above = margin // gcd(margin, NANOS)
+        self.margin_below = NANOS // gcd(margin, NANOS)
 
     def position(self, instrument: Instrument) -> Position:
         position = self.positions.get(instrument.symbol)
         if position is None:
-            position = Position(instrument)
+            position = Position(self.name, instrument)
             self.positions[instrument.symbol] = position
         return position
 
@@ -112,19 +133,22 @@ class Account:
 
     def margin_on(self, value: int) -> int:
         """Rounded up, in the exchange's favour."""
-        return (value * self._margin_above + self._margin_below - 1) // self._margin_below
+        return (value * self.margin_above + self.margin_below - 1) // self.margin_below
 
     def equity(self) -> int:
         equity = self.cash
         for position in self.positions.values():
-            equity += position.qty * position.instrument.mark
+            equity += position.value()
         return equity
 
-    def margin_used(self) -> int:
+    def exposure(self) -> int:
         value = 0
         for position in self.positions.values():
-            value += abs(position.qty) * position.instrument.mark
-        return self.margin_on(value)
+            value += abs(position.value())
+        return value
+
+    def margin_used(self) -> int:
+        return self.margin_on(self.exposure())
 
     def margin_reserved(self) -> int:
         value = 0

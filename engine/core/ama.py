@@ -2,12 +2,14 @@
 
 An order that crosses opens a call. The auction runs X after the last restart, and no later than Y
 after the opening. Y is drawn for each call, so nobody can time an order to be the last.
+As a circuit breaker, both grow with the move from a reference price.
 """
 
 from mypy_extensions import mypyc_attr
 
 from engine.core.auction import AuctionMechanism
 from engine.core.book import Order
+from engine.core.breaker import Breaker
 from engine.core.market import Market
 from protocol.durations import duration_us, range_us
 
@@ -17,6 +19,7 @@ class AdaptiveMicro(AuctionMechanism):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
         self.transparency = market.settings.transparency
+        self._breaker = Breaker(market)
         self._restart_on: str = market.settings.restart_on
         self._call_us = duration_us(market.settings.call)
         self._shortest_us, self._longest_us = range_us(market.settings.limit)
@@ -32,6 +35,7 @@ class AdaptiveMicro(AuctionMechanism):
             market.rest(order)
             drawn_us = market.draw("limit", self._longest_us - self._shortest_us + 1)
             market.remember("deadline_us", market.now_us + self._shortest_us + drawn_us)
+            market.remember("extra_us", 0)
             self._review(True)
         elif order.tif != "gtc":
             market.cancel_unfilled(order)
@@ -66,6 +70,10 @@ class AdaptiveMicro(AuctionMechanism):
             or (self._restart_on == "imbalance" and new_imbalance)
             or (self._restart_on == "order" and order_arrived)
         ):
-            due_us = min(market.now_us + self._call_us, market.recall("deadline_us"))
+            extra_us = self._breaker.extra_us(now.price, now.volume)
+            # Y keeps the most that it has gained, so that a deadline never moves into the past.
+            market.remember("extra_us", max(extra_us, market.recall("extra_us")))
+            deadline_us = market.recall("deadline_us") + market.recall("extra_us")
+            due_us = min(market.now_us + self._call_us + extra_us, deadline_us)
             if due_us > market.now_us:
                 market.wake_at(due_us)

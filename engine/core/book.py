@@ -44,6 +44,7 @@ class Order:
         self.expires_us = 0
         self.self_trade = "allow"
         self.held_nanos = 0
+        self.closure = False
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None

@@ -3,7 +3,7 @@
 from heapq import heappush
 from typing import Final
 
-from engine.core.accounts import Account, Instrument
+from engine.core.accounts import Account, Instrument, Position
 from protocol.events import Event
 
 # At one instant, orders expire before auctions run.
@@ -19,6 +19,10 @@ class Context:
         self.accounts: dict[str, Account] = {}
         self.instruments: dict[str, Instrument] = {}
         self.changed: list[Account] = []
+        self.positions_opened = 0
+        # What has happened since margins and breakers were last looked at.
+        self.unreviewed: list[Account] = []
+        self.printed: list[int] = []
         # A heap of (due, kind, market, order number). Entries that no longer count are skipped.
         self.timers: list[tuple[int, int, int, int]] = []
         self.earliest_us = NEVER
@@ -34,6 +38,22 @@ class Context:
         if not account.changed:
             account.changed = True
             self.changed.append(account)
+
+    def review(self, account: Account) -> None:
+        """Notes that an account's cash, positions or terms have changed."""
+        if not account.unreviewed and not account.unlimited:
+            account.unreviewed = True
+            self.unreviewed.append(account)
+
+    def book_trade(self, account: Account, position: Position, qty: int, nanos: int) -> None:
+        """`qty` is negative for a sale."""
+        before = position.qty
+        position.trade(qty, nanos)
+        account.cash -= qty * nanos
+        if position.qty and (not before or (before > 0) != (position.qty > 0)):
+            self.positions_opened += 1
+            position.age = self.positions_opened
+        self.review(account)
 
     def next_seq(self, account: Account) -> int:
         self.touch(account)

@@ -4,28 +4,18 @@ from collections.abc import Callable
 from heapq import heapify, heappop
 from typing import Final
 
-from msgspec import structs
-
-from engine.core import entry
+from engine.core import banking, entry
 from engine.core.accounts import Account
 from engine.core.book import Order
+from engine.core.closure import Closer
 from engine.core.context import EXPIRY, NEVER, Context
+from engine.core.floor import Floor
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
-from protocol.commands import (
-    Amend,
-    Cancel,
-    CancelAll,
-    Clear,
-    Command,
-    Place,
-    Reject,
-    SetAccount,
-    SetMarket,
-)
-from protocol.directory import Directory
-from protocol.errors import Refused, TickyardError
-from protocol.events import AccountSet, AllCancelled, Event, MarketSet, Rejected
+from protocol import commands
+from protocol.commands import Amend, Cancel, CancelAll, Command, Place, Reject
+from protocol.errors import Refused
+from protocol.events import AllCancelled, Event, Rejected
 
 _SPARE_TIMERS: Final = 1024
 
@@ -33,15 +23,14 @@ _SPARE_TIMERS: Final = 1024
 class Engine:
     def __init__(self, find_mechanism: Callable[[str], Callable[[Market], Mechanism]]) -> None:
         self.context = Context()
-        self.markets: list[Market] = []
-        self.mechanisms: list[Mechanism] = []
-        self._find_mechanism = find_mechanism
-        self._directory: Directory[int] = Directory()
-        self._without_venue: dict[str, int] = {}  # Spares most orders the uncompiled directory.
+        self.floor = Floor(self.context, find_mechanism)
+        self.closer = Closer(self.floor)
+        self.markets = self.floor.markets
+        self.mechanisms = self.floor.mechanisms
         self._timers_kept = 0
 
     def apply(self, command: Command, now_us: int) -> None:
-        """Fires the timers due by `now_us`, then runs the command. Time never goes back."""
+        """Fires the timers due by `now_us`, then runs the command and its cascade."""
         context = self.context
         if context.earliest_us <= now_us or len(context.timers) > self._timers_kept:
             self._fire_timers(now_us)
@@ -57,12 +46,9 @@ class Engine:
         elif type(command) is Reject:
             refusal = Refused(command.code, command.message)
             self._reject(context.accounts[command.account], command.id, command.request, refusal)
-        elif type(command) is Clear:
-            self.mechanisms[command.market].on_clear()
-        elif type(command) is SetMarket:
-            self._set_market(command)
-        elif type(command) is SetAccount:
-            self._set_account(command)
+        else:
+            self._operate(command)
+        self.closer.settle()
 
     def take_events(self) -> list[Event]:
         events = self.context.events
@@ -85,43 +71,34 @@ class Engine:
         context.earliest_us = context.timers[0][0] if context.timers else NEVER
         return context.earliest_us if context.timers else None
 
-    def install_market(self, rules: MarketSet) -> Mechanism:
-        if rules.market == len(self.markets):
-            self.markets.append(Market(self.context, rules))
-            self._directory.add(rules.settings.symbol, rules.settings.venue, rules.market)
-            self._without_venue.clear()
-        market = self.markets[rules.market]
-        market.set_rules(rules)
-        mechanism = self._find_mechanism(rules.settings.mode)(market)
-        self.mechanisms[rules.market : rules.market + 1] = [mechanism]
-        return mechanism
-
-    def install_account(self, terms: SetAccount) -> Account:
-        account = self.context.accounts.get(terms.name)
-        if account is None:
-            account = Account(terms)
-            self.context.accounts[terms.name] = account
-        account.set_terms(terms)
-        return account
+    def _operate(self, command: Command) -> None:
+        floor = self.floor
+        if isinstance(command, commands.SetMarket):
+            floor.declare(command.settings, command.seed)
+        elif isinstance(command, commands.ChangeMarket):
+            floor.change(command.market, command.settings)
+        elif isinstance(command, commands.Clear):
+            self.mechanisms[command.market].on_clear()
+        elif isinstance(command, commands.Halt):
+            floor.halt(command.market, "operator", command.duration_us)
+        elif isinstance(command, commands.Resume):
+            floor.resume(command.market)
+        elif isinstance(command, commands.SetAccount):
+            banking.set_account(self.context, command)
+        elif isinstance(command, commands.Deposit):
+            banking.deposit(self.context, command)
+        elif isinstance(command, commands.Kill):
+            banking.kill(floor, command)
 
     def _place(self, command: Place) -> None:
         account = self.context.accounts[command.account]
         try:
-            mechanism = self.mechanisms[self._index(command.symbol, command.venue)]
+            mechanism = self.mechanisms[self.floor.index(command.symbol, command.venue)]
             order = entry.check_new(mechanism, account, command)
         except Refused as refusal:
             self._reject(account, command.id, "new", refusal)
         else:
             entry.place(mechanism, account, order)
-
-    def _index(self, symbol: str, venue: str) -> int:
-        if venue:
-            return self._directory.find(symbol, venue)
-        index = self._without_venue.get(symbol)
-        if index is None:
-            index = self._directory.find(symbol, None)
-            self._without_venue[symbol] = index
-        return index
 
     def _cancel(self, command: Cancel) -> None:
         account = self.context.accounts[command.account]
@@ -146,20 +123,15 @@ class Engine:
         context = self.context
         account = context.accounts[command.account]
         try:
-            chosen = self._directory.matching(command.symbol, command.venue)
+            chosen = self.floor.directory.matching(command.symbol, command.venue)
         except Refused as refusal:
             self._reject(account, command.id, "cancel_all", refusal)
             return
-        orders = [order for order in account.orders.values() if order.market in chosen]
-        orders.sort(key=lambda order: (order.market, order.number))
-        for order in orders:
-            self.markets[order.market].cancel(order, command.reason)
-        for index in sorted({order.market for order in orders}):
-            self.mechanisms[index].on_withdrawal()
+        count = self.floor.withdraw(account, chosen, command.reason)
         if command.id:
             seq = context.next_seq(account)
             context.events.append(
-                AllCancelled(context.now_us, account.name, seq, command.id, len(orders))
+                AllCancelled(context.now_us, account.name, seq, command.id, count)
             )
 
     def _open_order(self, account: Account, order_id: str, request: str) -> Order | None:
@@ -170,6 +142,10 @@ class Engine:
                 why = "this account has placed none by that id"
             refusal = Refused("unknown_order", f"unknown order {order_id!r}: {why}")
             self._reject(account, order_id, request, refusal)
+        elif order.closure:
+            refusal = Refused("closing", "an order that closes a position is the exchange's own")
+            self._reject(account, order_id, request, refusal)
+            return None
         return order
 
     def _reject(self, account: Account, order_id: str, request: str, refusal: Refused) -> None:
@@ -180,36 +156,6 @@ class Engine:
                 context.now_us, account.name, seq, order_id, request, refusal.code, refusal.message
             )
         )
-
-    def _set_market(self, command: SetMarket) -> None:
-        settings, index = command.settings, len(self.markets)
-        for market in self.markets:
-            if (market.settings.symbol, market.settings.venue) == (settings.symbol, settings.venue):
-                if market.settings == settings and market.rules.seed == command.seed:
-                    return
-                if market.settings.tick != settings.tick:
-                    raise TickyardError(
-                        f"{settings.symbol} has traded with a tick of {market.settings.tick:f}, "
-                        f"which cannot change to {settings.tick:f}"
-                    )
-                index = market.index
-                self.mechanisms[index].on_clear()
-        rules = MarketSet(self.context.now_us, index, settings, command.seed, False, "orders")
-        mechanism = self.install_market(rules)
-        rules.sealed = mechanism.sealed
-        rules.transparency = mechanism.transparency
-        mechanism.market.sealed = mechanism.sealed
-        self.context.events.append(rules)
-        mechanism.market.start_batch()
-
-    def _set_account(self, terms: SetAccount) -> None:
-        known = self.context.accounts.get(terms.name)
-        if known is not None:
-            terms = structs.replace(terms, cash=known.terms.cash)
-            if terms == known.terms:
-                return
-        self.context.touch(self.install_account(terms))
-        self.context.events.append(AccountSet(self.context.now_us, terms))
 
     def _counts(self, timer: tuple[int, int, int, int]) -> bool:
         due_us, kind, index, number = timer
@@ -228,7 +174,11 @@ class Engine:
                 self.mechanisms[index].on_withdrawal()
             else:
                 market.wake_at(None)
-                self.mechanisms[index].on_timer()
+                if market.halt is None:
+                    self.mechanisms[index].on_timer()
+                else:
+                    self.floor.resume(index)
+            self.closer.settle()
             due_us = self.next_timer_us()
         if len(context.timers) > self._timers_kept:
             context.timers = [timer for timer in context.timers if self._counts(timer)]

@@ -4,11 +4,11 @@ from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
-from engine.core.risk import check_buying_power
+from engine.core.risk import check_buying_power, check_limits
 from protocol.commands import Amend, Place
 from protocol.errors import Refused
-from protocol.events import Accepted, Amended
-from protocol.money import MAX_QTY, plain
+from protocol.events import Amended
+from protocol.money import MAX_QTY, NANOS, plain
 
 
 def check_new(mechanism: Mechanism, account: Account, command: Place) -> Order:
@@ -19,7 +19,6 @@ def check_new(mechanism: Mechanism, account: Account, command: Place) -> Order:
         raise Refused("duplicate_id", f"the id {order_id!r} has been used; no new order was made")
     _check_qty(qty, 1)
     order = Order(market.last_number + 1, command.buy, _ticks(market, command.price_nanos), qty)
-    order.market = market.index
     order.account = account.name
     order.id = order_id
     order.tif = command.tif
@@ -33,31 +32,14 @@ def check_new(mechanism: Mechanism, account: Account, command: Place) -> Order:
     if order.expires_us and order.expires_us <= context.now_us:
         raise Refused("expired", f"expires_us has passed: the time is {context.now_us}")
     mechanism.check(order)
+    check_limits(market, account, order)
     check_buying_power(market, account, order)
     return order
 
 
 def place(mechanism: Mechanism, account: Account, order: Order) -> None:
     market = mechanism.market
-    context = market.context
-    market.enter(account, order)
-    context.events.append(
-        Accepted(
-            context.now_us,
-            account.name,
-            context.next_seq(account),
-            order.id,
-            market.index,
-            order.number,
-            order.buy,
-            order.price,
-            order.qty,
-            order.tif,
-            order.post_only,
-            order.expires_us,
-            order.self_trade,
-        )
-    )
+    market.accept(account, order)
     mechanism.on_order(order)
     market.rest(order)
 
@@ -111,6 +93,7 @@ def _check_revised(
 ) -> None:
     market = mechanism.market
     revised = Order(order.number, order.buy, price, left)
+    revised.qty = left + order.qty - order.left
     revised.account = order.account
     revised.id = order.id
     revised.tif = order.tif
@@ -120,6 +103,7 @@ def _check_revised(
     position = account.position(market.instrument)
     position.hold(order, -order.left)
     try:
+        check_limits(market, account, revised)
         check_buying_power(market, account, revised)
     finally:
         position.hold(order, order.left)
@@ -136,7 +120,12 @@ def _ticks(market: Market, nanos: int) -> int:
     if nanos % market.tick_nanos:
         message = f"price {plain(nanos)} is off the tick of {plain(market.tick_nanos)}"
         raise Refused("off_tick", message)
-    if nanos < market.lowest_nanos or nanos > market.highest_nanos:
-        band = f"{plain(market.lowest_nanos)}..{plain(market.highest_nanos)}"
+    lowest, highest = market.lowest_nanos, market.highest_nanos
+    if market.band_share and market.last_price:
+        reach = market.last_price * market.band_share // NANOS
+        lowest = max(1, market.last_price - reach) * market.tick_nanos
+        highest = min(highest, (market.last_price + reach) * market.tick_nanos)
+    if nanos < lowest or nanos > highest:
+        band = f"{plain(lowest)}..{plain(highest)}"
         raise Refused("outside_band", f"price {plain(nanos)} is outside the band {band}")
     return nanos // market.tick_nanos

@@ -19,21 +19,23 @@ class FrequentBatch(AuctionMechanism):
         market = self.market
         self.admit(order)
         market.rest(order)
-        self._await_next_clear()
-        is_new = order.place == order.number
-        if self._count and is_new:
-            market.remember("orders", market.recall("orders") + 1)
-            if market.recall("orders") >= self._count:
-                self.on_clear()
+        # A closure that nothing can absorb waits in the book, and must not keep the clock busy.
+        if not order.closure or market.book.crossed():
+            self._await_next_clear()
+        if self._count and order.place == order.number and not order.closure:
+            counted = market.recall("orders") if market.recall("of_batch") == market.batch else 0
+            market.remember("of_batch", market.batch)
+            market.remember("orders", counted + 1)
+            if counted + 1 >= self._count:
+                self.run_auction()
+
+    def takes_closure(self, buy: bool) -> bool:
+        return True
 
     def on_withdrawal(self) -> None:
         self._await_next_clear()
 
     def on_timer(self) -> None:
-        self.on_clear()
-
-    def on_clear(self) -> None:
-        self.market.remember("orders", 0)
         self.run_auction()
 
     def _await_next_clear(self) -> None:

@@ -7,7 +7,7 @@ anything or emits an event.
 from engine.core.accounts import Account, Position
 from engine.core.book import Book, Order, rank_of
 from engine.core.context import EXPIRY, MECHANISM, Context
-from protocol.events import CallChanged, MarketSet
+from protocol.events import CallChanged, HaltChanged, MarketSet
 from protocol.money import price_nanos
 from protocol.state import OrderState
 
@@ -24,7 +24,14 @@ class Ledger:
         self.last_price = 0
         self.volume = 0
         self.trades = 0
+        self.closure_volume = 0
         self.call: CallChanged | None = None
+        self.halt: HaltChanged | None = None
+        self.timer_us: int | None = None
+        self.memory: dict[str, int] = {}
+        self.sealed = False
+        self.shown_number = 0
+        self.shown_as: dict[int, OrderState] = {}
         self.expiring: dict[int, Order] = {}
         self.fleeting: dict[int, Order] = {}  # Resting orders that last for one auction.
         self.set_rules(rules)
@@ -32,12 +39,16 @@ class Ledger:
     def set_rules(self, rules: MarketSet) -> None:
         self.rules = rules
         self.settings = rules.settings
+        if rules.sealed != self.sealed:
+            self.shown_number = self.last_number
+            self.shown_as.clear()
         self.sealed = rules.sealed
         self.lowest_nanos, self.highest_nanos = rules.settings.band_nanos()
-        self.timer_us: int | None = None
-        self.memory: dict[str, int] = {}
-        self.shown_number = self.last_number
-        self.shown_as: dict[int, OrderState] = {}
+        self.band_share = rules.settings.band_share_nanos()
+        # The old mechanism's timer and memory go with it. Those of a halt and a breaker stay.
+        if self.halt is None:
+            self.timer_us = None
+        self.memory = {key: n for key, n in self.memory.items() if key.startswith("breaker.")}
 
     def account_of(self, order: Order) -> Account:
         return self.context.accounts[order.account]
@@ -54,7 +65,10 @@ class Ledger:
 
     def register(self, account: Account, order: Order) -> None:
         account.orders[order.id] = order
-        account.position(self.instrument).hold(order, order.left)
+        position = account.position(self.instrument)
+        position.hold(order, order.left)
+        if order.closure:
+            position.closure = order
         if order.expires_us:
             self.expiring[order.number] = order
             self.context.schedule(order.expires_us, EXPIRY, self.index, order.number)
@@ -75,18 +89,27 @@ class Ledger:
             del account.orders[order.id]
             if order.expires_us:
                 del self.expiring[order.number]
+            if order.closure:
+                account.position(self.instrument).closure = None
+                self.context.review(account)
             if self.fleeting:
                 self.fleeting.pop(order.number, None)
 
     def fill(self, account: Account, order: Order, price: int, qty: int) -> None:
         self.shrink(account, order, qty)
         signed = qty if order.buy else -qty
-        account.position(self.instrument).trade(signed, price * self.tick_nanos)
-        account.cash -= signed * price * self.tick_nanos
+        position = account.position(self.instrument)
+        self.context.book_trade(account, position, signed, price * self.tick_nanos)
 
-    def print_trade(self, price: int, qty: int) -> None:
+    def print_trade(self, price: int, qty: int, closure: bool) -> None:
         self.last_price = price
         self.instrument.mark = price * self.tick_nanos
+        self.instrument.marked_by = self.index
+        printed = self.context.printed
+        if not printed or printed[-1] != self.index:
+            printed.append(self.index)
+        if closure:
+            self.closure_volume += qty
         self.volume += qty
         self.trades += 1
 
@@ -145,4 +168,5 @@ def order_state(order: Order) -> OrderState:
         order.expires_us,
         order.self_trade,
         order.held_nanos,
+        order.closure,
     )

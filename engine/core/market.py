@@ -2,9 +2,14 @@
 
 from hashlib import blake2b
 
+from engine.core import risk
+from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.ledger import Ledger
+from protocol.commands import SetAccount
 from protocol.events import (
+    Accepted,
+    AccountSet,
     AuctionHeld,
     BatchStarted,
     CallChanged,
@@ -13,12 +18,66 @@ from protocol.events import (
     TimerSet,
     Traded,
 )
+from protocol.money import MAX_PRICE_NANOS
 
 
 class Market(Ledger):
     @property
     def now_us(self) -> int:
         return self.context.now_us
+
+    @property
+    def house(self) -> str:
+        """The name of the market's own account, which has no limits."""
+        return f"house:{self.settings.symbol}:{self.settings.venue}"
+
+    def quote(self, buy: bool, price: int, qty: int) -> Order:
+        """Rests a limit order of the house. No mechanism is told of it."""
+        if price < 1 or price * self.tick_nanos > MAX_PRICE_NANOS or qty < 1:
+            raise ValueError(f"the house cannot quote {qty} at {price} ticks")
+        context = self.context
+        if self.house not in context.accounts:
+            terms = SetAccount(self.house, self_trade="allow", unlimited=True)
+            context.accounts[self.house] = Account(terms)
+            context.events.append(AccountSet(self.now_us, terms))
+        order = Order(self.last_number + 1, buy, price, qty)
+        order.id = str(order.number)
+        self.accept(context.accounts[self.house], order)
+        self.rest(order)
+        return order
+
+    def quotes(self) -> list[Order]:
+        """The open orders of the house, the oldest first."""
+        house = self.context.accounts.get(self.house)
+        return [] if house is None else sorted(house.orders.values(), key=lambda o: o.number)
+
+    def can_afford(self, order: Order, price: int, qty: int) -> bool:
+        return risk.can_afford(self, order, price, qty)
+
+    def accept(self, account: Account, order: Order) -> None:
+        """Makes a checked order open, and tells its owner."""
+        context = self.context
+        order.market = self.index
+        order.account = account.name
+        self.enter(account, order)
+        context.events.append(
+            Accepted(
+                context.now_us,
+                account.name,
+                context.next_seq(account),
+                order.id,
+                self.index,
+                order.number,
+                order.buy,
+                order.price,
+                order.qty,
+                order.tif,
+                order.post_only,
+                order.expires_us,
+                order.self_trade,
+                order.closure,
+            )
+        )
 
     def trade(self, buy: Order, sell: Order, price: int, qty: int, taker: str = "") -> None:
         """`taker` is the side that took liquidity, "buy" or "sell", or "" if neither did."""
@@ -30,7 +89,7 @@ class Market(Ledger):
         buyer, seller = self.account_of(buy), self.account_of(sell)
         self.fill(buyer, buy, price, qty)
         self.fill(seller, sell, price, qty)
-        self.print_trade(price, qty)
+        self.print_trade(price, qty, buy.closure or sell.closure)
         context.events.append(
             Traded(
                 context.now_us,
@@ -49,6 +108,8 @@ class Market(Ledger):
                 sell.id,
                 sell.number,
                 sell.left,
+                buy.closure,
+                sell.closure,
             )
         )
 

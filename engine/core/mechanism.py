@@ -18,6 +18,14 @@ class Mechanism:
         self.market = market
         self.sealed = False  # Whether the book is shown only when a batch starts.
         self.transparency = "orders"
+        self.may_cross = False  # Whether the book can stay crossed with no auction pending.
+
+    def on_start(self) -> None:
+        """These rules have just taken effect, or a halt has ended. A restart does not call it."""
+
+    def takes_closure(self, buy: bool) -> bool:
+        """Whether a market order that closes a position would be of any use now."""
+        return self.market.book.side(not buy).best() is not None
 
     def check(self, order: Order) -> None:
         """Raises `Refused` to turn down a new or amended order. It must change nothing."""

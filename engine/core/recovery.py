@@ -3,6 +3,7 @@
 Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
 """
 
+from engine.core import banking
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
@@ -18,6 +19,8 @@ def snapshot(engine: Engine) -> State:
     return State(
         context.now_us,
         {symbol: instrument.mark for symbol, instrument in context.instruments.items()},
+        {symbol: instrument.marked_by for symbol, instrument in context.instruments.items()},
+        context.positions_opened,
         [_market_state(market) for market in engine.markets],
         [_account_state(account) for account in context.accounts.values()],
     )
@@ -35,6 +38,8 @@ def _market_state(market: Market) -> MarketState:
         market.timer_us,
         dict(market.memory),
         market.call,
+        market.halt,
+        market.closure_volume,
         market.shown_number,
         list(market.shown_as.values()),
     )
@@ -42,11 +47,27 @@ def _market_state(market: Market) -> MarketState:
 
 def _account_state(account: Account) -> AccountState:
     positions = [
-        PositionState(symbol, position.qty, plain(position.cost), plain(position.realised))
+        PositionState(
+            symbol,
+            position.qty,
+            plain(position.cost),
+            plain(position.realised),
+            position.age,
+            position.called_at,
+        )
         for symbol, position in account.positions.items()
     ]
     recent, older = list(account.recent_ids), list(account.older_ids)
-    return AccountState(account.terms, plain(account.cash), account.seq, positions, recent, older)
+    return AccountState(
+        account.terms,
+        plain(account.cash),
+        plain(account.funded),
+        account.killed,
+        account.seq,
+        positions,
+        recent,
+        older,
+    )
 
 
 def restore(engine: Engine, state: State) -> None:
@@ -55,9 +76,12 @@ def restore(engine: Engine, state: State) -> None:
     context.now_us = state.now_us
     for symbol, mark in state.marks_nanos.items():
         context.instrument(symbol).mark = mark
+        context.instrument(symbol).marked_by = state.marked_by[symbol]
     for saved in state.accounts:
-        account = engine.install_account(saved.terms)
+        account = banking.install(context, saved.terms)
         account.cash = exact_nanos(saved.cash)
+        account.funded = exact_nanos(saved.funded)
+        account.killed = saved.killed
         account.seq = saved.seq
         account.recent_ids = dict.fromkeys(saved.recent_ids)
         account.older_ids = dict.fromkeys(saved.older_ids)
@@ -66,8 +90,13 @@ def restore(engine: Engine, state: State) -> None:
             position.qty = held.qty
             position.cost = exact_nanos(held.cost)
             position.realised = exact_nanos(held.realised)
+            position.age = held.age
+            position.called_at = held.called_at_nanos
+            position.called_long = held.qty > 0
+    context.positions_opened = state.positions_opened
     for market in state.markets:
-        _restore_market(engine.install_market(market.rules).market, market)
+        _restore_market(engine.floor.install(market.rules).market, market)
+        engine.floor.set_halt(market.rules.market, market.halt)
 
 
 def _restore_market(market: Market, state: MarketState) -> None:
@@ -83,6 +112,7 @@ def _restore_market(market: Market, state: MarketState) -> None:
         order.left = saved.left
         order.place = saved.place
         order.held_nanos = saved.held_nanos
+        order.closure = saved.closure
         market.register(market.account_of(order), order)
         market.rest(order)
         order.batch = saved.batch
@@ -90,6 +120,7 @@ def _restore_market(market: Market, state: MarketState) -> None:
     market.batch = state.batch
     market.last_price = state.last_price
     market.volume = state.volume
+    market.closure_volume = state.closure_volume
     market.trades = state.trades
     market.set_timer(state.timer_us)
     market.memory = dict(state.memory)
@@ -107,9 +138,9 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         if isinstance(event, (events.Rejected, events.AllCancelled)):
             accounts[event.account].seq = event.seq
         elif isinstance(event, events.AccountSet):
-            engine.install_account(event.terms)
+            banking.install(engine.context, event.terms)
         elif isinstance(event, events.MarketSet):
-            engine.install_market(event)
+            engine.floor.install(event)
         elif isinstance(event, events.Accepted):
             incoming = _accept(engine.markets[event.market], event)
         elif isinstance(event, events.Amended):
@@ -132,8 +163,27 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
             engine.markets[event.market].open_batch(incoming if event.first_number else None)
         elif isinstance(event, events.CallChanged):
             engine.markets[event.market].call = event if event.open else None
-        else:
+        elif isinstance(event, events.AuctionHeld):
             engine.markets[event.market].call = None
+        elif isinstance(event, events.HaltChanged):
+            engine.floor.set_halt(event.market, event if event.halted else None)
+        elif isinstance(event, (events.MarginCalled, events.PositionClosed)):
+            _margin(accounts[event.account], event)
+        elif isinstance(event, events.Deposited):
+            banking.credit(engine.context, accounts[event.account], exact_nanos(event.amount))
+        elif isinstance(event, events.KillSet):
+            accounts[event.account].killed = event.on
+    # Breakers and margins have already had their say on these trades.
+    engine.context.printed.clear()
+
+
+def _margin(account: Account, event: events.MarginCalled | events.PositionClosed) -> None:
+    account.seq = event.seq
+    position = account.positions[event.symbol]
+    position.called_at = None
+    if isinstance(event, events.MarginCalled):
+        position.called_at = event.trigger_nanos
+        position.called_long = event.qty > 0
 
 
 def _accept(market: Market, event: events.Accepted) -> Order:
@@ -145,6 +195,7 @@ def _accept(market: Market, event: events.Accepted) -> Order:
     order.post_only = event.post_only
     order.expires_us = event.expires_us
     order.self_trade = event.self_trade
+    order.closure = event.closure
     account = market.account_of(order)
     account.seq = event.seq
     market.enter(account, order)
@@ -156,6 +207,6 @@ def _trade(market: Market, event: events.Traded) -> None:
     buyer, seller = market.context.accounts[event.buyer], market.context.accounts[event.seller]
     market.fill(buyer, buyer.orders[event.buy_id], event.price, event.qty)
     market.fill(seller, seller.orders[event.sell_id], event.price, event.qty)
-    market.print_trade(event.price, event.qty)
+    market.print_trade(event.price, event.qty, event.buy_closure or event.sell_closure)
     buyer.seq = event.buy_seq
     seller.seq = event.sell_seq

@@ -1,10 +1,38 @@
-"""The buying-power check."""
+"""What an account may order: its limits, and its buying power."""
 
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.ledger import Ledger
 from protocol.errors import Refused
 from protocol.money import amount
+
+
+def check_limits(market: Ledger, account: Account, order: Order) -> None:
+    """Refuses an order, not yet counted as open, that its owner may not place."""
+    if account.killed:
+        raise Refused("killed", "the operator has set this account's kill switch")
+    if account.max_order_qty and order.qty > account.max_order_qty:
+        message = f"qty {order.qty} is above this account's limit of {account.max_order_qty}"
+        raise Refused("order_limit", message)
+    symbol = market.instrument.symbol
+    position = account.positions.get(symbol)
+    reach = order.left
+    if position is not None:
+        if not position.opening_qty(order.buy, order.left):
+            return
+        if position.called_at is not None:
+            raise Refused(
+                "closing", f"the position in {symbol} is being closed after a margin call"
+            )
+        reach += (
+            position.buying_qty + position.qty if order.buy else position.selling_qty - position.qty
+        )
+    if account.max_position and reach > account.max_position:
+        message = (
+            f"with its open orders the position in {symbol} could reach {reach}, "
+            f"above this account's limit of {account.max_position}"
+        )
+        raise Refused("position_limit", message)
 
 
 def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
@@ -28,7 +56,7 @@ def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
     """Whether an open order's owner has the buying power for `qty` of it at `price`."""
     account, position = market.account_of(order), market.position_of(order)
     nanos = price * market.tick_nanos
-    if account.unlimited or (order.price and nanos <= order.held_nanos):
+    if account.unlimited or order.closure or (order.price and nanos <= order.held_nanos):
         return True
     position.hold(order, -order.left)
     needed = account.margin_on(position.opening_qty(order.buy, qty) * nanos)

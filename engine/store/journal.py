@@ -195,9 +195,15 @@ def _fields(account: trading.Account) -> list[str]:
     fields = []
     for name in ("seq", "cash", "equity", "margin", "margin_used", "margin_reserved", "free"):
         fields += [name, str(getattr(account, name))]
+    fields += ["margin_mode", account.margin_mode, "deficit", str(account.deficit)]
+    fields += ["killed", str(int(account.killed))]
     for position in account.positions:
         fields += [f"position:{position.symbol}", str(position.qty)]
         fields += [f"realised:{position.symbol}", str(position.realised)]
         if position.average_price is not None:
             fields += [f"average_price:{position.symbol}", str(position.average_price)]
+        if position.trigger_price is not None:
+            fields += [f"trigger_price:{position.symbol}", str(position.trigger_price)]
+        if position.closing:
+            fields += [f"closing:{position.symbol}", "1"]
     return fields

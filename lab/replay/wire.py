@@ -42,7 +42,7 @@ class WireReplay:
     ) -> WireResult:
         reporter = Reporter()
         settings = MarketSettings(symbol="X", tick=lobster.TICK)
-        reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders"))
+        reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders", settings))
         async with self._client as client:
             market = _choose(client.welcome.markets, files[0], symbol, venue)
             await client.subscribe("book", market.symbol, market.venue)

@@ -23,6 +23,7 @@ _STATUS = {
     "unknown_order": 404,
     "unknown_symbol": 404,
     "unknown_venue": 404,
+    "duplicate_account": 409,
     "duplicate_id": 409,
     "too_large": 413,
     "unavailable": 503,

@@ -75,7 +75,8 @@ def test_callbacks_that_would_never_run_are_named(caplog):
 
     with pytest.raises(TickyardError, match="on_value must be a plain def"):
         check_callbacks(Mistaken)
-    assert "did you mean on_trade?" in caplog.text
+    check_callbacks(MarketMaker)
+    assert caplog.messages == ["Mistaken.on_trades is no callback; did you mean on_trade?"]
 
 
 def test_settings_are_checked_and_converted():

@@ -4,6 +4,7 @@ import asyncio
 import re
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 from typing import get_args
 
@@ -12,9 +13,12 @@ from msgspec import structs
 
 import tickyard
 from protocol import marketdata, trading
-from protocol.markets import MarketSettings
-from protocol.scenario import AccountSettings, BotSettings, ValueSettings
+from protocol.accounts import AccountSettings
+from protocol.markets import Breaker, MarketSettings
+from protocol.scenario import BotSettings, ValueSettings
 from tests import live as running
+from tests.gateway.test_margin import example_2, lay_book
+from tests.pit import Pit
 from tickyard._scenario import load_scenario
 
 ROOT = Path(__file__).parents[2]
@@ -35,9 +39,11 @@ def test_each_message_has_its_fields_listed(model):
     assert fields <= set(re.findall(r"`(\w+)`", row))
 
 
-@pytest.mark.parametrize("model", [MarketSettings, AccountSettings, BotSettings, ValueSettings])
+@pytest.mark.parametrize(
+    "model", [MarketSettings, AccountSettings, BotSettings, ValueSettings, Breaker]
+)
 def test_each_setting_is_listed(model):
-    keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"], re.M))
+    keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"] + PAGES["operating"], re.M))
     assert [field.name for field in structs.fields(model) if f"`{field.name}`" not in keys] == []
 
 
@@ -86,8 +92,39 @@ async def test_the_bots_and_clients_run(up, tmp_path):
         command = [sys.executable, script, live.url, "alice-key"]
         assert words in await asyncio.to_thread(subprocess.check_output, command, text=True)
 
+    (tmp_path / "steer.py").write_text(blocks("operating", "python")[0])
+
     async def dip_has_bought():
         accounts = await live.get("/v1/admin/accounts", "admin")
         return any(account["positions"] for account in accounts if "dip" in account["name"])
 
     await running.eventually(dip_has_bought)
+    command = [sys.executable, tmp_path / "steer.py", live.url, "admin-key"]
+    assert "carol's key" in await asyncio.to_thread(subprocess.check_output, command, text=True)
+
+
+async def test_the_what_if_transcript(start):
+    live = await start(example_2())
+    await lay_book(live)
+    for exchange in blocks("margin", "console")[0].split("$ tickyard ")[1:]:
+        command, _, printed = exchange.partition("\n")
+        words = [*command.split(), "--url", live.url, "--admin-token", "admin-key"]
+        assert (await asyncio.to_thread(running.tickyard, *words)).stdout == printed
+
+
+def test_the_worked_margin_example():
+    pit, seen = Pit(tick="0.01"), []
+    pit.account("X", 500, "0.04")
+    for step in (
+        lambda: None,
+        lambda: pit.buy("x", 4000, "1.65", by="X"),
+        lambda: pit.sell("s", 4000),
+        lambda: pit.trade_at("1.59"),
+        lambda: (pit.buy("b", 4000, "1.57"), pit.trade_at("1.58")),
+    ):
+        step()
+        seen.append(pit.statement("X"))
+    for name in ("cash", "equity", "margin_reserved", "margin_used", "free"):
+        (row,) = re.findall(rf"^\| `{name}` \| (.*) \|$", PAGES["margin"], re.M)
+        cells = row.replace("\N{MINUS SIGN}", "-").replace(",", "").split(" | ")
+        assert list(map(Decimal, cells)) == [getattr(account, name) for account in seen]

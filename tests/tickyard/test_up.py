@@ -131,3 +131,16 @@ def test_a_mistake_gets_one_clear_line(tmp_path, taken_port, closed_port, argume
     done = tickyard(*arguments.format(taken=taken_port, closed=closed_port).split(), cwd=tmp_path)
     (line,) = [line for line in done.stderr.splitlines() if not line.startswith("notice")]
     assert (done.returncode, words in line, "hush" in line) == (1, True, False)
+
+
+async def test_leveraged_bots_are_swept_out_over_the_wire(up, tmp_path):
+    live = await up("margin-cascade")
+
+    async def swept_out():
+        return (await live.get("/v1/markets", None))[0]["closure_volume"] >= 600
+
+    await eventually(swept_out)
+    done = await asyncio.to_thread(tickyard, "risk", "curve", "ACME", cwd=tmp_path)
+    assert (done.returncode, "bid" in done.stdout) == (0, True)
+    live.process.terminate()
+    assert "forced" in await live.finish()

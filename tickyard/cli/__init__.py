@@ -10,7 +10,7 @@ import typer
 from engine import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from tickyard import __version__
-from tickyard.cli import bot, init, match, replay, up
+from tickyard.cli import bot, init, match, replay, risk, up
 
 app = typer.Typer(
     add_completion=False,
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 for command in (up.up, init.init, bot.bot, match.match, replay.replay):
     app.command()(command)
+app.add_typer(risk.app, name="risk")
 
 
 def _show_version(asked: bool) -> None:
@@ -43,7 +44,7 @@ def tickyard(
     ] = False,
 ) -> None:
     """A local exchange: three matching modes, real sockets, injected latency and bots."""
-    if WHY_UNCOMPILED is not None and context.invoked_subcommand not in ("init", "bot"):
+    if WHY_UNCOMPILED is not None and context.invoked_subcommand not in ("init", "bot", "risk"):
         print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)
 
 

@@ -9,8 +9,9 @@ import typer
 from clients.client import DEFAULT_URL
 from clients.connection import socket_url
 from protocol.errors import TickyardError, unknown
-from tickyard._data_folder import find_running
+from tickyard._data_folder import Running, find_running
 
+Url: TypeAlias = Annotated[str | None, typer.Option(envvar="TICKYARD_URL", help="The exchange.")]
 ApiKey: TypeAlias = Annotated[
     str | None,
     typer.Option(envvar="TICKYARD_API_KEY", help="Not needed where `tickyard up` runs from here."),
@@ -26,24 +27,40 @@ Venue: TypeAlias = Annotated[str | None, typer.Option(help="Its venue, if it has
 def find_access(
     url: str | None, api_key: str | None, account: str | None, folder: Path | None
 ) -> tuple[str, str]:
-    """A key from a data folder is only ever sent to the exchange that runs on that folder."""
-    running = [each for each in find_running(folder) if not url or _place(each.url) == _place(url)]
-    if len(running) > 1:
-        raise TickyardError(f"choose with --url: {', '.join(each.url for each in running)}")
     if api_key is not None and account is None:
-        return url or (running[0].url if running else DEFAULT_URL), api_key
-    if not running:
-        where = f" at {url}" if url else ""
-        raise TickyardError(
-            f"found no exchange{where} that was started from this folder. Start one with "
-            "`tickyard up`, or give its --data-dir, or its --url and an --api-key"
-        )
-    keys = running[0].api_keys
+        return _url(url, folder), api_key
+    running = _running(url, folder, "--api-key")
+    keys = running.api_keys
     if account is None and not keys:
         raise TickyardError("the exchange's scenario has no [[account]] to trade with")
     if account is not None and account not in keys:
         raise TickyardError(unknown("account", account, keys))
-    return running[0].url, keys[account or next(iter(keys))]
+    return running.url, keys[account or next(iter(keys))]
+
+
+def find_operator(url: str | None, token: str | None, folder: Path | None) -> tuple[str, str]:
+    if token is not None:
+        return _url(url, folder), token
+    running = _running(url, folder, "--admin-token")
+    return running.url, running.admin_token
+
+
+def _url(url: str | None, folder: Path | None) -> str:
+    return url or (_running(None, folder, "").url if find_running(folder) else DEFAULT_URL)
+
+
+def _running(url: str | None, folder: Path | None, option: str) -> Running:
+    """A secret from a data folder is only ever sent to the exchange that runs on that folder."""
+    running = [each for each in find_running(folder) if not url or _place(each.url) == _place(url)]
+    if len(running) > 1:
+        raise TickyardError(f"choose with --url: {', '.join(each.url for each in running)}")
+    if not running:
+        where = f" at {url}" if url else ""
+        raise TickyardError(
+            f"found no exchange{where} that was started from this folder. Start one with "
+            f"`tickyard up`, or give its --data-dir, or its --url and an {option}"
+        )
+    return running[0]
 
 
 def _place(url: str) -> tuple[str, int | None]:

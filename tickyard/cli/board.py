@@ -81,18 +81,20 @@ def _table(exchange: Exchange, accounts: list[Account]) -> Table:
         where = (seat.market.symbol, seat.market.venue)
         profits[seat.bot.kind][where] += profit(by_name[seat.account], markets)
     table = Table("market", "mode", box=None, pad_edge=False)
-    for name in ("price", "spread", "volume"):
+    forced = any(market.closure_volume for market in markets)
+    for name in ("price", "spread", "volume", *["forced\nvolume"] * forced):
         table.add_column(name, justify="right", no_wrap=True)
     for kind in profits:
-        table.add_column(f"profit of\n{kind}", justify="right", overflow="fold")
+        table.add_column("\n".join([*kind.split("_"), "profit"]), justify="right", overflow="fold")
     for market in markets:
         where = (market.symbol, market.venue)
         table.add_row(
             market.symbol if market.venue == "main" else f"{market.symbol} on {market.venue}",
-            market.mode.rpartition("/")[2].rpartition(":")[2],
+            "halted" if market.halted else market.mode.rpartition("/")[2].rpartition(":")[2],
             "-" if market.last is None else f"{market.last:f}",
             "-" if market.bid is None or market.ask is None else f"{market.ask - market.bid:f}",
             f"{market.volume:,}",
+            *[f"{market.closure_volume:,}"] * forced,
             *(f"{kind[where]:+z,.2f}" if where in kind else "-" for kind in profits.values()),
         )
     return table

@@ -10,7 +10,7 @@ from clients.client import Incoming
 from clients.runner import run_strategy
 from clients.settings import configure
 from protocol.errors import TickyardError
-from protocol.trading import Fill, Welcome
+from protocol.trading import Fill, MarginCall, Welcome
 from tickyard._scenario import find_strategy, locate
 from tickyard.cli import access
 from tickyard.cli.running import Duration, run_until_signal, seconds
@@ -18,7 +18,7 @@ from tickyard.cli.running import Duration, run_until_signal, seconds
 
 def bot(
     file: Annotated[str, typer.Argument(help="FILE.py, FILE.py:Class, or a built-in bot's name.")],
-    url: Annotated[str | None, typer.Option(envvar="TICKYARD_URL", help="The exchange.")] = None,
+    url: access.Url = None,
     api_key: access.ApiKey = None,
     account: access.AccountName = None,
     data_dir: access.DataDir = None,
@@ -46,6 +46,8 @@ def bot(
     def tell(message: Incoming) -> None:
         if isinstance(message, Welcome):
             print(f"{kind.__name__} is trading as {message.account.name} at {url}", flush=True)
+        elif isinstance(message, MarginCall):
+            print(f"margin call: {message.message}", flush=True)
         elif isinstance(message, Fill) and not quiet:
             verb = "bought" if message.side == "buy" else "sold"
             print(f"{verb} {message.qty} {message.symbol} at {message.price:f}", flush=True)

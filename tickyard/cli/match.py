@@ -8,7 +8,7 @@ from typing import Annotated, get_args
 import msgspec
 import typer
 
-from engine.modes import find_mechanism
+from engine.modes import check_market
 from lab.match import Match, match_orders
 from lab.order_file import read_orders
 from protocol.errors import TickyardError, unknown
@@ -20,7 +20,7 @@ from tickyard._scenario import locate
 
 def match(
     orders: Annotated[Path, typer.Argument(help="time_ms,action,id,account,side,price,qty,tif")],
-    mode: Annotated[str, typer.Option(help="cda, fba, ama or module:Class.")] = "cda",
+    mode: Annotated[str, typer.Option(help="cda, fba, ama, dealer or module:Class.")] = "cda",
     tick: Annotated[str, typer.Option(help="The price step.")] = "0.01",
     interval: Annotated[str | None, typer.Option(help="fba: time between clears. [100ms]")] = None,
     count: Annotated[int | None, typer.Option(help="fba: clear after this many orders.")] = None,
@@ -53,7 +53,7 @@ def match(
         market = msgspec.convert(given, MarketSettings)
     except msgspec.ValidationError as error:
         raise TickyardError(explain(error, MarketSettings)[1]) from None
-    find_mechanism(market.mode)
+    check_market(market)
     rows = read_orders(orders)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(Match.__struct_fields__)

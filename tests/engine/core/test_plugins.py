@@ -5,9 +5,7 @@ import pytest
 from engine.modes import find_mechanism
 from protocol.errors import TickyardError
 from tests.pit import Pit
-from tickyard import AuctionMechanism, Mechanism, Refused
-
-EXAMPLE = Path(__file__).parents[3] / "examples/largest_first.py"
+from tickyard import AuctionMechanism, Mechanism, Refused, dealer
 
 
 class AfterQuiet(AuctionMechanism):
@@ -39,14 +37,9 @@ def test_a_stored_mechanism_that_has_gone_refuses_orders():
     assert Pit("gone.py:Gone").buy("x", 1, at=100) == [("rejected", "x", "no_mechanism")]
 
 
-def test_a_mechanism_from_a_file(open_pit):
-    pit = open_pit(f"{EXAMPLE}:LargestFirst")
-    pit.sell("small", 2, at=100)
-    pit.sell("large", 9, at=100)
-    assert pit.buy("x", 10, at=101) == [
-        ("trade", "x", "large", 9, 100),
-        ("trade", "x", "small", 1, 100),
-    ]
+def test_a_mechanism_from_a_file():
+    pit = Pit(str(Path(dealer.__file__)))
+    assert pit.buy("x", 1)[0][3:] == (1, 101)
     assert pit.buy("y", 1, at=90, tif="fok") == [("rejected", "y", "not_supported")]
 
 

@@ -1,0 +1,165 @@
+"""The operator's client: what-if questions, and control of markets, accounts and links."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import msgspec
+
+from clients.client import DEFAULT_URL
+from clients.connection import socket_url
+from clients.prices import Price, as_decimal, optional_decimal
+from protocol import risk
+from protocol.codec import JSON
+from protocol.errors import Refused, TickyardError
+from protocol.marketdata import Value
+from protocol.operating import Cleared, Halted, NewAccount
+from protocol.terms import Side
+from protocol.trading import Account
+from protocol.wire import Error
+
+T = TypeVar("T")
+_PATIENCE_S = 90
+
+
+class Operator:
+    """Use it as `async with Operator(url, admin_token) as operator`. A refusal raises `Refused`."""
+
+    def __init__(self, url: str = DEFAULT_URL, admin_token: str = "") -> None:
+        import httpx  # Bots never need it, and start sooner without.
+
+        self._url = socket_url(url, "").replace("ws", "http", 1)
+        self._headers = {b"Authorization": f"Bearer {admin_token}".strip().encode()}
+        self._http = httpx.AsyncClient(timeout=_PATIENCE_S, trust_env=False)
+        self._faults = (httpx.HTTPError, httpx.InvalidURL)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def closure(
+        self,
+        symbol: str,
+        side: Side,
+        qty: int,
+        price: Price | None = None,
+        *,
+        account: str | None = None,
+        venue: str | None = None,
+    ) -> risk.Cascade:
+        """All that would follow from this order. Nothing changes."""
+        query = {"side": side, "qty": qty, "price": optional_decimal(price), "account": account}
+        return await self._risk("closure", symbol, risk.Cascade, venue=venue, **query)
+
+    async def min_drop(
+        self,
+        symbol: str,
+        price: Price | None = None,
+        *,
+        percent: Price | None = None,
+        venue: str | None = None,
+    ) -> risk.Threshold:
+        """The smallest market sale that takes the last price down to `price`, or by `percent`."""
+        query = {"price": optional_decimal(price), "percent": percent, "venue": venue}
+        return await self._risk("min-drop", symbol, risk.Threshold, **query)
+
+    async def min_rise(
+        self,
+        symbol: str,
+        price: Price | None = None,
+        *,
+        percent: Price | None = None,
+        venue: str | None = None,
+    ) -> risk.Threshold:
+        query = {"price": optional_decimal(price), "percent": percent, "venue": venue}
+        return await self._risk("min-rise", symbol, risk.Threshold, **query)
+
+    async def curve(self, symbol: str, venue: str | None = None) -> risk.Curve:
+        return await self._risk("curve", symbol, risk.Curve, venue=venue)
+
+    async def change_market(
+        self, symbol: str, venue: str | None = None, **settings: object
+    ) -> dict[str, Any]:
+        """Returns the rules now in force."""
+        path = _path("markets", symbol)
+        return await self._call("PATCH", path, dict[str, Any], settings, {"venue": venue})
+
+    async def halt(
+        self, symbol: str, duration: str | None = None, *, venue: str | None = None
+    ) -> Halted:
+        path = _path("markets", symbol, "halt")
+        return await self._call("POST", path, Halted, {"duration": duration}, {"venue": venue})
+
+    async def resume(self, symbol: str, venue: str | None = None) -> Cleared:
+        path = _path("markets", symbol, "resume")
+        return await self._call("POST", path, Cleared, None, {"venue": venue})
+
+    async def clear(self, symbol: str, venue: str | None = None) -> Cleared:
+        path = _path("markets", symbol, "clear")
+        return await self._call("POST", path, Cleared, None, {"venue": venue})
+
+    async def set_value(self, symbol: str, value: Price) -> Value:
+        return await self._call("PUT", _path("values", symbol), Value, {"value": as_decimal(value)})
+
+    async def accounts(self) -> list[Account]:
+        return await self._call("GET", _path("accounts"), list[Account])
+
+    async def add_account(self, name: str, **settings: object) -> str:
+        """Takes the keys of an [[account]] table, and returns the API key."""
+        body = {"name": name, **settings}
+        return (await self._call("POST", _path("accounts"), NewAccount, body)).api_key
+
+    async def deposit(self, name: str, amount: Price) -> Account:
+        body = {"amount": as_decimal(amount)}
+        return await self._call("POST", _path("accounts", name, "cash"), Account, body)
+
+    async def kill(self, name: str) -> Account:
+        return await self._call("POST", _path("accounts", name, "kill"), Account)
+
+    async def revive(self, name: str) -> Account:
+        return await self._call("POST", _path("accounts", name, "revive"), Account)
+
+    async def set_latency(self, name: str, **links: object) -> None:
+        await self._call("PUT", _path("accounts", name, "latency"), dict[str, Any], links)
+
+    async def _risk(self, question: str, symbol: str, model: type[T], **query: object) -> T:
+        path = f"/v1/risk/{question}/{quote(symbol, safe='')}"
+        return await self._call("GET", path, model, None, query)
+
+    async def _call(
+        self,
+        method: str,
+        path: str,
+        model: type[T],
+        body: object = None,
+        query: Mapping[str, object] | None = None,
+    ) -> T:
+        params = {
+            name: f"{value:f}" if isinstance(value, Decimal) else str(value)
+            for name, value in (query or {}).items()
+            if value is not None
+        }
+        content = None if body is None else JSON.encode(body)
+        try:
+            response = await self._http.request(
+                method, self._url + path, params=params, content=content, headers=self._headers
+            )
+            if response.is_success:
+                return msgspec.json.decode(response.content, type=model)
+            error = msgspec.json.decode(response.content, type=Error)
+        except self._faults as fault:
+            reason = str(fault) or "it did not answer"
+            raise TickyardError(f"cannot reach an exchange at {self._url}: {reason}") from None
+        except msgspec.DecodeError:
+            raise TickyardError(f"what answers at {self._url} is no Tickyard exchange") from None
+        raise Refused(error.code, error.message)
+
+
+def _path(*parts: str) -> str:
+    return "/v1/admin/" + "/".join(quote(part, safe="") for part in parts)

@@ -1,0 +1,41 @@
+"""The bodies and answers of the operator's routes."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from protocol.durations import positive_us
+from protocol.money import to_nanos
+from protocol.terms import Settings
+
+
+class NewAccount(Struct):
+    name: str
+    api_key: str
+
+
+class Cash(Settings):
+    amount: Decimal
+
+    def __post_init__(self) -> None:
+        if not to_nanos(self.amount, "amount"):
+            raise ValueError("amount cannot be zero")
+
+
+class HaltFor(Settings):
+    duration: str | None = None
+
+    def __post_init__(self) -> None:
+        self.duration_us()
+
+    def duration_us(self) -> int:
+        return 0 if self.duration is None else positive_us(self.duration, "duration")
+
+
+class Cleared(Struct):
+    price: Decimal | None
+    volume: int
+
+
+class Halted(Struct):
+    until_us: int | None

@@ -1,0 +1,74 @@
+"""Cascades, halts and changes of mode at random. `Pit` checks the invariants after each command."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+from msgspec import structs
+
+from engine.core import recovery
+from engine.modes import new_engine
+from protocol import commands, events
+from protocol.markets import Breaker
+from protocol.state import State
+from tests.engine.core.test_properties import stored
+from tests.flow import TIMING, open_leveraged, random_rules, stormy_flow
+from tests.pit import Pit
+
+MODES = ["cda", "fba", "ama", "dealer"]
+BREAKERS = [
+    None,
+    Breaker(kind="halt", threshold="4%", duration="5ms", window="30ms"),
+    Breaker(kind="stretch", threshold="1%", extra="2ms", turnover=50, max_extra="6ms"),
+]
+
+
+def storm(mode, seed):
+    """Yields the pit and each command that it has just applied."""
+    random = Random(seed)
+    rules = random_rules(mode, seed) | TIMING | {"settings": {"max_vol": 6}}
+    pit = Pit(**rules, breaker=BREAKERS[seed % 3], seed=seed)
+    pit.add_market("ACME", venue="east", **rules)
+    pit.add_market("BOLT", **rules)
+    open_leveraged(pit)
+    for pit.now_us, command in stormy_flow(seed):
+        if isinstance(command, commands.ChangeMarket):
+            command.settings = structs.replace(pit.market.settings, mode=random.choice(MODES))
+        pit.apply(command)
+        yield pit, command
+
+
+def is_pending(engine):
+    accounts = engine.context.accounts.values()
+    return any(held.called_at is not None for each in accounts for held in each.positions.values())
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_cash_and_shares_are_conserved_through_cascades(mode):
+    seen = Counter()
+    for seed in range(40):
+        *_, (pit, _) = storm(mode, seed)
+        seen.update(getattr(event, "rule", type(event)) for event in pit.journal)
+    assert (
+        min(seen[what] for what in ("isolated", "cross", events.PositionClosed, events.HaltChanged))
+        > 10
+    )
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_restart_in_the_middle_of_a_pending_closure_changes_nothing(mode):
+    restarts = 0
+    for seed in range(20):
+        recovered = []
+        for step, (pit, command) in enumerate(storm(mode, seed)):
+            for engine in recovered:
+                engine.apply(command, pit.now_us)
+                assert engine.take_events() == pit.events, (seed, step)
+            if not recovered and step > 5 * seed and is_pending(pit.engine):
+                restarts += 1
+                recovered = [new_engine(), new_engine()]
+                recovery.restore(recovered[0], stored(recovery.snapshot(pit.engine), State))
+                recovery.replay(recovered[1], stored(pit.journal, list[events.Event]))
+        for engine in recovered:
+            assert recovery.snapshot(engine) == recovery.snapshot(pit.engine)
+    assert restarts >= 5
