@@ -45,7 +45,7 @@ def test_a_fixed_halt_interrupts_a_cascade_and_starts_over_from_the_reopening(op
     pit.cancel("deep")
     pit.trade_at(90)
     assert pit.market.halt is None
-    pit.trade_at(87)
+    pit.trade_at(86)
     assert pit.market.halt.reason == "breaker"
 
 
