@@ -17,6 +17,7 @@ from clients.subscriptions import FeedSession
 from clients.trade import TradeSession
 from protocol import marketdata as md
 from protocol import trading
+from protocol.durations import duration_us
 from protocol.errors import Refused, TickyardError
 from protocol.wire import Error, Login
 
@@ -37,6 +38,7 @@ class Client:
         url: str = DEFAULT_URL,
         api_key: str | None = None,
         *,
+        feed_url: str | None = None,
         cancel_on_disconnect: bool = False,
         msgpack: bool = False,
         on_message: Callable[[Incoming], None] | None = None,
@@ -50,7 +52,7 @@ class Client:
         self._awaited: set[asyncio.Future[Any]] = set()
         self._ids = map(f"{secrets.token_hex(4)}-{{}}".format, count(1))
         login = None if api_key is None else Login(api_key)
-        self._feed = FeedSession(url, login, msgpack, self._deliver)
+        self._feed = FeedSession(feed_url or url, login, msgpack, self._deliver)
         self._trade: TradeSession | None = None
         if api_key is not None:
             login = Login(api_key, cancel_on_disconnect=cancel_on_disconnect)
@@ -136,6 +138,19 @@ class Client:
         if isinstance(request, trading.CancelAll) and request.id is None:
             request = structs.replace(request, id=self.new_id())
         self._trading().send(request, None)
+
+    async def ping(self, cancel_after: str | None = None) -> trading.Pong:
+        """A round trip through the engine. With `cancel_after` it sets the dead-man's timer.
+
+        All of the account's orders are then cancelled after that long, unless it is set again.
+        "0" turns it off.
+        """
+        self._check()
+        if cancel_after is not None:
+            duration_us(cancel_after)
+        future: asyncio.Future[trading.Pong] = asyncio.Future()
+        self._trading().ping(trading.Ping(cancel_after), future)
+        return await self._await(future)
 
     async def drain(self, unanswered: int = 0) -> None:
         """Waits until no more than this many requests are unanswered."""

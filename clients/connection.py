@@ -15,7 +15,7 @@ from protocol.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
 from protocol.errors import TickyardError
 
 _FRAME_MESSAGES = 1_000
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 1.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 0.5
 _log = logging.getLogger("tickyard.connection")
 
 
@@ -90,6 +90,8 @@ class Connection:
             proxy=None,
             max_size=1 << 30,
             close_timeout=1,
+            ping_interval=5,
+            ping_timeout=10,
         )
         self._outbox.clear()
         self._on_open()

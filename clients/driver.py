@@ -132,7 +132,7 @@ class Driver:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
-        elif kind is Error and message.code != "slow_reader":
+        elif kind is Error and message.code not in ("slow_reader", "too_many_connections"):
             raise Refused(message.code, message.message)
         if self._resuming_to is not None and self.holdings.seq >= self._resuming_to:
             self._resuming_to = None

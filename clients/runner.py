@@ -2,8 +2,9 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, closing, suppress
+from functools import partial
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
@@ -17,7 +18,9 @@ _FAREWELL_S = 1.0
 
 
 class _Transport(Client):
-    """The client as a driver needs it: nothing waits, and a failure in a timer ends the run."""
+    """The client as a driver needs it: nothing waits, and a failure in a callback ends the run."""
+
+    on_error: Callable[[Exception], None] | None = None
 
     def watch(self, request: Subscribe) -> None:
         self._feed.ask(request, None)
@@ -27,9 +30,10 @@ class _Transport(Client):
 
     def guarded(self, action: Callable[[], None]) -> None:
         try:
-            action()
+            if self._failure is None:
+                action()
         except Exception as error:
-            self._fail(error)
+            (self.on_error or self._fail)(error)
 
 
 class _Timers:
@@ -44,11 +48,56 @@ class _Timers:
         self._clock.call_at(due_us, lambda: self._transport.guarded(action))
 
 
+@asynccontextmanager
+async def playing(
+    strategy: Strategy,
+    url: str,
+    api_key: str,
+    *,
+    feed_url: str | None = None,
+    symbol: str | None = None,
+    venue: str | None = None,
+    seed: int | str | None = None,
+    cancel_on_disconnect: bool = True,
+    on_message: Callable[[Incoming], None] | None = None,
+    on_error: Callable[[Exception], None] | None = None,
+) -> AsyncIterator[tuple[Driver, Client]]:
+    """With `on_error`, an exception in the strategy goes there and does not end the run."""
+    driver: Driver | None = None
+
+    def deliver(message: Incoming) -> None:
+        if on_message is not None:
+            on_message(message)
+        if driver is not None:
+            client.guarded(partial(driver.on_message, message))
+
+    if cancel_on_disconnect and (symbol or venue):
+        # A misspelt market must be found out by a connection whose end cancels nothing.
+        async with Client(url, api_key, feed_url=feed_url) as probe:
+            choose_market(probe.welcome, symbol, venue)
+    client = _Transport(
+        url,
+        api_key,
+        feed_url=feed_url,
+        cancel_on_disconnect=cancel_on_disconnect,
+        msgpack=True,
+        on_message=deliver,
+    )
+    client.on_error = on_error
+    async with client:
+        with closing(Clock()) as clock:
+            label = secrets.token_hex(8) if seed is None else str(seed)
+            timers = _Timers(clock, client)
+            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label)
+            yield driver, client
+
+
 async def run_strategy(
     strategy: Strategy,
     url: str = DEFAULT_URL,
     api_key: str = "",
     *,
+    feed_url: str | None = None,
     symbol: str | None = None,
     venue: str | None = None,
     seed: int | str | None = None,
@@ -56,33 +105,21 @@ async def run_strategy(
     on_message: Callable[[Incoming], None] | None = None,
 ) -> None:
     """Runs until it is cancelled, or until the strategy raises. `on_message` sees every message."""
-    driver: Driver | None = None
-
-    def deliver(message: Incoming) -> None:
-        if on_message is not None:
-            on_message(message)
-        if driver is not None:
-            driver.on_message(message)
-
-    if cancel_on_disconnect and (symbol or venue):
-        # A misspelt market must be found out by a connection whose end cancels nothing.
-        async with Client(url, api_key) as probe:
-            choose_market(probe.welcome, symbol, venue)
-    client = _Transport(
-        url, api_key, cancel_on_disconnect=cancel_on_disconnect, msgpack=True, on_message=deliver
-    )
-    async with client:
-        clock = Clock()
+    async with playing(
+        strategy,
+        url,
+        api_key,
+        feed_url=feed_url,
+        symbol=symbol,
+        venue=venue,
+        seed=seed,
+        cancel_on_disconnect=cancel_on_disconnect,
+        on_message=on_message,
+    ) as (driver, client):
         try:
-            label = secrets.token_hex(8) if seed is None else str(seed)
-            timers = _Timers(clock, client)
-            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label)
             await client.until(lambda: False)
         except asyncio.CancelledError:
-            if driver is not None:
-                driver.stop()
-                with suppress(TimeoutError, TickyardError):
-                    await asyncio.wait_for(client.drain(), _FAREWELL_S)
+            driver.stop()
+            with suppress(TimeoutError, TickyardError):
+                await asyncio.wait_for(client.drain(), _FAREWELL_S)
             raise
-        finally:
-            clock.close()

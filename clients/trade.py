@@ -1,6 +1,7 @@
 """The client's side of `/v1/trade`: logging in, resuming, and sending again what was lost."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 
 from clients.connection import Connection, socket_url
@@ -8,6 +9,7 @@ from clients.holdings import Holdings
 from clients.pending import Pending
 from protocol import trading
 from protocol.errors import Refused, TickyardError
+from protocol.live.futures import settle
 from protocol.wire import Error, Login
 
 MAX_UNANSWERED = 1_000_000
@@ -31,6 +33,7 @@ class TradeSession:
         )
         self._login = login
         self._deliver = deliver
+        self._pings: deque[tuple[bytes, asyncio.Future[trading.Pong]]] = deque()
 
     def send(
         self, request: trading.OrderRequest, future: asyncio.Future[trading.Report] | None
@@ -47,6 +50,11 @@ class TradeSession:
         if self.ready:
             self.connection.send(encoded)
 
+    def ping(self, ping: trading.Ping, future: asyncio.Future[trading.Pong]) -> None:
+        self._pings.append((self.connection.encode(ping), future))
+        if self.ready:
+            self.connection.send(self._pings[-1][0])
+
     def _log_in(self) -> None:
         self._login.since = None if self.welcome is None else self.holdings.seq
         self.connection.send(self.connection.encode(self._login))
@@ -56,8 +64,14 @@ class TradeSession:
 
     def _on_message(self, message: trading.TradeMessage) -> None:
         if isinstance(message, Error):
-            if message.code == "unauthorized":
+            if message.code == "unauthorized" or self.welcome is None:
                 raise Refused(message.code, message.message)
+            if message.code == "rate_limited" and self._pings:
+                future = self._pings.popleft()[1]
+                if not future.done():
+                    future.set_exception(Refused(message.code, message.message))
+        elif isinstance(message, trading.Pong):
+            settle(self._pings.popleft()[1], message)
         elif isinstance(message, trading.Welcome):
             if self.welcome is None or message.reports_gone:
                 self.holdings.reset(message)
@@ -72,7 +86,7 @@ class TradeSession:
         welcomed = isinstance(message, trading.Welcome) or self._catching_up(message)
         if welcomed and self.welcome is not None and self.holdings.seq == self.welcome.seq:
             self.ready = True
-            for encoded in self.pending.in_order():
+            for encoded in (*self.pending.in_order(), *(ping for ping, _ in self._pings)):
                 self.connection.send(encoded)
         self._deliver(message)
 

@@ -8,8 +8,10 @@ from typing import Any, Protocol, TypeAlias
 from msgspec import Struct
 
 from protocol.commands import Command
+from protocol.errors import Refused
 from protocol.events import Event
 from protocol.live.futures import settle
+from protocol.notices import Notice
 from protocol.risk import Answer, Question
 from protocol.state import State
 
@@ -21,13 +23,13 @@ class Batch(Struct):
     ends: list[int]
 
 
-class AskAccount(Struct):
+class AskAccount(Struct, tag=True):
     """Answered with the account's statement and its open orders."""
 
     name: str
 
 
-class AskAccounts(Struct):
+class AskAccounts(Struct, tag=True):
     """Answered with every account's statement."""
 
 
@@ -40,6 +42,8 @@ class Listener(Protocol):
 
     def on_batch(self, batch: Batch) -> None: ...
 
+    def on_notice(self, notice: Notice) -> None: ...
+
 
 class EnginePort(Protocol):
     def submit(
@@ -51,7 +55,13 @@ class EnginePort(Protocol):
         """
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
-        """The answer reflects exactly the batches that listeners have had by then."""
+        """The answer reflects exactly the batches that listeners have had by then.
+
+        It is a `Refused` where an engine elsewhere knows no such account.
+        """
+
+    def broadcast(self, notice: Notice) -> None:
+        """Tells every listener, in whichever process, in its turn among the commands."""
 
     async def what_if(self, question: Question) -> Answer:
         """Changes nothing, and matching goes on meanwhile."""
@@ -69,4 +79,6 @@ async def submit(port: EnginePort, commands: Sequence[Command]) -> list[Event]:
 async def ask(port: EnginePort, query: Query) -> Any:
     future: asyncio.Future[Any] = asyncio.Future()
     port.ask(query, partial(settle, future))
-    return await future
+    if isinstance(result := await future, Refused):
+        raise result
+    return result

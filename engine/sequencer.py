@@ -11,90 +11,107 @@ from functools import partial
 from typing import Any
 
 from engine.core import recovery
-from engine.core.engine import Engine
 from engine.port import Batch, Listener, Query, submit
+from engine.release import Turn, announce, release
+from engine.replica import Replica
 from engine.statements import answer, statement
 from engine.store.journal import Commit, Journal
+from engine.store.layout import Broadcast, Reply, Steps, Told
 from engine.whatif.fork import Copy
 from engine.whatif.questions import work_out
 from protocol.commands import Command, Tick
 from protocol.events import Event
 from protocol.live.clock import Clock
+from protocol.live.metrics import Metrics
+from protocol.notices import Notice
 from protocol.risk import Answer, Question
 from protocol.scheduling import Alarm
 
 SNAPSHOT_EVERY = 50_000
 
 
-class _Part:
-    """Commands whose events are told together. A question ends a part, so it keeps its turn."""
+class _Open:
+    """The batch that is filling."""
 
     def __init__(self) -> None:
+        self.steps: Steps = []
         self.batch = Batch([], [])
-        self.replies: list[Callable[[], None]] = []
+        self.turns: list[Turn] = []
+        self.notes: list[Reply | Broadcast] = []
+        self.cursor = ""
 
 
 class Sequencer:
     def __init__(
-        self, engine: Engine, journal: Journal, clock: Clock, snapshot_every: int = SNAPSHOT_EVERY
+        self,
+        replica: Replica,
+        journal: Journal,
+        clock: Clock,
+        metrics: Metrics,
+        *,
+        snapshot_every: int = SNAPSHOT_EVERY,
+        shared: bool = False,
     ) -> None:
-        self._engine = engine
+        """With `shared`, the journal also carries what listeners in other processes need."""
+        self.engine = replica.engine
+        self.listeners: list[Listener] = []
+        self.failure: Exception | None = None
         self._journal = journal
         self._clock = clock
+        self._metrics = metrics
+        self._shared = shared
         self._snapshot_every = snapshot_every
-        self._until_snapshot = snapshot_every
-        self._listeners: Sequence[Listener] = ()
-        self._steps: list[tuple[int, Sequence[Command]]] = []
-        self._parts = [_Part()]
+        self._until_snapshot = snapshot_every - replica.since_snapshot
+        self._open = _Open()
         self._work = asyncio.Event()
         self._alarm = Alarm(clock, lambda: self.submit(()))
-        self._failure: Exception | None = None
         self._stopping = False
         self._copies = asyncio.Semaphore(2)
-
-    async def recover(self, listeners: Sequence[Listener]) -> None:
-        """Brings the engine, and then the listeners, to the state that was last committed."""
-        stored = await self._journal.load()
-        if stored.snapshot is not None:
-            recovery.restore(self._engine, stored.snapshot)
-        recovery.replay(self._engine, stored.since_snapshot)
-        self._until_snapshot -= len(stored.since_snapshot)
-        self._clock.advance_to(self._engine.context.now_us)
-        state, history = recovery.snapshot(self._engine), stored.earlier + stored.since_snapshot
-        for listener in listeners:
-            listener.start(state, history)
-        self._listeners = listeners
+        clock.advance_to(self.engine.context.now_us)
 
     def submit(
         self, commands: Sequence[Command], done: Callable[[list[Event]], None] | None = None
     ) -> None:
-        if self._failure is not None or self._stopping:
+        if self.failure is not None or self._stopping:
             return
-        engine, now_us = self._engine, self._clock.now_us()
+        engine, now_us = self.engine, self._clock.now_us()
         try:
             if engine.context.earliest_us <= now_us:
                 self._match([Tick()], now_us)
             events = self._match(commands, now_us) if commands else []
         except Exception as error:
             # The state may be half changed, so nothing more is stored or told.
-            self._failure = error
+            self.failure = error
         else:
             if done is not None:
-                self._parts[-1].replies.append(partial(done, events))
-                if not commands:
-                    self._parts.append(_Part())
+                self._in_turn(partial(done, events), strict=not commands)
             self._alarm.set(engine.next_timer_us())
         self._work.set()
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         self.submit(())
-        self._parts[-1].replies.append(partial(done, answer(self._engine, query)))
-        self._parts.append(_Part())
+        self._in_turn(partial(done, answer(self.engine, query)), strict=True)
+
+    def broadcast(self, notice: Notice) -> None:
+        self._in_turn(partial(announce, notice, self.listeners), strict=True)
+        if self._shared:
+            self.note(Broadcast(0, notice))
+
+    def note(self, note: Reply | Broadcast) -> None:
+        """Stores word for other processes, in its turn among the commands."""
+        note.after = len(self._open.batch.ends)
+        self._open.notes.append(note)
+        self._work.set()
+
+    def consumed(self, request_id: str) -> None:
+        """The commit records this with the request's effects, so that it is acted on only once."""
+        self._open.cursor = request_id
+        self._work.set()
 
     async def what_if(self, question: Question) -> Answer:
         async with self._copies:
             self.submit(())
-            copy = Copy(partial(work_out, self._engine, question))
+            copy = Copy(partial(work_out, self.engine, question))
             try:
                 result = await asyncio.to_thread(copy.result)
             finally:
@@ -115,36 +132,41 @@ class Sequencer:
         while not self._stopping or self._work.is_set():
             await self._work.wait()
             self._work.clear()
-            if self._failure is not None:
-                raise self._failure
-            await self._commit_open_batch()
+            if self.failure is not None:
+                raise self.failure
+            taken, self._open = self._open, _Open()
+            if taken.batch.events or taken.notes or taken.cursor:
+                await self._commit(taken)
+            release(taken.batch, taken.turns, self.listeners)
+
+    def _in_turn(self, action: Callable[[], None], strict: bool) -> None:
+        self._open.turns.append(Turn(len(self._open.batch.ends), action, strict))
+        self._work.set()
 
     def _match(self, commands: Sequence[Command], now_us: int) -> list[Event]:
-        apply, events = self._engine.apply, self._engine.context.events
-        batch = self._parts[-1].batch
+        apply, events, batch = self.engine.apply, self.engine.context.events, self._open.batch
         before = len(batch.events)
         for command in commands:
             apply(command, now_us)
             batch.ends.append(before + len(events))
         batch.events += events
-        self._steps.append((now_us, commands))
-        return self._engine.take_events()
+        self._open.steps.append((now_us, commands))
+        return self.engine.take_events()
 
-    async def _commit_open_batch(self) -> None:
-        engine, steps, parts = self._engine, self._steps, self._parts
-        self._steps, self._parts = [], [_Part()]
-        events = [event for part in parts for event in part.batch.events]
-        if events:
-            commit = Commit(steps, events, [statement(each) for each in engine.take_changed()])
-            self._until_snapshot -= len(events)
-            if self._until_snapshot <= 0:
-                commit.snapshot = recovery.snapshot(engine)
-                # A larger state is saved less often, so its cost per command stays level.
-                size = sum(len(market.orders) for market in commit.snapshot.markets)
-                self._until_snapshot = max(self._snapshot_every, 2 * size)
+    async def _commit(self, taken: _Open) -> None:
+        engine, batch = self.engine, taken.batch
+        accounts = [statement(account) for account in engine.take_changed()]
+        commit = Commit(taken.steps, batch.events, accounts, cursor=taken.cursor)
+        if self._shared:
+            commit.told = Told(batch.ends, taken.notes)
+        # Answers take room in the journal too, so they count toward its trimming.
+        answered = sum(len(note.body) for note in taken.notes if isinstance(note, Reply))
+        self._until_snapshot -= max(1, len(batch.events)) + answered // 100
+        if self._until_snapshot <= 0:
+            commit.snapshot = recovery.snapshot(engine)
+            # A larger state is saved less often, so its cost per command stays level.
+            size = sum(len(market.orders) for market in commit.snapshot.markets)
+            self._until_snapshot = max(self._snapshot_every, 2 * size)
+        with self._metrics.commit_seconds.time():
             await self._journal.commit(commit)
-        for part in parts:
-            for listener in self._listeners if part.batch.events else ():
-                listener.on_batch(part.batch)
-            for reply in part.replies:
-                reply()
+        self._metrics.commands.inc(len(batch.ends))

@@ -2,40 +2,27 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from decimal import Decimal
 from functools import cache
 
-from fastapi import APIRouter, Request, Response, WebSocket
+from fastapi import APIRouter, Response, WebSocket
 
 from feed.service import Feed
 from feed.session import Session
 from protocol.errors import Refused
-from protocol.keyring import Keyring
 from protocol.links import EVERY_VENUE, LinkName
 from protocol.live.futures import cross
 from protocol.live.http import (
-    Key,
     OptionalKey,
     answer,
     answer_refusal,
-    body_bytes,
     described,
-    parse,
 )
-from protocol.marketdata import MarketSummary, Snapshot, Value
-from protocol.money import price_nanos
+from protocol.marketdata import MarketSummary, Snapshot
 from protocol.scheduling import Line
-from protocol.terms import Settings
 
 
-class NewValue(Settings):
-    value: Decimal
-
-    def __post_init__(self) -> None:
-        price_nanos(self.value, "value")
-
-
-def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
+def feed_routes(feed: Feed) -> APIRouter:
+    keys = feed.keys
     router = APIRouter(prefix="/v1")
 
     @cache
@@ -58,7 +45,7 @@ def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
 
     @router.websocket("/feed")
     async def stream(socket: WebSocket) -> None:
-        await Session(feed, keys, socket).run()
+        await Session(feed, socket).run()
 
     @router.get("/markets", tags=["market data"], **described(list[MarketSummary]))
     async def markets(key: OptionalKey) -> Response:
@@ -80,13 +67,5 @@ def feed_routes(feed: Feed, keys: Keyring) -> APIRouter:
         with suppress(Refused):
             lane = feed.directory.find(symbol, venue).listing.venue
         return await over_links(key, lane, look)
-
-    @router.put("/admin/values/{symbol}", tags=["operator"], **described(Value, NewValue))
-    async def set_value(key: Key, symbol: str, request: Request) -> Response:
-        """Moves the symbol's public value, and that of the symbols which share it."""
-        keys.check_operator(key)
-        value = feed.value(symbol)
-        value.set(price_nanos(parse(await body_bytes(request), NewValue).value))
-        return answer(value.current(symbol))
 
     return router

@@ -1,17 +1,20 @@
 """The feed: hands committed events to each market's channels, and subscribers to their topics."""
 
+from collections import defaultdict
 from typing import get_args
 
 from engine.port import Batch
 from feed.market import MarketFeed
 from feed.sip import Sip
 from feed.topics import Parcel, Subscriber, Topic
-from feed.values import PublicValue
 from protocol import events
 from protocol import marketdata as md
+from protocol.admission import admit
 from protocol.directory import Directory
-from protocol.errors import Refused
+from protocol.keyring import Keyring
 from protocol.links import Network
+from protocol.money import without_exponents
+from protocol.notices import Notice, ValueSet
 from protocol.scenario import Scenario
 from protocol.scheduling import Line, Scheduler
 from protocol.state import State
@@ -20,25 +23,33 @@ _OF_A_MARKET = {kind for kind in get_args(events.Event) if "market" in kind.__st
 
 
 class Feed:
-    def __init__(self, scenario: Scenario, seed: int, network: Network, clock: Scheduler) -> None:
+    def __init__(
+        self, scenario: Scenario, keys: Keyring, network: Network, clock: Scheduler
+    ) -> None:
+        self.keys = keys
+        self._scenario = scenario
         self.network = network
         self.clock = clock
         self.directory: Directory[MarketFeed] = Directory()
         self._markets: list[MarketFeed] = []
         self._sip = Sip(Line(clock, network.open("sip")))
-        self._values: dict[str, PublicValue] = {}
-        for settings in scenario.values:
-            value = PublicValue(settings, scenario.symbols_of(settings), seed, clock)
-            self._values |= dict.fromkeys(value.topics, value)
+        self._values: dict[str, md.Value] = {}
+        self._value_topics: defaultdict[str, Topic] = defaultdict(Topic)
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for market in state.markets:
             self._open(market.rules).restore(market, state.now_us)
-        for value in dict.fromkeys(self._values.values()):
-            # The value is not stored. After a restart it goes on from where the market left off.
-            if mark := state.marks_nanos.get(next(iter(value.topics))):
-                value.set(mark)
-            value.start()
+        for account in state.accounts:
+            admit(account.terms, self.keys, self.network)
+
+    def on_notice(self, notice: Notice) -> None:
+        self.network.on_notice(notice)
+        if isinstance(notice, ValueSet):
+            for symbol in notice.symbols:
+                self._values[symbol] = md.Value(
+                    symbol, notice.ts_us, without_exponents(notice.value)
+                )
+                self._value_topics[symbol].publish(self._values[symbol])
 
     def on_batch(self, batch: Batch) -> None:
         """A watched market is shown after each command, and any other once for the whole batch."""
@@ -54,6 +65,8 @@ class Feed:
                         self._open(event)
                     markets[index].apply(event)
                     touched.add(index)
+                elif type(event) is events.AccountSet:
+                    admit(event.terms, self.keys, self.network)
             for index in sorted(touched & watched):
                 markets[index].settle()
             unwatched |= touched
@@ -80,15 +93,8 @@ class Feed:
         done = md.Unsubscribed(request.channel, request.symbol, topic.venue or None)
         subscriber.send(Parcel(done), topic.venue)
 
-    def value(self, symbol: str) -> PublicValue:
-        self.directory.venues(symbol)
-        if symbol not in self._values:
-            raise Refused("no_value", f"the scenario gives {symbol} no [[value]]")
-        return self._values[symbol]
-
     def summaries(self) -> list[md.MarketSummary]:
-        values = {symbol: value.current(symbol) for symbol, value in self._values.items()}
-        return [market.summary(values.get(market.listing.symbol)) for market in self._markets]
+        return [market.summary(self._values.get(market.listing.symbol)) for market in self._markets]
 
     def _open(self, rules: events.MarketSet) -> MarketFeed:
         market = MarketFeed(rules, self._sip.on_quote)
@@ -99,7 +105,11 @@ class Feed:
     def _find(self, request: md.Subscribe) -> tuple[Topic, list[md.FeedMessage]]:
         symbol = request.symbol
         if request.channel == "value":
-            return self.value(symbol).topics[symbol], [self.value(symbol).current(symbol)]
+            self.directory.venues(symbol)
+            self._scenario.sharing_value(symbol)
+            return self._value_topics[symbol], [
+                self._values[symbol]
+            ] if symbol in self._values else []
         if request.channel == "nbbo":
             self.directory.venues(symbol)
             return self._sip.topics[symbol], [*self._sip.opening(symbol)]

@@ -8,7 +8,6 @@ from feed.service import Feed
 from feed.topics import Parcel, Topic
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.errors import Refused
-from protocol.keyring import Keyring
 from protocol.links import Link
 from protocol.live.peer import Peer
 from protocol.marketdata import FeedRequest, FeedWelcome, Unsubscribe
@@ -20,9 +19,8 @@ _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, M
 
 
 class Session:
-    def __init__(self, feed: Feed, keys: Keyring, socket: WebSocket) -> None:
+    def __init__(self, feed: Feed, socket: WebSocket) -> None:
         self._feed = feed
-        self._keys = keys
         self._peer = Peer(socket, MAX_BACKLOG_BYTES)
         self._line = self._line_over(feed.network.open("public_feed"))
         self._in_transit_bytes = 0
@@ -81,7 +79,7 @@ class Session:
     def _log_in(self, login: Login) -> None:
         if not self._may_log_in:
             raise Refused("logged_in", "log in once, before the first subscribe")
-        account = self._keys.account(login.api_key)
+        account = self._feed.keys.account(login.api_key)
         self._may_log_in = False
         self._line.close()
         self._line = self._line_over(self._feed.network.open("feed", account))

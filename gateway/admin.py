@@ -12,7 +12,10 @@ from protocol.delays import Latency, SharedLatency
 from protocol.errors import Refused
 from protocol.keyring import digest
 from protocol.live.http import Key, answer, body_bytes, described, parse
-from protocol.operating import Cash, NewAccount
+from protocol.marketdata import Value
+from protocol.money import amount, price_nanos
+from protocol.notices import LatencySet, SharedLatencySet, ValueSet
+from protocol.operating import Cash, NewAccount, NewValue
 
 
 def operator_router(gateway: Gateway, prefix: str, tag: str) -> APIRouter:
@@ -50,7 +53,7 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         if gateway.keys.is_taken(key):
             raise Refused("bad_request", "api_key: another account has this key")
         await gateway.operate(settings.command(digest(key)))
-        network.change_account(settings.name, settings.latency, gateway.clock.now_us())
+        await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
         return answer(NewAccount(settings.name, key))
 
     @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))
@@ -76,10 +79,10 @@ def admin_routes(gateway: Gateway) -> APIRouter:
 
     @router.put("/accounts/{name}/latency", **described(Latency, Latency))
     async def set_latency(name: str, request: Request) -> Response:
-        """Replaces the settings of an account's links, until the exchange stops."""
+        """Replaces the settings of an account's links."""
         desk, latency = gateway.desk(name), parse(await body_bytes(request), Latency)
         check_venues(latency)
-        network.change_account(desk.name, latency, gateway.clock.now_us())
+        await gateway.announce(LatencySet(gateway.clock.now_us(), desk.name, latency))
         return answer(latency)
 
     @router.get("/latency", **described(SharedLatency))
@@ -89,9 +92,18 @@ def admin_routes(gateway: Gateway) -> APIRouter:
 
     @router.put("/latency", **described(SharedLatency, SharedLatency))
     async def set_shared_latency(request: Request) -> Response:
-        """Replaces the settings of both links, until the exchange stops."""
+        """Replaces the settings of both links."""
         shared = parse(await body_bytes(request), SharedLatency)
-        network.change_shared(shared, gateway.clock.now_us())
+        await gateway.announce(SharedLatencySet(gateway.clock.now_us(), shared))
         return answer(shared)
+
+    @router.put("/values/{symbol}", **described(Value, NewValue))
+    async def set_value(symbol: str, request: Request) -> Response:
+        """Moves the symbol's public value, and that of the symbols which share it."""
+        directory.venues(symbol)
+        value = amount(price_nanos(parse(await body_bytes(request), NewValue).value))
+        notice = ValueSet(gateway.clock.now_us(), gateway.scenario.sharing_value(symbol), value)
+        await gateway.announce(notice)
+        return answer(Value(symbol, notice.ts_us, value))
 
     return router

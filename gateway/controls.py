@@ -14,7 +14,10 @@ from protocol.errors import Refused, TickyardError
 from protocol.events import AuctionHeld, HaltChanged
 from protocol.live.http import answer, body_bytes, described, parse
 from protocol.markets import MarketSettings
+from protocol.money import without_exponents
 from protocol.operating import Cleared, Halted, HaltFor
+
+_FIXED = ("symbol", "venue", "partition", "tick")
 
 
 def control_routes(gateway: Gateway, check_rules: Callable[[MarketSettings], None]) -> APIRouter:
@@ -33,7 +36,7 @@ def control_routes(gateway: Gateway, check_rules: Callable[[MarketSettings], Non
     @router.get("/{symbol}", **described(MarketSettings))
     async def rules(symbol: str, venue: str | None = None) -> Response:
         """The rules in force."""
-        return answer(directory.find(symbol, venue).rules.settings)
+        return answer(without_exponents(directory.find(symbol, venue).rules.settings))
 
     @router.patch("/{symbol}", **described(MarketSettings, MarketSettings, ("symbol",)))
     async def change(symbol: str, request: Request, venue: str | None = None) -> Response:
@@ -44,14 +47,14 @@ def control_routes(gateway: Gateway, check_rules: Callable[[MarketSettings], Non
             rules = directory.find(symbol, venue).rules
             old = rules.settings
             new = parse(JSON.encode(structs.asdict(old) | changes), MarketSettings)
-            if (new.symbol, new.venue, new.tick) != (old.symbol, old.venue, old.tick):
-                raise Refused("bad_request", "a market's symbol, venue and tick cannot change")
+            if any(getattr(new, key) != getattr(old, key) for key in _FIXED):
+                raise Refused("bad_request", f"a market's {', '.join(_FIXED)} cannot change")
             try:
                 check_rules(new)
             except TickyardError as error:
                 raise Refused("bad_request", str(error)) from None
             await gateway.operate(commands.ChangeMarket(rules.market, new))
-        return answer(new)
+        return answer(without_exponents(new))
 
     @router.post("/{symbol}/clear", **described(Cleared))
     async def clear(symbol: str, venue: str | None = None) -> Response:

@@ -13,11 +13,13 @@ from typing import Any, TypeVar
 from engine.port import AskAccount, EnginePort
 from gateway.lanes import Lanes
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import to_command
+from gateway.requests import naming, to_command
 from protocol import trading
 from protocol.codec import JSON, Unreadable
-from protocol.commands import Command
-from protocol.events import Event
+from protocol.commands import Command, SetDeadMan
+from protocol.errors import Refused
+from protocol.events import DeadManSet, Declined, Event
+from protocol.limits import Allowance, Limits
 from protocol.links import EVERY_VENUE, Network
 from protocol.live.futures import settle
 from protocol.live.peer import Peer
@@ -25,13 +27,20 @@ from protocol.scheduling import Line, Scheduler
 from protocol.wire import Error
 
 T = TypeVar("T")
+R = TypeVar("R")
 REMEMBERED_REPORTS = 20_000
 MAX_IN_FLIGHT = 20_000
 
 
 class Desk:
     def __init__(
-        self, name: str, port: EnginePort, reporter: Reporter, network: Network, clock: Scheduler
+        self,
+        name: str,
+        port: EnginePort,
+        reporter: Reporter,
+        network: Network,
+        clock: Scheduler,
+        limits: Limits,
     ) -> None:
         self.name = name
         self._port = port
@@ -43,11 +52,36 @@ class Desk:
         self._peers: list[Peer] = []
         # Events become reports only when someone is there to read them.
         self._history: deque[Reportable] = deque(maxlen=REMEMBERED_REPORTS)
+        self.connections = 0
+        self._allowance = Allowance(limits.message_rate, clock.now_us())
         self._in_flight = 0
         self._has_room = asyncio.Event()
 
+    @property
+    def congested(self) -> bool:
+        return self._orders.full
+
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
         return to_command(self.name, request, self._reporter.directory)
+
+    def within_rate(self, requests: list[R]) -> list[R | Unreadable]:
+        """The requests, with those past the account's rate turned into refusals."""
+        granted = self._allowance.take(len(requests), self._clock.now_us())
+        kept: list[R | Unreadable] = [*requests[:granted]]
+        for request in requests[granted:]:
+            message = f"the limit is {self._allowance.per_second} messages a second"
+            kept.append(Unreadable("rate_limited", message, *naming(request)))
+        return kept
+
+    def ping(self, peer: Peer, cancel_after_us: int | None) -> None:
+        """The answer has crossed both links and the engine, behind all that was sent before."""
+
+        def pong(events: list[Event]) -> None:
+            due_us = next((event.due_us for event in events if type(event) is DeadManSet), 0)
+            self._tell([peer], [trading.Pong(self._clock.now_us(), due_us or None)], EVERY_VENUE)
+
+        commands = [] if cancel_after_us is None else [SetDeadMan(self.name, cancel_after_us)]
+        self._send(commands, 0, EVERY_VENUE, pong)
 
     async def wait_for_room(self) -> None:
         """Holds a fast sender back, as a full TCP window does."""
@@ -93,22 +127,24 @@ class Desk:
     async def request(self, command: Command, size: int) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
         await self.wait_for_room()
-        future: asyncio.Future[list[trading.Report]] = asyncio.Future()
+        future: asyncio.Future[list[trading.Report] | Refused] = asyncio.Future()
 
         def done(events: list[Event]) -> None:
+            if events and isinstance(declined := events[0], Declined):
+                settle(future, Refused(declined.code, declined.message))
             own = [each for each in addressed(events) if each[0] == self.name]
             reports = [self._reporter.report(*each) for each in own]
             venue = self._lanes.of_report(reports[0]) if reports else EVERY_VENUE
             self._answer(future, reports, venue)
 
         self.submit([command], size, done)
-        return await future
+        return _raising(await future)
 
     async def look(self) -> tuple[trading.Account, list[trading.OpenOrder]]:
         future: asyncio.Future[Any] = asyncio.Future()
         done = partial(self._answer, future, venue=EVERY_VENUE)
         self._orders.send(partial(self._port.ask, AskAccount(self.name), done), 0, EVERY_VENUE)
-        result: tuple[trading.Account, list[trading.OpenOrder]] = await future
+        result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
         return result
 
     async def refuse(self, error: Error) -> Error:
@@ -136,12 +172,21 @@ class Desk:
         self._orders.send(partial(self._port.submit, commands, stored), size, venue)
 
     def _answer(self, future: asyncio.Future[T], result: T, venue: str) -> None:
-        self._reports.send(partial(settle, future, result), len(JSON.encode(result)), venue)
+        self._reports.send(
+            partial(settle, future, result),
+            0 if isinstance(result, Refused) else len(JSON.encode(result)),
+            venue,
+        )
 
     def _welcome(
-        self, peer: Peer, since: int | None, found: tuple[trading.Account, list[trading.OpenOrder]]
+        self,
+        peer: Peer,
+        since: int | None,
+        found: tuple[trading.Account, list[trading.OpenOrder]] | Refused,
     ) -> None:
-        if peer.closed:
+        if isinstance(found, Refused):
+            peer.close(Error(found.code, found.message))
+        if peer.closed or isinstance(found, Refused):
             return
         account, orders = found
         missed = 0 if since is None else account.seq - since
@@ -175,3 +220,9 @@ class Desk:
                 peer.send(encoded[peer.codec])
 
         self._reports.send(deliver, sum(map(len, encoded[peers[0].codec])), venue)
+
+
+def _raising(result: T | Refused) -> T:
+    if isinstance(result, Refused):
+        raise result
+    return result

@@ -7,7 +7,7 @@ from protocol import events, trading
 from protocol.directory import Directory
 from protocol.listing import Listing
 from protocol.marketdata import MarketInfo
-from protocol.money import amount
+from protocol.money import amount, without_exponents
 from protocol.terms import Side
 
 Reportable: TypeAlias = (
@@ -55,7 +55,9 @@ class Reporter:
         if isinstance(event, events.MarginCalled):
             return _margin_call(event)
         if isinstance(event, events.PositionClosed):
-            return trading.PositionClosed(_NO_ORDER, seq, event.ts_us, event.symbol, event.deficit)
+            return trading.PositionClosed(
+                _NO_ORDER, seq, event.ts_us, event.symbol, without_exponents(event.deficit)
+            )
         listing = self._listings[event.market]
         if isinstance(event, events.Traded):
             return _fill(listing, event, event.buyer == account and event.buy_seq == seq)

@@ -1,5 +1,7 @@
 """A client's request as a command for the engine."""
 
+from typing import Any
+
 from protocol import commands, trading
 from protocol.codec import Unreadable
 from protocol.directory import Directory
@@ -29,9 +31,15 @@ def to_command(
         else:
             return commands.CancelAll(account, request.id or "", symbol, venue)
     assert isinstance(request, Unreadable)
-    if request.id is None or request.type is None or request.type == "login":
+    if request.id is None or request.type is None or request.type in ("login", "ping"):
         return Error(request.code, request.message)
     return commands.Reject(account, request.id, request.type, request.code, request.message)
+
+
+def naming(request: Any) -> tuple[str | None, str | None]:
+    """A request's type and ID, as far as it has them."""
+    kind = request.type if isinstance(request, Unreadable) else request.__struct_config__.tag
+    return kind, getattr(request, "id", None)
 
 
 def _place(account: str, new: trading.New) -> commands.Command:

@@ -88,7 +88,7 @@ async def _act(desk: Desk, body: bytes, fixed: dict[str, str]) -> Response:
         return answer(await desk.refuse(Error(refusal.code, refusal.message)), 400)
     if fixed["type"] == "new":
         fields.setdefault("id", secrets.token_hex(8))
-    (request,) = _reader.read(JSON.encode(fields | fixed))
+    (request,) = desk.within_rate(_reader.read(JSON.encode(fields | fixed)))
     command = desk.command(request)
     if isinstance(command, Error):
         return answer(await desk.refuse(command), status_of(command.code))

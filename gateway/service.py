@@ -5,18 +5,33 @@ from collections import defaultdict
 from engine.port import Batch, EnginePort, submit
 from gateway.desk import Desk
 from gateway.reports import Reportable, Reporter, addressed
-from protocol.commands import Command, SetAccount
-from protocol.delays import Latency
+from protocol.admission import admit
+from protocol.commands import Command
 from protocol.errors import Refused, unknown
-from protocol.events import AccountSet, Declined, Event, MarketSet
+from protocol.events import AccountSet, Declined, Event, MarketSet, Rejected, Traded
 from protocol.keyring import Keyring
 from protocol.links import Network
+from protocol.live.metrics import Metrics
+from protocol.notices import Notice
+from protocol.scenario import Scenario
 from protocol.scheduling import Scheduler
 from protocol.state import State
 
 
 class Gateway:
-    def __init__(self, port: EnginePort, keys: Keyring, network: Network, clock: Scheduler) -> None:
+    def __init__(
+        self,
+        name: str,
+        scenario: Scenario,
+        port: EnginePort,
+        keys: Keyring,
+        network: Network,
+        clock: Scheduler,
+        metrics: Metrics,
+    ) -> None:
+        self.name = name
+        self.scenario = scenario
+        self._metrics = metrics
         self.port = port
         self.keys = keys
         self.network = network
@@ -29,7 +44,9 @@ class Gateway:
         if desk is None:
             if name not in self.network.accounts:
                 raise Refused("unknown_account", unknown("account", name, self.network.accounts))
-            desk = Desk(name, self.port, self.reporter, self.network, self.clock)
+            desk = Desk(
+                name, self.port, self.reporter, self.network, self.clock, self.scenario.limits
+            )
             self._desks[name] = desk
         return desk
 
@@ -46,25 +63,34 @@ class Gateway:
                 raise Refused(event.code, event.message)
         return events
 
+    async def announce(self, notice: Notice) -> None:
+        """Returns once this gateway, at least, has heard it."""
+        self.port.broadcast(notice)
+        await submit(self.port, ())
+
     def start(self, state: State, history: list[Event]) -> None:
         for market in state.markets:
             self.reporter.list_market(market.rules)
         for account in state.accounts:
-            self._admit(account.terms)
+            admit(account.terms, self.keys, self.network)
         self._record(history)
 
     def on_batch(self, batch: Batch) -> None:
+        trades = 0
         for event in batch.events:
             if type(event) is MarketSet:
                 self.reporter.list_market(event)
             elif type(event) is AccountSet:
-                self._admit(event.terms)
+                admit(event.terms, self.keys, self.network)
+            elif type(event) is Traded:
+                trades += 1
+            elif type(event) is Rejected:
+                self._metrics.rejections.labels(event.code).inc()
+        self._metrics.trades.inc(trades)
         self._record(batch.events)
 
-    def _admit(self, terms: SetAccount) -> None:
-        if terms.key_digest:
-            self.keys.admit(terms.name, terms.key_digest)
-            self.network.accounts.setdefault(terms.name, Latency())
+    def on_notice(self, notice: Notice) -> None:
+        self.network.on_notice(notice)
 
     def _record(self, events: list[Event]) -> None:
         news: defaultdict[str, list[tuple[int, Reportable]]] = defaultdict(list)

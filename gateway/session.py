@@ -7,13 +7,13 @@ from fastapi import WebSocket
 from gateway.desk import Desk
 from gateway.service import Gateway
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
-from protocol.commands import CancelAll, Command
+from protocol.commands import Command, Tether
+from protocol.durations import duration_us
 from protocol.errors import Refused
 from protocol.live.peer import Peer
-from protocol.trading import TradeRequest
+from protocol.trading import Ping, TradeRequest
 from protocol.wire import Error, Login
 
-LOGIN_WITHIN_S = 10
 _MAX_BACKLOG_BYTES = 64 << 20
 _READERS = {codec: Reader[TradeRequest](codec, TradeRequest) for codec in (JSON, MSGPACK)}
 
@@ -21,49 +21,67 @@ _READERS = {codec: Reader[TradeRequest](codec, TradeRequest) for codec in (JSON,
 class Session:
     def __init__(self, gateway: Gateway, socket: WebSocket) -> None:
         self._gateway = gateway
+        self._limits = gateway.scenario.limits
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES)
         self._reader = _READERS[self._peer.codec]
         self._desk: Desk | None = None
         self._cancel_on_disconnect = False
 
     async def run(self) -> None:
-        deadline = asyncio.get_running_loop().call_later(LOGIN_WITHIN_S, self._check_logged_in)
+        within_s = duration_us(self._limits.login_within) / 1e6
+        deadline = asyncio.get_running_loop().call_later(within_s, self._check_logged_in)
         try:
             await self._peer.serve(self._on_frame)
         finally:
             deadline.cancel()
             if self._desk is not None:
                 self._desk.detach(self._peer)
-                if self._cancel_on_disconnect:
-                    self._desk.submit([CancelAll(self._desk.name, reason="disconnect")])
+                self._desk.connections -= 1
+                self._tether(self._desk, False)
+
+    def _tether(self, desk: Desk, on: bool) -> None:
+        if self._cancel_on_disconnect:
+            desk.submit([Tether(desk.name, self._gateway.name, on)])
 
     def _check_logged_in(self) -> None:
         if self._desk is None:
-            self._peer.close(Error("not_logged_in", f"no login within {LOGIN_WITHIN_S} seconds"))
+            self._peer.close(Error("not_logged_in", f"no login within {self._limits.login_within}"))
 
     async def _on_frame(self, frame: bytes | str) -> None:
         requests = self._reader.read(frame)
+        size, first = len(frame) / max(1, len(requests)), 0
+        while self._desk is None and first < len(requests):
+            self._before_login(requests[first])
+            first += 1
+        if (desk := self._desk) is None:
+            return
         commands: list[Command] = []
-        for request in requests:
-            desk = self._desk
-            if desk is None:
-                self._before_login(request)
-                continue
+        for request in desk.within_rate(requests[first:]):
+            outcome: Command | Error | Ping
             if isinstance(request, Login):
-                outcome: Command | Error = Error("logged_in", "this connection has logged in")
+                outcome = Error("logged_in", "this connection has logged in")
             else:
-                outcome = desk.command(request)
-            if isinstance(outcome, Error):
+                outcome = request if isinstance(request, Ping) else desk.command(request)
+            if isinstance(outcome, Error | Ping):
                 if commands:
-                    desk.submit(commands, len(frame) * len(commands) // len(requests))
+                    desk.submit(commands, round(size * len(commands)))
                     commands = []
-                desk.complain(self._peer, outcome)
+                self._answer(desk, outcome)
             else:
                 commands.append(outcome)
-        if self._desk is not None:
-            if commands:
-                self._desk.submit(commands, len(frame) * len(commands) // len(requests))
-            await self._desk.wait_for_room()
+        if commands:
+            desk.submit(commands, round(size * len(commands)))
+        await desk.wait_for_room()
+
+    def _answer(self, desk: Desk, outcome: Error | Ping) -> None:
+        if isinstance(outcome, Error):
+            desk.complain(self._peer, outcome)
+            return
+        try:
+            after = outcome.cancel_after
+            desk.ping(self._peer, None if after is None else duration_us(after))
+        except ValueError as error:
+            desk.complain(self._peer, Error("bad_request", f"cancel_after: {error}"))
 
     def _before_login(self, request: TradeRequest | Unreadable) -> None:
         if isinstance(request, Unreadable):
@@ -72,9 +90,17 @@ class Session:
             self._peer.tell(Error("not_logged_in", 'log in first: {"type":"login","api_key":…}'))
         elif not self._peer.closed:
             try:
-                self._desk = self._gateway.desk_for(request.api_key)
+                desk, most = (
+                    self._gateway.desk_for(request.api_key),
+                    self._limits.connections_per_account,
+                )
+                if desk.connections >= most or desk.congested:
+                    message = f"the limit is {most} connections and logins under way for an account"
+                    raise Refused("too_many_connections", message)
             except Refused as refusal:
                 self._peer.close(Error(refusal.code, refusal.message))
             else:
-                self._cancel_on_disconnect = request.cancel_on_disconnect
-                self._desk.attach(self._peer, request.since)
+                self._desk, self._cancel_on_disconnect = desk, request.cancel_on_disconnect
+                desk.connections += 1
+                self._tether(desk, True)
+                desk.attach(self._peer, request.since)

@@ -31,6 +31,7 @@ class AccountTerms(Settings, kw_only=True):
     maintenance: Decimal | None = None
     max_position: _Limit | None = None
     max_order_qty: _Limit | None = None
+    max_open_orders: _Limit = 1_000_000
     self_trade: SelfTrade = "cancel_resting"
     unlimited: bool = False
     latency: Latency = field(default_factory=Latency)
@@ -67,4 +68,5 @@ class AccountSettings(AccountTerms, kw_only=True):
             self.max_order_qty or 0,
             [(each.symbol, each.qty, price_nanos(each.price)) for each in self.positions],
             key_digest,
+            self.max_open_orders,
         )

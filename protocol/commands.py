@@ -47,7 +47,6 @@ class CancelAll(_Stored, tag=4):
     id: str = ""
     symbol: str = ""
     venue: str = ""
-    reason: str = "cancel_all"
 
 
 class Reject(_Stored, tag=5):
@@ -85,6 +84,7 @@ class SetAccount(_Stored, tag=8):
     max_order_qty: int = 0
     positions: list[tuple[str, int, int]] = []  # Symbol, quantity and price.
     key_digest: bytes = b""  # Only of an account that the operator adds, which must be new.
+    max_open_orders: int = 0
 
 
 class Clear(_Stored, tag=9):
@@ -121,6 +121,27 @@ class Kill(_Stored, tag=14):
     on: bool
 
 
+class SetDeadMan(_Stored, tag=15):
+    """Cancels the account's orders after this long, unless it is set again. 0 turns it off."""
+
+    account: str
+    after_us: int
+
+
+class Tether(_Stored, tag=16):
+    """A connection with `cancel_on_disconnect` has begun, or has ended."""
+
+    account: str
+    gateway: str
+    on: bool
+
+
+class ForgetGateway(_Stored, tag=17):
+    """A gateway has died, and its connections with it."""
+
+    gateway: str
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -136,4 +157,7 @@ Command: TypeAlias = (
     | Resume
     | Deposit
     | Kill
+    | SetDeadMan
+    | Tether
+    | ForgetGateway
 )

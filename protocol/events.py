@@ -180,6 +180,17 @@ class Declined(_Stored, tag=19):
     message: str
 
 
+class DeadManSet(_Stored, tag=20):
+    account: str
+    due_us: int
+
+
+class TetherSet(_Stored, tag=21):
+    account: str
+    gateway: str
+    connections: int
+
+
 Event: TypeAlias = (
     Accepted
     | Amended
@@ -200,4 +211,6 @@ Event: TypeAlias = (
     | Deposited
     | KillSet
     | Declined
+    | DeadManSet
+    | TetherSet
 )

@@ -21,6 +21,7 @@ from protocol.delays import (
     distribution,
 )
 from protocol.durations import duration_us
+from protocol.notices import LatencySet, Notice, SharedLatencySet
 
 LinkName: TypeAlias = Literal["order", "report", "feed", "sip", "public_feed"]
 EVERY_VENUE = "*"
@@ -139,6 +140,12 @@ class Network:
         link.configure(self._lanes(account, name), self._changed_us.get(key, self._started_us))
         self._links.setdefault(key, WeakSet()).add(link)
         return link
+
+    def on_notice(self, notice: Notice) -> None:
+        if isinstance(notice, SharedLatencySet):
+            self.change_shared(notice.latency, notice.ts_us)
+        elif isinstance(notice, LatencySet) and notice.account in self.accounts:
+            self.change_account(notice.account, notice.latency, notice.ts_us)
 
     def change_account(self, account: str, latency: Latency, now_us: int) -> None:
         names: list[LinkName] = ["order", "report", "feed"]

@@ -7,7 +7,7 @@ from msgspec import Meta, msgpack
 
 from protocol.durations import positive_us, range_us
 from protocol.money import MAX_PRICE_NANOS, price_nanos, share_nanos
-from protocol.terms import DEFAULT_VENUE, Name, Settings, Transparency
+from protocol.terms import DEFAULT_PARTITION, DEFAULT_VENUE, Name, Settings, Transparency
 
 
 class Breaker(Settings, kw_only=True, omit_defaults=False):
@@ -40,6 +40,7 @@ class Breaker(Settings, kw_only=True, omit_defaults=False):
 class MarketSettings(Settings, kw_only=True, omit_defaults=False):
     symbol: Name
     venue: Name = DEFAULT_VENUE
+    partition: Name = DEFAULT_PARTITION
     tick: Decimal = Decimal("0.01")
     mode: str = "cda"
     band: str | None = None

@@ -2,8 +2,11 @@
 
 import re
 from decimal import Decimal
-from typing import Final
+from typing import Any, Final, TypeVar
 
+from msgspec import Struct, structs
+
+T = TypeVar("T")
 NANOS: Final = 10**9
 MAX_PRICE_NANOS: Final = 10**9 * NANOS
 MAX_QTY: Final = 10**9
@@ -31,6 +34,21 @@ def amount(nanos: int) -> Decimal:
 
 def plain(nanos: int) -> Decimal:
     return _decimal(nanos, 0)
+
+
+def without_exponents(value: T) -> T:
+    """A copy of decoded data whose decimals print as they were written."""
+    same: Any = value
+    if isinstance(value, Decimal) and "E" in str(value):
+        same = _Positional(value)
+    elif isinstance(value, list | tuple):
+        same = type(value)(map(without_exponents, value))
+    elif isinstance(value, dict):
+        same = {key: without_exponents(item) for key, item in value.items()}
+    elif isinstance(value, Struct):
+        same = type(value)(**without_exponents(structs.asdict(value)))
+    result: T = same
+    return result
 
 
 def exact_nanos(value: Decimal) -> int:

@@ -5,7 +5,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from protocol.durations import positive_us
-from protocol.money import to_nanos
+from protocol.money import price_nanos, to_nanos
 from protocol.terms import Settings
 
 
@@ -20,6 +20,13 @@ class Cash(Settings):
     def __post_init__(self) -> None:
         if not to_nanos(self.amount, "amount"):
             raise ValueError("amount cannot be zero")
+
+
+class NewValue(Settings):
+    value: Decimal
+
+    def __post_init__(self) -> None:
+        price_nanos(self.value, "value")
 
 
 class HaltFor(Settings):

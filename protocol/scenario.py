@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from copy import deepcopy
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -10,7 +11,8 @@ from msgspec import Meta, field, structs
 from protocol.accounts import AccountSettings, AccountTerms, Secret
 from protocol.delays import SharedLatency
 from protocol.durations import positive_us
-from protocol.errors import unknown
+from protocol.errors import Refused, TickyardError, unknown
+from protocol.limits import Limits
 from protocol.markets import MarketSettings
 from protocol.money import price_nanos
 from protocol.terms import Name, Settings
@@ -60,6 +62,7 @@ class Scenario(Settings, kw_only=True):
     admin_token: Secret | None = None
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
     latency: SharedLatency = field(default_factory=SharedLatency)
+    limits: Limits = field(default_factory=Limits)
     markets: list[MarketSettings] = field(name="market", default_factory=list)
     accounts: list[AccountSettings] = field(name="account", default_factory=list)
     bots: list[BotSettings] = field(name="bot", default_factory=list)
@@ -70,6 +73,11 @@ class Scenario(Settings, kw_only=True):
             raise ValueError("a scenario needs at least one [[market]]")
         symbols, venues = [m.symbol for m in self.markets], [m.venue for m in self.markets]
         _once("market", (f"{m.symbol} on {m.venue}" for m in self.markets))
+        for symbol, count in Counter(
+            s for s, _ in {(m.symbol, m.partition) for m in self.markets}
+        ).items():
+            if count > 1:
+                raise ValueError(f"all venues of {symbol} must be in one partition")
         for bot in self.bots:
             _known("symbol", [bot.symbol] if bot.symbol else [], symbols)
             offered = [m.venue for m in self.markets if bot.symbol in (None, m.symbol)]
@@ -88,8 +96,32 @@ class Scenario(Settings, kw_only=True):
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
 
+    def partition(self, name: str) -> "Scenario":
+        """The markets of one partition, with their bots and values, and every account."""
+        markets = [market for market in self.markets if market.partition == name]
+        if not markets:
+            raise TickyardError(unknown("partition", name, [m.partition for m in self.markets]))
+        if len(markets) == len(self.markets):
+            return self
+        # A copy, since what is left need not pass the checks of a whole scenario.
+        own, symbols = deepcopy(self), {market.symbol for market in markets}
+        own.markets = markets
+        for value in own.values:
+            value.symbols = [symbol for symbol in self.symbols_of(value) if symbol in symbols]
+        own.values = [value for value in own.values if value.symbols]
+        for terms in (*own.accounts, *(bot.account for bot in own.bots)):
+            if not isinstance(terms, str):
+                terms.positions = [held for held in terms.positions if held.symbol in symbols]
+        return own
+
     def symbols_of(self, value: ValueSettings) -> list[str]:
         return value.symbols or list(dict.fromkeys(market.symbol for market in self.markets))
+
+    def sharing_value(self, symbol: str) -> list[str]:
+        for symbols in map(self.symbols_of, self.values):
+            if symbol in symbols:
+                return symbols
+        raise Refused("no_value", f"the scenario gives {symbol} no [[value]]")
 
     def seats(self) -> list[Seat]:
         """A [[bot]] that names no symbol or venue sits in every market that it could mean."""

@@ -61,6 +61,7 @@ class AccountState(Struct):
     cash: Decimal
     funded: Decimal
     killed: bool
+    dead_man_us: int
     seq: int
     positions: list[PositionState]
     recent_ids: list[str]
@@ -72,5 +73,6 @@ class State(Struct):
     marks_nanos: dict[str, int]
     marked_by: dict[str, int]
     positions_opened: int
+    tethers: list[tuple[str, str, int]]
     markets: list[MarketState]
     accounts: list[AccountState]

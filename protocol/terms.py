@@ -14,6 +14,7 @@ Transparency: TypeAlias = Literal["price", "levels", "orders"]
 Name: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}(?![\s\S])")]
 
 DEFAULT_VENUE = "main"
+DEFAULT_PARTITION = "main"
 
 
 class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True):

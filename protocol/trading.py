@@ -43,6 +43,15 @@ class CancelAll(Request, tag="cancel_all"):
     venue: Label | None = None
 
 
+class Ping(Request, tag="ping"):
+    cancel_after: Label | None = None
+
+
+class Pong(Message, tag="pong"):
+    ts_us: int
+    cancel_at_us: int | None
+
+
 class _Report(Message):
     id: str
     seq: int
@@ -161,8 +170,8 @@ class Welcome(Message, tag="welcome"):
 
 
 OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll
-TradeRequest: TypeAlias = Login | OrderRequest
+TradeRequest: TypeAlias = Login | Ping | OrderRequest
 Report: TypeAlias = (
     Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
 )
-TradeMessage: TypeAlias = Report | Welcome | Error
+TradeMessage: TypeAlias = Report | Welcome | Pong | Error

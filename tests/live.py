@@ -15,7 +15,7 @@ from websockets.asyncio.client import connect
 from tickyard import Client
 from tickyard._exchange import run_exchange
 from tickyard._scenario import load_scenario
-from tickyard._web import listen
+from tickyard._web import Door
 
 PATIENCE_S = 30
 TICKYARD = str(Path(sys.executable).with_name("tickyard"))
@@ -147,7 +147,10 @@ async def start_exchange(folder, scenario=ONE_MARKET, port=0, **options):
     path = folder / "scenario.toml"
     path.write_text(scenario)
     running = run_exchange(
-        load_scenario(path), folder / "data", listen("127.0.0.1", port), **options
+        load_scenario(path),
+        folder / "data",
+        Door("127.0.0.1", port, ["friend.test"], ["http://friend.test"]),
+        **options,
     )
     async with running as exchange, AsyncExitStack() as stack:
         yield Live(exchange.url, stack, exchange)

@@ -29,6 +29,7 @@ class Plan(msgspec.Struct):
     seats: list[Seat]
     api_keys: dict[str, str]
     import_path: list[str]
+    feed_url: str | None = None
 
 
 @asynccontextmanager
@@ -59,6 +60,7 @@ async def play(plan: Plan, seat: Seat) -> None:
             configure(find_strategy(seat.bot.strategy), seat.bot.settings),
             plan.url,
             plan.api_keys[seat.account],
+            feed_url=plan.feed_url,
             symbol=seat.market.symbol,
             venue=seat.market.venue,
             # The market is left out, so that a bot draws the same numbers in each.
@@ -70,12 +72,19 @@ async def play(plan: Plan, seat: Seat) -> None:
         _log.exception("the bot %s stopped", seat.account)
 
 
+async def play_all(plan: Plan) -> None:
+    """Runs until it is cancelled, or until every bot has stopped."""
+    async with asyncio.TaskGroup() as bots:
+        for seat in plan.seats:
+            bots.create_task(play(plan, seat))
+    raise TickyardError("every bot has stopped")
+
+
 async def _main(plan: Plan) -> None:
-    bots = [asyncio.create_task(play(plan, seat)) for seat in plan.seats]
+    playing = asyncio.create_task(play_all(plan))
     await asyncio.to_thread(sys.stdin.buffer.read)
-    for bot in bots:
-        bot.cancel()
-    await asyncio.wait(bots)
+    playing.cancel()
+    await asyncio.gather(playing, return_exceptions=True)
 
 
 if __name__ == "__main__":

@@ -49,9 +49,9 @@ def locked(folder: Path) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _try_lock(descriptor: int) -> bool:
+def _try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
@@ -59,7 +59,17 @@ def _try_lock(descriptor: int) -> bool:
 
 def secrets_for(scenario: Scenario, folder: Path) -> Secrets:
     """The scenario's own keys and seed. What it leaves out is made once and kept in keys.json."""
-    path = folder / "keys.json"
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        # Services that start together must all end up with the same keys.
+        with (folder / "keys.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return _secrets_in(folder / "keys.json", scenario)
+    except OSError as error:
+        raise TickyardError(f"cannot use {folder} for data: {error.strerror}") from None
+
+
+def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
     kept = Secrets(_new_key(), secrets.randbits(53), {})
     if path.exists():
         try:
@@ -76,24 +86,34 @@ def secrets_for(scenario: Scenario, folder: Path) -> Secrets:
 
 
 @contextmanager
-def advertised(folder: Path, running: Running) -> Iterator[None]:
-    _write_private(folder / "running.json", running)
+def advertised(folder: Path, url: str, scenario: Scenario, kept: Secrets) -> Iterator[None]:
+    """The note is locked for as long as it is true, so one left by a crash is not believed."""
+    keys = {account.name: kept.api_keys[account.name] for account in scenario.accounts}
+    path = folder / f"running.{url.rpartition(':')[2]}.json"
+    for stale in folder.glob("running.*.json"):
+        with suppress(FileNotFoundError):
+            if _read_note(stale) is None and time.time() - stale.stat().st_mtime > 60:
+                stale.unlink()
+    _write_private(path, Running(url, kept.admin_token, keys))
     try:
-        yield
+        with path.open() as note:
+            fcntl.flock(note, fcntl.LOCK_EX)
+            yield
     finally:
-        (folder / "running.json").unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
 
 
 def find_running(folder: Path | None) -> list[Running]:
-    """The exchanges that run on `folder`, or else on any of the default folders here."""
-    found = []
-    for each in [folder] if folder else sorted(DEFAULT_PARENT.glob("*")):
-        with suppress(OSError, msgspec.DecodeError), (each / "lock").open() as lock:
-            if not _try_lock(lock.fileno()):
-                found.append(
-                    msgspec.json.decode((each / "running.json").read_bytes(), type=Running)
-                )
-    return found
+    """The exchanges and gateways that run on `folder`, or else on any default folder here."""
+    paths = folder.glob("running.*.json") if folder else DEFAULT_PARENT.glob("*/running.*.json")
+    return list(filter(None, map(_read_note, sorted(paths))))
+
+
+def _read_note(path: Path) -> Running | None:
+    with suppress(OSError, msgspec.DecodeError), path.open("rb") as note:
+        if not _try_lock(note.fileno(), fcntl.LOCK_SH):
+            return msgspec.json.decode(note.read(), type=Running)
+    return None
 
 
 def _new_key() -> str:

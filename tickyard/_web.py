@@ -3,13 +3,15 @@
 import asyncio
 import errno
 import socket
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
-from fastapi import Depends, FastAPI, Response
+from fastapi import Depends, FastAPI, Request, Response, WebSocket
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import PlainTextResponse, RedirectResponse
 from msgspec import Struct
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.datastructures import URL
 
 from feed.routes import feed_routes
 from feed.service import Feed
@@ -18,17 +20,17 @@ from gateway.controls import control_routes
 from gateway.risk import risk_routes
 from gateway.routes import trading_routes
 from gateway.service import Gateway
-from protocol.errors import Refused, TickyardError
+from protocol.errors import TickyardError
 from protocol.live.http import (
     answer,
     answer_errors,
-    answer_refusal,
     described,
     refuse_unknown_parameters,
 )
-from protocol.markets import MarketSettings
-from protocol.wire import MAX_FRAME_BYTES
+from protocol.wire import MAX_FRAME_BYTES, Error
 from tickyard import __version__
+from tickyard._guard import Guard
+from tickyard._services import Setup
 
 _DRAIN_S = 0.5
 
@@ -38,40 +40,54 @@ class Health(Struct):
     problem: str | None
 
 
-def listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            raise TickyardError(f"port {port} is in use; choose another with --port") from None
-        raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+class Door:
+    """A listening socket, and who may come in by it."""
 
-
-def url_of(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    def __init__(
+        self, host: str, port: int, hosts: Sequence[str] = (), origins: Sequence[str] = ()
+    ) -> None:
+        self.hosts, self.origins = [host, *hosts], origins
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            self.listener = socket.create_server((host, port), family=family, backlog=2048)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise TickyardError(f"port {port} is in use; choose another with --port") from None
+            raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        host, port = self.listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def build_app(
-    gateway: Gateway, feed: Feed, check_rules: Callable[[MarketSettings], None]
+    setup: Setup,
+    problem: Callable[[], Awaitable[str | None]],
+    gateway: Gateway | None = None,
+    feed: Feed | None = None,
+    feed_url: str | None = None,
 ) -> FastAPI:
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPI(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
-    strict = [Depends(refuse_unknown_parameters)]
-    app.include_router(trading_routes(gateway), dependencies=strict)
-    app.include_router(feed_routes(feed, gateway.keys), dependencies=strict)
-    app.include_router(admin_routes(gateway), dependencies=strict)
-    app.include_router(control_routes(gateway, check_rules), dependencies=strict)
-    app.include_router(risk_routes(gateway), dependencies=strict)
+    routers = [] if feed is None else [feed_routes(feed)]
+    if gateway is not None:
+        routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
+        routers.append(control_routes(gateway, setup.check_rules))
+    for router in routers:
+        app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
+    if gateway is not None and feed is None:
+        _point_to_feed(app, feed_url)
 
     @app.get("/healthz", tags=["service"], **described(Health))
     async def health() -> Response:
         """Answers 503, with the reason, while nothing can be stored."""
-        problem = await gateway.port.problem()
-        return answer(Health(problem is None, problem), 200 if problem is None else 503)
+        found = await problem()
+        return answer(Health(found is None, found), 200 if found is None else 503)
+
+    @app.get("/metrics", tags=["service"], response_class=PlainTextResponse)
+    async def metrics() -> Response:
+        """For Prometheus."""
+        return Response(setup.metrics.text(), media_type="text/plain; version=0.0.4")
 
     @app.get("/", include_in_schema=False)
     async def index() -> Response:
@@ -80,18 +96,23 @@ def build_app(
     return app
 
 
-def _answering_when_stopped(app: ASGIApp) -> ASGIApp:
-    """A call that is still on a slow link when the exchange stops gets an answer, not a 500."""
+def _point_to_feed(app: FastAPI, feed_url: str | None) -> None:
+    """So that one URL serves a client, even where the feed has a port of its own."""
 
-    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
-        try:
-            await app(scope, receive, send)
-        except asyncio.CancelledError:
-            if scope["type"] == "http":
-                message = "the exchange is stopping; an order in this call may have been stored"
-                await answer_refusal(Refused("unavailable", message))(scope, receive, send)
+    def elsewhere(url: URL, scheme: str) -> Response:
+        if feed_url is None:
+            return answer(Error("no_route", "market data is on the feed's own port"), 404)
+        base = feed_url.rstrip("/").replace("http", scheme, 1)
+        return RedirectResponse(f"{base}{url.path}{'?' * bool(url.query)}{url.query}")
 
-    return guarded
+    @app.get("/v1/markets", include_in_schema=False)
+    @app.get("/v1/book/{symbol}", include_in_schema=False)
+    async def market_data(request: Request) -> Response:
+        return elsewhere(request.url, "http")
+
+    @app.websocket("/v1/feed")
+    async def stream(socket: WebSocket) -> None:
+        await socket.send_denial_response(elsewhere(socket.url, "ws"))
 
 
 class _Server(uvicorn.Server):
@@ -112,9 +133,13 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
+async def serving(app: FastAPI, door: Door, setup: Setup) -> AsyncIterator[None]:
+    if door.origins:
+        anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
+        app.add_middleware(CORSMiddleware, allow_origins=door.origins, **anything)  # type: ignore[arg-type]
+    most = setup.scenario.limits.connections
     config = uvicorn.Config(
-        _answering_when_stopped(app),
+        Guard(app, door.hosts, door.origins, most, setup.metrics),
         ws="websockets-sansio",
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,
@@ -126,7 +151,7 @@ async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
         timeout_graceful_shutdown=1,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([listener]))
+    task = asyncio.create_task(server.serve([door.listener.dup()]))
     try:
         await server.listening.wait()
         if not server.started:

@@ -89,7 +89,9 @@ class Account:
         self.name = terms.name
         self.funded = to_nanos(terms.cash, "cash")  # The opening cash and all deposits since.
         self.cash = self.funded
+        self.index = 0
         self.killed = False
+        self.dead_man_us = 0
         self.seq = 0
         self.positions: dict[str, Position] = {}
         self.orders: dict[str, Order] = {}
@@ -106,6 +108,7 @@ class Account:
         self.unlimited = terms.unlimited
         self.max_position = terms.max_position
         self.max_order_qty = terms.max_order_qty
+        self.max_open_orders = terms.max_open_orders
         self.cross = terms.margin_mode == "cross"
         margin = self.margin = to_nanos(terms.margin, "margin")
         self.maintenance = margin // 2

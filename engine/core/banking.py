@@ -14,8 +14,7 @@ def install(context: Context, terms: SetAccount) -> Account:
     """Opening positions are paid for out of the opening cash, so profit starts at zero."""
     account = context.accounts.get(terms.name)
     if account is None:
-        account = Account(terms)
-        context.accounts[terms.name] = account
+        account = context.open_account(terms)
         for symbol, qty, nanos in terms.positions:
             context.book_trade(account, account.position(context.instrument(symbol)), qty, nanos)
     account.set_terms(terms)

@@ -4,11 +4,13 @@ from heapq import heappush
 from typing import Final
 
 from engine.core.accounts import Account, Instrument, Position
+from protocol.commands import SetAccount
 from protocol.events import Event
 
 # At one instant, orders expire before auctions run.
 EXPIRY: Final = 0
-MECHANISM: Final = 1
+DEAD_MAN: Final = 1
+MECHANISM: Final = 2
 NEVER: Final = 1 << 61
 
 
@@ -17,15 +19,25 @@ class Context:
         self.now_us = 0
         self.events: list[Event] = []
         self.accounts: dict[str, Account] = {}
+        self.roster: list[Account] = []
+        self.tethers: dict[tuple[str, str], int] = {}  # Connections, by account and gateway.
         self.instruments: dict[str, Instrument] = {}
         self.changed: list[Account] = []
         self.positions_opened = 0
         # What has happened since margins and breakers were last looked at.
         self.unreviewed: list[Account] = []
         self.printed: list[int] = []
-        # A heap of (due, kind, market, order number). Entries that no longer count are skipped.
+        # A heap of (due, kind, market, an order's number or an account's index).
+        # Entries that no longer count are skipped.
         self.timers: list[tuple[int, int, int, int]] = []
         self.earliest_us = NEVER
+
+    def open_account(self, terms: SetAccount) -> Account:
+        account = Account(terms)
+        account.index = len(self.roster)
+        self.roster.append(account)
+        self.accounts[account.name] = account
+        return account
 
     def instrument(self, symbol: str) -> Instrument:
         return self.instruments.setdefault(symbol, Instrument(symbol))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from heapq import heapify, heappop
 from typing import Final
 
-from engine.core import banking, entry
+from engine.core import banking, entry, leash
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.closure import Closer
-from engine.core.context import EXPIRY, NEVER, Context
+from engine.core.context import DEAD_MAN, EXPIRY, NEVER, Context
 from engine.core.floor import Floor
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
@@ -63,6 +63,10 @@ class Engine:
             account.changed = False
         return changed
 
+    def gateways(self) -> list[str]:
+        """Those that have connections with `cancel_on_disconnect`."""
+        return sorted({gateway for _, gateway in self.context.tethers})
+
     def next_timer_us(self) -> int | None:
         """When the engine next needs a `Tick`, if no other command comes first."""
         context = self.context
@@ -89,6 +93,12 @@ class Engine:
             banking.deposit(self.context, command)
         elif isinstance(command, commands.Kill):
             banking.kill(floor, command)
+        elif isinstance(command, commands.SetDeadMan):
+            leash.set_dead_man(self.context, command)
+        elif isinstance(command, commands.Tether):
+            leash.tether(floor, command)
+        elif isinstance(command, commands.ForgetGateway):
+            leash.forget_gateway(floor, command)
 
     def _place(self, command: Place) -> None:
         account = self.context.accounts[command.account]
@@ -127,7 +137,7 @@ class Engine:
         except Refused as refusal:
             self._reject(account, command.id, "cancel_all", refusal)
             return
-        count = self.floor.withdraw(account, chosen, command.reason)
+        count = self.floor.withdraw(account, chosen, "cancel_all")
         if command.id:
             seq = context.next_seq(account)
             context.events.append(
@@ -159,6 +169,8 @@ class Engine:
 
     def _counts(self, timer: tuple[int, int, int, int]) -> bool:
         due_us, kind, index, number = timer
+        if kind == DEAD_MAN:
+            return self.context.roster[number].dead_man_us == due_us
         market = self.markets[index]
         return number in market.expiring if kind == EXPIRY else market.timer_us == due_us
 
@@ -172,6 +184,8 @@ class Engine:
             if kind == EXPIRY:
                 market.cancel(market.expiring[number], "expired")
                 self.mechanisms[index].on_withdrawal()
+            elif kind == DEAD_MAN:
+                leash.fire_dead_man(self.floor, context.roster[number])
             else:
                 market.wake_at(None)
                 if market.halt is None:
@@ -180,6 +194,10 @@ class Engine:
                     self.floor.resume(index)
             self.closer.settle()
             due_us = self.next_timer_us()
+        self.drop_dead_timers()
+
+    def drop_dead_timers(self) -> None:
+        context = self.context
         if len(context.timers) > self._timers_kept:
             context.timers = [timer for timer in context.timers if self._counts(timer)]
             heapify(context.timers)

@@ -17,6 +17,8 @@ def check_new(mechanism: Mechanism, account: Account, command: Place) -> Order:
     order_id, qty = command.id, command.qty
     if account.has_used(order_id):
         raise Refused("duplicate_id", f"the id {order_id!r} has been used; no new order was made")
+    if account.max_open_orders and len(account.orders) >= account.max_open_orders:
+        raise Refused("too_many_orders", f"the limit is {account.max_open_orders} open orders")
     _check_qty(qty, 1)
     order = Order(market.last_number + 1, command.buy, _ticks(market, command.price_nanos), qty)
     order.account = account.name

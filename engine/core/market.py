@@ -38,7 +38,7 @@ class Market(Ledger):
         context = self.context
         if self.house not in context.accounts:
             terms = SetAccount(self.house, self_trade="allow", unlimited=True)
-            context.accounts[self.house] = Account(terms)
+            context.open_account(terms)
             context.events.append(AccountSet(self.now_us, terms))
         order = Order(self.last_number + 1, buy, price, qty)
         order.id = str(order.number)

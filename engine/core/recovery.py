@@ -3,7 +3,7 @@
 Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
 """
 
-from engine.core import banking
+from engine.core import banking, leash
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
@@ -21,6 +21,7 @@ def snapshot(engine: Engine) -> State:
         {symbol: instrument.mark for symbol, instrument in context.instruments.items()},
         {symbol: instrument.marked_by for symbol, instrument in context.instruments.items()},
         context.positions_opened,
+        sorted((name, gateway, count) for (name, gateway), count in context.tethers.items()),
         [_market_state(market) for market in engine.markets],
         [_account_state(account) for account in context.accounts.values()],
     )
@@ -63,6 +64,7 @@ def _account_state(account: Account) -> AccountState:
         plain(account.cash),
         plain(account.funded),
         account.killed,
+        account.dead_man_us,
         account.seq,
         positions,
         recent,
@@ -82,6 +84,7 @@ def restore(engine: Engine, state: State) -> None:
         account.cash = exact_nanos(saved.cash)
         account.funded = exact_nanos(saved.funded)
         account.killed = saved.killed
+        leash.set_deadline(context, account, saved.dead_man_us)
         account.seq = saved.seq
         account.recent_ids = dict.fromkeys(saved.recent_ids)
         account.older_ids = dict.fromkeys(saved.older_ids)
@@ -94,6 +97,8 @@ def restore(engine: Engine, state: State) -> None:
             position.called_at = held.called_at_nanos
             position.called_long = held.qty > 0
     context.positions_opened = state.positions_opened
+    for name, gateway, count in state.tethers:
+        leash.count_tethers(context, name, gateway, count)
     for market in state.markets:
         _restore_market(engine.floor.install(market.rules).market, market)
         engine.floor.set_halt(market.rules.market, market.halt)
@@ -173,6 +178,11 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
             banking.credit(engine.context, accounts[event.account], exact_nanos(event.amount))
         elif isinstance(event, events.KillSet):
             accounts[event.account].killed = event.on
+        elif isinstance(event, events.DeadManSet):
+            leash.set_deadline(engine.context, accounts[event.account], event.due_us)
+        elif isinstance(event, events.TetherSet):
+            leash.count_tethers(engine.context, event.account, event.gateway, event.connections)
+    engine.drop_dead_timers()
     # Breakers and margins have already had their say on these trades.
     engine.context.printed.clear()
 

@@ -2,25 +2,24 @@
 
 import gzip
 import os
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
 
-
-class Entry(msgspec.Struct, array_like=True):
-    seq: int
-    commands: bytes
-    events: bytes
+from engine.store.layout import Entry
+from protocol.errors import TickyardError
 
 
 def write(folder: Path, entries: list[Entry]) -> None:
     """The file is whole and on disk when this returns, so its entries may be trimmed."""
+    kept = [(entry.seq, entry.commands, entry.events) for entry in entries]
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{entries[0].seq:016d}-{entries[-1].seq:016d}.msgpack.gz"
-    partial = path.with_suffix(".partial")
+    partial = path.with_suffix(f".{os.getpid()}.partial")
     with partial.open("wb") as file:
-        file.write(gzip.compress(msgspec.msgpack.encode(entries), compresslevel=1))
+        file.write(gzip.compress(msgspec.msgpack.encode(kept), compresslevel=1))
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
@@ -31,11 +30,16 @@ def write(folder: Path, entries: list[Entry]) -> None:
         os.close(descriptor)
 
 
-def read(folder: Path) -> Iterator[Entry]:
-    """Each entry once, in order. Files overlap where a crash came between writing and trimming."""
-    reached = 0
-    for path in sorted(folder.glob("*.msgpack.gz")):
-        for entry in msgspec.msgpack.decode(gzip.decompress(path.read_bytes()), type=list[Entry]):
+def read(folder: Path, reached: int = 0) -> Iterator[Entry]:
+    """Each entry after `reached`, once. Files overlap where a crash came before the trimming."""
+    for path in sorted(folder.glob("[0-9]*-[0-9]*.msgpack.gz")):
+        if int(path.name[17:33]) <= reached:
+            continue
+        try:
+            entries = msgspec.msgpack.decode(gzip.decompress(path.read_bytes()), type=list[Entry])
+        except (OSError, EOFError, zlib.error, msgspec.DecodeError) as error:
+            raise TickyardError(f"{path} is damaged: {error}") from None
+        for entry in entries:
             if entry.seq > reached:
                 reached = entry.seq
                 yield entry

@@ -26,6 +26,8 @@ _STATUS = {
     "duplicate_account": 409,
     "duplicate_id": 409,
     "too_large": 413,
+    "rate_limited": 429,
+    "too_many_connections": 503,
     "unavailable": 503,
 }
 _bearer = HTTPBearer(auto_error=False, description="An account's API key, or the admin token")

@@ -12,6 +12,7 @@ from feed.service import Feed
 from protocol import events
 from protocol import marketdata as md
 from protocol.delays import SharedLatency
+from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.scenario import Scenario
 from tests.flow import TIMING, TRADERS, random_flow, random_rules
@@ -47,7 +48,7 @@ class Watcher:
 
 def feed_of(pit):
     scenario = Scenario(markets=[pit.market.settings])
-    feed = Feed(scenario, 0, Network(0, {}, SharedLatency(), 0), Stopped())
+    feed = Feed(scenario, Keyring("admin", {}), Network(0, {}, SharedLatency(), 0), Stopped())
     feed.start(recovery.snapshot(pit.engine), [])
     return feed
 

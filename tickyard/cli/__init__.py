@@ -3,6 +3,7 @@
 import gc
 import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -10,7 +11,7 @@ import typer
 from engine import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from tickyard import __version__
-from tickyard.cli import bot, init, match, replay, risk, up
+from tickyard.cli import bot, init, match, replay, risk, services, up
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +19,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+command: Callable[..., None]
 for command in (up.up, init.init, bot.bot, match.match, replay.replay):
+    app.command()(command)
+for command in (services.engine, services.gateway, services.feed, services.bots):
     app.command()(command)
 app.add_typer(risk.app, name="risk")
 
@@ -44,7 +48,12 @@ def tickyard(
     ] = False,
 ) -> None:
     """A local exchange: three matching modes, real sockets, injected latency and bots."""
-    if WHY_UNCOMPILED is not None and context.invoked_subcommand not in ("init", "bot", "risk"):
+    if WHY_UNCOMPILED is not None and context.invoked_subcommand not in (
+        "init",
+        "bot",
+        "bots",
+        "risk",
+    ):
         print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)
 
 

@@ -19,7 +19,9 @@ ApiKey: TypeAlias = Annotated[
 AccountName: TypeAlias = Annotated[
     str | None, typer.Option(help="Take this account's key from the data folder.")
 ]
-DataDir: TypeAlias = Annotated[Path | None, typer.Option(help="The exchange's data folder.")]
+DataDir: TypeAlias = Annotated[
+    Path | None, typer.Option(envvar="TICKYARD_DATA_DIR", help="The exchange's data folder.")
+]
 Symbol: TypeAlias = Annotated[str | None, typer.Option(help="The market to trade in.")]
 Venue: TypeAlias = Annotated[str | None, typer.Option(help="Its venue, if it has several.")]
 
@@ -28,7 +30,7 @@ def find_access(
     url: str | None, api_key: str | None, account: str | None, folder: Path | None
 ) -> tuple[str, str]:
     if api_key is not None and account is None:
-        return _url(url, folder), api_key
+        return find_url(url, folder), api_key
     running = _running(url, folder, "--api-key")
     keys = running.api_keys
     if account is None and not keys:
@@ -40,12 +42,12 @@ def find_access(
 
 def find_operator(url: str | None, token: str | None, folder: Path | None) -> tuple[str, str]:
     if token is not None:
-        return _url(url, folder), token
+        return find_url(url, folder), token
     running = _running(url, folder, "--admin-token")
     return running.url, running.admin_token
 
 
-def _url(url: str | None, folder: Path | None) -> str:
+def find_url(url: str | None, folder: Path | None) -> str:
     return url or (_running(None, folder, "").url if find_running(folder) else DEFAULT_URL)
 
 

@@ -13,12 +13,14 @@ from protocol.errors import TickyardError
 from protocol.trading import Fill, MarginCall, Welcome
 from tickyard._scenario import find_strategy, locate
 from tickyard.cli import access
+from tickyard.cli.options import FeedUrl
 from tickyard.cli.running import Duration, run_until_signal, seconds
 
 
 def bot(
     file: Annotated[str, typer.Argument(help="FILE.py, FILE.py:Class, or a built-in bot's name.")],
     url: access.Url = None,
+    feed_url: FeedUrl = None,
     api_key: access.ApiKey = None,
     account: access.AccountName = None,
     data_dir: access.DataDir = None,
@@ -59,6 +61,7 @@ def bot(
             strategy,
             url,
             api_key,
+            feed_url=feed_url,
             symbol=symbol,
             venue=venue,
             seed=seed,

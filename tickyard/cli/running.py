@@ -1,6 +1,7 @@
 """What the commands that run until they are stopped have in common."""
 
 import asyncio
+import os
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
@@ -22,6 +23,13 @@ def seconds(duration: str | None) -> float | None:
         raise TickyardError(f"--duration: {error}") from None
 
 
+def _at_end_of_input(task: asyncio.Task[None]) -> None:
+    if not os.read(0, 4096):
+        asyncio.get_running_loop().remove_reader(0)
+        if not task.cancelling():
+            task.cancel()
+
+
 def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
     """The first signal cancels `main`. Later ones are ignored, so that its clean-up finishes."""
 
@@ -32,6 +40,9 @@ def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
                 asyncio.get_running_loop().add_signal_handler(
                     number, lambda: task.cancelling() or task.cancel()
                 )
+        if os.environ.get("TICKYARD_STOP_WITH_STDIN"):
+            # Set by a parent that holds the pipe, so that we end with it however it ends.
+            asyncio.get_running_loop().add_reader(0, _at_end_of_input, task)
         with suppress(asyncio.CancelledError):
             await task
 

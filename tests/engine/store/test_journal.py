@@ -2,37 +2,41 @@ import asyncio
 
 import pytest
 
-from engine.store.connection import connect, durability_warnings
+from engine.replica import Replica
+from engine.store.connection import connected, durability_warnings
 from engine.store.embedded import embedded_redis
 from engine.store.journal import Commit, Journal
+from engine.store.layout import Keys
 from protocol.errors import TickyardError
-from protocol.events import TimerSet
+from protocol.events import Declined
 from tests.live import eventually, order
 
 
 @pytest.fixture
 async def redis(tmp_path):
-    async with embedded_redis(tmp_path / "redis") as url, await connect(url) as redis:
+    async with embedded_redis(tmp_path / "redis") as url, connected(url) as redis:
         yield redis
 
 
 async def opened(redis, folder):
-    journal = Journal(redis, folder)
-    journal.stored = await journal.load()
+    journal = Journal(redis, Keys(), folder)
+    await journal.acquire(force=True)
+    journal.history = []
+    await Replica(journal.reader).load(journal.history)
     return journal
 
 
 def batch(number):
-    return Commit([], [TimerSet(number, 0, None)], [])
+    return Commit([], [Declined(number, "", "")], [])
 
 
 async def test_a_repeated_commit_is_harmless(redis, tmp_path):
     journal = await opened(redis, tmp_path)
     await journal.commit(batch(1))
-    journal._seq -= 1  # As if the answer had been lost on its way back.
+    journal.seq -= 1  # As if the answer had been lost on its way back.
     await journal.commit(batch(1))
     await journal.commit(batch(2))
-    assert [event.ts_us for event in (await opened(redis, tmp_path)).stored.since_snapshot] == [
+    assert [event.ts_us for event in (await opened(redis, tmp_path)).history] == [
         1,
         2,
     ]
@@ -43,7 +47,7 @@ async def test_a_deposed_engine_writes_nothing(redis, tmp_path):
     await opened(redis, tmp_path)
     with pytest.raises(TickyardError, match="taken over"):
         await old.commit(batch(1))
-    assert await redis.xlen(old.prefix + "journal") == 0
+    assert await redis.xlen(Keys().journal) == 0
 
 
 async def test_a_redis_that_lost_its_data_stops_the_engine(redis, tmp_path):
@@ -58,7 +62,7 @@ async def test_a_hole_in_the_journal_is_named(redis, tmp_path):
     journal = await opened(redis, tmp_path)
     for number in range(3):
         await journal.commit(batch(number))
-    await redis.xdel(journal.prefix + "journal", "2-0")
+    await redis.xdel(Keys().journal, "2-0")
     with pytest.raises(TickyardError, match="entry 2 is missing"):
         await opened(redis, tmp_path)
 

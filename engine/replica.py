@@ -1,0 +1,71 @@
+"""An engine that follows a store by applying its recorded events."""
+
+import msgspec
+
+from engine.core import recovery
+from engine.modes import new_engine
+from engine.store.layout import Entry, decode_events
+from engine.store.reader import Missing, Reader
+from protocol.errors import TickyardError
+from protocol.events import Event
+from protocol.notices import Notice
+from protocol.state import State
+
+
+class Replica:
+    def __init__(self, reader: Reader) -> None:
+        self.engine = new_engine()
+        self.seq = 0
+        self.since_snapshot = 0
+        self.notices: list[Notice] = []
+        self._reader = reader
+
+    async def load(self, history: list[Event] | None = None) -> None:
+        """Loads the snapshot and what follows. All events still in Redis are put in `history`."""
+        while True:
+            head = await self._reader.head()
+            self.engine, self.seq, self.notices = new_engine(), head.snapshot_seq, head.notices
+            self.since_snapshot = 0
+            try:
+                if head.snapshot_seq:
+                    recovery.restore(self.engine, msgspec.msgpack.decode(head.snapshot, type=State))
+                if history is not None:
+                    history[:] = await self._earlier(head.snapshot_seq)
+                await self.catch_up(head.seq, history)
+            except Missing as error:
+                if (await self._reader.head()).snapshot_seq == head.snapshot_seq:
+                    raise TickyardError(f"the store is damaged: {error}") from None
+            except msgspec.DecodeError as error:
+                raise TickyardError(
+                    f"the store is damaged, or from a newer Tickyard: {error}"
+                ) from None
+            else:
+                return
+
+    async def catch_up(self, last: int, history: list[Event] | None = None) -> None:
+        async for entry in self._reader.entries(self.seq + 1, last):
+            events = self.apply(entry)
+            if history is not None:
+                history += events
+        if self.seq != last:
+            raise Missing(self.seq + 1)
+
+    def apply(self, entry: Entry) -> list[Event]:
+        if entry.seq != self.seq + 1:
+            raise Missing(self.seq + 1)
+        events = decode_events(entry.events)
+        recovery.replay(self.engine, events)
+        self.seq += 1
+        self.since_snapshot += len(events)
+        return events
+
+    async def _earlier(self, last: int) -> list[Event]:
+        """The longest run of events without a gap that ends with entry `last`."""
+        events: list[Event] = []
+        reached = 0
+        async for entry in self._reader.entries(1, last):
+            if entry.seq != reached + 1:
+                events.clear()
+            events += decode_events(entry.events)
+            reached = entry.seq
+        return events if reached == last else []

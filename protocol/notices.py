@@ -1,0 +1,34 @@
+"""News for every gateway and feed that is no concern of the core. The latest on a topic holds."""
+
+from decimal import Decimal
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from protocol.delays import Latency, SharedLatency
+
+
+class LatencySet(Struct, tag="latency"):
+    ts_us: int
+    account: str
+    latency: Latency
+
+
+class SharedLatencySet(Struct, tag="shared_latency"):
+    ts_us: int
+    latency: SharedLatency
+
+
+class ValueSet(Struct, tag="value"):
+    ts_us: int
+    symbols: list[str]
+    value: Decimal
+
+
+Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet
+
+
+def topic(notice: Notice) -> str:
+    if isinstance(notice, LatencySet):
+        return f"latency:{notice.account}"
+    return f"value:{notice.symbols[0]}" if isinstance(notice, ValueSet) else "shared_latency"

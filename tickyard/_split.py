@@ -1,0 +1,125 @@
+"""The engine, a gateway and a feed, each as a process of its own."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, closing, contextmanager, suppress
+
+from engine.port import submit
+from engine.remote.port import RemotePort
+from engine.remote.server import Server
+from engine.replica import Replica
+from engine.store.connection import FAULTS
+from engine.store.journal import Deposed, Journal
+from engine.store.layout import Keys
+from engine.store.reader import Missing, Reader
+from protocol.live.clock import Clock
+from protocol.live.tasks import Crew
+from tickyard import _data_folder, _web
+from tickyard._services import Setup, leading
+
+_TRY_LEASE_EVERY_S = 0.05
+_log = logging.getLogger("tickyard")
+
+
+async def run_engine(setup: Setup, door: _web.Door | None) -> None:
+    """Stands by until the lease is free, leads until it is lost, and then stands by again."""
+    journal = setup.journal()
+
+    async def problem() -> str | None:
+        return await journal.check()
+
+    async with AsyncExitStack() as stack:
+        if door is not None:
+            await stack.enter_async_context(
+                _web.serving(_web.build_app(setup, problem), door, setup)
+            )
+        while True:
+            try:
+                await _lead(setup, journal, await _stand_by(journal))
+            except (Deposed, Missing) as error:
+                _log.warning("%s; standing by", error)
+            finally:
+                await journal.close()
+            journal = setup.journal()
+
+
+async def _stand_by(journal: Journal) -> Replica:
+    replica, loop = Replica(journal.reader), asyncio.get_running_loop()
+    await replica.load()
+    _log.info("standing by at journal entry %d", replica.seq)
+    while not await journal.acquire():
+        until = loop.time() + _TRY_LEASE_EVERY_S
+        while loop.time() < until:
+            for entry in await journal.reader.after(replica.seq, wait_ms=20):
+                replica.apply(entry)
+    await replica.catch_up(journal.seq)
+    return replica
+
+
+async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
+    with closing(Clock()) as clock:
+        sequencer = setup.sequencer(replica, journal, clock, shared=True)
+        server = Server(sequencer, journal)
+        try:
+            async with leading(setup, sequencer, journal, clock, [], []) as crew, Crew() as taking:
+                _log.info("leading from journal entry %d, in epoch %d", journal.seq, journal.epoch)
+                taking.start(server.serve())
+                taking.start(server.watch_gateways())
+                await taking.guard(crew.wait())
+        finally:
+            if server.fatal is not None:
+                # Otherwise every engine that took over would die of the same request.
+                with suppress(*FAULTS):
+                    await setup.redis.hset(journal.reader.keys.meta, "fatal", server.fatal)
+
+
+async def run_gateway(setup: Setup, door: _web.Door, feed_url: str | None) -> None:
+    while True:
+        name = secrets.token_hex(8)
+        port = RemotePort(Reader(setup.redis, Keys(setup.partition)), name)
+        with closing(Clock()) as clock, _starting_over():
+            gateway = setup.gateway(port, clock, name)
+            port.listeners.append(gateway)
+            await port.start()
+            async with Crew() as crew:
+                for work in (port.follow(), port.send(), port.stay_present()):
+                    crew.start(work)
+                app = _web.build_app(setup, port.problem, gateway, feed_url=feed_url)
+                if not gateway.reporter.markets():
+                    _log.info("waiting for an engine to open the markets")
+                    await crew.guard(submit(port, ()))
+                with _data_folder.advertised(setup.folder, door.url, setup.scenario, setup.secrets):
+                    async with _web.serving(app, door, setup):
+                        _log.info("the gateway is at %s", door.url)
+                        await crew.wait()
+
+
+async def run_feed(setup: Setup, door: _web.Door) -> None:
+    while True:
+        port = RemotePort(Reader(setup.redis, Keys(setup.partition)), "")
+        with closing(Clock()) as clock, _starting_over():
+            feed = setup.feed(clock)
+            port.listeners.append(feed)
+            await port.start()
+            async with Crew() as crew:
+                crew.start(port.follow())
+                if not feed.summaries():
+                    _log.info("waiting for an engine to open the markets")
+                while not feed.summaries():
+                    await crew.wait(0.05)
+                async with _web.serving(
+                    _web.build_app(setup, port.problem, feed=feed), door, setup
+                ):
+                    _log.info("the feed is at %s", door.url)
+                    await crew.wait()
+
+
+@contextmanager
+def _starting_over() -> Iterator[None]:
+    """Clients are dropped and resume, just as if the process had been restarted."""
+    try:
+        yield
+    except Missing as error:
+        _log.warning("fell behind the journal's trimming (%s); starting over", error)

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+
+from tickyard._scenario import BUILT_IN
+
+DEFAULT_SCENARIO = "three-modes"
+LOOPBACK = "127.0.0.1"
+
+ScenarioName: TypeAlias = Annotated[
+    str,
+    typer.Argument(
+        envvar="TICKYARD_SCENARIO", help=f"A TOML file, or one of: {', '.join(BUILT_IN)}."
+    ),
+]
+Port: TypeAlias = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+Host: TypeAlias = Annotated[
+    str, typer.Option(envvar="TICKYARD_HOST", help="The address to listen on.")
+]
+DataDir: TypeAlias = Annotated[
+    Path | None,
+    typer.Option(envvar="TICKYARD_DATA_DIR", help="For state and keys. [default: .tickyard/NAME]"),
+]
+OutsideRedis: TypeAlias = Annotated[
+    str | None,
+    typer.Option(envvar="TICKYARD_REDIS_URL", help="Use this Redis, not the embedded one."),
+]
+SharedRedis: TypeAlias = Annotated[
+    str, typer.Option(envvar="TICKYARD_REDIS_URL", help="The Redis, or a node of the cluster.")
+]
+Mode: TypeAlias = Annotated[str | None, typer.Option(help="Run every market in this mode.")]
+Partition: TypeAlias = Annotated[
+    str, typer.Option(envvar="TICKYARD_PARTITION", help="Which of the scenario's partitions.")
+]
+AllowHost: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(envvar="TICKYARD_ALLOW_HOST", help="A further name that clients reach us by."),
+]
+AllowOrigin: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(envvar="TICKYARD_ALLOW_ORIGIN", help="A web origin whose pages may call us."),
+]
+FeedUrl: TypeAlias = Annotated[
+    str | None, typer.Option(envvar="TICKYARD_FEED_URL", help="The feed, where it runs apart.")
+]
+SnapshotEvery: TypeAlias = Annotated[int, typer.Option(min=1, help="Events between snapshots.")]

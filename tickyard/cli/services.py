@@ -1,0 +1,143 @@
+"""`tickyard engine`, `gateway`, `feed` and `bots`"""
+
+import logging
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from protocol.durations import positive_us
+from protocol.errors import TickyardError
+from protocol.scenario import Scenario
+from protocol.terms import DEFAULT_PARTITION
+from tickyard._data_folder import DEFAULT_PARENT, secrets_for
+from tickyard._scenario import find_scenario, load_scenario
+from tickyard.cli import access
+from tickyard.cli import options as o
+from tickyard.cli.running import run_until_signal
+
+if TYPE_CHECKING:
+    from tickyard._services import Setup
+
+
+def _load(
+    service: str, name: str, data_dir: Path | None, mode: str | None = None
+) -> tuple[Scenario, Path]:
+    logging.basicConfig(format=f"%(asctime)s {service} %(levelname)s %(message)s", force=True)
+    logging.getLogger("tickyard").setLevel(logging.INFO)
+    path = find_scenario(name)
+    return load_scenario(path, mode), data_dir or DEFAULT_PARENT / path.stem
+
+
+def _serve(
+    loaded: tuple[Scenario, Path],
+    redis_url: str,
+    partition: str,
+    run: Callable[["Setup"], Awaitable[None]],
+    warn: bool = False,
+) -> None:
+    from engine.store.connection import connected
+    from tickyard._services import Setup
+
+    scenario, folder = loaded
+    own = scenario.partition(partition)
+    kept = secrets_for(own, folder)
+
+    async def main() -> None:
+        async with connected(redis_url, warn=warn, wait_s=10) as redis:
+            await run(Setup(own, folder, kept, redis, partition))
+
+    run_until_signal(main)
+
+
+def engine(
+    redis_url: o.SharedRedis,
+    scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
+    data_dir: o.DataDir = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+    mode: o.Mode = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Serve /healthz and /metrics here.")
+    ] = None,
+    host: o.Host = o.LOOPBACK,
+    allow_host: o.AllowHost = None,
+    lease: Annotated[str, typer.Option(help="How long a silent engine keeps the lead.")] = "1500ms",
+    snapshot_every: o.SnapshotEvery = 50_000,
+) -> None:
+    """Run the matching engine alone. A second one stands by, and takes over if the first fails."""
+    from tickyard._split import run_engine
+    from tickyard._web import Door
+
+    try:
+        lease_ms = max(1, positive_us(lease, "it") // 1000)
+    except ValueError as error:
+        raise TickyardError(f"--lease: {error}") from None
+    loaded = _load("engine", scenario, data_dir, mode)
+    door = None if port is None else Door(host, port, allow_host or ())
+
+    async def run(setup: "Setup") -> None:
+        setup.lease_ms, setup.snapshot_every = lease_ms, snapshot_every
+        await run_engine(setup, door)
+
+    _serve(loaded, redis_url, partition, run, warn=True)
+
+
+def gateway(
+    redis_url: o.SharedRedis,
+    scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
+    data_dir: o.DataDir = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+    port: o.Port = 8080,
+    host: o.Host = o.LOOPBACK,
+    feed_url: o.FeedUrl = None,
+    allow_host: o.AllowHost = None,
+    allow_origin: o.AllowOrigin = None,
+) -> None:
+    """Run a gateway alone: orders, accounts and the operator's routes."""
+    from tickyard._split import run_gateway
+    from tickyard._web import Door
+
+    loaded = _load("gateway", scenario, data_dir)
+    door = Door(host, port, allow_host or (), allow_origin or ())
+    _serve(loaded, redis_url, partition, lambda setup: run_gateway(setup, door, feed_url))
+
+
+def feed(
+    redis_url: o.SharedRedis,
+    scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
+    data_dir: o.DataDir = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+    port: o.Port = 8081,
+    host: o.Host = o.LOOPBACK,
+    allow_host: o.AllowHost = None,
+    allow_origin: o.AllowOrigin = None,
+) -> None:
+    """Run a market-data feed alone."""
+    from tickyard._split import run_feed
+    from tickyard._web import Door
+
+    loaded = _load("feed", scenario, data_dir)
+    door = Door(host, port, allow_host or (), allow_origin or ())
+    _serve(loaded, redis_url, partition, lambda setup: run_feed(setup, door))
+
+
+def bots(
+    scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
+    url: access.Url = None,
+    feed_url: o.FeedUrl = None,
+    data_dir: o.DataDir = None,
+    partition: Annotated[
+        str | None, typer.Option(envvar="TICKYARD_PARTITION", help="Only this partition's bots.")
+    ] = None,
+) -> None:
+    """Run a scenario's bots against a live exchange."""
+    from tickyard._crowd import Plan, play_all
+
+    loaded, folder = _load("bots", scenario, data_dir)
+    own = loaded if partition is None else loaded.partition(partition)
+    if not own.seats():
+        raise TickyardError("the scenario has no [[bot]] to run")
+    kept = secrets_for(own, folder)
+    plan = Plan(access.find_url(url, folder), kept.seed, own.seats(), kept.api_keys, [], feed_url)
+    run_until_signal(lambda: play_all(plan))
