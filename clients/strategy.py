@@ -1,6 +1,6 @@
 """A trading bot as plain callbacks. It has no I/O and no clock, so any driver can run it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from random import Random
 from typing import Protocol, Unpack
@@ -66,6 +66,14 @@ class Strategy:
 
     def on_reconnect(self) -> None:
         """The connection dropped and is back. Missed reports have been delivered."""
+
+    def believed_position(self) -> int | None:
+        """If the bot keeps its own count, return it, and `tickyard chaos` will check it."""
+        return None
+
+    def believed_orders(self) -> Collection[str]:
+        """The IDs that the bot means to leave open. `tickyard chaos` reports any others."""
+        return ()
 
     @property
     def now_us(self) -> int:

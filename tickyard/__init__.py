@@ -47,6 +47,7 @@ from protocol.trading import (
     Welcome,
 )
 from protocol.wire import Error
+from tickyard._private import PrivateExchange
 
 # isort: split
 from tickyard.dealer import Dealer  # It is built on the names above.
@@ -84,6 +85,7 @@ __all__ = [
     "OrdersUpdate",
     "Pong",
     "PositionClosed",
+    "PrivateExchange",
     "Quote",
     "Refused",
     "Rejected",

@@ -14,7 +14,7 @@ from urllib.parse import quote
 from protocol.errors import TickyardError
 
 _log = logging.getLogger("tickyard")
-SOCKET = "redis.sock"
+_WHERE = "socket.txt"
 _LONGEST_SOCKET_PATH = 100
 _OPTIONS = ["--port", "0", "--unixsocketperm", "600", "--save", "", "--logfile", ""]
 _OPTIONS += ["--appendonly", "yes", "--appendfsync", "always", "--loglevel", "warning"]
@@ -45,17 +45,33 @@ async def embedded_redis(folder: Path, hold: tuple[int, ...] = ()) -> AsyncItera
     folder = folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        socket = folder / SOCKET
+        socket = folder / "redis.sock"
         if len(os.fsencode(socket)) > _LONGEST_SOCKET_PATH:
             socket = Path(stack.enter_context(tempfile.TemporaryDirectory()), socket.name)
+            socket.with_name(_WHERE).symlink_to(folder / _WHERE)
+        (folder / _WHERE).write_text(str(socket))
         server = _Server(folder, socket, hold)
         try:
             await server.start()
             keeper = asyncio.create_task(server.keep_running())
             stack.callback(keeper.cancel)
-            yield f"unix://{quote(str(socket))}"
+            yield _url(socket)
         finally:
             await server.stop()
+
+
+async def running_at(folder: Path) -> str | None:
+    """The URL of the server that runs on this folder, if one does."""
+    with suppress(OSError):
+        socket = Path((folder / _WHERE).read_text())
+        # A copied folder still names the original's socket.
+        if (folder / _WHERE).samefile(socket.with_name(_WHERE)) and await _answers(socket):
+            return _url(socket)
+    return None
+
+
+def _url(socket: Path) -> str:
+    return f"unix://{quote(str(socket))}"
 
 
 class _Server:

@@ -62,7 +62,7 @@ def test_a_file_that_hides_one_of_ours_is_named(tmp_path, name):
 async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
     source, python = tmp_path / "source", tmp_path / "venv/bin/python"
     copy_packages(source, "*.so", "*.stamp", "__pycache__")
-    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", "pytest_tickyard.py"):
         shutil.copy(ROOT / name, source)
     run(sys.executable, "-m", "venv", tmp_path / "venv", check=True)
     # Optimising takes most of a build's time, and is not what this is about.

@@ -11,7 +11,7 @@ import typer
 from engine import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from tickyard import __version__
-from tickyard.cli import bot, init, match, replay, risk, services, up
+from tickyard.cli import bot, chaos, init, match, replay, risk, services, store, up
 
 app = typer.Typer(
     add_completion=False,
@@ -23,6 +23,8 @@ command: Callable[..., None]
 for command in (up.up, init.init, bot.bot, match.match, replay.replay):
     app.command()(command)
 for command in (services.engine, services.gateway, services.feed, services.bots):
+    app.command()(command)
+for command in (chaos.chaos, store.audit, store.export):
     app.command()(command)
 app.add_typer(risk.app, name="risk")
 

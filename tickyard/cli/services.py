@@ -137,7 +137,8 @@ def bots(
     loaded, folder = _load("bots", scenario, data_dir)
     own = loaded if partition is None else loaded.partition(partition)
     if not own.seats():
-        raise TickyardError("the scenario has no [[bot]] to run")
+        logging.getLogger("tickyard").info("the scenario has no [[bot]] to run")
+        return
     kept = secrets_for(own, folder)
     plan = Plan(access.find_url(url, folder), kept.seed, own.seats(), kept.api_keys, [], feed_url)
     run_until_signal(lambda: play_all(plan))

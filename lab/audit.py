@@ -1,0 +1,96 @@
+"""Checks a store against itself: its commands, its events, its snapshot and its account hashes."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from engine.core import recovery
+from engine.core.engine import Engine
+from engine.invariants import violations
+from engine.modes import new_engine
+from engine.statements import statement
+from engine.store.layout import account_fields, decode_events, decode_steps
+from engine.store.reader import Head, Reader
+from gateway.reports import addressed
+from protocol.errors import TickyardError
+from protocol.events import Event
+from protocol.state import State
+
+# The other fields of a hash use the prices of the moment when it was written.
+_EXACT = ("seq", "cash", "margin_reserved", "killed", "position:", "realised:", "closing:")
+_MOST_FINDINGS = 20
+
+
+class Audit(msgspec.Struct):
+    entries: int = 0
+    commands: int = 0
+    events: int = 0
+    accounts: int = 0
+    findings: list[str] = []
+
+
+async def audit(
+    reader: Reader, archive: Path, witness: Callable[[list[Event]], None] = lambda _: None
+) -> tuple[Audit, Engine]:
+    """Also returns the engine that the events lead to. `witness` sees each entry's events."""
+    head, result = await reader.head(with_accounts=True), Audit()
+    if not head.seq:
+        raise TickyardError("this store is empty")
+    replayed = new_engine()
+    rerun: Engine | None = new_engine()
+    seqs: dict[str, int] = {}
+    try:
+        async for entry in reader.history(archive / head.id, head.seq):
+            steps, events = decode_steps(entry.commands), decode_events(entry.events)
+            result.entries += 1
+            result.commands += sum(len(commands) for _, commands in steps)
+            result.events += len(events)
+            if rerun is not None:
+                for now_us, commands in steps:
+                    for command in commands:
+                        rerun.apply(command, now_us)
+                if rerun.take_events() != events:
+                    result.findings.append(
+                        f"entry {entry.seq}: its commands give other events than those recorded, "
+                        "so later ones were not run again"
+                    )
+                    rerun = None
+            for account, seq, _ in addressed(events):
+                if seq != seqs.get(account, 0) + 1:
+                    result.findings.append(
+                        f"{account}: report {seq} follows {seqs.get(account, 0)}"
+                    )
+                seqs[account] = seq
+            recovery.replay(replayed, events)
+            witness(events)
+            if entry.seq == head.snapshot_seq and not _is_snapshot_of(head, replayed):
+                result.findings.append(f"the snapshot is not the state after entry {entry.seq}")
+    except TickyardError as error:
+        result.findings.append(f"{error}; entries trimmed from Redis belong in {archive}")
+    except (msgspec.DecodeError, LookupError, ValueError) as error:
+        result.findings.append(f"the journal breaks down near entry {result.entries}: {error!r}")
+    else:
+        result.findings += violations(replayed) + _hashes(head, replayed)
+    result.accounts = len(replayed.context.accounts)
+    del result.findings[_MOST_FINDINGS:]
+    return result, replayed
+
+
+def _is_snapshot_of(head: Head, engine: Engine) -> bool:
+    stored, ours = msgspec.msgpack.decode(head.snapshot, type=State), recovery.snapshot(engine)
+    # A command that had no effect moves the clock and leaves no event.
+    return msgspec.structs.replace(stored, now_us=ours.now_us) == ours
+
+
+def _hashes(head: Head, engine: Engine) -> list[str]:
+    found = []
+    for name, account in engine.context.accounts.items():
+        ours, stored = account_fields(statement(account)), head.accounts.get(name, {})
+        for field in sorted({*ours, *stored}):
+            if field.startswith(_EXACT) and ours.get(field) != stored.get(field):
+                found.append(
+                    f"{name}: Redis has {field} {stored.get(field)}, "
+                    f"but the journal gives {ours.get(field)}"
+                )
+    return found

@@ -1,0 +1,88 @@
+"""A store's history as tables of orders, trades and positions."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from decimal import Decimal
+from pathlib import Path
+
+from engine.core import recovery
+from engine.core.engine import Engine
+from engine.modes import new_engine
+from engine.statements import statement
+from engine.store.layout import decode_events
+from engine.store.reader import Reader
+from lab.tables import Row, open_table
+from protocol import events
+from protocol.errors import TickyardError
+from protocol.listing import Listing
+
+_MARKET: dict[str, type] = {"ts_us": int, "symbol": str, "venue": str}
+COLUMNS: dict[str, dict[str, type]] = {
+    "orders": _MARKET
+    | {"account": str, "seq": int, "id": str, "event": str, "side": str, "price": Decimal}
+    | {"qty": int, "tif": str, "reason": str},
+    "trades": _MARKET
+    | {"trade_id": int, "price": Decimal, "qty": int, "taker": str, "buyer": str, "buy_id": str}
+    | {"seller": str, "sell_id": str, "closure": bool},
+    "positions": {"account": str, "cash": Decimal, "symbol": str, "qty": int}
+    | {"average_price": Decimal, "realised": Decimal, "unrealised": Decimal},
+}
+
+
+async def export(reader: Reader, archive: Path, out: Path, kind: str) -> dict[Path, int]:
+    """Streams the whole history. Returns each file with its number of rows."""
+    head, engine = await reader.head(), new_engine()
+    if not head.seq:
+        raise TickyardError("this store is empty")
+    listings: dict[int, Listing] = {}
+    with ExitStack() as stack:
+        tables = {
+            name: stack.enter_context(closing(open_table(out / f"{name}.{kind}", columns)))
+            for name, columns in COLUMNS.items()
+        }
+        async for entry in reader.history(archive / head.id, head.seq):
+            happened = decode_events(entry.events)
+            recovery.replay(engine, happened)
+            for event in happened:
+                if isinstance(event, events.MarketSet):
+                    listings[event.market] = Listing(event)
+                elif isinstance(event, events.Traded):
+                    tables["trades"].add(_trade(event, listings[event.market]))
+                elif row := _order(event, listings):
+                    tables["orders"].add(row)
+        for row in _positions(engine):
+            tables["positions"].add(row)
+    return {table.path: table.rows for table in tables.values()}
+
+
+def _trade(trade: events.Traded, market: Listing) -> Row:
+    where = (trade.ts_us, market.symbol, market.venue, trade.trade_id)
+    who = (trade.taker or None, trade.buyer, trade.buy_id, trade.seller, trade.sell_id)
+    closure = trade.buy_closure or trade.sell_closure
+    return (*where, market.grid.price(trade.price), trade.qty, *who, closure)
+
+
+def _order(event: events.Event, listings: dict[int, Listing]) -> Row | None:
+    if isinstance(event, events.Rejected):
+        whose = (event.ts_us, None, None, event.account, event.seq, event.id)
+        return (*whose, "rejected", None, None, None, None, event.code)
+    if not isinstance(event, events.Accepted | events.Amended | events.Cancelled):
+        return None
+    market = listings[event.market]
+    head = (event.ts_us, market.symbol, market.venue, event.account, event.seq, event.id)
+    if isinstance(event, events.Cancelled):
+        return (*head, "cancelled", None, None, event.qty, None, event.reason)
+    price = market.grid.optional(event.price)
+    if isinstance(event, events.Amended):
+        return (*head, "amended", None, price, event.qty, None, None)
+    side, reason = "buy" if event.buy else "sell", "closure" if event.closure else None
+    return (*head, "accepted", side, price, event.qty, event.tif, reason)
+
+
+def _positions(engine: Engine) -> Iterator[Row]:
+    for account in map(statement, engine.context.accounts.values()):
+        for held in account.positions:
+            profits = (held.average_price, held.realised, held.unrealised)
+            yield (account.name, account.cash, held.symbol, held.qty, *profits)
+        if not account.positions:
+            yield (account.name, account.cash, None, 0, None, None, None)

@@ -1,0 +1,74 @@
+"""Writes rows to a CSV or a Parquet file, a few at a time."""
+
+import csv
+from decimal import Decimal
+from pathlib import Path
+from typing import TypeAlias
+
+from protocol.errors import TickyardError
+
+Row: TypeAlias = tuple[object, ...]
+_ROW_GROUP = 50_000
+
+
+class CsvTable:
+    def __init__(self, path: Path, columns: dict[str, type]) -> None:
+        self.path = path
+        self.rows = 0
+        self._file = path.open("w", newline="", encoding="utf-8")
+        self._writer = csv.writer(self._file)
+        self._writer.writerow(columns)
+
+    def add(self, row: Row) -> None:
+        self.rows += 1
+        self._writer.writerow(map(_no_formula, row))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _no_formula(cell: object) -> object:
+    """A spreadsheet would run an order's ID that looks like a formula."""
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+class ParquetTable:
+    def __init__(self, path: Path, columns: dict[str, type]) -> None:
+        try:
+            import pyarrow
+            import pyarrow.parquet
+        except ImportError:
+            raise TickyardError("Parquet needs pyarrow: pip install pyarrow") from None
+        types = {int: pyarrow.int64(), str: pyarrow.string(), bool: pyarrow.bool_()}
+        types[Decimal] = pyarrow.decimal128(38, 9)
+        self.path = path
+        self.rows = 0
+        self._schema = pyarrow.schema([(name, types[kind]) for name, kind in columns.items()])
+        self._writer = pyarrow.parquet.ParquetWriter(path, self._schema)
+        self._table = pyarrow.table
+        self._waiting: list[Row] = []
+
+    def add(self, row: Row) -> None:
+        self.rows += 1
+        self._waiting.append(row)
+        if len(self._waiting) == _ROW_GROUP:
+            self._flush()
+
+    def close(self) -> None:
+        self._flush()
+        self._writer.close()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            columns = [list(column) for column in zip(*self._waiting, strict=True)]
+            self._writer.write_table(self._table(columns, schema=self._schema))
+            self._waiting.clear()
+
+
+def open_table(path: Path, columns: dict[str, type]) -> CsvTable | ParquetTable:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return (ParquetTable if path.suffix == ".parquet" else CsvTable)(path, columns)
+    except OSError as error:
+        raise TickyardError(f"cannot write {path}: {error.strerror or error}") from None
