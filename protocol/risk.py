@@ -76,6 +76,7 @@ class Threshold(Struct):
     qty: int | None
     qty_without_closures: int | None
     exact: bool
+    halted: bool
 
 
 class CurvePoint(Struct):

@@ -34,6 +34,7 @@ class MarketState(Struct):
     orders: list[OrderState]
     last_number: int
     batch: int
+    first_price: int
     last_price: int
     volume: int
     trades: int

@@ -5,11 +5,13 @@ file uses nothing but the public plug-in interface, so it is a pattern for a mec
 """
 
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 
 from tickyard import Market, Mechanism, Order, Refused, TickyardError
 
 _DEFAULTS = {"price": "100", "spread_ticks": 2, "max_vol": 100, "impact_ticks": 1}
 _SLICES_AT_ONCE = 1_000  # One order must not hold the engine for long.
+_PAUSE_US = 50_000
 
 
 class Dealer(Mechanism):
@@ -22,8 +24,9 @@ class Dealer(Mechanism):
         )
         self.highest = int(10**9 / market.settings.tick)
         try:
-            self.opening = int(Decimal(str(given["price"])) / market.settings.tick)
-        except (InvalidOperation, ValueError, OverflowError):
+            price = Decimal(str(given["price"]))
+            self.opening = int(price / market.settings.tick) if 0 < price <= 10**9 else 0
+        except InvalidOperation:
             self.opening = 0
         if len(given) > len(_DEFAULTS) or not 0 < self.opening <= self.highest or not self.max_vol:
             names = ", ".join(_DEFAULTS)
@@ -32,17 +35,23 @@ class Dealer(Mechanism):
     def requote(self, bid: int, ask: int, bought: int) -> tuple[int, int]:
         """The paper's f. `bought` is the slice just dealt, and is negative if the dealer sold.
 
-        This one moves both quotes away by `impact_ticks` for a full slice, rounded up.
+        This one lowers both quotes by `impact_ticks` for each `max_vol` that the dealer holds.
         """
-        shift = -(-self.impact * abs(bought) // self.max_vol)
-        return (bid - shift, ask - shift) if bought > 0 else (bid + shift, ask + shift)
+        held = self.market.recall("held")
+        self.market.remember("held", held + bought)
+        shift = self._skew(held + bought) - self._skew(held)
+        return bid - shift, ask - shift
+
+    def _skew(self, held: int) -> int:
+        return int(Fraction(self.impact * held, self.max_vol))
 
     def check(self, order: Order) -> None:
         if order.tif == "fok" or order.post_only:
             raise Refused("not_supported", "a dealer market takes neither fok nor post_only")
 
     def takes_closure(self, buy: bool) -> bool:
-        return any(quote.buy != buy for quote in self.market.quotes())
+        pausing = self.market.timer_us is not None
+        return not pausing and any(quote.buy != buy for quote in self.market.quotes())
 
     def on_start(self) -> None:
         bid = (self.market.last_price or self.opening) - self.spread // 2
@@ -53,6 +62,8 @@ class Dealer(Mechanism):
         for _ in range(_SLICES_AT_ONCE):
             if not self._deal(order):
                 break
+        else:
+            self._pause()
         if order.tif != "gtc":
             self.market.cancel_unfilled(order)
         self.market.rest(order)
@@ -64,7 +75,10 @@ class Dealer(Mechanism):
             waiting = [self.market.book.next_match(quote) for quote in self.market.quotes()]
             if not any(self._deal(order) for order in waiting if order is not None):
                 return
-        self.market.wake_at(self.market.now_us + 1_000)
+        self._pause()
+
+    def _pause(self) -> None:
+        self.market.wake_at(self.market.now_us + _PAUSE_US)
 
     def _deal(self, order: Order) -> bool:
         """One slice. Returns whether anything changed."""

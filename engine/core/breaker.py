@@ -51,9 +51,12 @@ class Breaker:
         if self._kind and self._market.last_price:
             self._anchor(self._market.last_price * self._market.tick_nanos)
 
-    def forget(self) -> None:
-        self._market.remember("breaker.reference", 0)
-        self._market.remember("breaker.last", 0)
+    def reset(self) -> None:
+        """Its settings have changed, so it counts from their reference or else from now."""
+        last = self._market.last_price * self._market.tick_nanos
+        if self._kind:
+            self._anchor(self._reference or last)
+            self._market.remember("breaker.last", last)
 
     def _anchor(self, nanos: int) -> None:
         market = self._market
@@ -66,7 +69,7 @@ class Breaker:
         market = self._market
         last = market.last_price * market.tick_nanos
         if not market.recall("breaker.reference"):
-            self._anchor(self._reference or last)
+            self._anchor(self._reference or market.first_price * market.tick_nanos)
         elif (
             self._window_us and market.now_us - market.recall("breaker.since_us") >= self._window_us
         ):

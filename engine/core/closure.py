@@ -161,11 +161,14 @@ class Closer:
 
     def _taker(self, symbol: str, buy: bool) -> Mechanism | None:
         """The market that made the symbol's last trade, or else another of its venues."""
-        last = self._context.instruments[symbol].marked_by
-        venues = self._floor.directory.matching(symbol, "")
-        for index in [last, *venues] if last >= 0 else venues:
-            if self._floor.mechanisms[index].takes_closure(buy):
-                return self._floor.mechanisms[index]
+        floor, last = self._floor, self._context.instruments[symbol].marked_by
+        venues = floor.directory.matching(symbol, "")
+        trading = [index for index in venues if floor.markets[index].halt is None] or venues
+        for index in [last, *trading] if last in trading else trading:
+            # With a choice of venues, it must not be left waiting in one that has nothing for it.
+            useful = len(venues) == 1 or floor.markets[index].book.side(not buy).best() is not None
+            if useful and floor.mechanisms[index].takes_closure(buy):
+                return floor.mechanisms[index]
         return None
 
     def _order(self, mechanism: Mechanism, account: Account, position: Position) -> Order:

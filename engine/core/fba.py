@@ -20,7 +20,7 @@ class FrequentBatch(AuctionMechanism):
         self.admit(order)
         market.rest(order)
         # A closure that nothing can absorb waits in the book, and must not keep the clock busy.
-        if not order.closure or market.book.crossed():
+        if not order.closure or (market.timer_us is None and self.indicate().price):
             self._await_next_clear()
         if self._count and order.place == order.number and not order.closure:
             counted = market.recall("orders") if market.recall("of_batch") == market.batch else 0

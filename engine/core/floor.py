@@ -126,7 +126,7 @@ class Floor:
         market = mechanism.market
         self.context.events.append(rules)
         if moved_reference:
-            self._breakers[index].forget()
+            self._breakers[index].reset()
         if market.halt is None:
             market.start_batch()
             mechanism.on_start()

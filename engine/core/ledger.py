@@ -21,6 +21,7 @@ class Ledger:
         self.book = Book()
         self.last_number = 0
         self.batch = 0
+        self.first_price = 0
         self.last_price = 0
         self.volume = 0
         self.trades = 0
@@ -102,6 +103,7 @@ class Ledger:
         self.context.book_trade(account, position, signed, price * self.tick_nanos)
 
     def print_trade(self, price: int, qty: int, closure: bool) -> None:
+        self.first_price = self.first_price or price
         self.last_price = price
         self.instrument.mark = price * self.tick_nanos
         self.instrument.marked_by = self.index

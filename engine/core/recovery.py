@@ -33,6 +33,7 @@ def _market_state(market: Market) -> MarketState:
         [order_state(order) for order in market.book.orders()],
         market.last_number,
         market.batch,
+        market.first_price,
         market.last_price,
         market.volume,
         market.trades,
@@ -123,6 +124,7 @@ def _restore_market(market: Market, state: MarketState) -> None:
         order.batch = saved.batch
     market.last_number = state.last_number
     market.batch = state.batch
+    market.first_price = state.first_price
     market.last_price = state.last_price
     market.volume = state.volume
     market.closure_volume = state.closure_volume

@@ -11,9 +11,6 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
     """Refuses an order, not yet counted as open, that its owner may not place."""
     if account.killed:
         raise Refused("killed", "the operator has set this account's kill switch")
-    if account.max_order_qty and order.qty > account.max_order_qty:
-        message = f"qty {order.qty} is above this account's limit of {account.max_order_qty}"
-        raise Refused("order_limit", message)
     symbol = market.instrument.symbol
     position = account.positions.get(symbol)
     reach = order.left
@@ -27,6 +24,9 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
         reach += (
             position.buying_qty + position.qty if order.buy else position.selling_qty - position.qty
         )
+    if account.max_order_qty and order.qty > account.max_order_qty:
+        message = f"qty {order.qty} is above this account's limit of {account.max_order_qty}"
+        raise Refused("order_limit", message)
     if account.max_position and reach > account.max_position:
         message = (
             f"with its open orders the position in {symbol} could reach {reach}, "
@@ -77,6 +77,10 @@ def _value(market: Ledger, order: Order) -> int:
     limit = order.price * market.tick_nanos
     if order.buy and limit:
         return limit * order.left
+    if market.call is not None:
+        # Limits better than the indicative price are hidden too.
+        shown = market.call.price * market.tick_nanos or market.instrument.mark
+        return max(limit, shown) * order.left
     if market.sealed or market.rules.transparency == "price":
         # A refusal names an amount, which must tell nothing about a hidden book.
         return max(limit, market.instrument.mark) * order.left

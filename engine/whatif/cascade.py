@@ -4,14 +4,16 @@ These functions change the engine that they are given.
 """
 
 from engine.core.book import BookSide
+from engine.core.clearing import find_clearing
 from engine.core.engine import Engine
+from engine.core.market import Market
 from protocol import commands, events, risk
 from protocol.errors import Refused
 from protocol.marketdata import Level
 from protocol.money import PriceGrid, amount
 
 STRANGER = "what if"  # No real account can have a space in its name.
-_MOST_TIMERS = 10_000
+_MOST_TIMERS = 1_000
 _SHOWN_LEVELS = 20
 
 
@@ -31,10 +33,13 @@ def play(engine: Engine, question: risk.AskCascade) -> list[events.Event]:
         news = engine.take_events()
         happened += news
         involved |= {e.market for e in news if isinstance(e, events.Accepted) and e.closure}
-        crossed = [engine.markets[i] for i in sorted(involved) if engine.markets[i].book.crossed()]
-        if timers := [market.timer_us for market in crossed if market.timer_us is not None]:
+        # A halt ends the story: what happens at the reopening depends on who turns up for it.
+        markets = [engine.markets[i] for i in sorted(involved) if engine.markets[i].halt is None]
+        timers = [market.timer_us for market in markets if market.timer_us is not None]
+        sealed = [market for market in markets if market.sealed and _would_trade(market)]
+        if timers:
             engine.apply(commands.Tick(), min(timers))
-        elif sealed := [market for market in crossed if market.sealed and not market.halt]:
+        elif sealed:
             engine.apply(commands.Clear(sealed[0].index), 0)
         else:
             break
@@ -42,6 +47,10 @@ def play(engine: Engine, question: risk.AskCascade) -> list[events.Event]:
         if isinstance(event, events.Rejected):
             raise Refused(event.code, event.message)
     return happened
+
+
+def _would_trade(market: Market) -> bool:
+    return find_clearing(market.book, market.last_price, market.settings.pricing).price > 0
 
 
 def cascade(engine: Engine, question: risk.AskCascade) -> risk.Cascade:
@@ -53,11 +62,12 @@ def cascade(engine: Engine, question: risk.AskCascade) -> risk.Cascade:
     )
     happened = play(engine, question)
     accounts = engine.context.accounts
+    called = {event.account for event in happened if isinstance(event, events.MarginCalled)}
     pending = [
         risk.Remainder(name, symbol, position.qty)
         for name, account in accounts.items()
         for symbol, position in account.positions.items()
-        if position.called_at is not None
+        if position.called_at is not None and (symbol == market.settings.symbol or name in called)
     ]
     closed = [event for event in happened if isinstance(event, events.PositionClosed)]
     hurt = sorted({event.account for event in closed} | {each.account for each in pending})

@@ -17,6 +17,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from engine.core.engine import Engine
+from engine.core.market import Market
+from engine.core.triggers import trigger
 from engine.whatif.cascade import STRANGER, play
 from engine.whatif.fork import Copy
 from protocol import events, risk
@@ -56,7 +58,9 @@ def threshold(engine: Engine, question: risk.AskThreshold) -> risk.Threshold:
 
         return smallest(attempt, reaches, SEARCH_WITHIN_S if closures else 0)
 
-    qty, exact = search(True)
+    # Without closures a larger order never ends nearer, so bisection is the whole search.
+    plain = search(False)[0]
+    qty, exact = search(True) if _could_close(engine, market, buy) else (plain, True)
     return risk.Threshold(
         symbol=market.settings.symbol,
         venue=market.settings.venue,
@@ -65,9 +69,27 @@ def threshold(engine: Engine, question: risk.AskThreshold) -> risk.Threshold:
         target=grid.price(target),
         reachable=qty is not None,
         qty=qty,
-        qty_without_closures=search(False)[0],
+        qty_without_closures=plain,
         exact=exact,
+        halted=market.halt is not None,
     )
+
+
+def _could_close(engine: Engine, market: Market, buy: bool) -> bool:
+    """False only where no order on this side can bring about a closure."""
+    top = max([level.price for level in market.book.bids.levels()[:2]], default=0)
+    for account in engine.context.accounts.values():
+        held = None if account.unlimited else account.positions.get(market.settings.symbol)
+        if held is None or not (held.qty or held.buying_qty or held.selling_qty):
+            continue
+        if account.margin < NANOS or account.cross or held.called_at is not None:
+            return True
+        # Without leverage only a short can fall due, and only if the price rises.
+        if buy and (held.qty < 0 or held.selling_qty):
+            return True
+        if held.qty < 0 and trigger(account, held) < top * market.tick_nanos:
+            return True
+    return False
 
 
 def smallest(

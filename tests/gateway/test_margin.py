@@ -195,7 +195,7 @@ async def test_a_dealer_market_over_sockets(start):
     live = await start(ACCOUNTS + '[[market]]\nsymbol = "ACME"\nmode = "dealer"')
     fills = (await live.ok("POST", "/v1/orders", json=order("a", "sell", 150)))[1:]
     assert [pick(fill, "qty", "price") for fill in fills] == [(100, "99.99"), (50, "99.98")]
-    assert await live.levels() == ([["99.97", 100]], [["99.99", 100]])
+    assert await live.levels() == ([["99.98", 100]], [["100.00", 100]])
 
 
 async def test_the_operators_mistakes_are_named(live, operator, caplog):

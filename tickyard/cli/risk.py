@@ -134,14 +134,21 @@ def _cascade(cascade: Cascade) -> list[str]:
         f"{each.account} has {each.qty:,} {each.symbol} uncleared." for each in cascade.pending
     ]
     lines += [f"{name} has a deficit of {owed:f}." for name, owed in cascade.deficits.items()]
-    return lines + ["The market is halted."] * cascade.halted
+    return (
+        lines
+        + ["The market is halted, and what waits for its reopening is not shown."] * cascade.halted
+    )
 
 
 def _threshold(found: Threshold) -> list[str]:
     deal, goal = "sale" if found.side == "sell" else "purchase", f"{found.target:f}"
     if found.qty == 0:
         return [f"{found.symbol} is at {found.last_price:f}, which is at or beyond {goal} already."]
-    lines = [f"Unreachable: no {deal} takes {found.symbol} to {goal}."]
+    if found.halted:
+        return [f"{found.symbol} is halted, so no order moves its price now."]
+    lines = [f"Unreachable: no market {deal} takes {found.symbol} to {goal}."]
+    if not found.exact:
+        lines = [f"No market {deal} was found that takes {found.symbol} to {goal}."]
     if found.qty is not None:
         plain = found.qty_without_closures
         lines = [f"A {deal} of {found.qty:,} takes {found.symbol} to {goal}."]

@@ -167,6 +167,15 @@ def test_a_refusal_tells_nothing_of_a_hidden_book(rules):
     assert "700.00 needed" in pit.events[0].message
 
 
+def test_a_refusal_during_a_call_tells_only_the_indicative_price():
+    pit = Pit("ama")
+    pit.account("poor", cash=1)
+    pit.buy("A", 10, at=100)
+    pit.sell("B", 5, at=91)
+    pit.buy("x", 1, by="poor")
+    assert "100.00 needed" in pit.events[0].message
+
+
 def test_a_market_order_that_the_price_makes_unaffordable_is_cancelled(open_pit):
     pit = open_pit("fba")
     pit.account("poor", cash=500)

@@ -49,6 +49,25 @@ def test_a_fixed_halt_interrupts_a_cascade_and_starts_over_from_the_reopening(op
     assert pit.market.halt.reason == "breaker"
 
 
+def test_the_first_trade_is_the_reference_even_within_one_sweep(open_pit):
+    pit = open_pit(breaker=Breaker(kind="halt"))
+    pit.buy("a", 1, at=100)
+    pit.buy("b", 1, at=80)
+    assert pit.sell("s", 2)[-1] == ("halted",)
+
+
+def test_a_breaker_added_later_counts_from_the_last_trade(pit):
+    pit.trade_at(50)
+    pit.trade_at(100)
+    pit.apply(
+        commands.ChangeMarket(0, structs.replace(pit.market.settings, breaker=Breaker(kind="halt")))
+    )
+    pit.trade_at(98)
+    assert pit.market.halt is None
+    pit.trade_at(90)
+    assert pit.market.halt is not None
+
+
 def test_a_window_lets_a_slow_drift_through_but_not_a_fall(open_pit):
     pit = open_pit(breaker=Breaker(kind="halt", window="1s"))
     for second, price in enumerate((100, 97, 94, 91)):

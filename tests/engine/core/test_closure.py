@@ -127,6 +127,29 @@ def test_a_closure_finds_liquidity_on_another_venue(pit):
     assert pit.buy("b", 10, at=89, venue="east") == [("trade", "b", "X", 10, 89), ("closed", "X")]
 
 
+@pytest.mark.parametrize("halted", [False, True])
+def test_a_closure_is_not_left_waiting_on_a_venue_that_cannot_take_it(pit, halted):
+    pit.add_market("ACME", venue="east", mode="cda" if halted else "fba")
+    if halted:
+        pit.buy("frozen", 10, at=80, venue="east")
+        pit.apply(commands.Halt(1))
+    pit.holder("X", 10, 100, "0.05")
+    pit.trade_at(90)
+    assert pit.buy("b", 10, at=89) == [("trade", "b", "X", 10, 89), ("closed", "X")]
+
+
+def test_opposite_closures_with_no_price_to_trade_at_wait_quietly():
+    pit = Pit("fba")
+    for name, qty in (("long", 100), ("short", -100)):
+        pit.holder(name, qty, 100, "0.1", cash=10, margin_mode="cross")
+    assert (pit.market.book.crossed(), pit.engine.next_timer_us()) == (True, None)
+
+
+def test_an_order_that_only_reduces_is_not_held_to_the_size_limit(pit):
+    pit.holder("X", 50, 100, "0.5", max_order_qty=10)
+    assert pit.sell("out", 50, at=101, by="X") == []
+
+
 def cross_account(cash):
     pit = Pit()
     pit.add_market("BOLT")

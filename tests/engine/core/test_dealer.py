@@ -45,7 +45,23 @@ def test_traders_never_deal_with_each_other_until_the_mode_changes(pit):
 
 def test_a_cascade_runs_through_the_dealer(pit):
     pit.holder("X", 20, 100, "0.03")
-    assert deals(pit.sell("s", 11)) == [(10, 98), (1, 96), (10, 95), (10, 93)]
+    assert deals(pit.sell("s", 11)) == [(10, 98), (1, 96), (10, 96), (10, 94)]
+
+
+def test_small_orders_move_the_quotes_no_further_than_one_large_one(pit):
+    for number in range(10):
+        pit.buy(str(number), 1, by="X")
+    assert quotes(pit) == [(10, 100), (10, 104)]
+
+
+def test_a_huge_closure_is_dealt_in_turns():
+    pit = Pit("dealer", settings={"max_vol": 1, "impact_ticks": 0})
+    pit.holder("X", 2_500, 200, "0.01")
+    assert [len(deals(told)) for told in (pit.sell("s", 1), pit.at(50), pit.at(100))] == [
+        1_001,
+        1_000,
+        500,
+    ]
 
 
 def test_buying_power_ends_a_sweep():
@@ -74,7 +90,8 @@ def test_the_requoting_function_can_be_replaced(open_pit):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"max_vol": 0}, {"maxvol": 5}, {"price": "x"}, {"impact_ticks": 0.5}]
+    "settings",
+    [{"max_vol": 0}, {"maxvol": 5}, {"price": "x"}, {"price": "1e999999"}, {"impact_ticks": 0.5}],
 )
 def test_bad_settings_are_refused(settings):
     with pytest.raises(TickyardError, match="dealer's"):

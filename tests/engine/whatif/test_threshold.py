@@ -84,5 +84,5 @@ def test_a_percentage_counts_from_the_last_trade_and_a_dealer_never_runs_dry():
     pit = Pit("dealer", settings={"max_vol": 10})
     pit.buy("b", 1)
     found = threshold(pit.engine, AskThreshold(0, True, share_nanos=NANOS // 10))
-    assert (found.last_price, found.target, found.qty) == (101, 112, 101)
+    assert (found.last_price, found.target, found.qty) == (101, 112, 111)
     assert threshold(pit.engine, AskThreshold(0, False, 200 * NANOS)).qty == 0
