@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.depth import checksum
 from protocol.durations import duration_us, range_us
+from protocol.marketdata import FeedRequest
 from protocol.money import PriceGrid, amount, exact_nanos, price_nanos
-from protocol.trading import TradeRequest
+from protocol.trading import New, TradeRequest
 
 
 def test_durations():
@@ -73,3 +74,32 @@ def test_a_bad_message_neither_raises_nor_spoils_its_neighbour(codec, changes, j
     assert second.id == "a"
     assert isinstance(first, Unreadable) or "extra" not in changes
     assert all(isinstance(each, Unreadable) for each in reader.read(junk))
+
+
+@pytest.mark.parametrize("codec", [JSON, MSGPACK], ids=lambda codec: codec.name)
+@pytest.mark.parametrize("union", [TradeRequest, FeedRequest], ids=["trade", "feed"])
+@given(data=st.data())
+def test_a_damaged_frame_is_read_or_refused_and_its_answer_can_be_sent(codec, union, data):
+    messages = [
+        {"type": "subscribe", "channel": "book", "symbol": "X"},
+        {"type": "login", "api_key": "k"},
+    ]
+    messages.append(
+        {"type": "new", "id": "a", "symbol": "X", "side": "buy", "qty": 1, "price": "1.5"}
+    )
+    frame = bytearray(codec.encode(messages))
+    for _ in range(data.draw(st.integers(1, 3))):
+        at = data.draw(st.integers(0, len(frame) - 1))
+        frame[at : at + data.draw(st.integers(0, 2))] = data.draw(st.binary(max_size=2))
+    for message in Reader(codec, union).read(bytes(frame)):
+        assert isinstance(message, union | Unreadable)
+        assert codec.encode(message)
+
+
+@pytest.mark.parametrize("codec", [JSON, MSGPACK], ids=lambda codec: codec.name)
+@given(
+    name=st.text(min_size=1, max_size=64), qty=st.integers(1, 10**9), nanos=st.integers(1, 10**18)
+)
+def test_a_good_order_is_read_back_unchanged(codec, name, qty, nanos):
+    new = New(name, "X", "sell", qty, amount(nanos))
+    assert Reader(codec, TradeRequest).read(codec.encode(new)) == [new]

@@ -103,6 +103,12 @@ async def test_the_bots_and_clients_run(up, tmp_path):
     assert "carol's key" in await asyncio.to_thread(subprocess.check_output, command, text=True)
 
 
+def test_the_fixture_example(tmp_path):
+    (tmp_path / "test_mine.py").write_text(blocks("chaos", "python")[0])
+    command = [sys.executable, "-m", "pytest", "--strict-markers"]
+    assert "1 passed" in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+
 async def test_the_what_if_transcript(start):
     live = await start(example_2())
     await lay_book(live)

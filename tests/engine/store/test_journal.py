@@ -3,19 +3,12 @@ import asyncio
 import pytest
 
 from engine.replica import Replica
-from engine.store.connection import connected, durability_warnings
-from engine.store.embedded import embedded_redis
+from engine.store.connection import durability_warnings
 from engine.store.journal import Commit, Journal
 from engine.store.layout import Keys
 from protocol.errors import TickyardError
 from protocol.events import Declined
 from tests.live import eventually, order
-
-
-@pytest.fixture
-async def redis(tmp_path):
-    async with embedded_redis(tmp_path / "redis") as url, connected(url) as redis:
-        yield redis
 
 
 async def opened(redis, folder):

@@ -2,7 +2,7 @@ import pytest
 
 from engine.store import archive
 from protocol.errors import TickyardError
-from tests.live import ONE_MARKET, eventually, order, pick, start_exchange
+from tests.live import ONE_MARKET, eventually, order, pick
 
 PREFIX = "tickyard:v1:{main}:"
 
@@ -19,7 +19,9 @@ async def everything(live):
 
 @pytest.mark.parametrize("snapshot_every", [1, 4, 10_000])
 @pytest.mark.parametrize(("side", "other"), [("sell", "buy"), ("buy", "sell")])
-async def test_places_accounts_and_the_last_price_survive(tmp_path, snapshot_every, side, other):
+async def test_places_accounts_and_the_last_price_survive(
+    start_exchange, tmp_path, snapshot_every, side, other
+):
     async with start_exchange(tmp_path, snapshot_every=snapshot_every) as live:
         alice = await live.trader()
         for name in "AB":
@@ -39,7 +41,7 @@ async def test_places_accounts_and_the_last_price_survive(tmp_path, snapshot_eve
         assert again.json()["code"] == "duplicate_id"
 
 
-async def test_a_pending_auction_runs_after_a_restart_with_another_mode(tmp_path):
+async def test_a_pending_auction_runs_after_a_restart_with_another_mode(start_exchange, tmp_path):
     async with start_exchange(tmp_path, ONE_MARKET + 'mode = "fba"\ninterval = "never"') as live:
         await live.ok("POST", "/v1/orders", json=order("a", "sell", 5, "100"))
         await live.ok("POST", "/v1/orders", "bob", json=order("b", "buy", 2, "102"))
@@ -48,14 +50,14 @@ async def test_a_pending_auction_runs_after_a_restart_with_another_mode(tmp_path
         assert await live.levels() == ([], [["100.00", 3]])
 
 
-async def test_a_timer_set_before_a_restart_fires_after_it(tmp_path):
+async def test_a_timer_set_before_a_restart_fires_after_it(start_exchange, tmp_path):
     async with start_exchange(tmp_path) as live:
         await live.ok("POST", "/v1/orders", json=order("a", "sell", 5, "100", ttl="1s"))
     async with start_exchange(tmp_path) as live:
         assert (await (await live.trader(since=1)).next())["reason"] == "expired"
 
 
-async def test_a_changed_tick_is_refused_and_nothing_is_lost(tmp_path):
+async def test_a_changed_tick_is_refused_and_nothing_is_lost(start_exchange, tmp_path):
     async with start_exchange(tmp_path) as live:
         await live.ok("POST", "/v1/orders", json=order("a", "sell", 5, "100.01"))
     with pytest.raises(TickyardError, match=r"tick of 0\.01.*--data-dir"):

@@ -1,0 +1,67 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from lab.chaos.run import Chaos, run_chaos
+from tests.live import tickyard
+
+FORGETFUL = """
+from tickyard import Strategy
+
+class Forgetful(Strategy):
+    count = 0
+
+    def on_start(self):
+        self.every("100ms", self.act)
+        self.after("50ms", lambda: 1 / 0)
+
+    def act(self):
+        print("this must not spoil the JSON")
+        self.buy(2, "0.01", tif="ioc")
+        self.count += 2  # It takes every order for filled.
+
+    def on_stop(self):
+        self.buy(1, "0.01", id="forgotten")
+        self.buy(1, "0.01", id="kept")
+
+    def believed_position(self):
+        return self.count
+
+    def believed_orders(self):
+        return ["kept"]
+"""
+
+
+def test_a_short_run_loses_nothing_and_tells_how_a_bot_fared(tmp_path):
+    (tmp_path / "bot.py").write_text(FORGETFUL)
+    done = tickyard("chaos", "--seed", 1, "--kills", 8, "--bot", tmp_path / "bot.py", "--json")
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["findings"]) == (0, [])
+    assert {
+        result["faults"][f"kill {name}"] for name in ("engine", "gateway", "feed", "redis")
+    } == {2}
+    assert min(result["trades"], result["reconnections"], result["takeovers"]) > 1
+    bot = result["bot"]
+    assert (bot["position"], bot["orphaned_orders"], bot["exceptions"]) == (0, ["forgotten"], 1)
+    assert bot["believed_position"] > 0
+    assert "ZeroDivisionError" in bot["first_exception"]
+
+
+async def test_so_does_a_single_process(tmp_path):
+    outcome = await run_chaos(Chaos(seed=1, kills=4, split=False), tmp_path, print)
+    assert (outcome.findings, outcome.faults["kill exchange"]) == ([], 2)
+
+
+@pytest.mark.parametrize(
+    ("command", "fault", "words"),
+    [
+        ("up", "acknowledge_before_storing", "that it was sent are not in the journal"),
+        ("engine", "apply_a_batch_twice", "reached the engine twice"),
+    ],
+)
+async def test_the_checker_catches_a_broken_exchange(tmp_path, command, fault, words):
+    program = {command: [sys.executable, "-P", str(Path(__file__).with_name("sabotage.py")), fault]}
+    chaos = Chaos(seed=1, kills=3, modes=["cda"], split=command != "up", program=program)
+    assert words in "\n".join((await run_chaos(chaos, tmp_path, print)).findings)

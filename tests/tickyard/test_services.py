@@ -1,0 +1,176 @@
+"""The engine, gateways and feeds as processes of their own."""
+
+import asyncio
+import json
+from contextlib import AsyncExitStack
+
+import pytest
+
+from engine.store.layout import Keys
+from lab.chaos.rig import TICKYARD, Service, free_ports, open_rig, paused
+from tests.live import ACCOUNTS, ONE_MARKET, Live, eventually, order, pick, tickyard
+from tests.servers import cli, redis_cluster
+from tickyard import Operator
+
+KEYS = Keys()
+VALUED = ONE_MARKET + 'tick = "0.00000001"\n[[value]]\nevery = "never"\n'
+
+
+@pytest.fixture
+async def stack():
+    async with AsyncExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+async def rig(stack, tmp_path):
+    options = ["--lease", "600ms", "--snapshot-every", "50"]
+    return await stack.enter_async_context(open_rig(tmp_path, VALUED, engine_options=options))
+
+
+def launch(stack, folder, redis_url, *words):
+    shared = [str(folder / "scenario.toml"), "--data-dir", str(folder), "--redis-url", redis_url]
+    (port,) = free_ports(1)
+    service = Service(words[0], [*TICKYARD, *words, *shared], port, folder / f"{port}.log")
+    stack.callback(service.kill)
+    service.start()
+    return service
+
+
+async def talk_to(stack, service):
+    await service.healthy()
+    return Live(f"http://127.0.0.1:{service.port}", stack)
+
+
+async def test_any_number_of_gateways_and_feeds_agree(rig, stack, tmp_path):
+    more = [
+        launch(stack, tmp_path, rig.redis_url, "gateway", "--feed-url", rig.url("feed")),
+        launch(stack, tmp_path, rig.redis_url, "feed"),
+    ]
+    near, feed = Live(rig.url("gateway"), stack), Live(rig.url("feed"), stack)
+    far, other_feed = [await talk_to(stack, service) for service in more]
+    boss = await stack.enter_async_context(Operator(near.url, "admin-key"))
+    await boss.add_account("carol", api_key="carol-key")
+    await boss.set_value("ACME", 7)
+    await boss.set_latency("bob", order="1ms")
+    alice, carol = await near.trader(), await far.client("carol")
+    book = await carol.book("ACME")
+    await alice.ask(order("a", "sell", 5, "0.00000002"))
+    await carol.buy("ACME", 2)
+    assert pick(await alice.next(), "type", "left") == ("fill", 3)
+    await carol.until(lambda: book.asks() and book.asks()[0][1] == 3)
+    assert (await far.get("/v1/orders"))[0]["price"] == "0.00000002"
+    assert await far.get("/v1/admin/accounts/bob/latency", "admin") == {"order": "1ms"}
+    assert (await boss.closure("ACME", "buy", 9)).volume == 3
+    for each in (feed, other_feed):
+        watcher = await each.watcher("value", "carol")
+        assert (await watcher.next())["value"] == "7.00"
+    assert "feed's own port" in (await near.call("GET", "/v1/markets")).json()["message"]
+
+
+async def test_a_paused_engine_that_wakes_after_the_takeover_writes_nothing(rig, stack):
+    live = Live(rig.url("gateway"), stack)
+    alice, old = await live.trader(), await rig.leader()
+    await alice.ask(order("before", "buy", 1, "9"))
+    async with paused(old.pid):
+        # Its read of the requests is waiting in Redis, so it has this order in hand when it wakes.
+        assert (await alice.ask(order("during", "buy", 1, "9")))["seq"] == 2
+        before = [await rig.redis.dump(key) for key in (KEYS.journal, KEYS.account("alice"))]
+        epoch = await rig.meta("epoch")
+    await eventually(lambda: "taken over" in old.log.read_text())
+    assert [await rig.redis.dump(key) for key in (KEYS.journal, KEYS.account("alice"))] == before
+    assert (await rig.meta("epoch"), await old.leads()) == (epoch, False)
+    (await rig.leader()).kill()
+    assert (await alice.ask(order("after", "buy", 1, "9")))["seq"] == 3
+    assert await old.leads()
+
+
+async def test_a_killed_gateway_still_cancels_on_disconnect(rig, stack):
+    live, feed = Live(rig.url("gateway"), stack), Live(rig.url("feed"), stack)
+    await (await live.trader(cancel_on_disconnect=True)).ask(order("a", "buy", 1, "9"))
+    await (await live.trader("bob")).ask(order("a", "buy", 2, "9"))
+    watcher = await feed.watcher("quotes")
+    rig.services["gateway"].kill()
+    while (await watcher.next())["bid_qty"] != 3:
+        pass
+    assert (await watcher.next())["bid_qty"] == 2
+
+
+async def test_a_feed_that_falls_behind_the_trimming_starts_over(rig, stack):
+    client = await Live(rig.url("gateway"), stack).client(feed_url=rig.url("feed"))
+    book = await client.book("ACME")
+    async with paused(rig.services["feed"].pid):
+        for _ in range(300):
+            await client.buy("ACME", 1, 9)
+    await client.until(lambda: book.live and book.bids() == [(9, 300)])
+    assert "starting over" in rig.services["feed"].log.read_text()
+
+
+async def test_while_redis_is_full_or_no_engine_runs_health_says_why(rig, stack):
+    live = Live(rig.url("gateway"), stack)
+    alice = await live.trader()
+
+    async def problem():
+        return (await live.call("GET", "/healthz")).json()["problem"]
+
+    await rig.redis.config_set("maxmemory", 1)
+    answer = asyncio.create_task(alice.ask(order("a", "buy", 1, "9")))
+    assert "maxmemory" in await eventually(problem)
+    assert not answer.done()
+    await rig.redis.config_set("maxmemory", 0)
+    assert (await answer)["type"] == "accepted"
+    await rig.healthy()
+    for name in ("engine-a", "engine-b"):
+        rig.services[name].kill()
+    assert await eventually(problem) == "no engine holds the lease"
+
+
+async def test_a_request_that_kills_one_engine_does_not_kill_the_next(stack, tmp_path):
+    (tmp_path / "bomb.py").write_text(
+        "from tickyard import Mechanism\n"
+        "class Bomb(Mechanism):\n"
+        "    def on_order(self, order):\n"
+        "        assert order.qty != 13\n"
+    )
+    rig = await stack.enter_async_context(open_rig(tmp_path, ONE_MARKET + 'mode = "bomb.py"'))
+    live = Live(rig.url("gateway"), stack)
+    refused = await live.call("POST", "/v1/orders", json=order("a", "buy", 13, "9"))
+    assert "made an engine fail" in refused.json()["message"]
+    await live.ok("POST", "/v1/orders", json=order("b", "buy", 1, "9"))
+
+
+def test_up_does_not_take_a_redis_from_a_live_engine(rig, tmp_path):
+    done = tickyard("up", "empty", "--port", 0, "--redis-url", rig.redis_url, cwd=tmp_path)
+    assert "another engine is using this Redis" in done.stderr
+
+
+async def test_partitions_on_a_redis_cluster(stack, tmp_path):
+    ports = await stack.enter_async_context(redis_cluster(tmp_path / "cluster"))
+    url, symbols = f"redis://127.0.0.1:{ports[0]}", {"a": "ACME", "b": "BOLT"}
+    markets = [f'[[market]]\nsymbol = "{s}"\npartition = "{name}"\n' for name, s in symbols.items()]
+    (tmp_path / "scenario.toml").write_text(ACCOUNTS + "".join(markets))
+    services = {
+        name: [
+            launch(stack, tmp_path, url, kind, "--partition", name)
+            for kind in ("engine", "gateway")
+        ]
+        for name in symbols
+    }
+    lives = {name: await talk_to(stack, services[name][1]) for name in symbols}
+    for qty, (name, symbol) in enumerate(symbols.items(), 1):
+        await lives[name].ok("POST", "/v1/orders", json=order("s", "sell", 9, "100", symbol=symbol))
+        await lives[name].ok(
+            "POST", "/v1/orders", "bob", json=order("b", "buy", qty, symbol=symbol)
+        )
+    assert (
+        await lives["b"].call("POST", "/v1/orders", json=order("x", "buy", 1))
+    ).status_code == 404
+    services["b"][0].kill()
+    launch(stack, tmp_path, url, "engine", "--partition", "b")
+    cash = [(await live.get("/v1/account", "bob"))["cash"] for live in lives.values()]
+    assert cash == ["999900.00", "999800.00"]
+    assert sorted(bool(cli(port, "keys", "tickyard:*")) for port in ports) == [False, True, True]
+    done = await asyncio.to_thread(
+        tickyard, "audit", "--data-dir", tmp_path, "--redis-url", url, "--partition", "b", "--json"
+    )
+    assert pick(json.loads(done.stdout), "accounts", "findings") == (2, [])
