@@ -14,6 +14,7 @@ x-tickyard: &tickyard
     TICKYARD_SCENARIO: ${TICKYARD_SCENARIO:-three-modes}
     TICKYARD_DATA_DIR: /data
     TICKYARD_REDIS_URL: redis://redis:6379
+    TICKYARD_FEED_URL: http://feed:8081
     TICKYARD_HOST: 0.0.0.0
     TICKYARD_ALLOW_HOST: gateway feed
 
@@ -87,8 +88,13 @@ services:
     build: .
     init: true
     profiles: [chaos]
+    volumes:
+      - chaos:/data
+    environment:
+      TMPDIR: /data  # A failed run leaves its store and logs here.
     command: [tickyard, chaos, --kills, "${TICKYARD_CHAOS_KILLS:-20}"]
 
 volumes:
+  chaos:
   data:
   redis:

@@ -66,6 +66,8 @@ class Connection:
             ) from None
         except (OSError, ValueError, WebSocketException) as error:
             reason = str(error) or "it did not answer"
+            if self._url.endswith("/v1/feed"):
+                reason += ". Where the feed runs apart, give its address as --feed-url or feed_url"
             raise TickyardError(f"cannot reach an exchange at {self._url}: {reason}") from None
 
     async def run(self) -> None:

@@ -32,6 +32,10 @@ class _Transport(Client):
         try:
             if self._failure is None:
                 action()
+        except SystemExit as error:
+            if self.on_error is None:
+                raise
+            self.on_error(RuntimeError(f"the bot called sys.exit({error.code!r})"))
         except Exception as error:
             (self.on_error or self._fail)(error)
 

@@ -1,5 +1,6 @@
 """One connection to `/v1/feed`."""
 
+import asyncio
 from functools import partial
 
 from fastapi import WebSocket
@@ -64,6 +65,8 @@ class Session:
                     self._peer.close(error)
                 else:
                     self.send(Parcel(error), "")
+            # A frame full of requests for snapshots must not hold everyone else up.
+            await asyncio.sleep(0)
 
     def _handle(self, request: FeedRequest | Unreadable) -> None:
         if isinstance(request, Unreadable):

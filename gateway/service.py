@@ -8,7 +8,7 @@ from gateway.reports import Reportable, Reporter, addressed
 from protocol.admission import admit
 from protocol.commands import Command
 from protocol.errors import Refused, unknown
-from protocol.events import AccountSet, Declined, Event, MarketSet, Rejected, Traded
+from protocol.events import AccountSet, Declined, Event, MarketSet, Rejected, TetherSet, Traded
 from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.live.metrics import Metrics
@@ -82,6 +82,9 @@ class Gateway:
                 self.reporter.list_market(event)
             elif type(event) is AccountSet:
                 admit(event.terms, self.keys, self.network)
+            elif type(event) is TetherSet and event.given_up and event.gateway == self.name:
+                # We were only stalled. Its clients log in again, and so are watched again.
+                self.desk(event.account).disconnect()
             elif type(event) is Traded:
                 trades += 1
             elif type(event) is Rejected:

@@ -36,7 +36,7 @@ async def audit(
     """Also returns the engine that the events lead to. `witness` sees each entry's events."""
     head, result = await reader.head(with_accounts=True), Audit()
     if not head.seq:
-        raise TickyardError("this store is empty")
+        raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
     replayed = new_engine()
     rerun: Engine | None = new_engine()
     seqs: dict[str, int] = {}

@@ -33,7 +33,7 @@ async def export(reader: Reader, archive: Path, out: Path, kind: str) -> dict[Pa
     """Streams the whole history. Returns each file with its number of rows."""
     head, engine = await reader.head(), new_engine()
     if not head.seq:
-        raise TickyardError("this store is empty")
+        raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
     listings: dict[int, Listing] = {}
     with ExitStack() as stack:
         tables = {

@@ -189,6 +189,7 @@ class TetherSet(_Stored, tag=21):
     account: str
     gateway: str
     connections: int
+    given_up: bool = False  # The engine took the gateway for dead.
 
 
 Event: TypeAlias = (

@@ -9,13 +9,15 @@ import logging
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import count
 
 import msgspec
 import uvloop
 
+from clients.client import Client
 from clients.runner import run_strategy
 from clients.settings import configure
-from protocol.errors import TickyardError
+from protocol.errors import Refused, TickyardError
 from protocol.scenario import Seat
 from tickyard._scenario import find_strategy
 
@@ -70,6 +72,22 @@ async def play(plan: Plan, seat: Seat) -> None:
         _log.error("the bot %s stopped: %s", seat.account, error)
     except Exception:
         _log.exception("the bot %s stopped", seat.account)
+
+
+async def wait_for_exchange(plan: Plan) -> None:
+    """Services start in any order. A wrong key is no reason to wait, though."""
+    for attempt in count():
+        try:
+            async with Client(
+                plan.url, plan.api_keys[plan.seats[0].account], feed_url=plan.feed_url
+            ):
+                return
+        except Refused:
+            raise
+        except TickyardError as error:
+            if attempt % 60 == 0:
+                _log.info("waiting: %s", error)
+            await asyncio.sleep(0.5)
 
 
 async def play_all(plan: Plan) -> None:

@@ -1,17 +1,40 @@
 """What stands in front of every route: who may call, how many at once, and an answer at the end."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from protocol.errors import Refused
 from protocol.live.http import answer_refusal
 from protocol.live.metrics import Metrics
+
+
+def impatient_http(within_s: float) -> type[H11Protocol]:
+    """uvicorn by itself waits for ever on a socket that never completes a request."""
+
+    class Impatient(H11Protocol):
+        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            super().connection_made(transport)
+            self.loop.call_later(within_s, self._look, None)
+
+        def _look(self, before: object) -> None:
+            if self.transport.is_closing() or self.transport.get_protocol() is not self:
+                return
+            cycle = self.cycle
+            # It is their turn before a request, between two, and in the middle of a body.
+            their_turn = cycle is None or cycle.response_complete or cycle.more_body
+            if their_turn and cycle is before:
+                self.transport.close()
+            else:
+                self.loop.call_later(within_s, self._look, cycle if their_turn else self)
+
+    return Impatient
 
 
 class Guard:
@@ -24,18 +47,24 @@ class Guard:
         origins: Sequence[str],
         most: int,
         metrics: Metrics,
+        has_markets: Callable[[], object],
     ) -> None:
         self._app = app
         self._hosts = {"localhost", *(host.lower() for host in hosts)}
         self._origins = {origin.lower().rstrip("/") for origin in origins}
         self._most = most
         self._metrics = metrics
+        self._has_markets = has_markets
+        self._ready = False
         self._open = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._check(Headers(scope=scope))
         if refusal is None and self._open >= self._most and scope["path"] != "/healthz":
             refusal = Refused("too_many_connections", f"the limit is {self._most} connections")
+        self._ready = self._ready or bool(self._has_markets())
+        if refusal is None and not self._ready and scope["path"] != "/metrics":
+            refusal = Refused("unavailable", "no engine has opened the markets yet")
         if refusal is not None:
             await answer_refusal(refusal)(scope, receive, send)
             return

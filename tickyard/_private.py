@@ -29,6 +29,7 @@ class PrivateExchange:
         self._scenario = str(scenario or "empty")
         self._options = ["--no-bots"] * (not bots) + (["--mode", mode] if mode else [])
         self._keys: dict[str, str] = {}
+        self._latency: dict[str, dict[str, object]] = {}
         self._stack = ExitStack()
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -66,6 +67,7 @@ class PrivateExchange:
 
         with ThreadPoolExecutor(1) as thread:
             thread.submit(asyncio.run, call()).result()
+        self._latency[account] = links
 
     def restart(self) -> None:
         """Kills the exchange as a crash would, and starts it again on the same port and data."""
@@ -73,6 +75,8 @@ class PrivateExchange:
             self._process.kill()
         self._stop()
         self._start(self.url.rpartition(":")[2])
+        for account, links in self._latency.items():
+            self.set_latency(account, **links)
 
     def _start(self, port: str) -> None:
         log = self._folder / "up.log"

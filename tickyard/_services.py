@@ -9,6 +9,7 @@ from pathlib import Path
 from redis.asyncio import Redis
 
 from engine.core import recovery
+from engine.core.engine import Engine
 from engine.modes import check_market
 from engine.port import EnginePort, Listener, submit
 from engine.replica import Replica
@@ -70,6 +71,17 @@ class Setup:
     def feed(self, clock: Clock) -> Feed:
         return Feed(self.scenario, self.keyring(), self.network(clock), clock)
 
+    def check_fit(self, engine: Engine) -> None:
+        ticks = {(m.settings.symbol, m.settings.venue): m.settings.tick for m in engine.markets}
+        for market in self.scenario.markets:
+            if (tick := ticks.get((market.symbol, market.venue), market.tick)) != market.tick:
+                raise TickyardError(
+                    f"{market.symbol} is stored with a tick of {tick:f}, which cannot change to "
+                    f"{market.tick:f}. Nothing was altered. Put the tick back, give the market "
+                    "another symbol, or start afresh: with another --data-dir, or with an empty "
+                    "database if you give --redis-url"
+                )
+
     def check_rules(self, settings: MarketSettings) -> None:
         """A request may choose among the mechanisms that are known, but may not load code."""
         named = [market.mode for market in self.scenario.markets]
@@ -95,6 +107,7 @@ async def leading(
 ) -> AsyncIterator[Crew]:
     """Runs an engine that holds the lease, with the scenario's markets and accounts opened."""
     scenario, seed = setup.scenario, setup.secrets.seed
+    setup.check_fit(sequencer.engine)
     sequencer.listeners += listeners + [
         PublicValue(value, scenario.symbols_of(value), seed, clock, sequencer.broadcast)
         for value in scenario.values
@@ -109,15 +122,7 @@ async def leading(
         crew.start(journal.keep_lease())
         matching = crew.start(sequencer.run())
         stack.enter_context(setup.metrics.leading.track_inprogress())
-        try:
-            await crew.guard(submit(sequencer, opening_commands(scenario, seed)))
-        except TickyardError as error:
-            if error is not sequencer.failure:
-                raise
-            raise TickyardError(
-                f"{error}. Nothing was changed. Mend the scenario, or start afresh with another "
-                f"--data-dir than {setup.folder} (or another --redis-url)"
-            ) from None
+        await crew.guard(submit(sequencer, opening_commands(scenario, seed)))
         try:
             yield crew
         finally:

@@ -6,7 +6,6 @@ import secrets
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, closing, contextmanager, suppress
 
-from engine.port import submit
 from engine.remote.port import RemotePort
 from engine.remote.server import Server
 from engine.replica import Replica
@@ -37,7 +36,7 @@ async def run_engine(setup: Setup, door: _web.Door | None) -> None:
             )
         while True:
             try:
-                await _lead(setup, journal, await _stand_by(journal))
+                await _lead(setup, journal, await _stand_by(setup, journal))
             except (Deposed, Missing) as error:
                 _log.warning("%s; standing by", error)
             finally:
@@ -45,9 +44,10 @@ async def run_engine(setup: Setup, door: _web.Door | None) -> None:
             journal = setup.journal()
 
 
-async def _stand_by(journal: Journal) -> Replica:
+async def _stand_by(setup: Setup, journal: Journal) -> Replica:
     replica, loop = Replica(journal.reader), asyncio.get_running_loop()
     await replica.load()
+    setup.check_fit(replica.engine)
     _log.info("standing by at journal entry %d", replica.seq)
     while not await journal.acquire():
         until = loop.time() + _TRY_LEASE_EVERY_S
@@ -87,11 +87,8 @@ async def run_gateway(setup: Setup, door: _web.Door, feed_url: str | None) -> No
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
                 app = _web.build_app(setup, port.problem, gateway, feed_url=feed_url)
-                if not gateway.reporter.markets():
-                    _log.info("waiting for an engine to open the markets")
-                    await crew.guard(submit(port, ()))
                 with _data_folder.advertised(setup.folder, door.url, setup.scenario, setup.secrets):
-                    async with _web.serving(app, door, setup):
+                    async with _web.serving(app, door, setup, gateway.reporter.markets):
                         _log.info("the gateway is at %s", door.url)
                         await crew.wait()
 
@@ -105,13 +102,8 @@ async def run_feed(setup: Setup, door: _web.Door) -> None:
             await port.start()
             async with Crew() as crew:
                 crew.start(port.follow())
-                if not feed.summaries():
-                    _log.info("waiting for an engine to open the markets")
-                while not feed.summaries():
-                    await crew.wait(0.05)
-                async with _web.serving(
-                    _web.build_app(setup, port.problem, feed=feed), door, setup
-                ):
+                app = _web.build_app(setup, port.problem, feed=feed)
+                async with _web.serving(app, door, setup, feed.summaries):
                     _log.info("the feed is at %s", door.url)
                     await crew.wait()
 

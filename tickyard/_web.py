@@ -20,6 +20,7 @@ from gateway.controls import control_routes
 from gateway.risk import risk_routes
 from gateway.routes import trading_routes
 from gateway.service import Gateway
+from protocol.durations import duration_us
 from protocol.errors import TickyardError
 from protocol.live.http import (
     answer,
@@ -29,7 +30,7 @@ from protocol.live.http import (
 )
 from protocol.wire import MAX_FRAME_BYTES, Error
 from tickyard import __version__
-from tickyard._guard import Guard
+from tickyard._guard import Guard, impatient_http
 from tickyard._services import Setup
 
 _DRAIN_S = 0.5
@@ -133,13 +134,16 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serving(app: FastAPI, door: Door, setup: Setup) -> AsyncIterator[None]:
+async def serving(
+    app: FastAPI, door: Door, setup: Setup, has_markets: Callable[[], object] = lambda: True
+) -> AsyncIterator[None]:
     if door.origins:
         anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
         app.add_middleware(CORSMiddleware, allow_origins=door.origins, **anything)  # type: ignore[arg-type]
-    most = setup.scenario.limits.connections
+    limits = setup.scenario.limits
     config = uvicorn.Config(
-        Guard(app, door.hosts, door.origins, most, setup.metrics),
+        Guard(app, door.hosts, door.origins, limits.connections, setup.metrics, has_markets),
+        http=impatient_http(duration_us(limits.login_within) / 1e6),
         ws="websockets-sansio",
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,

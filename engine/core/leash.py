@@ -37,7 +37,9 @@ def count_tethers(context: Context, account: str, gateway: str, count: int) -> N
 def tether(floor: Floor, command: Tether) -> None:
     context = floor.context
     count = context.tethers.get((command.account, command.gateway), 0)
-    _record(context, command.account, command.gateway, count + 1 if command.on else count - 1)
+    count = max(0, count + 1 if command.on else count - 1)
+    count_tethers(context, command.account, command.gateway, count)
+    context.events.append(TetherSet(context.now_us, command.account, command.gateway, count))
     if not command.on:
         account = context.accounts[command.account]
         floor.withdraw(account, floor.directory.matching("", ""), "disconnect")
@@ -48,13 +50,9 @@ def forget_gateway(floor: Floor, command: ForgetGateway) -> None:
     context = floor.context
     names = sorted(name for name, gateway in context.tethers if gateway == command.gateway)
     for name in names:
-        _record(context, name, command.gateway, 0)
+        count_tethers(context, name, command.gateway, 0)
+        context.events.append(TetherSet(context.now_us, name, command.gateway, 0, True))
     back = {name for name, _ in context.tethers}
     for name in names:
         if name not in back:
             floor.withdraw(context.accounts[name], floor.directory.matching("", ""), "disconnect")
-
-
-def _record(context: Context, account: str, gateway: str, count: int) -> None:
-    count_tethers(context, account, gateway, count)
-    context.events.append(TetherSet(context.now_us, account, gateway, max(0, count)))

@@ -11,7 +11,7 @@ from engine.core.ledger import order_state
 from engine.core.market import Market
 from protocol import events
 from protocol.money import exact_nanos, plain
-from protocol.state import AccountState, MarketState, PositionState, State
+from protocol.state import AccountState, MarketState, OrderState, PositionState, State
 
 
 def snapshot(engine: Engine) -> State:
@@ -107,18 +107,10 @@ def restore(engine: Engine, state: State) -> None:
 
 def _restore_market(market: Market, state: MarketState) -> None:
     for saved in state.orders:
-        order = Order(saved.number, saved.buy, saved.price, saved.qty)
-        order.market = market.index
-        order.account = saved.account
-        order.id = saved.id
-        order.tif = saved.tif
-        order.post_only = saved.post_only
-        order.expires_us = saved.expires_us
-        order.self_trade = saved.self_trade
+        order = _order(market, saved)
         order.left = saved.left
         order.place = saved.place
         order.held_nanos = saved.held_nanos
-        order.closure = saved.closure
         market.register(market.account_of(order), order)
         market.rest(order)
         order.batch = saved.batch
@@ -198,16 +190,21 @@ def _margin(account: Account, event: events.MarginCalled | events.PositionClosed
         position.called_long = event.qty > 0
 
 
-def _accept(market: Market, event: events.Accepted) -> Order:
-    order = Order(event.number, event.buy, event.price, event.qty)
+def _order(market: Market, saved: events.Accepted | OrderState) -> Order:
+    order = Order(saved.number, saved.buy, saved.price, saved.qty)
     order.market = market.index
-    order.account = event.account
-    order.id = event.id
-    order.tif = event.tif
-    order.post_only = event.post_only
-    order.expires_us = event.expires_us
-    order.self_trade = event.self_trade
-    order.closure = event.closure
+    order.account = saved.account
+    order.id = saved.id
+    order.tif = saved.tif
+    order.post_only = saved.post_only
+    order.expires_us = saved.expires_us
+    order.self_trade = saved.self_trade
+    order.closure = saved.closure
+    return order
+
+
+def _accept(market: Market, event: events.Accepted) -> Order:
+    order = _order(market, event)
     account = market.account_of(order)
     account.seq = event.seq
     market.enter(account, order)

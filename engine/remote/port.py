@@ -18,7 +18,7 @@ from engine.port import AskAccount, Batch, Listener, Query
 from engine.release import Turn, announce, release
 from engine.remote.messages import Announce, Ask, Request, Submit, WhatIf
 from engine.replica import Replica
-from engine.store.connection import answering, patiently
+from engine.store.connection import FAULTS, answering, patiently
 from engine.store.layout import Broadcast, Entry, Reply, Told, decode_events
 from engine.store.reader import Reader
 from protocol import risk, trading
@@ -136,8 +136,13 @@ class RemotePort:
         redis = self._reader.redis
         if problem := await answering(redis) or self._problem:
             return problem
-        leased = await patiently(lambda: redis.exists(self._reader.keys.lease))
-        return None if leased else "no engine holds the lease"
+        try:
+            if await redis.exists(self._reader.keys.lease):
+                return None
+            await redis.set(self._reader.keys.presence("probe"), 1, px=1)
+        except FAULTS as error:
+            return f"Redis is not storing: {error}"
+        return "no engine holds the lease"
 
     async def _stored_seq(self) -> int:
         reader = self._reader

@@ -27,6 +27,7 @@ class Server:
     def __init__(self, sequencer: Sequencer, journal: Journal) -> None:
         self._sequencer = sequencer
         self._redis, self._keys = journal.reader.redis, journal.reader.keys
+        self._journal = journal
         self._cursor = journal.cursor
         self._accounts = sequencer.engine.context.accounts
         self._questions: set[asyncio.Task[None]] = set()
@@ -56,13 +57,17 @@ class Server:
         suspects: set[str] = set()
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)
+            if await self._journal.check():
+                suspects.clear()  # No gateway can show that it is alive just now.
+                continue
             absent = {
                 origin
                 for origin in self._sequencer.engine.gateways()
                 if not await patiently(partial(self._redis.exists, self._keys.presence(origin)))
             }
             # Twice, since after an outage of Redis itself every gateway is absent for a moment.
-            self._sequencer.submit([ForgetGateway(origin) for origin in sorted(absent & suspects)])
+            if gone := sorted(absent & suspects):
+                self._sequencer.submit([ForgetGateway(origin) for origin in gone])
             suspects = absent
 
     def _take(self, origin: str, data: bytes, fatal: bool) -> None:

@@ -120,12 +120,21 @@ def _totals(players: list[Player], engine: Engine) -> list[str]:
 def how_it_fared(player: Player, engine: Engine) -> BotResult:
     account = engine.context.accounts[player.account]
     position, strategy = account.positions.get(player.symbol), player.strategy
-    known = strategy.believed_orders()
+    believed, known = None, set[str]()
+    try:
+        believed = strategy.believed_position()
+        believed, known = (
+            None if believed is None else int(believed),
+            set(strategy.believed_orders()),
+        )
+    except Exception as error:
+        believed = None
+        player.failed(error)
     return BotResult(
         position=0 if position is None else position.qty,
         told_position=player.client.holdings.positions.get(player.symbol, 0),
-        believed_position=strategy.believed_position(),
-        orphaned_orders=sorted(account.orders.keys() - set(known)),
+        believed_position=believed,
+        orphaned_orders=sorted(account.orders.keys() - known),
         reconnections=player.logins - 1,
         exceptions=player.exceptions,
         first_exception=player.first_exception,

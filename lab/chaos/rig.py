@@ -69,7 +69,8 @@ class Service:
                 stdout=output,
                 stderr=output,
                 env=env | {"TICKYARD_STOP_WITH_STDIN": "1"},
-                start_new_session=True,
+                # In a group of its own, a paused child is woken and hung up on if we die.
+                process_group=0,
             )
 
     def check_alive(self) -> None:

@@ -44,8 +44,20 @@ async def test_connections_are_limited(start):
 
 
 async def test_a_login_must_come_in_time(start):
-    idle = await (await start('limits.login_within = "20ms"\n' + ONE_MARKET)).socket("/v1/trade")
-    assert (await idle.next())["message"] == "no login within 20ms"
+    idle = await (await start('limits.login_within = "500ms"\n' + ONE_MARKET)).socket("/v1/trade")
+    assert (await idle.next())["message"] == "no login within 500ms"
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [b"", b"GET /v1/mar", b"POST /v1/orders HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n"],
+)
+async def test_so_must_a_whole_request(start, sent):
+    live = await start('limits.login_within = "50ms"\n' + ONE_MARKET)
+    reader, writer = await asyncio.open_connection("127.0.0.1", int(live.url.rpartition(":")[2]))
+    writer.write(sent + b"Authorization: Bearer alice-key\r\n\r\n" * sent.startswith(b"POST"))
+    assert await asyncio.wait_for(reader.read(), 30) == b""
+    writer.close()
 
 
 async def test_a_frame_over_a_mebibyte_closes_the_socket(live):

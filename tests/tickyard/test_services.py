@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+from asyncio.subprocess import PIPE
 from contextlib import AsyncExitStack
 
 import pytest
 
+from engine.store.embedded import embedded_redis
 from engine.store.layout import Keys
-from lab.chaos.rig import TICKYARD, Service, free_ports, open_rig, paused
+from lab.chaos.rig import TICKYARD, Service, fetch, free_ports, open_rig, paused
 from tests.live import ACCOUNTS, ONE_MARKET, Live, eventually, order, pick, tickyard
 from tests.servers import cli, redis_cluster
 from tickyard import Operator
@@ -94,6 +96,48 @@ async def test_a_killed_gateway_still_cancels_on_disconnect(rig, stack):
     while (await watcher.next())["bid_qty"] != 3:
         pass
     assert (await watcher.next())["bid_qty"] == 2
+
+
+async def test_a_gateway_that_was_taken_for_dead_has_its_clients_log_in_again(rig, stack):
+    watcher = await Live(rig.url("feed"), stack).watcher("quotes")
+    live, gateway = Live(rig.url("gateway"), stack), rig.services["gateway"]
+    alice = await live.client(feed_url=rig.url("feed"), cancel_on_disconnect=True)
+    first = alice.welcome
+    await alice.buy("ACME", 1, 9)
+    async with paused(gateway.pid):
+        assert [quote["bid_qty"] for quote in await watcher.take(3)] == [0, 1, 0]
+    await alice.until(lambda: alice.welcome is not first)
+    await alice.buy("ACME", 2, 9)
+    gateway.kill()
+    assert [quote["bid_qty"] for quote in await watcher.take(2)] == [2, 0]
+
+
+async def test_a_standby_whose_scenario_does_not_fit_is_refused_at_once(rig, tmp_path):
+    (tmp_path / "other.toml").write_text(ONE_MARKET)
+    words = ("engine", "other.toml", "--redis-url", rig.redis_url)
+    assert "Put the tick back" in (await asyncio.to_thread(tickyard, *words, cwd=tmp_path)).stderr
+
+
+async def test_bots_and_a_gateway_wait_for_what_starts_after_them(stack, tmp_path):
+    url = await stack.enter_async_context(embedded_redis(tmp_path / "redis"))
+    (tmp_path / "scenario.toml").write_text(ONE_MARKET + '[[bot]]\nstrategy = "market_maker"')
+    gateway, feed = (launch(stack, tmp_path, url, kind) for kind in ("gateway", "feed"))
+    live, feed_url = (
+        Live(f"http://127.0.0.1:{gateway.port}", stack),
+        f"http://127.0.0.1:{feed.port}",
+    )
+    words = ["bots", "scenario.toml", "--data-dir", ".", "--url", live.url, "--feed-url", feed_url]
+    bots = await asyncio.create_subprocess_exec(*TICKYARD, *words, cwd=tmp_path, stderr=PIPE)
+    stack.push_async_callback(bots.wait)
+    stack.callback(bots.terminate)
+    assert b"waiting" in await bots.stderr.readline()
+    await eventually(lambda: fetch(gateway.port, "/metrics"))
+    assert "no engine has opened" in (await live.call("GET", "/healthz")).text
+    launch(stack, tmp_path, url, "engine")
+    watcher = await (await talk_to(stack, feed)).watcher("quotes")
+    while (quote := await watcher.next())["bid"] is None:
+        pass
+    assert quote["bid_qty"] == 20
 
 
 async def test_a_feed_that_falls_behind_the_trimming_starts_over(rig, stack):

@@ -5,6 +5,8 @@ import os
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from itertools import count
+from types import FrameType
 from typing import Annotated, Any, TypeAlias
 
 import typer
@@ -30,8 +32,20 @@ def _at_end_of_input(task: asyncio.Task[None]) -> None:
             task.cancel()
 
 
+def _insistently(handler: Any) -> Callable[[int, FrameType | None], None]:
+    """A user's callback that never returns keeps the loop from hearing Ctrl-C. The third works."""
+    presses = count(1)
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        if next(presses) == 3:
+            os._exit(130)  # Our children end by themselves when their pipes close.
+        handler(number, frame)
+
+    return handle
+
+
 def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
-    """The first signal cancels `main`. Later ones are ignored, so that its clean-up finishes."""
+    """The first signal cancels `main`. A second is ignored, so that its clean-up finishes."""
 
     async def guarded() -> None:
         task = asyncio.create_task(main())
@@ -40,6 +54,7 @@ def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
                 asyncio.get_running_loop().add_signal_handler(
                     number, lambda: task.cancelling() or task.cancel()
                 )
+        signal.signal(signal.SIGINT, _insistently(signal.getsignal(signal.SIGINT)))
         if os.environ.get("TICKYARD_STOP_WITH_STDIN"):
             # Set by a parent that holds the pipe, so that we end with it however it ends.
             asyncio.get_running_loop().add_reader(0, _at_end_of_input, task)

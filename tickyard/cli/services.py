@@ -132,7 +132,7 @@ def bots(
     ] = None,
 ) -> None:
     """Run a scenario's bots against a live exchange."""
-    from tickyard._crowd import Plan, play_all
+    from tickyard._crowd import Plan, play_all, wait_for_exchange
 
     loaded, folder = _load("bots", scenario, data_dir)
     own = loaded if partition is None else loaded.partition(partition)
@@ -141,4 +141,9 @@ def bots(
         return
     kept = secrets_for(own, folder)
     plan = Plan(access.find_url(url, folder), kept.seed, own.seats(), kept.api_keys, [], feed_url)
-    run_until_signal(lambda: play_all(plan))
+
+    async def main() -> None:
+        await wait_for_exchange(plan)
+        await play_all(plan)
+
+    run_until_signal(main)

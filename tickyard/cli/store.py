@@ -40,7 +40,9 @@ def _with_store(
         raise TickyardError(f"choose with --data-dir: {', '.join(map(str, found))}")
     chosen = found[0] if found else DEFAULT_PARENT
     if redis_url is None and not (chosen / "redis").is_dir():
-        raise TickyardError(f"there is no store in {chosen}; give its --data-dir or --redis-url")
+        raise TickyardError(
+            f"{chosen} holds no embedded Redis; give --redis-url, or another --data-dir"
+        )
 
     async def main() -> T:
         async with AsyncExitStack() as stack:
