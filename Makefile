@@ -11,7 +11,7 @@ run: .venv/run.stamp
 
 test: .venv/dev.stamp
 	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q tests/engine/core
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 check: .venv/dev.stamp
 	$(BIN)/ruff check .
