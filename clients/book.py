@@ -41,7 +41,7 @@ class LocalBook:
         bid, ask = self.bid, self.ask
         return None if bid is None or ask is None else (bid + ask) / 2
 
-    def apply(self, message: Snapshot | Update) -> bool:
+    def apply(self, message: Snapshot | Update, *, check: bool = True) -> bool:
         """Returns whether the book is right. If it is not, only a new snapshot mends it."""
         if isinstance(message, Snapshot):
             self._bids, self._asks = Ladder(True), Ladder(False)
@@ -52,7 +52,7 @@ class LocalBook:
             for price, qty in levels:
                 ladder.set(price, qty)
         self.seq, self.ts_us = message.seq, message.ts_us
-        self.live = message.checksum == checksum(
+        self.live = not check or message.checksum == checksum(
             self.bids(CHECKED_LEVELS), self.asks(CHECKED_LEVELS)
         )
         return self.live

@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from random import Random
 from typing import Any, Protocol
 
 from clients.book import LocalBook
+from clients.company import Company
 from clients.holdings import Holdings
 from clients.settings import check_callbacks
 from clients.strategy import Strategy
@@ -35,6 +37,7 @@ _CALLBACKS: dict[type, str] = {
     md.Nbbo: "on_nbbo",
     md.Value: "on_value",
     md.Status: "on_status",
+    md.Headline: "on_headline",
     trading.MarginCall: "on_margin_call",
     trading.PositionClosed: "on_position_closed",
     trading.Accepted: "on_accepted",
@@ -77,15 +80,19 @@ class Driver:
         symbol: str | None,
         venue: str | None,
         seed: str,
+        company: Company,
+        note: Callable[[str, object], None] = lambda *_: None,
     ) -> None:
         self.markets = directory_of(welcome.markets)
         self.market = choose_market(welcome, symbol, venue)
         self.holdings = transport.holdings
         self.random = Random(seed)
+        self.name = welcome.account.name
+        self.company = company
+        self.note = note
         self._strategy = strategy
         self._transport = transport
         self._scheduler = scheduler
-        self._name = welcome.account.name
         self._watched: set[tuple[str, str]] = set()
         self._logged: dict[str, int] = {}
         self._running = False
@@ -93,7 +100,10 @@ class Driver:
         self._resuming_to: int | None = None
         check_callbacks(type(strategy))
         strategy._host = self
-        self.book(self.market)
+        if "book" not in strategy._unasked:
+            self.book(self.market)
+        else:
+            scheduler.call_at(scheduler.now_us(), self._start)
 
     def now_us(self) -> int:
         return self._scheduler.now_us()
@@ -113,10 +123,12 @@ class Driver:
             self.subscribe(md.Subscribe("book", market.symbol, market.venue))
         return self._transport.local_book(market.symbol, market.venue)
 
-    def after(self, delay_us: int, action: Callable[[], None]) -> None:
-        self._scheduler.call_at(
-            self.now_us() + delay_us, lambda: action() if self._running else None
-        )
+    def after(self, delay_us: int, action: Callable[[], object]) -> None:
+        self._scheduler.call_at(self._scheduler.now_us() + delay_us, partial(self._ring, action))
+
+    def _ring(self, action: Callable[[], object]) -> None:
+        if self._running:
+            action()
 
     def on_message(self, message: Any) -> None:
         if not self._started and isinstance(message, md.Snapshot):
@@ -144,9 +156,11 @@ class Driver:
             self._strategy.on_stop()
 
     def _start(self) -> None:
+        if self._started:
+            return
         self._started = self._running = True
         for callback, channel in _CHANNELS.items():
-            if self._overrides(callback):
+            if self._overrides(callback) and channel not in self._strategy._unasked:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
 
@@ -158,4 +172,4 @@ class Driver:
         times = self._logged[report.code] = self._logged.get(report.code, 0) + 1
         if str(times).rstrip("0") == "1":
             often = f" ({times} times so far)" if times > 1 else ""
-            _log.warning("%s: %s rejected%s: %s", self._name, report.request, often, report.message)
+            _log.warning("%s: %s rejected%s: %s", self.name, report.request, often, report.message)

@@ -22,7 +22,7 @@ class Holdings:
 
     def apply(self, report: Report) -> None:
         self.seq = report.seq
-        if isinstance(report, Accepted):
+        if type(report) is Accepted:
             self.orders[report.id] = OpenOrder(
                 report.id,
                 report.symbol,
@@ -34,15 +34,15 @@ class Holdings:
                 report.tif,
                 report.expires_us,
             )
-        elif isinstance(report, Cancelled):
+        elif type(report) is Cancelled:
             del self.orders[report.id]
-        elif isinstance(report, Fill):
+        elif type(report) is Fill:
             signed = report.qty if report.side == "buy" else -report.qty
             self.positions[report.symbol] = self.positions.get(report.symbol, 0) + signed
             self.cash -= signed * report.price
             self.orders[report.id].left = report.left
             if not report.left:
                 del self.orders[report.id]
-        elif isinstance(report, Amended):
+        elif type(report) is Amended:
             order = self.orders[report.id]
             order.price, order.qty, order.left = report.price, report.qty, report.left

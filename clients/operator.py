@@ -104,8 +104,10 @@ class Operator:
         path = _path("markets", symbol, "clear")
         return await self._call("POST", path, Cleared, None, {"venue": venue})
 
-    async def set_value(self, symbol: str, value: Price) -> Value:
-        return await self._call("PUT", _path("values", symbol), Value, {"value": as_decimal(value)})
+    async def set_value(self, symbol: str, value: Price, *, fake: bool = False) -> Value:
+        """With `fake` the value stays, and only the headlines say otherwise."""
+        body = {"value": as_decimal(value), "fake": fake}
+        return await self._call("PUT", _path("values", symbol), Value, body)
 
     async def accounts(self) -> list[Account]:
         return await self._call("GET", _path("accounts"), list[Account])

@@ -5,9 +5,11 @@ import secrets
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
+from weakref import WeakValueDictionary
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
+from clients.company import Company
 from clients.driver import Driver, choose_market
 from clients.strategy import Strategy
 from protocol.errors import TickyardError
@@ -15,6 +17,7 @@ from protocol.live.clock import Clock
 from protocol.marketdata import Subscribe
 
 _FAREWELL_S = 1.0
+_COMPANIES: WeakValueDictionary[str, Company] = WeakValueDictionary()  # By exchange.
 
 
 class _Transport(Client):
@@ -92,8 +95,12 @@ async def playing(
         with closing(Clock()) as clock:
             label = secrets.token_hex(8) if seed is None else str(seed)
             timers = _Timers(clock, client)
-            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label)
-            yield driver, client
+            company = _COMPANIES.setdefault(url, Company(label))
+            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label, company)
+            try:
+                yield driver, client
+            finally:
+                company.dismiss(driver.name)
 
 
 async def run_strategy(

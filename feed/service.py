@@ -19,6 +19,7 @@ from protocol.scenario import Scenario
 from protocol.scheduling import Line, Scheduler
 from protocol.state import State
 
+NEWS_CHANNELS = ("value", "headlines")
 _OF_A_MARKET = {kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__}
 
 
@@ -35,6 +36,8 @@ class Feed:
         self._sip = Sip(Line(clock, network.open("sip")))
         self._values: dict[str, md.Value] = {}
         self._value_topics: defaultdict[str, Topic] = defaultdict(Topic)
+        self._headlines: dict[str, md.Headline] = {}
+        self._headline_topics: defaultdict[str, Topic] = defaultdict(Topic)
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for market in state.markets:
@@ -45,11 +48,13 @@ class Feed:
     def on_notice(self, notice: Notice) -> None:
         self.network.on_notice(notice)
         if isinstance(notice, ValueSet):
+            value = without_exponents(notice.value)
             for symbol in notice.symbols:
-                self._values[symbol] = md.Value(
-                    symbol, notice.ts_us, without_exponents(notice.value)
-                )
-                self._value_topics[symbol].publish(self._values[symbol])
+                if not notice.fake:
+                    self._values[symbol] = md.Value(symbol, notice.ts_us, value)
+                    self._value_topics[symbol].publish(self._values[symbol])
+                self._headlines[symbol] = md.Headline(symbol, notice.ts_us, value)
+                self._headline_topics[symbol].publish(self._headlines[symbol])
 
     def on_batch(self, batch: Batch) -> None:
         """A watched market is shown after each command, and any other once for the whole batch."""
@@ -104,12 +109,13 @@ class Feed:
 
     def _find(self, request: md.Subscribe) -> tuple[Topic, list[md.FeedMessage]]:
         symbol = request.symbol
-        if request.channel == "value":
+        if request.channel in NEWS_CHANNELS:
             self.directory.venues(symbol)
             self._scenario.sharing_value(symbol)
-            return self._value_topics[symbol], [
-                self._values[symbol]
-            ] if symbol in self._values else []
+            true = request.channel == "value"
+            latest = (self._values if true else self._headlines).get(symbol)
+            topic = (self._value_topics if true else self._headline_topics)[symbol]
+            return topic, [] if latest is None else [latest]
         if request.channel == "nbbo":
             self.directory.venues(symbol)
             return self._sip.topics[symbol], [*self._sip.opening(symbol)]

@@ -1,22 +1,26 @@
 """A public value: news of what a symbol is worth, which everyone hears over their own feed link."""
 
 from collections.abc import Callable
+from functools import partial
 from random import Random
 
 from engine.port import Batch
 from protocol.durations import duration_us
 from protocol.events import Event
-from protocol.money import amount, exact_nanos, price_nanos
+from protocol.money import NANOS, amount, exact_nanos, price_nanos
 from protocol.notices import Notice, ValueSet
-from protocol.scenario import ValueSettings
 from protocol.scheduling import Scheduler
 from protocol.state import State
+from protocol.values import Shock, ValueSettings
+
+_GRAIN_NANOS = NANOS // 10**6
 
 
 class PublicValue:
-    """Jumps up or down with equal chance, at Poisson times. Its symbols all share it.
+    """It runs beside the engine, so that every feed publishes the same one to all its symbols.
 
-    It runs beside the engine, so that every feed publishes the same one.
+    `jumps` goes up or down with equal chance, at Poisson times. `mean_reverting` is the fundamental
+    of Wah and Wellman (2013, 3.3.1), which takes a step at every multiple of `every`.
     """
 
     def __init__(
@@ -27,18 +31,23 @@ class PublicValue:
         scheduler: Scheduler,
         broadcast: Callable[[Notice], None],
     ) -> None:
+        self._settings = settings
         self._symbols = symbols
         self._scheduler = scheduler
         self._broadcast = broadcast
         self._random = Random(f"{seed}/value/{symbols[0]}")
         self._jump = price_nanos(settings.jump)
+        self._deviation = exact_nanos(settings.deviation)
         self._every_us = 0 if settings.every == "never" else duration_us(settings.every)
-        self._nanos = price_nanos(settings.start)
+        self._nanos = self._mean = price_nanos(settings.start)
         self._own: list[Notice] = []
 
     def start(self, state: State, history: list[Event]) -> None:
         """After a restart it goes on from where the market left off."""
         self._set(state.marks_nanos.get(self._symbols[0]) or self._nanos)
+        self._wait()
+        for shock in self._settings.shocks:
+            self._plan(shock, shock.at)
 
     def on_batch(self, batch: Batch) -> None:
         """Trades do not move it."""
@@ -46,17 +55,41 @@ class PublicValue:
     def on_notice(self, notice: Notice) -> None:
         if self._own and notice is self._own[0]:
             self._own.pop(0)
-        elif isinstance(notice, ValueSet) and notice.symbols == self._symbols:
+        elif isinstance(notice, ValueSet) and notice.symbols == self._symbols and not notice.fake:
             self._nanos = exact_nanos(notice.value)
 
-    def _set(self, nanos: int) -> None:
-        self._nanos, now_us = nanos, self._scheduler.now_us()
-        self._own.append(ValueSet(now_us, self._symbols, amount(nanos)))
+    def _set(self, nanos: int, fake: bool = False) -> None:
+        if not fake:
+            self._nanos = nanos
+        self._own.append(ValueSet(self._scheduler.now_us(), self._symbols, amount(nanos), fake))
         self._broadcast(self._own[-1])
-        if self._every_us:
-            wait_us = 1 + round(self._random.expovariate(1 / self._every_us))
-            self._scheduler.call_at(now_us + wait_us, self._move)
 
-    def _move(self) -> None:
+    def _wait(self) -> None:
+        if not self._every_us:
+            return
+        now_us = self._scheduler.now_us()
+        if self._settings.process == "jumps":
+            wait_us = 1 + round(self._random.expovariate(1 / self._every_us))
+            self._scheduler.call_at(now_us + wait_us, self._leap)
+        else:
+            self._scheduler.call_at((now_us // self._every_us + 1) * self._every_us, self._revert)
+
+    def _leap(self) -> None:
         up = self._random.random() < 0.5 or self._nanos <= self._jump
         self._set(self._nanos + (self._jump if up else -self._jump))
+        self._wait()
+
+    def _revert(self) -> None:
+        pull = self._settings.reversion * (self._mean - self._nanos)
+        nanos = self._nanos + pull + self._random.gauss(0, self._deviation)
+        self._set(max(0, round(nanos / _GRAIN_NANOS)) * _GRAIN_NANOS)
+        self._wait()
+
+    def _plan(self, shock: Shock, after: str) -> None:
+        due_us = self._scheduler.now_us() + duration_us(after)
+        self._scheduler.call_at(due_us, partial(self._strike, shock))
+
+    def _strike(self, shock: Shock) -> None:
+        self._set(max(0, self._nanos + exact_nanos(shock.size)), shock.fake)
+        if shock.repeat is not None:
+            self._plan(shock, shock.repeat)

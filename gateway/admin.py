@@ -99,10 +99,14 @@ def admin_routes(gateway: Gateway) -> APIRouter:
 
     @router.put("/values/{symbol}", **described(Value, NewValue))
     async def set_value(symbol: str, request: Request) -> Response:
-        """Moves the symbol's public value, and that of the symbols which share it."""
+        """Moves the symbol's public value, and that of the symbols which share it.
+
+        With `fake` it only spreads a rumour on the `headlines` channel.
+        """
         directory.venues(symbol)
-        value = amount(price_nanos(parse(await body_bytes(request), NewValue).value))
-        notice = ValueSet(gateway.clock.now_us(), gateway.scenario.sharing_value(symbol), value)
+        news = parse(await body_bytes(request), NewValue)
+        value, symbols = amount(price_nanos(news.value)), gateway.scenario.sharing_value(symbol)
+        notice = ValueSet(gateway.clock.now_us(), symbols, value, news.fake)
         await gateway.announce(notice)
         return answer(Value(symbol, notice.ts_us, value))
 

@@ -47,6 +47,22 @@ class Reporter:
         return [listing.info() for listing in self._listings.values()]
 
     def report(self, account: str, seq: int, event: Reportable) -> trading.Report:
+        if type(event) is events.Accepted:
+            return _accepted(self._listings[event.market], event)
+        if type(event) is events.Traded:
+            buy = event.buyer == account and event.buy_seq == seq
+            return _fill(self._listings[event.market], event, buy)
+        if type(event) is events.Amended:
+            at = self._listings[event.market]
+            price = at.grid.optional(event.price)
+            return trading.Amended(
+                event.id, seq, event.ts_us, at.symbol, at.venue, price, event.qty, event.left
+            )
+        if type(event) is events.Cancelled:
+            at = self._listings[event.market]
+            return trading.Cancelled(
+                event.id, seq, event.ts_us, at.symbol, at.venue, event.qty, event.reason
+            )
         if isinstance(event, events.Rejected):
             head = (event.id, seq, event.ts_us)
             return trading.Rejected(*head, event.request, event.code, event.message)
@@ -54,26 +70,28 @@ class Reporter:
             return trading.CancelledAll(event.id, seq, event.ts_us, event.count)
         if isinstance(event, events.MarginCalled):
             return _margin_call(event)
-        if isinstance(event, events.PositionClosed):
-            return trading.PositionClosed(
-                _NO_ORDER, seq, event.ts_us, event.symbol, without_exponents(event.deficit)
-            )
-        listing = self._listings[event.market]
-        if isinstance(event, events.Traded):
-            return _fill(listing, event, event.buyer == account and event.buy_seq == seq)
-        about = (event.id, seq, event.ts_us, listing.symbol, listing.venue)
-        if isinstance(event, events.Cancelled):
-            return trading.Cancelled(*about, event.qty, event.reason)
-        price = listing.grid.optional(event.price)
-        if isinstance(event, events.Amended):
-            return trading.Amended(*about, price, event.qty, event.left)
-        # In a sealed market the number would tell how many other orders have arrived.
-        number = None if listing.rules.sealed else event.number
-        side: Side = "buy" if event.buy else "sell"
-        expires_us = event.expires_us or None
-        return trading.Accepted(
-            *about, side, price, event.qty, event.tif, number, expires_us, event.closure
+        assert isinstance(event, events.PositionClosed)
+        return trading.PositionClosed(
+            _NO_ORDER, seq, event.ts_us, event.symbol, without_exponents(event.deficit)
         )
+
+
+def _accepted(listing: Listing, order: events.Accepted) -> trading.Accepted:
+    return trading.Accepted(
+        order.id,
+        order.seq,
+        order.ts_us,
+        listing.symbol,
+        listing.venue,
+        "buy" if order.buy else "sell",
+        listing.grid.optional(order.price),
+        order.qty,
+        order.tif,
+        # In a sealed market the number would tell how many other orders have arrived.
+        None if listing.rules.sealed else order.number,
+        order.expires_us or None,
+        order.closure,
+    )
 
 
 def _margin_call(call: events.MarginCalled) -> trading.MarginCall:

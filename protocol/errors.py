@@ -20,12 +20,13 @@ class Refused(TickyardError):
         return self.message
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+def unknown(kind: str, name: object, known: Iterable[str], *, list_all: bool = False) -> str:
     """Says that `name` is no known `kind`, and offers the nearest one or else the choices."""
     choices = {choice.lower(): choice for choice in known}
     given = str(name)[:64]
     nearest = get_close_matches(given.lower(), choices, n=1)
+    listed = ", ".join(list(choices.values())[:30]) or "none"
     if nearest:
-        return f"unknown {kind} {given!r}; did you mean {choices[nearest[0]]!r}?"
-    listed = ", ".join(list(choices.values())[:20]) or "none"
+        guess = f"unknown {kind} {given!r}; did you mean {choices[nearest[0]]!r}?"
+        return f"{guess} Known: {listed}" if list_all else guess
     return f"unknown {kind} {given!r}; known: {listed}"

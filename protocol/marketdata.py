@@ -9,7 +9,7 @@ from protocol.terms import Side
 from protocol.wire import Error, Label, Login, Message, Request
 
 Channel: TypeAlias = Literal[
-    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status"
+    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status", "headlines"
 ]
 Level: TypeAlias = tuple[Decimal, int]
 
@@ -127,6 +127,14 @@ class Value(Message, tag="value"):
     value: Decimal
 
 
+class Headline(Message, tag="headline"):
+    """What a symbol is said to be worth. Nothing in it tells a true report from a rumour."""
+
+    symbol: str
+    ts_us: int
+    value: Decimal
+
+
 class MarketInfo(Struct):
     symbol: str
     venue: str
@@ -163,5 +171,6 @@ FeedMessage: TypeAlias = (
     | Status
     | Nbbo
     | Value
+    | Headline
     | Error
 )

@@ -23,6 +23,7 @@ class ValueSet(Struct, tag="value"):
     ts_us: int
     symbols: list[str]
     value: Decimal
+    fake: bool = False  # A rumour: it makes the headlines, and the value stays as it was.
 
 
 Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet
@@ -31,4 +32,6 @@ Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet
 def topic(notice: Notice) -> str:
     if isinstance(notice, LatencySet):
         return f"latency:{notice.account}"
-    return f"value:{notice.symbols[0]}" if isinstance(notice, ValueSet) else "shared_latency"
+    if isinstance(notice, ValueSet):
+        return f"{'rumour' if notice.fake else 'value'}:{notice.symbols[0]}"
+    return "shared_latency"

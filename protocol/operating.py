@@ -24,6 +24,7 @@ class Cash(Settings):
 
 class NewValue(Settings):
     value: Decimal
+    fake: bool = False
 
     def __post_init__(self) -> None:
         price_nanos(self.value, "value")

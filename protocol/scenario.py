@@ -3,19 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable
 from copy import deepcopy
-from decimal import Decimal
 from typing import Annotated, Any
 
 from msgspec import Meta, field, structs
 
 from protocol.accounts import AccountSettings, AccountTerms, Secret
+from protocol.commands import Command, SetMarket
 from protocol.delays import SharedLatency
 from protocol.durations import positive_us
 from protocol.errors import Refused, TickyardError, unknown
 from protocol.limits import Limits
 from protocol.markets import MarketSettings
-from protocol.money import price_nanos
 from protocol.terms import Name, Settings
+from protocol.values import ValueSettings
 
 
 class BotSettings(Settings, kw_only=True):
@@ -33,19 +33,11 @@ class BotSettings(Settings, kw_only=True):
         return self.name or self.strategy.rpartition("/")[2].rpartition(":")[2].removesuffix(".py")
 
 
-class ValueSettings(Settings, kw_only=True):
-    """A public value that jumps up or down by `jump`, on average once in `every`."""
-
-    symbols: list[str] = []
-    start: Decimal = Decimal(100)
-    jump: Decimal = Decimal("0.20")
-    every: str = "1s"
+class SimSettings(Settings, kw_only=True):
+    duration: str = "30s"
 
     def __post_init__(self) -> None:
-        price_nanos(self.start, "start")
-        price_nanos(self.jump, "jump")
-        if self.every != "never":
-            positive_us(self.every, "every")
+        positive_us(self.duration, "duration")
 
 
 class Seat(Settings, kw_only=True):
@@ -56,6 +48,10 @@ class Seat(Settings, kw_only=True):
     market: MarketSettings
     account: str
 
+    def seed(self, scenario_seed: int) -> str:
+        """The market is left out, so that a bot draws the same numbers in each."""
+        return f"{scenario_seed}/{self.bot.kind}/{self.number}"
+
 
 class Scenario(Settings, kw_only=True):
     description: str = ""
@@ -63,6 +59,7 @@ class Scenario(Settings, kw_only=True):
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
     latency: SharedLatency = field(default_factory=SharedLatency)
     limits: Limits = field(default_factory=Limits)
+    sim: SimSettings = field(default_factory=SimSettings)
     markets: list[MarketSettings] = field(name="market", default_factory=list)
     accounts: list[AccountSettings] = field(name="account", default_factory=list)
     bots: list[BotSettings] = field(name="bot", default_factory=list)
@@ -139,6 +136,11 @@ class Scenario(Settings, kw_only=True):
                             Seat(bot=bot, number=taken[key], market=market, account=account)
                         )
         return seats
+
+    def opening_commands(self, seed: int) -> list[Command]:
+        """These change nothing in a store that already fits the scenario."""
+        markets: list[Command] = [SetMarket(market, seed) for market in self.markets]
+        return markets + [account.command() for account in self.every_account()]
 
     def every_account(self) -> list[AccountSettings]:
         """The [[account]] tables, then the accounts that bots open for themselves."""

@@ -14,12 +14,12 @@ from itertools import count
 import msgspec
 import uvloop
 
+from clients.bots import find_strategy
 from clients.client import Client
 from clients.runner import run_strategy
 from clients.settings import configure
 from protocol.errors import Refused, TickyardError
 from protocol.scenario import Seat
-from tickyard._scenario import find_strategy
 
 _STOP_WITHIN_S = 3.0
 _log = logging.getLogger("tickyard")
@@ -65,8 +65,7 @@ async def play(plan: Plan, seat: Seat) -> None:
             feed_url=plan.feed_url,
             symbol=seat.market.symbol,
             venue=seat.market.venue,
-            # The market is left out, so that a bot draws the same numbers in each.
-            seed=f"{plan.seed}/{seat.bot.kind}/{seat.number}",
+            seed=seat.seed(plan.seed),
         )
     except TickyardError as error:
         _log.error("the bot %s stopped: %s", seat.account, error)

@@ -8,16 +8,16 @@ from typing import Any
 
 import msgspec
 
-from clients import bots
+from clients.bots import find_strategy
 from clients.settings import configure
 from clients.strategy import Strategy
 from engine.modes import check_market
 from protocol.durations import duration_us
 from protocol.errors import TickyardError, unknown
-from protocol.plugins import load_class
-from protocol.scenario import BotSettings, Scenario, ValueSettings
+from protocol.scenario import BotSettings, Scenario
 from protocol.text import read_lines
 from protocol.validation import explain
+from protocol.values import ValueSettings
 from tickyard._shadowing import shadow
 
 BUILT_IN = {
@@ -53,14 +53,6 @@ def load_scenario(path: Path, mode: str | None = None) -> Scenario:
     except (tomllib.TOMLDecodeError, TickyardError) as error:
         raise TickyardError(f"{path}: {error}") from None
     return scenario
-
-
-def find_strategy(name: str) -> type[Strategy]:
-    if name in bots.BUILT_IN:
-        return bots.BUILT_IN[name]
-    if ":" not in name and not name.endswith(".py"):
-        raise TickyardError(unknown("strategy", name, bots.BUILT_IN))
-    return load_class(name, Strategy)
 
 
 def locate(reference: str, folder: Path) -> str:

@@ -19,7 +19,6 @@ from engine.store.layout import Keys
 from feed.service import Feed
 from feed.values import PublicValue
 from gateway.service import Gateway
-from protocol.commands import Command, SetMarket
 from protocol.errors import TickyardError
 from protocol.events import Event
 from protocol.keyring import Keyring
@@ -90,12 +89,6 @@ class Setup:
         check_market(settings)
 
 
-def opening_commands(scenario: Scenario, seed: int) -> list[Command]:
-    """These change nothing in a store that already fits the scenario."""
-    markets: list[Command] = [SetMarket(market, seed) for market in scenario.markets]
-    return markets + [account.command() for account in scenario.every_account()]
-
-
 @asynccontextmanager
 async def leading(
     setup: Setup,
@@ -122,7 +115,7 @@ async def leading(
         crew.start(journal.keep_lease())
         matching = crew.start(sequencer.run())
         stack.enter_context(setup.metrics.leading.track_inprogress())
-        await crew.guard(submit(sequencer, opening_commands(scenario, seed)))
+        await crew.guard(submit(sequencer, scenario.opening_commands(seed)))
         try:
             yield crew
         finally:

@@ -1,18 +1,74 @@
 """The built-in bots, by the names that scenarios use."""
 
+from clients.bots.arbitrageur import LatencyArbitrageur
+from clients.bots.background import BackgroundTraders
+from clients.bots.bargain_hunter import BargainHunter
 from clients.bots.block_seller import BlockSeller
 from clients.bots.leveraged_buyer import LeveragedBuyer
 from clients.bots.market_maker import MarketMaker
+from clients.bots.momentum import MomentumTrader
+from clients.bots.rounds.maker import InventoryMaker
+from clients.bots.rounds.traders import Contrarian, FundamentalSeller, Opportunist
 from clients.bots.sniper import Sniper
+from clients.bots.spoofer import Spoofer
+from clients.bots.turns.maker import BayesianMaker
+from clients.bots.turns.traders import CredulousTrader, InformedTrader, LearningTrader, RandomTrader
 from clients.bots.zero_intelligence import ZeroIntelligence
 from clients.strategy import Strategy
+from protocol.errors import TickyardError, unknown
+from protocol.plugins import load_class
 
 BUILT_IN: dict[str, type[Strategy]] = {
+    "background_traders": BackgroundTraders,
+    "bargain_hunter": BargainHunter,
+    "bayesian_maker": BayesianMaker,
     "block_seller": BlockSeller,
+    "contrarian": Contrarian,
+    "credulous_trader": CredulousTrader,
+    "fundamental_seller": FundamentalSeller,
+    "informed_trader": InformedTrader,
+    "inventory_maker": InventoryMaker,
+    "latency_arbitrageur": LatencyArbitrageur,
+    "learning_trader": LearningTrader,
     "leveraged_buyer": LeveragedBuyer,
     "market_maker": MarketMaker,
+    "momentum_trader": MomentumTrader,
+    "opportunist": Opportunist,
+    "random_trader": RandomTrader,
     "sniper": Sniper,
+    "spoofer": Spoofer,
     "zero_intelligence": ZeroIntelligence,
 }
 
-__all__ = ["BUILT_IN", "BlockSeller", "LeveragedBuyer", "MarketMaker", "Sniper", "ZeroIntelligence"]
+
+def find_strategy(name: str) -> type[Strategy]:
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if ":" not in name and not name.endswith(".py"):
+        raise TickyardError(unknown("strategy", name, BUILT_IN))
+    return load_class(name, Strategy)
+
+
+__all__ = [
+    "BUILT_IN",
+    "BackgroundTraders",
+    "BargainHunter",
+    "BayesianMaker",
+    "BlockSeller",
+    "Contrarian",
+    "CredulousTrader",
+    "FundamentalSeller",
+    "InformedTrader",
+    "InventoryMaker",
+    "LatencyArbitrageur",
+    "LearningTrader",
+    "LeveragedBuyer",
+    "MarketMaker",
+    "MomentumTrader",
+    "Opportunist",
+    "RandomTrader",
+    "Sniper",
+    "Spoofer",
+    "ZeroIntelligence",
+    "find_strategy",
+]

@@ -54,7 +54,7 @@ def threshold(engine: Engine, question: risk.AskThreshold) -> risk.Threshold:
         @cache
         def attempt(qty: int) -> Outcome:
             order = risk.AskCascade(question.market, buy, qty)
-            return Copy(partial(_outcome, engine, order, closures)).result()
+            return Copy(partial(outcome, engine, order, closures)).result()
 
         return smallest(attempt, reaches, SEARCH_WITHIN_S if closures else 0)
 
@@ -120,7 +120,7 @@ def smallest(
     return None, True
 
 
-def _outcome(engine: Engine, order: risk.AskCascade, closures: bool) -> Outcome:
+def outcome(engine: Engine, order: risk.AskCascade, closures: bool) -> Outcome:
     engine.closer.enabled = closures
     accounts = engine.context.accounts
     story: list[object] = []

@@ -15,7 +15,8 @@ import tickyard
 from protocol import marketdata, trading
 from protocol.accounts import AccountSettings
 from protocol.markets import Breaker, MarketSettings
-from protocol.scenario import BotSettings, ValueSettings
+from protocol.scenario import BotSettings, SimSettings
+from protocol.values import Shock, ValueSettings
 from tests import live as running
 from tests.gateway.test_margin import example_2, lay_book
 from tests.pit import Pit
@@ -40,7 +41,8 @@ def test_each_message_has_its_fields_listed(model):
 
 
 @pytest.mark.parametrize(
-    "model", [MarketSettings, AccountSettings, BotSettings, ValueSettings, Breaker]
+    "model",
+    [MarketSettings, AccountSettings, BotSettings, ValueSettings, Breaker, Shock, SimSettings],
 )
 def test_each_setting_is_listed(model):
     keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"] + PAGES["operating"], re.M))

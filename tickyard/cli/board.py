@@ -15,7 +15,7 @@ from rich.table import Table
 from engine.port import AskAccounts, ask
 from engine.store.connection import shown
 from protocol.codec import JSON
-from protocol.marketdata import MarketSummary
+from protocol.profit import profit
 from protocol.trading import Account
 from tickyard._exchange import Exchange
 from tickyard.cli.terminal import command_name, without_control_echo
@@ -63,23 +63,14 @@ def greeting(exchange: Exchange, folder: Path) -> str:
     return "\n".join(lines)
 
 
-def profit(account: Account, markets: list[MarketSummary]) -> Decimal:
-    """Positions count at the public value where there is one, and otherwise at the last trade."""
-    total = account.profit
-    values = {market.symbol: market.value for market in markets}
-    for held in account.positions:
-        if held.qty and held.average_price is not None and (value := values[held.symbol]):
-            total += held.qty * (value - held.average_price) - held.unrealised
-    return total
-
-
 def _table(exchange: Exchange, accounts: list[Account]) -> Table:
     markets, by_name = exchange.feed.summaries(), {account.name: account for account in accounts}
     profits: defaultdict[str, defaultdict[tuple[str, str], Decimal]]
     profits = defaultdict(lambda: defaultdict(Decimal))
+    values = {market.symbol: market.value for market in markets}
     for seat in exchange.scenario.seats():
         where = (seat.market.symbol, seat.market.venue)
-        profits[seat.bot.kind][where] += profit(by_name[seat.account], markets)
+        profits[seat.bot.kind][where] += profit(by_name[seat.account], values)
     table = Table("market", "mode", box=None, pad_edge=False)
     forced = any(market.closure_volume for market in markets)
     for name in ("price", "spread", "volume", *["forced\nvolume"] * forced):

@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
+from clients.bots import find_strategy
 from clients.client import Incoming
 from clients.runner import run_strategy
 from clients.settings import configure
 from protocol.errors import TickyardError
 from protocol.trading import Fill, MarginCall, Welcome
-from tickyard._scenario import find_strategy, locate
+from tickyard._scenario import locate
 from tickyard.cli import access
 from tickyard.cli.options import FeedUrl
 from tickyard.cli.running import Duration, run_until_signal, seconds

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from clients.bots import find_strategy
 from clients.settings import configure
 from protocol.codec import JSON
-from tickyard._scenario import find_strategy, locate
+from tickyard._scenario import locate
 from tickyard.cli.running import run_until_signal
 
 if TYPE_CHECKING:

@@ -1,0 +1,185 @@
+"""A bot's end of its three links, in simulated time."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any
+
+from clients.book import LocalBook
+from clients.company import Company
+from clients.driver import Driver
+from clients.holdings import Holdings
+from clients.strategy import Strategy
+from feed.topics import Parcel
+from gateway.lanes import Lanes
+from gateway.requests import to_command
+from lab.sim.failure import RunFailed, Stuck, describe
+from lab.sim.record import Note
+from lab.sim.timeline import Timeline
+from lab.sim.venue import Venue
+from protocol import marketdata as md
+from protocol import trading
+from protocol.codec import MSGPACK, Reader
+from protocol.commands import Tether
+from protocol.errors import Refused
+from protocol.links import EVERY_VENUE, LinkName
+from protocol.scenario import Seat
+from protocol.scheduling import Line
+from protocol.wire import Error
+
+MOST_AT_ONCE = 100_000
+_REQUESTS = Reader[trading.OrderRequest](MSGPACK, trading.OrderRequest)
+_SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
+
+
+class Terminal:
+    """It is the driver's transport and scheduler, and the feed's subscriber."""
+
+    def __init__(self, seat: Seat, venue: Venue, timeline: Timeline) -> None:
+        self.holdings = Holdings()
+        self._seat = seat
+        self._name = seat.account
+        self._venue = venue
+        self._timeline = timeline
+        self._at_once = timeline.at_once.append
+        self._ids = map(str, count(1))
+        self._books: dict[tuple[str, str], LocalBook] = {}
+        self._lanes = Lanes(venue.reporter.directory)
+        self._orders, self._reports = self._line("order"), self._line("report")
+        self._subscriber = _Subscriber(self._line("feed"), partial(self._soon, self._on_feed))
+        self._instant_us = self._deeds = 0
+
+    def start(self, make: Callable[[], Strategy], company: Company) -> None:
+        welcome, market = self._venue.welcome(self._name), self._seat.market
+        self.holdings.reset(welcome)
+        self._venue.inboxes[self._name] = self._report
+        where = (market.symbol, market.venue, self._seat.seed(self._venue.record.seed))
+        try:
+            self._driver = Driver(make(), self, self, welcome, *where, company, self._note)
+        except Exception as error:
+            raise self._failed(error) from None
+
+    def stop(self) -> None:
+        self._guarded(self._driver.stop)
+
+    def now_us(self) -> int:
+        return self._timeline.now
+
+    def call_at(self, due_us: int, action: Callable[[], None]) -> None:
+        self._count_deed()
+        self._timeline.call_at(due_us, partial(self._guarded, action))
+
+    def new_id(self) -> str:
+        return next(self._ids)
+
+    def send(self, request: trading.OrderRequest) -> None:
+        self._count_deed()
+        # It is encoded and read back, so that it meets the same checks as on the wire.
+        frame = MSGPACK.encode(request)
+        command = to_command(self._name, _REQUESTS.read(frame)[0], self._venue.reporter.directory)
+        if isinstance(command, Error):
+            raise Refused(command.code, command.message)
+        if self._orders is None and self._reports is None:
+            self._at_once((self._venue.match, command))
+            return
+        lane, arrive = (
+            self._lanes.of_command(command),
+            partial(self._soon, self._venue.match, command),
+        )
+        if self._orders is None:
+            arrive()
+        else:
+            self._orders.send(arrive, len(frame), lane)
+
+    def watch(self, request: md.Subscribe) -> None:
+        self._count_deed()
+        read = _SUBSCRIPTIONS.read(MSGPACK.encode(request))[0]
+        if not isinstance(read, md.Subscribe):
+            raise Refused(read.code, read.message)
+        self._venue.subscribe(self._subscriber, read)
+
+    def local_book(self, symbol: str, venue: str) -> LocalBook:
+        if (symbol, venue) not in self._books:
+            self._books[symbol, venue] = LocalBook(symbol, venue)
+        return self._books[symbol, venue]
+
+    def _line(self, name: LinkName) -> Line | None:
+        """None for a link without settings, which delivers at once."""
+        network = self._venue.network
+        latency = network.accounts[self._name]
+        if getattr(latency, name) is None and not latency.venues:
+            return None
+        on_cut = (lambda: None) if name == "feed" else self._reconnect
+        return Line(self._timeline, network.open(name, self._name), on_cut)
+
+    def _soon(self, action: Callable[[Any], None], argument: object) -> None:
+        self._at_once((action, argument))
+
+    def _report(self, report: trading.Report) -> None:
+        if self._reports is None:
+            self._at_once((self._on_report, report))
+        else:
+            arrive = partial(self._soon, self._on_report, report)
+            self._reports.send(arrive, len(MSGPACK.encode(report)), self._lanes.of_report(report))
+
+    def _reconnect(self) -> None:
+        """As live, a cut cancels the bot's orders. Here it is back at once."""
+        for on in (True, False):
+            self._venue.match(Tether(self._name, "simulated", on))
+        arrive = partial(self._soon, self._tell, self._venue.welcome(self._name))
+        if self._reports is None:
+            arrive()
+        else:
+            self._reports.send(arrive, 0, EVERY_VENUE)
+
+    def _on_report(self, report: trading.Report) -> None:
+        self.holdings.apply(report)
+        self._tell(report)
+
+    def _on_feed(self, message: md.FeedMessage) -> None:
+        if type(message) is md.Update or type(message) is md.Snapshot:
+            self.local_book(message.symbol, message.venue).apply(message, check=False)
+        self._tell(message)
+
+    def _tell(self, message: object) -> None:
+        try:
+            self._driver.on_message(message)
+        except (Exception, Stuck, SystemExit) as error:
+            raise self._failed(error) from None
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except (Exception, Stuck, SystemExit) as error:
+            raise self._failed(error) from None
+
+    def _failed(self, error: BaseException) -> RunFailed:
+        return describe(error, self._name, self._venue.record.seed, self._timeline.now)
+
+    def _note(self, topic: str, what: object) -> None:
+        self._venue.record.notes[topic].append(Note(self._timeline.now, self._name, what))
+
+    def _count_deed(self) -> None:
+        timeline = self._timeline
+        timeline.steps += 1
+        if self._instant_us != timeline.now:
+            self._instant_us, self._deeds = timeline.now, 0
+        self._deeds += 1
+        if self._deeds > MOST_AT_ONCE:
+            raise Stuck(
+                f"{MOST_AT_ONCE:,} requests and timers at one instant; if it answers every "
+                "message with an order, give its links some latency"
+            )
+
+
+class _Subscriber:
+    def __init__(self, line: Line | None, deliver: Callable[[md.FeedMessage], None]) -> None:
+        self._line = line
+        self._deliver = deliver
+
+    def send(self, parcel: Parcel, venue: str) -> None:
+        if self._line is None:
+            self._deliver(parcel.message)
+        else:
+            size = len(parcel.encoded(MSGPACK))
+            self._line.send(partial(self._deliver, parcel.message), size, venue)

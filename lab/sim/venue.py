@@ -1,0 +1,87 @@
+"""The exchange in simulated time: the engine, with the gateway's reports and the feed."""
+
+from collections.abc import Callable
+
+from engine.core import recovery
+from engine.modes import new_engine
+from engine.port import Batch
+from engine.statements import open_orders, statement
+from feed.service import NEWS_CHANNELS, Feed
+from feed.topics import Subscriber
+from feed.values import PublicValue
+from gateway.reports import Reporter, addressed
+from lab.sim.record import Record
+from lab.sim.timeline import Timeline
+from protocol import events, trading
+from protocol.commands import Command, Tick
+from protocol.keyring import Keyring
+from protocol.links import Network
+from protocol.marketdata import Subscribe
+from protocol.notices import Notice
+from protocol.scenario import Scenario
+
+
+class Venue:
+    def __init__(self, scenario: Scenario, seed: int, timeline: Timeline, quotes: bool) -> None:
+        latency = {account.name: account.latency for account in scenario.every_account()}
+        self.network = Network(seed, latency, scenario.latency, 0)
+        self.engine = new_engine()
+        self.reporter = Reporter()
+        self.record = Record(scenario, seed, self.engine)
+        self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
+        self._timeline = timeline
+        self._quotes = quotes
+        self._feed = Feed(scenario, Keyring("", {}), self.network, timeline)
+        for command in scenario.opening_commands(seed):
+            self.engine.apply(command, 0)
+        self.record.events += self.engine.take_events()
+        for event in self.record.events:
+            if isinstance(event, events.MarketSet):
+                self.reporter.list_market(event)
+        state = recovery.snapshot(self.engine)
+        self._feed.start(state, [])
+        # The feed follows the books only from the first subscription to them.
+        self._unfed_from: int | None = len(self.record.events)
+        self._values = [
+            PublicValue(value, scenario.symbols_of(value), seed, timeline, self._broadcast)
+            for value in scenario.values
+        ]
+        for value in self._values:
+            value.start(state, [])
+
+    def match(self, command: Command) -> None:
+        engine = self.engine
+        engine.apply(command, self._timeline.now)
+        happened = engine.take_events()
+        if not happened:
+            return
+        self.record.events += happened
+        if self._quotes:
+            self.record.look_at_books()
+        for account, seq, event in addressed(happened):
+            if (inbox := self.inboxes.get(account)) is not None:
+                inbox(self.reporter.report(account, seq, event))
+        if self._unfed_from is None:
+            self._feed.on_batch(Batch(happened, [len(happened)]))
+
+    def tick(self) -> None:
+        self.match(Tick())
+
+    def subscribe(self, subscriber: Subscriber, request: Subscribe) -> None:
+        if self._unfed_from is not None and request.channel not in NEWS_CHANNELS:
+            missed, self._unfed_from = self.record.events[self._unfed_from :], None
+            self._feed.on_batch(Batch(missed, [len(missed)]))
+        self._feed.subscribe(subscriber, request)
+
+    def welcome(self, name: str) -> trading.Welcome:
+        account = self.engine.context.accounts[name]
+        held = statement(account), open_orders(self.engine, account)
+        return trading.Welcome(
+            account.seq, self._timeline.now, False, *held, self.reporter.markets()
+        )
+
+    def _broadcast(self, notice: Notice) -> None:
+        self.record.hear(notice)
+        self._feed.on_notice(notice)
+        for value in self._values:
+            value.on_notice(notice)

@@ -1,0 +1,1 @@
+"""Sun (2023): flash crashes from a fake shock."""
