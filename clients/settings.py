@@ -41,7 +41,9 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
     strategy = kind.__new__(kind)
     for name, value in settings.items():
         if name not in known:
-            raise TickyardError(f"{kind.__name__}: {unknown('setting', name, known)}")
+            raise TickyardError(
+                f"{kind.__name__}: {unknown('setting', name, known, list_all=True)}"
+            )
         model = hints.get(name, Any if defaults[name] is None else type(defaults[name]))
         try:
             setattr(

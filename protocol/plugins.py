@@ -14,8 +14,13 @@ T = TypeVar("T")
 
 
 def load_class(reference: str, base: type[T]) -> type[T]:
-    source, _, name = reference.partition(":")
+    source = reference.partition(":")[0]
     module = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
+    return class_in(module, reference, base)
+
+
+def class_in(module: ModuleType, reference: str, base: type[T]) -> type[T]:
+    source, _, name = reference.partition(":")
     classes = {
         key: value
         for key, value in vars(module).items()

@@ -4,7 +4,27 @@ from tickyard import _shadowing  # noqa: F401  It must run before any of our pac
 
 # isort: split
 from clients.book import LocalBook
-from clients.bots import BlockSeller, LeveragedBuyer, MarketMaker, Sniper, ZeroIntelligence
+from clients.bots import (
+    BackgroundTraders,
+    BargainHunter,
+    BayesianMaker,
+    BlockSeller,
+    Contrarian,
+    CredulousTrader,
+    FundamentalSeller,
+    InformedTrader,
+    InventoryMaker,
+    LatencyArbitrageur,
+    LearningTrader,
+    LeveragedBuyer,
+    MarketMaker,
+    MomentumTrader,
+    Opportunist,
+    RandomTrader,
+    Sniper,
+    Spoofer,
+    ZeroIntelligence,
+)
 from clients.client import Client
 from clients.operator import Operator
 from clients.runner import run_strategy
@@ -13,9 +33,11 @@ from engine.core.auction import AuctionMechanism
 from engine.core.book import Order
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
+from lab.sim.experiment import Results
 from protocol.errors import Refused, TickyardError
 from protocol.marketdata import (
     Auction,
+    Headline,
     MarketInfo,
     Nbbo,
     OrdersSnapshot,
@@ -48,6 +70,7 @@ from protocol.trading import (
 )
 from protocol.wire import Error
 from tickyard._private import PrivateExchange
+from tickyard._simulate import compare, simulate
 
 # isort: split
 from tickyard.dealer import Dealer  # It is built on the names above.
@@ -60,15 +83,26 @@ __all__ = [
     "Amended",
     "Auction",
     "AuctionMechanism",
+    "BackgroundTraders",
+    "BargainHunter",
+    "BayesianMaker",
     "BlockSeller",
     "Cancel",
     "CancelAll",
     "Cancelled",
     "CancelledAll",
     "Client",
+    "Contrarian",
+    "CredulousTrader",
     "Dealer",
     "Error",
     "Fill",
+    "FundamentalSeller",
+    "Headline",
+    "InformedTrader",
+    "InventoryMaker",
+    "LatencyArbitrageur",
+    "LearningTrader",
     "LeveragedBuyer",
     "LocalBook",
     "MarginCall",
@@ -76,10 +110,12 @@ __all__ = [
     "MarketInfo",
     "MarketMaker",
     "Mechanism",
+    "MomentumTrader",
     "Nbbo",
     "New",
     "OpenOrder",
     "Operator",
+    "Opportunist",
     "Order",
     "OrdersSnapshot",
     "OrdersUpdate",
@@ -87,10 +123,13 @@ __all__ = [
     "PositionClosed",
     "PrivateExchange",
     "Quote",
+    "RandomTrader",
     "Refused",
     "Rejected",
+    "Results",
     "Snapshot",
     "Sniper",
+    "Spoofer",
     "Status",
     "Strategy",
     "Subscribed",
@@ -101,5 +140,7 @@ __all__ = [
     "Value",
     "Welcome",
     "ZeroIntelligence",
+    "compare",
     "run_strategy",
+    "simulate",
 ]

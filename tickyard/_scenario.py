@@ -3,6 +3,8 @@
 import re
 import sys
 import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from protocol.scenario import BotSettings, Scenario
 from protocol.text import read_lines
 from protocol.validation import explain
 from protocol.values import ValueSettings
+from tickyard._overrides import override
 from tickyard._shadowing import shadow
 
 BUILT_IN = {
@@ -25,33 +28,51 @@ BUILT_IN = {
 }
 
 
-def find_scenario(name: str) -> Path:
-    if Path(name).is_file():
+def find_scenario(name: str, built_in: bool = False) -> Path:
+    if Path(name).is_file() and not built_in:
         return Path(name)
     if name in BUILT_IN:
         return BUILT_IN[name]
     if name.endswith(".toml") or "/" in name:
         raise TickyardError(f"there is no scenario file {name}")
-    raise TickyardError(unknown("scenario", name, [*BUILT_IN, *map(str, Path().glob("*.toml"))]))
+    known = [*BUILT_IN, *map(str, Path().glob("*.toml"))]
+    raise TickyardError(unknown("scenario", name, known, list_all=True))
 
 
-def load_scenario(path: Path, mode: str | None = None) -> Scenario:
-    """`mode` replaces that of every market. Files that a scenario names lie beside it."""
-    text = "".join(read_lines(path))
+def load_scenario(
+    path: Path,
+    mode: str | None = None,
+    changes: Mapping[str, object] | None = None,
+    guest: str | None = None,
+    classes: Mapping[str, type[Strategy]] | None = None,
+) -> Scenario:
+    """`mode` replaces that of every market. Files that a scenario names lie beside it.
+
+    `guest` is a further bot. `classes` has those strategies that no name could load.
+    """
+    text, shown = "".join(read_lines(path)), path.stem if path in BUILT_IN.values() else path
     try:
         table = tomllib.loads(text)
         _inline_samples(table, path.parent)
+        if guest is not None or changes:
+            msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+            if guest is not None:
+                _seat_guest(table, guest)
+            for setting, value in (changes or {}).items():
+                override(table, setting, value)
+            _inline_samples(table, Path())
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
             check_market(market)
         for bot in scenario.bots:
             bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
-            _give_value(scenario, bot, configure(find_strategy(bot.strategy), bot.settings))
+            kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)
+            _give_value(scenario, bot, configure(kind, bot.settings))
     except msgspec.ValidationError as error:
-        raise TickyardError(f"{path}: {explain(error, Scenario, 'key')[1]}") from None
+        raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except (tomllib.TOMLDecodeError, TickyardError) as error:
-        raise TickyardError(f"{path}: {error}") from None
+        raise TickyardError(f"{shown}: {error}") from None
     return scenario
 
 
@@ -67,6 +88,17 @@ def locate(reference: str, folder: Path) -> str:
         raise TickyardError(problem)
     sys.path += [str(each) for each in (folder.resolve(), Path.cwd()) if str(each) not in sys.path]
     return reference
+
+
+def _seat_guest(table: dict[str, Any], strategy: str) -> None:
+    """It gets the terms and links of the first account, as `tickyard bot` would give it."""
+    first: dict[str, Any] = deepcopy(next(iter(table.get("account", [])), {}))
+    terms = {key: value for key, value in first.items() if key not in ("name", "api_key")}
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", BotSettings(strategy=strategy).kind).lstrip("_-")[:24]
+    bots = table.setdefault("bot", [])
+    if not name or name in [msgspec.convert(bot, BotSettings).kind for bot in bots]:
+        name = f"my_{name}"
+    bots.append({"strategy": strategy, "name": name, "account": terms})
 
 
 def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> None:

@@ -11,7 +11,7 @@ import typer
 from engine import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from tickyard import __version__
-from tickyard.cli import bot, chaos, init, match, replay, risk, services, store, up
+from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up
 
 app = typer.Typer(
     add_completion=False,
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 command: Callable[..., None]
 for command in (up.up, init.init, bot.bot, match.match, replay.replay):
+    app.command()(command)
+for command in (sim.sim, sim.compare, sim.study):
     app.command()(command)
 for command in (services.engine, services.gateway, services.feed, services.bots):
     app.command()(command)

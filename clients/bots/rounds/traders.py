@@ -2,6 +2,7 @@
 
 from clients.bots.rounds.base import RoundTrader
 from clients.bots.terms import Count, Positive, Share, Whole
+from protocol.errors import TickyardError
 from protocol.marketdata import Trade
 
 
@@ -37,7 +38,7 @@ class Contrarian(RoundTrader):
 
     def __init__(self) -> None:
         if self.low >= self.high:
-            raise ValueError("low must be below high")
+            raise TickyardError("Contrarian: low must be below high")
         self._last = (self.low + self.high) / 2
         self._buying = True
 

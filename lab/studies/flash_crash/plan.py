@@ -27,7 +27,7 @@ def cells(full: bool) -> dict[Cell, int]:
     plan |= {Cell(design, *mix, 0.1): 10 for design in (CREDULOUS, CDA) for mix in EXAMPLES}
     plan |= {Cell(design, *WORST, 0.1): 28 for design in FAKE}
     plan |= {Cell(design, *WORST, 0.1): 6 for design in REAL.values()}
-    return plan | {Cell(LITERAL, *EXAMPLES[2], 0.1): 4}
+    return plan | {Cell(LITERAL, *EXAMPLES[2], 0.1): 4, Cell(NETWORKS["complete"], 1, 1, 0.1): 10}
 
 
 def jobs(base: Scenario, plan: dict[Cell, int], seed: int) -> list[Job]:

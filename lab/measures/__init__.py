@@ -1,0 +1,1 @@
+"""What is measured of a run, and how sure a mean of many runs is."""

@@ -1,0 +1,131 @@
+"""The measures of `sim` and `compare`: one row for each symbol, and for each kind of trader."""
+
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from itertools import accumulate, pairwise
+from math import log, nan
+from statistics import fmean, pstdev
+from typing import Any, TypeAlias
+
+from engine.statements import statement
+from lab.sim.record import Record
+from protocol import events
+from protocol.profit import profit
+
+Row: TypeAlias = dict[str, Any]
+Quotes: TypeAlias = list[tuple[int, int, int]]
+Waits: TypeAlias = dict[tuple[int, int], tuple[int, int]]
+_SAMPLE_US = 100_000
+
+
+def ratio(above: float, below: float) -> float:
+    return above / below if below else nan
+
+
+def mean(values: list[float]) -> float:
+    known = [value for value in values if value == value]
+    return fmean(known) if known else nan
+
+
+def quote_at(quotes: Quotes, ts_us: int) -> tuple[int, int]:
+    return quotes[max(0, bisect_right(quotes, ts_us, key=lambda quote: quote[0]) - 1)][1:]
+
+
+def waits(record: Record) -> Waits:
+    """For each trade, by market and ID: how long the buy and the sell had stood at their prices."""
+    since: dict[tuple[int, int], tuple[int, int]] = {}  # The price and the time, by order.
+    found = {}
+    for event in record.events:
+        if type(event) is events.Accepted or type(event) is events.Amended:
+            if since.get((event.market, event.number), (-1, 0))[0] != event.price:
+                since[event.market, event.number] = (event.price, event.ts_us)
+        elif type(event) is events.Traded:
+            buy, sell = (since[event.market, n][1] for n in (event.buy_number, event.sell_number))
+            found[event.market, event.trade_id] = (event.ts_us - buy, event.ts_us - sell)
+    return found
+
+
+def measure(record: Record) -> tuple[list[Row], list[Row]]:
+    markets, traders = [], []
+    waits_us = waits(record)
+    for symbol in dict.fromkeys(market.symbol for market in record.scenario.markets):
+        own = [i for i, market in enumerate(record.scenario.markets) if market.symbol == symbol]
+        trades = [trade for trade in record.trades() if trade.market in own]
+        prices, volume = list(map(record.price, trades)), sum(trade.qty for trade in trades)
+        kinds, totals = _traders(record, symbol, trades, waits_us)
+        traders += kinds
+        falls = [
+            1 - price / peak for price, peak in zip(prices, accumulate(prices, max), strict=True)
+        ]
+        markets.append(
+            {
+                "symbol": symbol,
+                "surplus": totals["surplus"],
+                "spread": mean([_spread(record, index) for index in own]),
+                "execution_ms": ratio(totals["waited_us"] / 1000, totals["volume"]),
+                "volatility_bp": mean([_volatility(record, index) for index in own]),
+                "crash_depth_pct": 100 * max(falls, default=0.0),
+                "volume": volume,
+                "trades": len(trades),
+                "forced_volume": sum(record.engine.markets[index].closure_volume for index in own),
+            }
+        )
+    return markets, traders
+
+
+def _traders(
+    record: Record, symbol: str, trades: list[events.Traded], waits_us: Waits
+) -> tuple[list[Row], dict[str, float]]:
+    values = {name: series[-1][1] for name, series in record.values.items()}
+    mark = float(values.get(symbol) or (record.price(trades[-1]) if trades else 0))
+    worth = {(note.account, note.what[0]): note.what[1] for note in record.notes["worth"]}
+    sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for trade in trades:
+        for sign, account, id in (
+            (1, trade.buyer, trade.buy_id),
+            (-1, trade.seller, trade.sell_id),
+        ):
+            own = sums[record.kinds.get(account, "")]
+            own["surplus"] += (
+                sign * trade.qty * (worth.get((account, id), mark) - record.price(trade))
+            )
+            own["waited_us"] += trade.qty * waits_us[trade.market, trade.trade_id][sign < 0]
+            own["volume"] += trade.qty
+    refused = Counter(e.account for e in record.events if type(e) is events.Rejected)
+    seated = defaultdict(list)
+    for seat in record.scenario.seats():
+        if seat.market.symbol == symbol:
+            seated[seat.bot.kind].append(statement(record.engine.context.accounts[seat.account]))
+    rows = [
+        {
+            "symbol": symbol,
+            "trader": kind,
+            "profit": float(sum(profit(account, values) for account in accounts)),
+            "surplus": sums[kind]["surplus"],
+            "execution_ms": ratio(sums[kind]["waited_us"] / 1000, sums[kind]["volume"]),
+            "volume": int(sums[kind]["volume"]),
+            "position": sum(h.qty for a in accounts for h in a.positions if h.symbol == symbol),
+            "rejections": sum(refused[account.name] for account in accounts),
+        }
+        for kind, accounts in seated.items()
+    ]
+    names = ("surplus", "waited_us", "volume")
+    totals = {name: float(sum(own[name] for own in sums.values())) for name in names}
+    return rows, totals | {"surplus": round(totals["surplus"], 6) + 0.0}
+
+
+def _spread(record: Record, market: int) -> float:
+    """The mean over the time in which both sides were quoted."""
+    quotes = [*record.quotes[market], (record.end_us, 0, 0)]
+    spans = [(b[0] - a[0], a[2] - a[1]) for a, b in pairwise(quotes) if a[1] and a[2]]
+    ticks = ratio(sum(us * width for us, width in spans), sum(us for us, _ in spans))
+    return ticks * record.ticks[market]
+
+
+def _volatility(record: Record, market: int) -> float:
+    quoted = [quote for quote in record.quotes[market] if quote[1] and quote[2]]
+    if not quoted:
+        return nan
+    mids = [sum(quote_at(quoted, us)) for us in range(quoted[0][0], record.end_us, _SAMPLE_US)]
+    returns = [log(after / before) for before, after in pairwise(mids)]
+    return 1e4 * pstdev(returns) if returns else nan

@@ -1,0 +1,130 @@
+"""Gathers claims, text, figures and tables, and writes them to a folder."""
+
+import io
+from base64 import b64encode
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from lab.measures.market import Row
+from lab.sim.experiment import Table, as_table
+from lab.tables import open_table
+from protocol.errors import TickyardError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lab.measures.statistics import Verdict
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; }
+main { max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
+p, figcaption, li { max-width: 50rem; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de; }
+div { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 14px; margin: 1rem 0; }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #d0d7de; text-align: left; }
+td { font-variant-numeric: tabular-nums; vertical-align: top; }
+.fails { background: #fff1dd; } .fails td:last-child { font-weight: 700; }
+figure { margin: 1.5rem 0; } img { max-width: 100%; }
+figcaption { color: #4c5561; font-size: 14px; }
+"""
+
+
+class Claim(msgspec.Struct):
+    name: str
+    paper: str
+    measured: str
+    holds: bool
+
+
+class Report:
+    def __init__(self, title: str, introduction: str) -> None:
+        self.title = title
+        self.claims: list[Claim] = []
+        self.facts: dict[str, Any] = {}
+        self._introduction = introduction
+        self._body: list[str] = []
+        self._data: dict[str, Table] = {}
+
+    def claim(self, name: str, paper: str, verdict: "Verdict") -> None:
+        self.claims.append(Claim(name, paper, verdict.measured, bool(verdict.holds)))
+
+    def section(self, heading: str, *paragraphs: str) -> None:
+        self._body.append(f"<h2>{escape(heading)}</h2>")
+        self.text(*paragraphs)
+
+    def text(self, *paragraphs: str) -> None:
+        self._body += [f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs]
+
+    def figure(self, figure: "Figure", caption: str) -> None:
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+        source = f"data:image/png;base64,{b64encode(image.getvalue()).decode()}"
+        self._body.append(
+            f'<figure><img src="{source}" alt="{escape(caption)}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+
+    def table(self, rows: Sequence[Row]) -> None:
+        if rows:
+            self._body.append(_table(list(rows[0]), [("", row.values()) for row in rows]))
+
+    def data(self, name: str, table: Table | Iterable[Row]) -> None:
+        """Goes to NAME.csv."""
+        self._data[name] = table if isinstance(table, dict) else as_table(table)
+
+    def write(self, folder: Path) -> None:
+        for name, table in self._data.items():
+            with closing(open_table(folder / f"{name}.csv", dict.fromkeys(table, object))) as file:
+                for cells in zip(*table.values(), strict=True):
+                    file.add(tuple(None if cell != cell else cell for cell in cells))
+        results = {"title": self.title, **self.facts}
+        if self.claims:
+            results["claims"] = self.claims
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "results.json").write_bytes(msgspec.json.format(msgspec.json.encode(results)))
+            (folder / "report.html").write_text(self._html(), encoding="utf-8")
+        except OSError as error:
+            raise TickyardError(f"cannot write to {folder}: {error.strerror}") from None
+
+    def _html(self) -> str:
+        parts = [f"<h1>{escape(self.title)}</h1>", f"<p>{escape(self._introduction)}</p>"]
+        if self.claims:
+            rows = [
+                ("", (c.name, c.paper, c.measured, "holds"))
+                if c.holds
+                else ("fails", (c.name, c.paper, c.measured, "fails"))
+                for c in self.claims
+            ]
+            held = sum(claim.holds for claim in self.claims)
+            parts += [
+                f"<h2>Claims: {held} of {len(rows)} hold</h2>",
+                "<p>Intervals are 95%. A comparison is a one-sided t-test at 5% on pairs of runs "
+                "with the same seed. A claim of no difference holds where a two-sided test finds "
+                "none. With few runs, a small effect may go unseen.</p>",
+                _table(["Claim", "Paper", "Measured", "Verdict"], rows),
+            ]
+        return "\n".join(
+            [
+                '<!doctype html><html lang="en"><meta charset="utf-8">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f"<title>{escape(self.title)}</title><style>{_STYLE}</style><main>",
+                *parts,
+                *self._body,
+                "</main></html>",
+            ]
+        )
+
+
+def _table(header: list[str], rows: Sequence[tuple[str, Iterable[object]]]) -> str:
+    lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>"]
+    for style, cells in rows:
+        line = "".join(f"<td>{escape(str(cell))}</td>" for cell in cells)
+        lines.append(f'<tr class="{style}">{line}</tr>' if style else f"<tr>{line}</tr>")
+    return "<div><table>" + "\n".join(lines) + "</table></div>"

@@ -1,0 +1,1 @@
+"""Wah and Wellman (2013): latency arbitrage across two markets."""

@@ -1,0 +1,1 @@
+"""Tsang, Olsen and Masry (2012): margin, closure and the sale that crashes a market."""

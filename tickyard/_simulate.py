@@ -1,0 +1,120 @@
+"""`simulate` and `compare`, for Python and for the command line."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import TypeAlias
+
+from clients.strategy import Strategy
+from lab.sim.experiment import Results, Variant, conduct
+from lab.sim.failure import RunFailed
+from lab.sim.trial import Code
+from lab.sweep import Sweeper
+from protocol.errors import TickyardError
+from protocol.scenario import Scenario
+from tickyard._scenario import find_scenario, load_scenario, locate
+
+Bot: TypeAlias = str | Path | type[Strategy] | None
+MODES = ("cda", "fba", "ama")
+_log = logging.getLogger("tickyard")
+
+
+@dataclass
+class Experiment:
+    scenario: str | Path
+    bot: Bot
+    settings: Mapping[str, object]
+    duration: str | None
+    seed: int | None
+    runs: int
+    description: str = ""
+    seeds: range = field(default=range(0))
+
+    def run(
+        self,
+        sweeper: Sweeper,
+        modes: Sequence[str | None],
+        sweep: Mapping[str, Sequence[object]] | None = None,
+    ) -> Results:
+        """With a `sweep`, even an empty one, it is a comparison, and keeps no trades or quotes."""
+        if self.runs < 1 or (sweeper.workers or 1) < 1 or sweeper.workers == 0:
+            raise TickyardError("runs and workers must be 1 or more")
+        for name, values in {"modes": modes, **(sweep or {})}.items():
+            if isinstance(values, str) or not values or len(set(map(str, values))) < len(values):
+                raise TickyardError(f"{name} needs a list of values, with none twice")
+        if {"mode", "market.mode"} & set(sweep or {}):
+            raise TickyardError("give the modes to compare as modes, not as a sweep")
+        variants = []
+        for *values, mode in product(*(sweep or {}).values(), modes):
+            swept = dict(zip(sweep or {}, values, strict=True))
+            labels = {name: str(value) for name, value in {"mode": mode, **swept}.items()}
+            scenario, code = self._load(None if mode is None else str(mode), swept)
+            variants.append(Variant({} if sweep is None else labels, scenario, code))
+        first = next(each for each in (self.seed, scenario.seed, 1) if each is not None)
+        if not 0 <= first <= 2**63 - self.runs:
+            raise TickyardError("a seed must be from 0 to 2**63 - 1")
+        self.description, self.seeds = scenario.description, range(first, first + self.runs)
+        return conduct(variants, self.seeds, sweeper, detail=sweep is None)
+
+    def _load(self, mode: str | None, swept: Mapping[str, object]) -> tuple[Scenario, Code]:
+        settings = {"sim.duration": self.duration} if self.duration else {}
+        classes, reference = {}, None
+        if isinstance(self.bot, type) and issubclass(self.bot, Strategy):
+            reference = ":" + re.sub(r"^_+|[^\w]", "", self.bot.__name__, flags=re.ASCII)
+            classes[reference] = self.bot
+        elif isinstance(self.bot, str | Path):
+            reference = locate(str(self.bot), Path())
+        elif self.bot is not None:
+            raise TickyardError("bot must be a subclass of Strategy, not an instance, or a file")
+        path = find_scenario(str(self.scenario))
+        changes = {**settings, **self.settings, **swept}
+        scenario = load_scenario(path, mode, changes, reference, classes)
+        if not scenario.seats():
+            raise TickyardError(f"{self.scenario} has no [[bot]], so nothing would happen in it")
+        return scenario, Code.of(scenario, classes)
+
+
+def simulate(
+    scenario: str | Path = "sniping",
+    *,
+    bot: Bot = None,
+    mode: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    duration: str | None = None,
+    seed: int | None = None,
+    runs: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Runs a scenario in simulated time, once for each seed from `seed` on."""
+    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs)
+    return _checked(experiment.run(Sweeper(workers, scheduler), [mode]))
+
+
+def compare(
+    scenario: str | Path = "sniping",
+    *,
+    bot: Bot = None,
+    modes: Sequence[str] = MODES,
+    sweep: Mapping[str, Sequence[object]] | None = None,
+    settings: Mapping[str, object] | None = None,
+    duration: str | None = None,
+    seed: int | None = None,
+    runs: int = 20,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Runs a scenario under each mode and each value of the swept settings, on the same seeds."""
+    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs)
+    return _checked(experiment.run(Sweeper(workers, scheduler), modes, sweep or {}))
+
+
+def _checked(results: Results) -> Results:
+    if messages := results.failures.get("message"):
+        if not results.runs:
+            raise RunFailed(messages[0])
+        _log.warning("%d of the runs failed; see `failures`. First, %s", len(messages), messages[0])
+    return results

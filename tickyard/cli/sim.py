@@ -1,0 +1,188 @@
+"""`tickyard sim`, `compare` and `study`"""
+
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from lab.measures.market import Row
+from lab.sim.experiment import rows_of
+from lab.studies import STUDIES
+from lab.sweep import Sweeper
+from protocol.errors import TickyardError
+from tickyard._data_folder import DEFAULT_PARENT
+from tickyard._scenario import find_scenario, load_scenario
+from tickyard._simulate import MODES, Experiment
+from tickyard.cli import options as o
+
+_SHOWN_FAILURES = 3
+Bot: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="FILE.py", help="Your bot, which joins every market.")
+]
+Seed: TypeAlias = Annotated[int | None, typer.Option(min=0, help="Of the first run. [default: 1]")]
+Runs: TypeAlias = Annotated[int, typer.Option(min=1, help="How many seeds to run.")]
+Out: TypeAlias = Annotated[Path | None, typer.Option(help="A folder for the report and the data.")]
+Span: TypeAlias = Annotated[str | None, typer.Option(help="Simulated time for a run, such as 30s.")]
+Changes: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a setting, such as bot.sniper.edge."),
+]
+Workers: TypeAlias = Annotated[int | None, typer.Option(min=1, help="[default: one for each core]")]
+Scheduler: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
+]
+
+
+def sim(
+    scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
+    bot: Bot = None,
+    mode: o.Mode = None,
+    setting: Changes = None,
+    duration: Span = None,
+    seed: Seed = None,
+    runs: Runs = 1,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a scenario in simulated time."""
+    experiment = Experiment(scenario, bot, _pairs("--set", setting), duration, seed, runs)
+    _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
+
+
+def compare(
+    scenario: o.ScenarioName = "sniping",
+    bot: Bot = None,
+    modes: Annotated[str, typer.Option(help="The modes, with commas between.")] = ",".join(MODES),
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH=A,B,...", help="Also try each of these values of a setting."),
+    ] = None,
+    setting: Changes = None,
+    duration: Span = None,
+    seed: Seed = None,
+    runs: Runs = 20,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a scenario under each mode, on the same random numbers."""
+    swept = {name: _listed(values) for name, values in _pairs("--sweep", sweep).items()}
+    experiment = Experiment(scenario, bot, _pairs("--set", setting), duration, seed, runs)
+    _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
+
+
+def study(
+    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(STUDIES)}.")],
+    full: Annotated[bool, typer.Option("--full", help="At the paper's own size.")] = False,
+    seed: Annotated[int, typer.Option(min=0, max=2**62, help="Of the first run.")] = 1,
+    out: Annotated[Path | None, typer.Option(help="[default: reports/NAME]")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rerun a paper, and test each of its claims."""
+    from lab.studies.setup import Setup, conduct
+
+    folder = out or Path("reports", name)
+    sweeper = Sweeper(workers, scheduler)
+    with _resumable(sweeper, folder / "progress.sqlite"):
+        setup = Setup(
+            lambda scenario, changes: load_scenario(find_scenario(scenario, True), None, changes),
+            sweeper,
+            full,
+            seed,
+        )
+        report = conduct(name, setup)
+        report.write(folder)
+    for claim in report.claims:
+        print(f"{'holds' if claim.holds else 'FAILS'}  {claim.name}")
+        print(f"         paper: {claim.paper}\n      measured: {claim.measured}")
+    held = sum(claim.holds for claim in report.claims)
+    print(f"\n{held} of {len(report.claims)} claims hold. The report is {folder / 'report.html'}")
+
+
+def _carry_out(
+    experiment: Experiment,
+    command: str,
+    modes: Sequence[str | None],
+    sweep: dict[str, list[str]] | None,
+    out: Path | None,
+    sweeper: Sweeper,
+) -> None:
+    name = Path(experiment.scenario).stem
+    many = experiment.runs > 1 or sweep is not None
+    checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
+    with _resumable(sweeper, checkpoint if many or out else None):
+        results = experiment.run(sweeper, modes, sweep)
+        from lab.report.results import grids, report_of
+
+        if out is not None:
+            report_of(results, f"tickyard {command} {name}", experiment.description).write(out)
+    seeds = experiment.seeds
+    if results.runs:
+        about = f"seeds {seeds[0]} to {seeds[-1]}, with 95% intervals" if seeds[1:] else None
+        print(f"{name}, {about or f'seed {seeds[0]}'}\n")
+    for grid in grids(results):
+        _print(grid)
+    if out is not None:
+        print(f"The report is {out / 'report.html'}")
+    if failures := rows_of(results.failures):
+        for number, failure in enumerate(failures):
+            labels = [f"{k} = {v}" for k, v in failure.items() if k not in ("seed", "message")]
+            told = (
+                failure["message"]
+                if number < _SHOWN_FAILURES
+                else failure["message"].split("\n")[0]
+            )
+            print(": ".join([*labels, told]), file=sys.stderr)
+        done = len(set(zip(*list(results.runs.values())[: len(failures[0]) - 1], strict=True)))
+        raise TickyardError(f"{len(failures)} of {len(failures) + done} runs failed")
+
+
+@contextmanager
+def _resumable(sweeper: Sweeper, checkpoint: Path | None) -> Iterator[None]:
+    sweeper.checkpoint, sweeper.progress = checkpoint, True
+    try:
+        yield
+    except KeyboardInterrupt:
+        advice = " The same command goes on from here." if checkpoint else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    sweeper.finish()
+
+
+def _print(grid: list[Row]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for number, name in enumerate(grid[0]):
+        table.add_column(name, justify="right" if number else "left", overflow="fold")
+    for row in grid:
+        table.add_row(*row.values())
+    console = Console(markup=False, highlight=False)
+    console.width = console.width if console.is_terminal else 200
+    console.print(table, "")
+
+
+def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    pairs = [each.partition("=") for each in given or ()]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise TickyardError(f"{flag} takes PATH=VALUE, not {name!r}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def _listed(text: str) -> list[str]:
+    """A comma within brackets, as in normal(5ms, 1ms), parts nothing."""
+    values, depth = [""], 0
+    for piece in re.split(r"([][(){},])", text):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    return [value.strip() for value in values]
