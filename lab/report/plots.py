@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"] * 3
 _MARKERS = "os^Dv<>" * 3
-HOW_TO_PLOT = "plots need matplotlib and mpltern: run `make install`, or pip install them"
+_CORNERS = np.array([(0.5, 0.75**0.5), (0, 0), (1, 0)])
+HOW_TO_PLOT = "plots need matplotlib: run `make install`, or pip install matplotlib"
 
 
 def can_plot() -> bool:
-    return all(find_spec(name) for name in ("matplotlib", "mpltern"))
+    return find_spec("matplotlib") is not None
 
 
 def panels(count: int, columns: int = 3, height: float = 3.3) -> tuple["Figure", list[Any]]:
@@ -34,6 +35,7 @@ def panels(count: int, columns: int = 3, height: float = 3.3) -> tuple["Figure",
         each.grid(alpha=0.25)
         each.set_axisbelow(True)
         each.ticklabel_format(useOffset=False)
+        each.locator_params(axis="x", nbins=6)
     return figure, axes
 
 
@@ -75,30 +77,30 @@ def triangles(
     centred: bool = False,
 ) -> "Figure":
     """Ternary plots on one colour scale. Each mix that was run is a cell; nothing is smoothed."""
-    import mpltern  # noqa: F401  It registers the projection.
     from matplotlib.figure import Figure
+    from matplotlib.patches import Polygon
 
     columns = min(columns, len(grids))
     rows = -(-len(grids) // columns)
-    figure = Figure(figsize=(3.2 * columns + 1, 3.15 * rows), layout="constrained")
+    width = 3.1 * columns + 0.9
+    figure = Figure(figsize=(width, 2.9 * rows))
+    figure.subplots_adjust(0.01, 0.01, 1 - 0.9 / width, 1 - 0.1 / rows, wspace=0.02, hspace=0.14)
     known = [value for _, grid in grids for value in grid.values() if value == value] or [0.0]
     reach = max(map(abs, known))
-    scale = {"vmin": min(known), "vmax": max(known), "cmap": "viridis"}
+    scale: dict[str, Any] = {"vmin": min(known), "vmax": max(known), "cmap": "viridis"}
     if centred:
         scale = {"vmin": -reach, "vmax": reach, "cmap": "PuOr"}
     for number, (title, grid) in enumerate(grids, 1):
-        total = sum(next(iter(grid)))
-        axes: Any = figure.add_subplot(
-            rows, columns, number, projection="ternary", ternary_sum=total
-        )
-        style = {"marker": "h", "s": 190, "edgecolors": "#999", "linewidths": 0.3, "clip_on": False}
-        cells = axes.scatter(
-            *zip(*grid, strict=True), c=list(grid.values()), zorder=3, **style, **scale
-        )
-        for axis, name in zip((axes.taxis, axes.laxis, axes.raxis), names, strict=True):
-            axis.set_label_text(name, fontsize=8)
-            axis.set_label_position("tick1")
-        axes.tick_params(labelsize=7, pad=5)
+        axes = figure.add_subplot(rows, columns, number, xlim=(-0.1, 1.1), ylim=(-0.1, 0.97))
+        axes.add_patch(Polygon(_CORNERS, fill=False, edgecolor="#999", linewidth=0.6))
+        mixes = np.array(list(grid))
+        xs, ys = (mixes @ _CORNERS / mixes[0].sum()).T
+        style: dict[str, Any] = {"marker": "h", "edgecolors": "#999", "linewidths": 0.3}
+        cells = axes.scatter(xs, ys, 380, list(grid.values()), zorder=3, **style, **scale)
+        for (x, y), name in zip(_CORNERS, names, strict=True):
+            axes.text(0.1 + 0.8 * x, y + (0.03 if y else -0.07), f"all {name}", ha="center", size=8)
+        axes.axis("off")
         axes.set_title(title, fontsize=10)
-    figure.colorbar(cells, ax=figure.axes, shrink=min(0.8, 1.5 / rows), aspect=25)
+    bar = figure.add_axes((1 - 0.8 / width, 1 - 0.85 / rows, 0.12 / width, 0.7 / rows))
+    figure.colorbar(cells, cax=bar).ax.tick_params(labelsize=8)
     return figure

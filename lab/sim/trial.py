@@ -3,6 +3,7 @@
 import linecache
 import random
 import sys
+import threading
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,6 +19,8 @@ from lab.sim.failure import RunFailed
 from lab.sim.run import run
 from protocol.plugins import class_in
 from protocol.scenario import Scenario
+
+_ONE_AT_A_TIME = threading.RLock()  # Threads would share the globals of users' modules.
 
 
 class Code(Struct):
@@ -56,14 +59,15 @@ class Code(Struct):
 
 def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, Any]:
     """The run's tables as rows, or its `failures`."""
-    outside = random.getstate()
-    random.seed(seed)  # For a bot that draws from the module and not from `self.random`.
-    try:
-        record = run(scenario, seed, strategies=code.load())
-    except RunFailed as failure:
-        return {"failures": [{"message": str(failure)}]}
-    finally:
-        random.setstate(outside)
+    with _ONE_AT_A_TIME:
+        outside = random.getstate()
+        random.seed(seed)  # For a bot that draws from the module and not from `self.random`.
+        try:
+            record = run(scenario, seed, strategies=code.load())
+        except RunFailed as failure:
+            return {"failures": [{"message": str(failure)}]}
+        finally:
+            random.setstate(outside)
     markets, traders = measure(record)
     tables = {"runs": markets, "traders": traders}
     return tables | tape(record) | round_tables(record) if detail else tables

@@ -91,14 +91,14 @@ def conduct(setup: Setup) -> Report:
 
 def _figures(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
     report.section("One sell-off under each curb")
+    lowest = min(price for _, price in runs["no curb", _USUAL].results[0]["path"])
     figure, panels = plots.panels(4, columns=2, height=2.6)
     for axes, curb, colour in zip(panels, _CURBS, plots.COLOURS, strict=False):
         axes.plot(
             *zip(*runs[curb, _USUAL].results[0]["path"], strict=True), ".", color=colour, ms=4
         )
-        axes.sharey(panels[0])
+        axes.set(xlim=(0, 10), ylim=(lowest - 0.5, 103))
         plots.label(axes, "seconds", "price", curb)
-    panels[0].autoscale()
     report.figure(figure, "The trades of the first run, when 800 shares are sold.")
     report.section(
         "Depth of the fall, and time without trading",

@@ -105,6 +105,12 @@ async def test_the_bots_and_clients_run(up, tmp_path):
     assert "carol's key" in await asyncio.to_thread(subprocess.check_output, command, text=True)
 
 
+def test_the_simulation_example(tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("simulation", "python")[0])
+    printed = subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, text=True)
+    assert len(re.findall(r"(cda|fba|ama) +-?\d", printed)) == 3
+
+
 def test_the_fixture_example(tmp_path):
     (tmp_path / "test_mine.py").write_text(blocks("chaos", "python")[0])
     command = [sys.executable, "-m", "pytest", "--strict-markers"]

@@ -83,14 +83,13 @@ def _credulous(judge: _Judge, data: Data) -> None:
             *(data.of(CREDULOUS, uninformed, n, f"profit_{k}") for k in ("informed", "uninformed"))
         ),
     )
-    judge.mixes(
-        "Spreads after the crash are widest in the balanced market",
-        "widest near 4:4",
-        "spread_after",
-        CREDULOUS,
-        balanced,
-        informed,
-        uninformed,
+    judge.at_each_noise(
+        "The spread after the crash is over 1% wider at 4:4 than at 2:6",
+        "widest when balanced",
+        lambda n: s.greater(
+            data.of(CREDULOUS, balanced, n, "spread_after"),
+            1.01 * data.of(CREDULOUS, uninformed, n, "spread_after"),
+        ),
     )
     judge.at_each_noise(
         "Adverse selection outweighs order processing in the spread",

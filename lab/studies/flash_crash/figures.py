@@ -48,6 +48,8 @@ class _Drawer:
                 label: [result["paths"][name] for result in self.data.runs[cell].results]
                 for label, (cell, name) in series.items()
             }
+            if title.startswith("spread"):
+                axes.set_ylim(0, 1.3 * max(np.max(paths) for paths in drawn.values()))
             plots.bands(axes, np.arange(0, TURNS, PATH_STEP), drawn)
             plots.label(axes, "turn", title=title, legend=True)
         self.report.figure(figure, caption)
@@ -144,6 +146,8 @@ def _without_learning(draw: _Drawer) -> None:
         "Chapter 4: without learning",
         "In a ternary plot each cell is a mix of ten traders. Informed traders increase toward the "
         "top, uninformed ones toward the left, and random ones toward the right.",
+        "A belief of fixed width gives a spread that depends only on the noise and on the share of "
+        "fundamental traders. So the thesis's wider spreads during and after a crash cannot appear.",
     )
     draw.examples(CREDULOUS)
 

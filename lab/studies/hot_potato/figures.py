@@ -68,7 +68,6 @@ def _prices(report: Report, runs: dict[str, Runs]) -> None:
         result = runs[f"{start} 1"].results[0]
         _inventories(held, result, 60, f"From a {start} start, one round late")
         pushed.plot(result["pressures"], color=plots.COLOURS[0], linewidth=0.9)
-        pushed.set_yscale("symlog", linthresh=1)
         plots.label(pushed, "round", title="net liquidity pressure")
         labels = {1: "one round late", 2: "two rounds late", 0: "no delay"}
         paths = {label: runs[f"{start} {late}"]["prices"] for late, label in labels.items()}

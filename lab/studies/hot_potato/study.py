@@ -22,7 +22,7 @@ def _five(sign: int) -> list[tuple[int, int]]:
 def conduct(setup: Setup) -> Report:
     base, pair = setup.load("hot-potato", {}), [(10, -8), (10, 18)]
     flood = other("fundamental_seller", size=1000, rounds=10)
-    push = other("fundamental_seller", size=150, rounds=4)
+    push = other("fundamental_seller", size=100, rounds=3)
     crowd = other("opportunist", 3, chance=0.8, max_size=200)
     calm, alike = [(limit, 0) for limit in _LIMITS], [(100, n) for n in (150, 150, -150, -150, 0)]
     contrarian = other("contrarian"), other("opportunist", chance=1.0, max_size=1)

@@ -1,0 +1,207 @@
+import pytest
+
+from engine.invariants import violations
+from lab.measures.market import measure
+from lab.sim import failure, terminal
+from lab.sim.failure import RunFailed
+from lab.sim.run import run
+from protocol import events
+from tests.lab.sim.stage import built_in, links, play
+from tickyard import Strategy
+
+
+class Seller(Strategy):
+    def on_start(self):
+        self.sell(10, 100)
+
+
+def test_each_link_takes_its_time():
+    seen = []
+
+    class Buyer(Strategy):
+        def on_start(self):
+            seen.append(("start", self.now_us, self.book.ask))
+            self.buy(1, 100)
+
+        def on_fill(self, fill):
+            seen.append(("fill", self.now_us, fill.ts_us, self.position))
+
+        def on_trade(self, trade):
+            seen.append(("trade", self.now_us, self.book.asks()))
+
+    play(Seller, (Buyer, links(order="2ms", report="3ms", feed="7ms")))
+    assert seen == [
+        ("start", 7000, None),
+        ("fill", 12_000, 9000, 1),
+        ("trade", 16_000, [(100, 10)]),
+    ]
+
+
+def test_at_one_instant_the_auction_comes_first_and_each_deed_plays_out_before_the_next():
+    seen = []
+
+    class First(Strategy):
+        def on_start(self):
+            self.buy(1, 100)
+            self.after("100ms", lambda: (seen.append("first"), self.buy(1, 99)))
+
+        def on_fill(self, fill):
+            seen.append("auction")
+
+        def on_accepted(self, report):
+            seen.append(f"accepted {report.price}")
+
+    class Second(Strategy):
+        def on_start(self):
+            self.after("100ms", lambda: seen.append("second"))
+
+    play(Seller, First, Second, market=[{"symbol": "ACME", "mode": "fba"}])
+    assert seen == ["accepted 100.00", "auction", "first", "accepted 99.00", "second"]
+
+
+def test_a_new_bot_changes_no_other_bots_draws():
+    def orders(record):
+        placed = [e for e in record.events if isinstance(e, events.Accepted)]
+        return [(e.ts_us, e.buy, e.price, e.qty) for e in placed if e.account.startswith("zero")]
+
+    jittery = ("zero_intelligence", {"count": 2, **links(order="1ms..9ms")})
+    value = {"value": [{}], "duration": "5s"}
+    alone, joined = (
+        play(jittery, **value),
+        play(("market_maker", links(order="1ms..2ms")), jittery, **value),
+    )
+    assert len(orders(alone)) > 10
+    assert orders(alone) == orders(joined) != orders(play(jittery, seed=2, **value))
+
+
+def test_a_bad_order_is_refused_as_on_the_wire():
+    codes = []
+
+    class Careless(Strategy):
+        def on_start(self):
+            self.buy(0, 100), self.buy(1.5, 100), self.buy(1, "99.999"), self.buy(1, 9, tif="day")
+
+        def on_rejected(self, report):
+            codes.append(report.code)
+
+    play(Careless)
+    assert codes == ["bad_qty", "bad_qty", "off_tick", "bad_request"]
+
+
+def test_a_cut_link_cancels_the_orders_and_says_so():
+    seen = []
+
+    class Cut(Seller):
+        def on_reconnect(self):
+            seen.append((self.now_us, len(self.orders)))
+
+    play((Cut, links(report={"delay": "1ms", "disconnect_every": "600ms"})))
+    assert seen == [(601_000, 0)]
+
+
+def test_a_late_look_at_the_book_misses_nothing():
+    seen = []
+
+    class Late(Strategy):
+        _unasked = ("book",)
+
+        def on_start(self):
+            self.after("0.5s", lambda: self.book)
+
+        def on_book(self, book):
+            seen.append(book.asks())
+
+    class Quiet(Seller):
+        _unasked = ("book",)
+
+    play(Quiet, Late)
+    assert seen == [[(100, 10)]]
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sniping",
+        "latency-arbitrage",
+        "hot-potato",
+        "hot-potato-2010",
+        "flash-crash",
+        "margin-cascade",
+        "circuit-breaker",
+    ],
+)
+def test_every_scenario_trades_under_every_mode(name, mode):
+    record = run(built_in(name, mode=mode, sim__duration="2s"), 1)
+    assert record.trades()
+    assert violations(record.engine) == []
+    assert [e for e in record.events if isinstance(e, events.Rejected)] == []
+
+
+def test_the_measures_of_a_market_worked_by_hand():
+    class Maker(Strategy):
+        def on_start(self):
+            self.sell(10, 101), self.buy(4, 99), self.buy(10, 95)
+
+    class Taker(Strategy):
+        def on_start(self):
+            self.after("250ms", lambda: self.buy(2))
+            self.after("500ms", lambda: self.sell(6))
+
+    (market,), (maker, taker) = measure(play(Maker, Taker, value=[{"every": "never"}]))
+    assert (market["volume"], market["trades"], market["surplus"]) == (8, 3, 0)
+    assert market["spread"] == pytest.approx((2 + 6) / 2)
+    assert market["crash_depth_pct"] == pytest.approx(100 * 6 / 101)
+    assert (maker["profit"], taker["profit"], taker["position"]) == (2 + 4 + 10, -16, -4)
+    assert (maker["execution_ms"], taker["execution_ms"]) == ((2 * 250 + 6 * 500) / 8, 0)
+
+
+class Raises(Strategy):
+    def on_start(self):
+        self.after("1.5s", lambda: 1 / 0)
+
+
+class Spins(Strategy):
+    def on_start(self):
+        while True:
+            try:  # noqa: SIM105
+                sum(range(100))
+            except Exception:
+                pass
+
+
+class Rearms(Strategy):
+    def on_start(self):
+        self.after(0, self.on_start)
+
+
+class Chatters(Seller):
+    def on_accepted(self, report):
+        self.cancel(report.id)
+
+    def on_cancelled(self, report):
+        self.sell(1, 100)
+
+
+class Floods(Strategy):
+    def on_start(self):
+        while True:
+            self.buy(1, 1)
+
+
+@pytest.mark.parametrize(
+    ("bot", "words"),
+    [
+        (Raises, r"(?s)raised an exception, with seed 7, at 1.500000 s.*1 / 0.*ZeroDivisionError"),
+        (Spins, r"(?s)without time advancing \(one callback ran for 0.3 s\).*in on_start"),
+        (Rearms, "without time advancing"),
+        (Chatters, "without time advancing"),
+        (Floods, "without time advancing"),
+    ],
+)
+def test_a_bot_that_fails_is_named(monkeypatch, bot, words):
+    monkeypatch.setattr(failure, "BUSY_FOR_S", 0.3)
+    monkeypatch.setattr(terminal, "MOST_AT_ONCE", 500)
+    with pytest.raises(RunFailed, match=words) as caught:
+        play(Seller, bot, duration="2s", seed=7)
+    assert f"the bot {bot.__name__}.ACME.main.1" in str(caught.value)

@@ -1,0 +1,183 @@
+import json
+import os
+import re
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing, suppress
+
+import msgspec
+import numpy as np
+import pandas
+import polars
+import pytest
+from distributed import LocalCluster
+from scipy import stats
+
+import tickyard
+from lab.measures import statistics
+from lab.studies import STUDIES
+from lab.studies.setup import Setup, conduct
+from lab.sweep import Sweeper
+from tests import live
+from tests.lab.sim.stage import built_in
+from tickyard._scenario import find_scenario, load_scenario
+
+BOT = """
+import random
+from tickyard import Strategy
+
+STARTS = []
+
+class Mine(Strategy):
+    size = 1
+    fails = False
+
+    def on_start(self):
+        STARTS.append(1)
+        self.every("100ms", lambda: self.buy(self.size + len(STARTS) + random.randrange(3)))
+        if self.fails and self.random.random() < 0.5:
+            self.after("250ms", lambda: {}["oops"])
+"""
+
+
+@pytest.fixture
+def bot(tmp_path):
+    (tmp_path / "mine.py").write_text(BOT)
+    return tmp_path / "mine.py"
+
+
+def test_one_core_two_cores_and_a_dask_cluster_agree(bot):
+    def sweep(**where):
+        swept = {"bot.mine.size": [1, 5]}
+        results = tickyard.compare(bot=bot, sweep=swept, duration="1s", runs=2, **where)
+        return msgspec.json.encode(vars(results))
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        far = sweep(scheduler=cluster.scheduler_address)
+    assert far == sweep(workers=1) == sweep(workers=2)
+    assert len(json.loads(far)["runs"]["seed"]) == 12
+
+
+def test_a_seed_gives_the_same_bytes_in_any_process(tmp_path):
+    for name, hash_seed in (("a", "1"), ("b", "2")):
+        arguments = ("sim", "three-modes", "--duration", "2s", "--seed", 5, "--out", name)
+        done = live.tickyard(
+            *arguments, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": hash_seed}
+        )
+        assert "sniper profit" in done.stdout
+    a, b = ({p.name: p.read_bytes() for p in (tmp_path / name).iterdir()} for name in "ab")
+    assert a == b
+    assert {"report.html", "results.json", "trades.csv", "summary.csv"} <= set(a)
+
+
+def test_pandas_and_polars_take_every_table():
+    class Idle(tickyard.Strategy):
+        pass
+
+    results = tickyard.simulate("hot-potato", bot=Idle, duration="4s", runs=2, workers=2)
+    for table in vars(results).values():
+        assert pandas.DataFrame(table).shape == polars.DataFrame(table).shape
+    assert set(results.traders["trader"]) == {"maker", "opportunist", "Idle"}
+    assert sum(results.trades["qty"]) == sum(results.runs["volume"]) > 0
+    assert results.loops["shares"][0] > 0
+
+
+def test_a_failing_bot_is_reported_and_the_other_runs_finish(bot, tmp_path):
+    arguments = ("--set", "bot.mine.fails=true", "--runs", 6, "--duration", "1s", "--out", "out")
+    done = live.tickyard("sim", "sniping", "--bot", bot, *arguments, cwd=tmp_path)
+    failed = len(re.findall(r"mine.ACME.main.1 raised .* seed \d, at 0.252000 s", done.stderr))
+    assert (done.returncode, 0 < failed < 6) == (1, True)
+    assert '{}["oops"]' in done.stderr
+    assert f"{failed} of 6 runs failed" in done.stderr
+    assert len(pandas.read_csv(tmp_path / "out/runs.csv")) == 6 - failed
+
+
+async def test_an_interrupted_sweep_resumes(tmp_path):
+    def stored():
+        file = f"file:{tmp_path}/a/progress.sqlite?mode=ro"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(file, uri=True)) as store:
+            return store.execute("SELECT count(*) FROM done").fetchone()[0]
+
+    command = ["compare", "--runs", "6", "--duration", "8s", "--workers", "1", "--out"]
+    with subprocess.Popen(
+        [live.TICKYARD, *command, "a"], cwd=tmp_path, stderr=subprocess.PIPE
+    ) as first:
+        await live.eventually(stored)
+        first.send_signal(signal.SIGINT)
+        assert b"The same command goes on" in first.communicate()[1]
+    assert re.search(r"Resuming: \d+ of 18", live.tickyard(*command, "a", cwd=tmp_path).stderr)
+    live.tickyard(*command, "b", cwd=tmp_path)
+    assert (tmp_path / "a/runs.csv").read_bytes() == (tmp_path / "b/runs.csv").read_bytes()
+    assert not (tmp_path / "a/progress.sqlite").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"scenario": "snipin"}, "did you mean 'sniping'.*Known: .*hot-potato"),
+        ({"scenario": "empty"}, r"no \[\[bot\]\]"),
+        ({"settings": {"speed": 1}}, "unknown setting 'speed'.*latency, limits"),
+        ({"settings": {"market.intervl": "1s"}}, "did you mean 'interval'.*allocation"),
+        ({"settings": {"bot.nobody.size": 1}}, "market_maker, sniper, investor"),
+        ({"settings": {"bot.sniper.reach": 1}}, "edge, exit_cost, size"),
+        ({"settings": {"interval": "soon"}}, "no duration"),
+        ({"sweep": {"call": "5ms"}}, "needs a list"),
+        ({"modes": ["cda", "dark"]}, "unknown mode"),
+        ({"runs": 0}, "1 or more"),
+        ({"duration": "long"}, "no duration"),
+        ({"bot": "absent.py"}, "no file"),
+    ],
+)
+def test_bad_input_is_explained(options, words):
+    with pytest.raises(tickyard.TickyardError, match=words):
+        tickyard.compare(**options)
+
+
+def test_settings_by_path():
+    scenario = built_in(
+        "three-modes",
+        market__BOLT__interval="7ms",
+        tick="0.05",
+        bot__sniper__edge="0.3",
+        bot__sniper__count="2",
+        bot__sniper__latency__order__bandwidth="1kB/s",
+        account__bob__cash="5",
+        latency__sip="0",
+    )
+    assert [m.interval for m in scenario.markets] == [None, "7ms", None]
+    assert {str(m.tick) for m in scenario.markets} == {"0.05"}
+    sniper = scenario.bots[1]
+    assert (sniper.settings, sniper.count, scenario.accounts[1].cash) == ({"edge": "0.3"}, 2, 5)
+    assert (sniper.account.latency.order.delay, scenario.latency.sip) == ("200us", "0")
+
+
+def test_the_statistics_agree_with_scipy():
+    a, b = np.random.default_rng(3).normal([[0.4], [0]], [[1], [2]], (2, 30))
+    found, test = statistics.estimate(a - b), stats.ttest_rel(a, b, alternative="greater")
+    assert found.p_above == pytest.approx(test.pvalue)
+    assert found.mean + found.margin == pytest.approx(
+        stats.ttest_rel(a, b).confidence_interval().high
+    )
+    assert statistics.welch_p(a, b) == pytest.approx(stats.ttest_ind(a, b, equal_var=False).pvalue)
+    one_sided = stats.ttest_ind(a, b, alternative="greater").pvalue
+    assert statistics.resampled_p(a, b) == pytest.approx(one_sided, abs=0.02)
+    assert statistics.greater(a + 1, a).holds
+    assert not any(test(a, a).holds for test in (statistics.greater, statistics.smaller))
+    assert (statistics.alike(a, a).holds, statistics.alike(a + 5, b).holds) == (True, False)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_writes_its_report(tmp_path, name):
+    def load(scenario, changes):
+        return load_scenario(find_scenario(scenario), None, changes)
+
+    conduct(name, Setup(load, Sweeper(workers=1), most_runs=2)).write(tmp_path)
+    claims = json.loads((tmp_path / "results.json").read_text())["claims"]
+    assert {tuple(claim) for claim in claims} == {("name", "paper", "measured", "holds")}
+    assert {type(claim["holds"]) for claim in claims} == {bool}
+    page = (tmp_path / "report.html").read_text()
+    assert page.count('src="data:image/png') == page.count("src=") > 1
+    assert len(pandas.read_csv(tmp_path / "runs.csv")) > 4
