@@ -2,7 +2,8 @@
 # docker compose --profile standby up   with a second engine that takes over
 # docker compose run --rm chaos         a chaos run, on a private exchange of its own
 #
-# Keys are generated at the first start: docker compose exec gateway cat /data/keys.json
+# The dashboard asks for the admin token. Keys are generated at the first start:
+# docker compose exec gateway cat /data/keys.json
 
 x-tickyard: &tickyard
   build: .
@@ -17,6 +18,7 @@ x-tickyard: &tickyard
     TICKYARD_FEED_URL: http://feed:8081
     TICKYARD_HOST: 0.0.0.0
     TICKYARD_ALLOW_HOST: gateway feed
+    TICKYARD_ALLOW_ORIGIN: http://127.0.0.1:8080 http://localhost:8080  # For the dashboard.
 
 x-checked: &checked
   interval: 2s

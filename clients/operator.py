@@ -14,7 +14,7 @@ from protocol import risk
 from protocol.codec import JSON
 from protocol.errors import Refused, TickyardError
 from protocol.marketdata import Value
-from protocol.operating import Cleared, Halted, NewAccount
+from protocol.operating import BotState, Cleared, Halted, NewAccount
 from protocol.terms import Side
 from protocol.trading import Account
 from protocol.wire import Error
@@ -129,6 +129,16 @@ class Operator:
 
     async def set_latency(self, name: str, **links: object) -> None:
         await self._call("PUT", _path("accounts", name, "latency"), dict[str, Any], links)
+
+    async def bots(self) -> list[BotState]:
+        return await self._call("GET", _path("bots"), list[BotState])
+
+    async def start_bots(self, name: str) -> list[BotState]:
+        """`name` is that of a [[bot]] table, or of one bot's account."""
+        return await self._call("POST", _path("bots", name, "start"), list[BotState])
+
+    async def stop_bots(self, name: str) -> list[BotState]:
+        return await self._call("POST", _path("bots", name, "stop"), list[BotState])
 
     async def _risk(self, question: str, symbol: str, model: type[T], **query: object) -> T:
         path = f"/v1/risk/{question}/{quote(symbol, safe='')}"

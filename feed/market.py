@@ -6,12 +6,14 @@ from msgspec import structs
 
 from feed.display import Display, Levels, ShownOrder
 from feed.mirror import Mirror
+from feed.tape import Recent
 from feed.topics import Topic
 from protocol import events
 from protocol import marketdata as md
 from protocol.depth import CHECKED_LEVELS, checksum
 from protocol.listing import Listing
 from protocol.state import MarketState
+from protocol.tape import MarketTape
 
 CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")
 
@@ -21,6 +23,7 @@ class MarketFeed:
         self.listing = Listing(rules)
         self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
         self.last_price = self.volume = self.trades = self.closure_volume = 0
+        self.recent = Recent()
         self._on_quote = on_quote
         self._mirror = Mirror()
         self._display = Display(self._mirror)
@@ -62,11 +65,13 @@ class MarketFeed:
         elif type(event) is events.BatchStarted and self.listing.rules.sealed:
             self._show()
         elif type(event) is events.CallChanged:
+            self.recent.call_changed(event)
             before, self._call = self._auction(), event if event.open else None
             # Where only the price is public, a repeat would betray a change in the volume.
             if self._auction() != before:
                 self.topics["auction"].publish(self._auction())
         elif type(event) is events.AuctionHeld:
+            self.recent.auction_held(event)
             self._call, price = None, self.listing.grid.optional(event.price)
             result = md.Auction(*self._about(event.ts_us), "cleared", price, event.volume)
             self.topics["auction"].publish(result)
@@ -74,6 +79,7 @@ class MarketFeed:
             self.listing = Listing(event)
             self.topics["status"].publish(self._status())
         elif type(event) is events.HaltChanged:
+            self.recent.halt_changed(event)
             self._halt = event if event.halted else None
             self.topics["status"].publish(self._status())
 
@@ -115,19 +121,37 @@ class MarketFeed:
             value=None if value is None else value.value,
         )
 
+    def tape(self, since_us: int, nbbo: md.Nbbo | None, headline: md.Headline | None) -> MarketTape:
+        recent, grid = self.recent, self.listing.grid
+        return MarketTape(
+            symbol=self.listing.symbol,
+            venue=self.listing.venue,
+            quote=self._quote,
+            nbbo=nbbo,
+            headline=headline,
+            status=self._status(),
+            auction=self._auction(),
+            bars=recent.bars(since_us, grid),
+            trades=list(map(self._public_trade, recent.trades)),
+            calls=recent.calls(grid),
+            halts=list(recent.halts),
+        )
+
     def _trade(self, trade: events.Traded) -> None:
         self._mirror.reduce(trade.buy_number, trade.qty)
         self._mirror.reduce(trade.sell_number, trade.qty)
+        self.recent.traded(trade)
         self.last_price, self.trades = trade.price, trade.trade_id
         closure = trade.buy_closure or trade.sell_closure
         self.volume += trade.qty
         self.closure_volume += trade.qty * closure
         if self.topics["trades"].subscribers:
-            about, price = self._about(trade.ts_us), self.listing.grid.price(trade.price)
-            message = md.Trade(
-                *about, trade.trade_id, price, trade.qty, trade.taker or None, closure
-            )
-            self.topics["trades"].publish(message)
+            self.topics["trades"].publish(self._public_trade(trade))
+
+    def _public_trade(self, trade: events.Traded) -> md.Trade:
+        about, price = self._about(trade.ts_us), self.listing.grid.price(trade.price)
+        closure = trade.buy_closure or trade.sell_closure
+        return md.Trade(*about, trade.trade_id, price, trade.qty, trade.taker or None, closure)
 
     def _show(self) -> None:
         cap = 0 if self._call is None else self._call.price

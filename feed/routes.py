@@ -1,4 +1,4 @@
-"""The market-data routes: `/v1/feed`, `/v1/markets` and `/v1/book`."""
+"""The market-data routes: the stream, and the state of the markets for those who poll."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,13 +12,16 @@ from protocol.errors import Refused
 from protocol.links import EVERY_VENUE, LinkName
 from protocol.live.futures import cross
 from protocol.live.http import (
+    Key,
     OptionalKey,
     answer,
     answer_refusal,
     described,
 )
 from protocol.marketdata import MarketSummary, Snapshot
+from protocol.operating import LinkReading
 from protocol.scheduling import Line
+from protocol.tape import Tape
 
 
 def feed_routes(feed: Feed) -> APIRouter:
@@ -67,5 +70,22 @@ def feed_routes(feed: Feed) -> APIRouter:
         with suppress(Refused):
             lane = feed.directory.find(symbol, venue).listing.venue
         return await over_links(key, lane, look)
+
+    @router.get("/tape", tags=["market data"], **described(Tape))
+    async def tape(key: OptionalKey, since_us: str | None = None) -> Response:
+        """Every market's latest trades, auctions and halts, and its prices in quarter seconds."""
+
+        def look() -> Tape:
+            if since_us is not None and not (since_us.isdecimal() and len(since_us) < 20):
+                raise Refused("bad_request", f"since_us must be a time, not {since_us[:20]!r}")
+            return feed.tape(int(since_us or 0))
+
+        return await over_links(key, EVERY_VENUE, look)
+
+    @router.get("/admin/feed-links", tags=["operator"], **described(list[LinkReading]))
+    async def links(key: Key) -> Response:
+        """The feed's and the SIP's links, as set and as measured."""
+        keys.check_operator(key)
+        return answer(feed.network.readings("feed", "sip", "public_feed"))
 
     return router

@@ -18,6 +18,7 @@ from protocol.notices import Notice, ValueSet
 from protocol.scenario import Scenario
 from protocol.scheduling import Line, Scheduler
 from protocol.state import State
+from protocol.tape import Tape
 
 NEWS_CHANNELS = ("value", "headlines")
 _OF_A_MARKET = {kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__}
@@ -100,6 +101,14 @@ class Feed:
 
     def summaries(self) -> list[md.MarketSummary]:
         return [market.summary(self._values.get(market.listing.symbol)) for market in self._markets]
+
+    def tape(self, since_us: int) -> Tape:
+        markets = []
+        for market in self._markets:
+            symbol = market.listing.symbol
+            nbbo = next(iter(self._sip.opening(symbol)), None)
+            markets.append(market.tape(since_us, nbbo, self._headlines.get(symbol)))
+        return Tape(self.clock.now_us(), markets)
 
     def _open(self, rules: events.MarketSet) -> MarketFeed:
         market = MarketFeed(rules, self._sip.on_quote)

@@ -15,7 +15,7 @@ from protocol.live.http import Key, answer, body_bytes, described, parse
 from protocol.marketdata import Value
 from protocol.money import amount, price_nanos
 from protocol.notices import LatencySet, SharedLatencySet, ValueSet
-from protocol.operating import Cash, NewAccount, NewValue
+from protocol.operating import Cash, Closure, LinkReading, NewAccount, NewValue
 
 
 def operator_router(gateway: Gateway, prefix: str, tag: str) -> APIRouter:
@@ -96,6 +96,16 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         shared = parse(await body_bytes(request), SharedLatency)
         await gateway.announce(SharedLatencySet(gateway.clock.now_us(), shared))
         return answer(shared)
+
+    @router.get("/links", **described(list[LinkReading]))
+    async def links() -> Response:
+        """The order and report links that have been used here, as set and as measured."""
+        return answer(network.readings("order", "report"))
+
+    @router.get("/closures", **described(list[Closure]))
+    async def closures() -> Response:
+        """The latest margin calls, the oldest first."""
+        return answer(list(gateway.closures.latest))
 
     @router.put("/values/{symbol}", **described(Value, NewValue))
     async def set_value(symbol: str, request: Request) -> Response:

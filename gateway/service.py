@@ -3,16 +3,27 @@
 from collections import defaultdict
 
 from engine.port import Batch, EnginePort, submit
+from gateway.closures import Closures
 from gateway.desk import Desk
 from gateway.reports import Reportable, Reporter, addressed
 from protocol.admission import admit
 from protocol.commands import Command
 from protocol.errors import Refused, unknown
-from protocol.events import AccountSet, Declined, Event, MarketSet, Rejected, TetherSet, Traded
+from protocol.events import (
+    AccountSet,
+    Declined,
+    Event,
+    MarginCalled,
+    MarketSet,
+    PositionClosed,
+    Rejected,
+    TetherSet,
+    Traded,
+)
 from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.live.metrics import Metrics
-from protocol.notices import Notice
+from protocol.notices import BotSet, Notice
 from protocol.scenario import Scenario
 from protocol.scheduling import Scheduler
 from protocol.state import State
@@ -37,6 +48,8 @@ class Gateway:
         self.network = network
         self.clock = clock
         self.reporter = Reporter()
+        self.closures = Closures()
+        self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
         self._desks: dict[str, Desk] = {}
 
     def desk(self, name: str) -> Desk:
@@ -87,6 +100,8 @@ class Gateway:
                 self.desk(event.account).disconnect()
             elif type(event) is Traded:
                 trades += 1
+            elif type(event) is MarginCalled or type(event) is PositionClosed:
+                self.closures.note(event)
             elif type(event) is Rejected:
                 self._metrics.rejections.labels(event.code).inc()
         self._metrics.trades.inc(trades)
@@ -94,6 +109,8 @@ class Gateway:
 
     def on_notice(self, notice: Notice) -> None:
         self.network.on_notice(notice)
+        if isinstance(notice, BotSet):
+            self.switches[notice.account] = notice
 
     def _record(self, events: list[Event]) -> None:
         news: defaultdict[str, list[tuple[int, Reportable]]] = defaultdict(list)

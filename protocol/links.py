@@ -5,6 +5,7 @@ lane keep their order. One that concerns every venue keeps its order with all of
 """
 
 from bisect import bisect_right
+from collections import defaultdict, deque
 from collections.abc import Callable
 from math import ceil
 from random import Random
@@ -22,10 +23,12 @@ from protocol.delays import (
 )
 from protocol.durations import duration_us
 from protocol.notices import LatencySet, Notice, SharedLatencySet
+from protocol.operating import LinkReading
 
 LinkName: TypeAlias = Literal["order", "report", "feed", "sip", "public_feed"]
 EVERY_VENUE = "*"
 _OTHER_VENUES = ""
+_GAUGED = 9
 
 
 class _Phase:
@@ -79,10 +82,21 @@ class _Lane:
         return None
 
 
+class Gauge:
+    """How long the latest messages took to cross a link, by the clock."""
+
+    def __init__(self) -> None:
+        self.taken_us: deque[int] = deque(maxlen=_GAUGED)
+
+    def median_us(self) -> int | None:
+        return sorted(self.taken_us)[len(self.taken_us) // 2] if self.taken_us else None
+
+
 class Link:
-    def __init__(self, seed: str, *, one_queue: bool = False) -> None:
+    def __init__(self, seed: str, *, one_queue: bool = False, gauge: Gauge | None = None) -> None:
         """With `one_queue`, lanes set the delays but nothing overtakes across them either."""
         self.on_change: Callable[[], None] = lambda: None
+        self.gauge = gauge or Gauge()
         self._random = Random(seed)
         self._one_queue = one_queue
         self._lanes: dict[str, _Lane] = {}
@@ -123,6 +137,7 @@ class Network:
     ) -> None:
         self.accounts = accounts
         self.shared = shared
+        self.gauges: defaultdict[tuple[str, LinkName], Gauge] = defaultdict(Gauge)
         self._seed = seed
         self._started_us = now_us
         self._changed_us: dict[tuple[str, LinkName], int] = {}
@@ -134,12 +149,19 @@ class Network:
         key = (account, name)
         self._opened[key] = self._opened.get(key, 0) + 1
         # Reports share one sequence, so they cannot overtake each other across venues.
-        link = Link(
-            f"{self._seed}/{account}/{name}/{self._opened[key]}", one_queue=name == "report"
-        )
+        seed = f"{self._seed}/{account}/{name}/{self._opened[key]}"
+        link = Link(seed, one_queue=name == "report", gauge=self.gauges[key])
         link.configure(self._lanes(account, name), self._changed_us.get(key, self._started_us))
         self._links.setdefault(key, WeakSet()).add(link)
         return link
+
+    def readings(self, *names: LinkName) -> list[LinkReading]:
+        """Of the links of these names that have been opened in this process."""
+        return [
+            LinkReading(account or None, name, self._lanes(account, name)[""], gauge.median_us())
+            for (account, name), gauge in self.gauges.items()
+            if name in names
+        ]
 
     def on_notice(self, notice: Notice) -> None:
         if isinstance(notice, SharedLatencySet):

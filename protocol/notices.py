@@ -26,12 +26,20 @@ class ValueSet(Struct, tag="value"):
     fake: bool = False  # A rumour: it makes the headlines, and the value stays as it was.
 
 
-Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet
+class BotSet(Struct, tag="bot"):
+    ts_us: int
+    account: str
+    on: bool
+
+
+Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet | BotSet
 
 
 def topic(notice: Notice) -> str:
     if isinstance(notice, LatencySet):
         return f"latency:{notice.account}"
+    if isinstance(notice, BotSet):
+        return f"bot:{notice.account}"
     if isinstance(notice, ValueSet):
         return f"{'rumour' if notice.fake else 'value'}:{notice.symbols[0]}"
     return "shared_latency"

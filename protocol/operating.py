@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from protocol.delays import LinkSettings
 from protocol.durations import positive_us
 from protocol.money import price_nanos, to_nanos
 from protocol.terms import Settings
@@ -47,3 +48,30 @@ class Cleared(Struct):
 
 class Halted(Struct):
     until_us: int | None
+
+
+class LinkReading(Struct):
+    account: str | None
+    link: str
+    setting: LinkSettings | None
+    measured_us: int | None
+
+
+class BotState(Struct):
+    account: str
+    name: str
+    symbol: str
+    venue: str
+    limit: int | None  # Of its position, where its strategy or its account has one.
+    on: bool
+    since_us: int  # When the operator last started or stopped it, or 0.
+    connected: bool
+
+
+class Closure(Struct):
+    ts_us: int
+    account: str
+    symbol: str
+    qty: int
+    trigger_price: Decimal
+    deficit: Decimal | None  # None until the position is closed.

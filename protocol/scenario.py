@@ -48,6 +48,14 @@ class Seat(Settings, kw_only=True):
     market: MarketSettings
     account: str
 
+    def limit(self, defaults: object) -> int | None:
+        """The largest position that it means to hold. `defaults` is its strategy's class."""
+        for name in ("limit", "max_position"):
+            value = self.bot.settings.get(name, getattr(defaults, name, None))
+            if str(value).isdecimal():
+                return int(str(value))
+        return getattr(self.bot.account, "max_position", None)
+
     def seed(self, scenario_seed: int) -> str:
         """The market is left out, so that a bot draws the same numbers in each."""
         return f"{scenario_seed}/{self.bot.kind}/{self.number}"

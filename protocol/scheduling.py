@@ -49,6 +49,7 @@ class Line:
     ) -> None:
         self.link = link
         self._scheduler = scheduler
+        self._gauge = link.gauge.taken_us.append
         self._in_transit = 0
         self._on_cut = on_cut
         self._cutter = Alarm(scheduler, self._cut)
@@ -63,11 +64,13 @@ class Line:
         now_us = self._scheduler.now_us()
         due_us = self.link.due_us(now_us, size, venue)
         if due_us <= now_us and not self._in_transit:
+            self._gauge(0)
             deliver()
             return
 
         def arrive() -> None:
             self._in_transit -= 1
+            self._gauge(self._scheduler.now_us() - now_us)
             deliver()
 
         self._in_transit += 1

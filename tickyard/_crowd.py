@@ -8,7 +8,7 @@ import asyncio
 import logging
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from itertools import count
 
 import msgspec
@@ -16,12 +16,13 @@ import uvloop
 
 from clients.bots import find_strategy
 from clients.client import Client
+from clients.operator import Operator
 from clients.runner import run_strategy
 from clients.settings import configure
 from protocol.errors import Refused, TickyardError
 from protocol.scenario import Seat
 
-_STOP_WITHIN_S = 3.0
+_STOP_WITHIN_S, _ASK_EVERY_S = 3.0, 0.5
 _log = logging.getLogger("tickyard")
 
 
@@ -32,6 +33,8 @@ class Plan(msgspec.Struct):
     api_keys: dict[str, str]
     import_path: list[str]
     feed_url: str | None = None
+    admin_token: str = ""  # To hear which bots the operator has stopped.
+    all_on: bool = True
 
 
 @asynccontextmanager
@@ -90,10 +93,27 @@ async def wait_for_exchange(plan: Plan) -> None:
 
 
 async def play_all(plan: Plan) -> None:
-    """Runs until it is cancelled, or until every bot has stopped."""
-    async with asyncio.TaskGroup() as bots:
-        for seat in plan.seats:
-            bots.create_task(play(plan, seat))
+    """Starts and stops bots as the operator says, until it is cancelled or every bot has failed."""
+    seats = {seat.account: seat for seat in plan.seats}
+    obeyed = dict.fromkeys(seats, 0)
+    async with asyncio.TaskGroup() as bots, Operator(plan.url, plan.admin_token) as operator:
+        tasks = {
+            name: bots.create_task(play(plan, seat)) for name, seat in seats.items() if plan.all_on
+        }
+        while len(tasks) < len(seats) or not all(task.done() for task in tasks.values()):
+            await asyncio.sleep(_ASK_EVERY_S)
+            states = []
+            with suppress(TickyardError):  # The exchange may be restarting.
+                states = await operator.bots()
+            for state in states:
+                name = state.account
+                if obeyed.get(name, state.since_us) == state.since_us:
+                    continue
+                obeyed[name] = state.since_us
+                if not state.on and name in tasks:
+                    tasks.pop(name).cancel()
+                elif state.on and (name not in tasks or tasks[name].done()):
+                    tasks[name] = bots.create_task(play(plan, seats[name]))
     raise TickyardError("every bot has stopped")
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+import sys
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
@@ -14,13 +15,16 @@ from engine.store.connection import connected
 from engine.store.embedded import embedded_redis
 from engine.store.journal import LEASE_MS, Journal
 from feed.service import Feed
+from gateway.service import Gateway
 from protocol.commands import ForgetGateway
 from protocol.errors import TickyardError
 from protocol.events import Event
 from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
+from protocol.notices import BotSet
 from protocol.scenario import Scenario
 from tickyard import _data_folder, _web
+from tickyard._crowd import Plan, crowd
 from tickyard._services import Setup, leading
 
 
@@ -31,6 +35,7 @@ class Exchange:
     scenario: Scenario
     secrets: _data_folder.Secrets
     port: EnginePort
+    gateway: Gateway
     feed: Feed
     crew: Crew  # Its `wait` raises if the engine fails.
 
@@ -70,7 +75,32 @@ async def run_exchange(
         app = _web.build_app(setup, sequencer.problem, gateway, feed)
         await stack.enter_async_context(_web.serving(app, door, setup))
         stack.enter_context(_data_folder.advertised(folder, door.url, scenario, kept))
-        yield Exchange(door.url, url, scenario, kept, sequencer, feed, crew)
+        yield Exchange(door.url, url, scenario, kept, sequencer, gateway, feed, crew)
+
+
+@asynccontextmanager
+async def scenario_bots(exchange: Exchange, on: bool) -> AsyncIterator[None]:
+    """If they begin stopped, their process starts only when the operator starts one of them."""
+    kept, seats, gateway = exchange.secrets, exchange.scenario.seats(), exchange.gateway
+    keys = {seat.account: kept.api_keys[seat.account] for seat in seats}
+    plan = Plan(exchange.url, kept.seed, seats, keys, sys.path, None, kept.admin_token, on)
+    async with AsyncExitStack() as stack:
+
+        async def start_when_asked() -> None:
+            while not any(switch.on for switch in gateway.switches.values()):
+                await asyncio.sleep(0.2)
+            await stack.enter_async_context(crowd(plan))
+
+        if on:
+            await stack.enter_async_context(crowd(plan))
+            yield
+            return
+        gateway.switches |= {name: BotSet(0, name, False) for name in keys}
+        waiting = asyncio.create_task(start_when_asked())
+        try:
+            yield
+        finally:
+            waiting.cancel()
 
 
 async def _take_lease(journal: Journal, force: bool) -> None:

@@ -10,12 +10,16 @@ import uvicorn
 from fastapi import Depends, FastAPI, Request, Response, WebSocket
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi_offline import FastAPIOffline
 from msgspec import Struct
 from starlette.datastructures import URL
 
+from clients.bots import find_strategy
+from feed.page import add_dashboard
 from feed.routes import feed_routes
 from feed.service import Feed
 from gateway.admin import admin_routes
+from gateway.bots import bot_routes
 from gateway.controls import control_routes
 from gateway.risk import risk_routes
 from gateway.routes import trading_routes
@@ -39,6 +43,12 @@ _DRAIN_S = 0.5
 class Health(Struct):
     ok: bool
     problem: str | None
+
+
+class About(Struct):
+    version: str
+    description: str
+    feed_url: str | None
 
 
 class Door:
@@ -68,12 +78,13 @@ def build_app(
     feed_url: str | None = None,
 ) -> FastAPI:
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
-    app = FastAPI(title="Tickyard", version=__version__, description=about, redoc_url=None)
+    app = FastAPIOffline(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
     routers = [] if feed is None else [feed_routes(feed)]
     if gateway is not None:
         routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
         routers.append(control_routes(gateway, setup.check_rules))
+        routers.append(bot_routes(gateway, find_strategy))
     for router in routers:
         app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
     if gateway is not None and feed is None:
@@ -90,9 +101,12 @@ def build_app(
         """For Prometheus."""
         return Response(setup.metrics.text(), media_type="text/plain; version=0.0.4")
 
-    @app.get("/", include_in_schema=False)
-    async def index() -> Response:
-        return answer({"name": "Tickyard", "docs": "/docs", "markets": "/v1/markets"})
+    @app.get("/v1/about", tags=["service"], **described(About))
+    async def about_us() -> Response:
+        """What the scenario shows, and where the feed is if it runs apart."""
+        return answer(About(__version__, setup.scenario.description.strip(), feed_url))
+
+    add_dashboard(app, feed_url, gateway is not None)
 
     return app
 
@@ -107,6 +121,7 @@ def _point_to_feed(app: FastAPI, feed_url: str | None) -> None:
         return RedirectResponse(f"{base}{url.path}{'?' * bool(url.query)}{url.query}")
 
     @app.get("/v1/markets", include_in_schema=False)
+    @app.get("/v1/tape", include_in_schema=False)
     @app.get("/v1/book/{symbol}", include_in_schema=False)
     async def market_data(request: Request) -> Response:
         return elsewhere(request.url, "http")

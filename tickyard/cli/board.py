@@ -26,10 +26,13 @@ _REFRESH_S, _LOG_EVERY_S = 1.0, 10.0
 def greeting(exchange: Exchange, folder: Path) -> str:
     url, scenario = exchange.url, exchange.scenario
     sockets = url.replace("http", "ws", 1)
+    # As with a key, a token that the scenario supplies is not printed.
+    token = "$ADMIN_TOKEN" if scenario.admin_token else exchange.secrets.admin_token
     lines = [
         f"Tickyard is running at {url}. Ctrl-C stops it.",
         *(["", scenario.description.strip()] if scenario.description else []),
         "",
+        f"  Dashboard    {url}/?token={token}",
         f"  Orders       {sockets}/v1/trade",
         f"  Market data  {sockets}/v1/feed",
         f"  REST         {url}/docs",

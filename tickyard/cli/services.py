@@ -141,6 +141,7 @@ def bots(
         return
     kept = secrets_for(own, folder)
     plan = Plan(access.find_url(url, folder), kept.seed, own.seats(), kept.api_keys, [], feed_url)
+    plan.admin_token = kept.admin_token
 
     async def main() -> None:
         await wait_for_exchange(plan)

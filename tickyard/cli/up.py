@@ -1,7 +1,6 @@
 """`tickyard up`"""
 
 import gc
-import sys
 from contextlib import AsyncExitStack
 from typing import Annotated
 
@@ -20,7 +19,7 @@ def up(
     data_dir: o.DataDir = None,
     redis_url: o.OutsideRedis = None,
     mode: o.Mode = None,
-    no_bots: Annotated[bool, typer.Option("--no-bots", help="Leave the bots out.")] = False,
+    no_bots: Annotated[bool, typer.Option("--no-bots", help="Leave the bots stopped.")] = False,
     duration: Duration = None,
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
@@ -31,8 +30,7 @@ def up(
     loaded, folder = load_scenario(path, mode), data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
-    from tickyard._crowd import Plan, crowd
-    from tickyard._exchange import run_exchange
+    from tickyard._exchange import run_exchange, scenario_bots
     from tickyard._web import Door
     from tickyard.cli.board import greeting, showing
 
@@ -42,10 +40,8 @@ def up(
             running = run_exchange(loaded, folder, door, redis_url, snapshot_every)
             exchange = await stack.enter_async_context(running)
             print(greeting(exchange, folder), flush=True)
-            if seats := [] if no_bots else loaded.seats():
-                keys = {seat.account: exchange.secrets.api_keys[seat.account] for seat in seats}
-                plan = Plan(exchange.url, exchange.secrets.seed, seats, keys, sys.path)
-                await stack.enter_async_context(crowd(plan))
+            if loaded.seats():
+                await stack.enter_async_context(scenario_bots(exchange, not no_bots))
             await stack.enter_async_context(showing(exchange))
             gc.freeze()
             await exchange.crew.wait(limit_s)

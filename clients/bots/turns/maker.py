@@ -101,7 +101,7 @@ class BayesianMaker(Strategy):
             self._quote("sell", ask)
         self._host.note("call", (bid * self._tick, ask * self._tick, buys, sells))
         if table.maker == self._host.name:
-            table.close(buys, sells)
+            table.close()
             table.open(bid * self._tick, ask * self._tick, self._delays_us)
 
     def _believe(self, mean: float) -> "Drifting | Posterior":

@@ -34,7 +34,7 @@ class Learner(Protocol):
     @property
     def network(self) -> str: ...
 
-    def observe(self, batch: Batch, buys: int, sells: int) -> None: ...
+    def observe(self, batch: Batch) -> None: ...
 
 
 class Table:
@@ -82,10 +82,10 @@ class Table:
             batch.chosen.append(chosen)
             batch.actions.append(actions)
 
-    def close(self, buys: int, sells: int) -> None:
+    def close(self) -> None:
         if self._batch is not None:
             for learner in self._watching:
-                learner.observe(self._batch, buys, sells)
+                learner.observe(self._batch)
 
     def _reseat(self) -> None:
         self.seats = [self._players[name] for name in sorted(self._players)]

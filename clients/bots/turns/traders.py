@@ -116,18 +116,15 @@ class LearningTrader(CredulousTrader):
             if self not in self._table.learners:
                 self._table.learners.append(self)
 
-    def observe(self, batch: t.Batch, buys: int, sells: int) -> None:
+    def observe(self, batch: t.Batch) -> None:
         table = self._table
         if len(table.seats) < 2 or self._value is None:
             return
         if self._inference is None or self._seats is not table.seats:
             self._inference = self._begin()
-        tally = [buys, sells, len(batch.chosen) - buys - sells]
+        tally = [0, 0, 0]
         for chosen, actions in zip(batch.chosen, batch.actions, strict=True):
-            if chosen == self._seat:
-                tally[actions[chosen]] -= 1
-        if min(tally) < 0:
-            return  # An order was late or a stranger's, so this batch does not fit the model.
+            tally[actions[chosen]] += chosen != self._seat
         seen = []
         if self._neighbours:
             seen = [[actions[seat] for seat in self._neighbours] for actions in batch.actions]

@@ -147,7 +147,8 @@ def _without_learning(draw: _Drawer) -> None:
         "In a ternary plot each cell is a mix of ten traders. Informed traders increase toward the "
         "top, uninformed ones toward the left, and random ones toward the right.",
         "A belief of fixed width gives a spread that depends only on the noise and on the share of "
-        "fundamental traders. So the thesis's wider spreads during and after a crash cannot appear.",
+        "fundamental traders. So the thesis's wider spreads during and after a crash cannot "
+        "appear.",
     )
     draw.examples(CREDULOUS)
 

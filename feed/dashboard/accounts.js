@@ -1,0 +1,120 @@
+// Who holds what, who is winning, who has been closed out, and how slow each one's links are.
+
+import { timeChart } from "./charts.js";
+import { card, note, row, table } from "./dom.js";
+import * as f from "./format.js";
+import { chosenMarket, fromFeed, fromGateway, points, profit, record, state } from "./store.js";
+
+const [MOST_ROWS, MOST_LINES] = [100, 6];
+const held = (account, symbol) => account?.positions.find((each) => each.symbol === symbol)?.qty ?? 0;
+
+// "maker.ACME.main.2" reads better as "maker 2", with its symbol where there are several.
+export function shortName(name, symbol = null) {
+  const bot = state.bots.find((each) => each.account === name);
+  if (!bot || !name.startsWith(`${bot.name}.`)) return name;
+  const elsewhere = state.bots.some((each) => (each.symbol === bot.symbol ? each.venue !== bot.venue : !symbol));
+  return `${f.spoken(bot.name)} ${name.split(".").pop()}${elsewhere ? `, ${f.marketName(bot)}` : ""}`;
+}
+
+function holders(symbol) {
+  const bots = new Map(state.bots.map((bot) => [bot.account, bot]));
+  return state.accounts
+    .filter((account) => bots.get(account.name)?.symbol === symbol || account.positions.some((each) => each.symbol === symbol))
+    .slice(0, MOST_ROWS)
+    .map((account) => {
+      const bot = bots.get(account.name);
+      return { name: account.name, kind: bot?.name ?? account.name, qty: held(account, symbol), limit: bot?.limit };
+    });
+}
+
+// The first of every kind of trader, then the second of each, and so on.
+function charted(symbol) {
+  const kinds = [...Map.groupBy(holders(symbol), (holder) => holder.kind).values()];
+  const ranked = kinds.flatMap((own) => own.map((holder, rank) => ({ ...holder, rank })));
+  const chosen = new Set(ranked.toSorted((one, other) => one.rank - other.rank).slice(0, MOST_LINES));
+  return ranked.filter((holder) => chosen.has(holder));
+}
+
+// Called under every view, so that this one opens with a past.
+export function noteInventories() {
+  const { symbol } = chosenMarket();
+  for (const { name, qty } of charted(symbol)) record(`held ${symbol} ${name}`, [state.now, qty]);
+}
+
+function inventoryRow({ name, qty, limit }, largest, symbol) {
+  const over = limit && Math.abs(qty) >= limit;
+  const cell = { ...f.signed(qty, f.whole), bar: [0.5, 0.5 + Math.max(-1, Math.min(1, qty / (limit ?? largest))) / 2] };
+  const used = limit ? `${Math.round((100 * Math.abs(qty)) / limit)}%` : null;
+  return [{ text: shortName(name, symbol), style: "wrap" }, cell, limit && `±${f.whole(limit)}`, { text: used, style: over ? "alarm" : "" }];
+}
+
+function leaderboardRows() {
+  const ranked = state.accounts.map((account) => [account, profit(account)]).sort((one, other) => other[1] - one[1]);
+  return ranked.slice(0, MOST_ROWS).map(([account, gain], at) => [
+    { text: `${at + 1}. ${shortName(account.name)}${account.killed ? " (killed)" : ""}`, style: "wrap" },
+    f.signed(gain),
+    f.money(account.margin_used),
+    account.equity > 0 ? `${((100 * account.margin_used) / account.equity).toFixed(1)}%` : null,
+  ]);
+}
+
+function linkRows(links) {
+  const byAccount = Map.groupBy(links, (link) => link.account ?? { sip: "the SIP", public_feed: "anonymous feed" }[link.link]);
+  const cell = (own, ...names) => {
+    const link = own.find((each) => names.includes(each.link));
+    return link ? `${f.delayText(link.setting)} → ${f.duration(link.measured_us) ?? "idle"}` : null;
+  };
+  return [...byAccount].sort(([one], [other]) => one.localeCompare(other)).slice(0, MOST_ROWS).map(([name, own]) => [
+    { text: shortName(name), style: "wrap" },
+    cell(own, "order"),
+    cell(own, "report"),
+    cell(own, "feed", "sip", "public_feed"),
+  ]);
+}
+
+export function accountsView() {
+  const { symbol } = chosenMarket();
+  const paths = timeChart(`Inventories of ${symbol}`, 230, 5, `Nobody holds ${symbol}.`);
+  const inventories = table(["Account", "Shares", "Limit", "Used"], `Nobody holds ${symbol}.`);
+  const leaders = table(["Account", "Profit", "Margin used", "Of equity"], "There are no accounts.");
+  const closures = table(["Account", "Time", "Position", "Trigger", "State"], "No position has been closed by force.");
+  const latency = table(["Account", "Order", "Report", "Feed"], "No link has been used.");
+  let [links, called, readAt] = [[], [], -Infinity];
+  return {
+    nodes: [
+      row(
+        card(`Inventories of ${symbol}`, paths.node),
+        card("Against their limits", note("A bar that fills its half of the cell is at the limit."), inventories.node),
+      ),
+      row(card("Leaderboard", leaders.node), card("Margin closures", closures.node)),
+      card("Latency", note("As set → as measured, by the median of the latest messages."), latency.node),
+    ],
+    charts: [paths],
+    periodMs: 100,
+    async read() {
+      if (performance.now() - readAt > 500) {
+        const asked = [fromGateway("/v1/admin/closures"), fromGateway("/v1/admin/links"), fromFeed("/v1/admin/feed-links")];
+        const [latest, ...readings] = await Promise.all(asked);
+        [called, links, readAt] = [latest, readings.flat(), performance.now()];
+      }
+    },
+    show() {
+      const own = holders(symbol);
+      const largest = Math.max(1, ...own.map(({ qty }) => Math.abs(qty)));
+      inventories.show(own.map((holder) => inventoryRow(holder, largest, symbol)));
+      const lines = charted(symbol).map(({ name }) => ({ name: shortName(name, symbol), points: points(`held ${symbol} ${name}`) }));
+      paths.show(lines.length ? lines : [{ name: "nobody", points: [] }], state.now);
+      leaders.show(leaderboardRows());
+      closures.show(
+        called.toReversed().map((call) => [
+          { text: shortName(call.account), style: "wrap" },
+          f.clock(call.ts_us),
+          `${f.signed(call.qty, f.whole).text} ${call.symbol}`,
+          String(Number(Number(call.trigger_price).toPrecision(6))),
+          call.deficit === null ? { text: "closing", style: "alarm" } : Number(call.deficit) ? `owes ${f.money(call.deficit)}` : "closed",
+        ]),
+      );
+      latency.show(linkRows(links));
+    },
+  };
+}

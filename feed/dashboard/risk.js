@@ -1,0 +1,101 @@
+// What a large sale would do: the supply-demand curve, and the cascade of margin closures.
+
+import { shortName } from "./accounts.js";
+import { part } from "./api.js";
+import { chart } from "./charts.js";
+import { card, el, field, figures, note, row, setText, table } from "./dom.js";
+import * as f from "./format.js";
+import { chosenMarket, fromGateway } from "./store.js";
+
+const ASK_EVERY_MS = 2000; // Each question makes the exchange copy itself.
+
+function curveLines(curve) {
+  const side = (points) => points.slice(0, 500).map((point) => [point.total_qty, Number(point.price)]);
+  const from = (points) => (points.length ? [[0, points[0][1]], ...points] : []);
+  return [
+    { name: "selling into the bids", tone: "up", points: from(side(curve.bids)) },
+    { name: "buying from the asks", tone: "down", points: from(side(curve.asks)) },
+  ];
+}
+
+function cascadeLines(cascade) {
+  const [own, forced] = [[], []];
+  let total = 0;
+  for (const step of cascade?.steps.filter((each) => each.symbol === cascade.symbol) ?? []) {
+    const line = step.trigger_price === null ? own : forced;
+    for (const [price, qty] of step.trades) {
+      if (!line.length) line.push([total, own.at(-1)?.[1] ?? Number(price)]);
+      line.push([(total += qty), Number(price)]);
+    }
+  }
+  return [
+    { name: "your sale", tone: "up", points: own },
+    { name: "forced sales that follow", tone: "down", points: forced },
+  ];
+}
+
+export function riskView() {
+  const { name, symbol, venue } = chosenMarket();
+  const curves = chart("The price of each further share", 260, { x: "shares", before: true, blank: "The book is empty at this instant." });
+  const path = chart("The price as the sale and the closures trade", 260, { x: "shares traded", before: true, blank: "Nothing would trade at this instant." });
+  const numbers = figures("Price ends at", "Move", "Positions closed", "Shares traded");
+  const steps = table(["Who", "Order", "Trigger", "Ends at", "Unfilled"], "Nothing would trade.");
+  const [amount, remark] = [el("output"), note()];
+  const slider = el("input", { type: "range", min: 1, max: 100, value: 1, oninput: moved });
+  let [curve, cascade, askedAt, touched] = [{ bids: [], asks: [] }, null, -Infinity, false];
+  let asked = null;
+
+  function moved() {
+    touched = true;
+    setText(amount, `${f.whole(slider.value)} ${symbol}`);
+  }
+
+  async function read() {
+    const due = performance.now() - askedAt > ASK_EVERY_MS;
+    if (due) {
+      curve = await fromGateway(`/v1/risk/curve/${part(symbol)}`, { venue });
+      slider.max = Math.max(Number(touched ? slider.max : 10), curve.bids.at(-1)?.total_qty ?? 0);
+      if (!touched && curve.bids.length) slider.value = Math.ceil(slider.max / 4);
+      setText(amount, `${f.whole(slider.value)} ${symbol}`);
+      askedAt = performance.now();
+    }
+    if (due || asked !== slider.value) {
+      asked = slider.value;
+      try {
+        cascade = await fromGateway(`/v1/risk/closure/${part(symbol)}`, { venue, side: "sell", qty: asked });
+        const left = cascade.pending.length ? `${cascade.pending.length} positions would stay unclosed for want of bids. ` : "";
+        setText(remark, left + (cascade.halted ? "The market is halted, or would be, and the rest waits for its reopening." : ""));
+      } catch (error) {
+        if (!error.code) throw error;
+        setText(remark, `Refused: ${error.message}`);
+      }
+    }
+  }
+
+  const about = note("A question only: nothing is sold. Leveraged positions are closed as the price passes their triggers.");
+  return {
+    nodes: [
+      card(`What if ${name} is sold?`, about, field(el("span", {}, "Sell this much: ", amount), slider), numbers.node, remark),
+      row(card("The cascade", path.node), card("Supply and demand", curves.node)),
+      card("Step by step", steps.node),
+    ],
+    charts: [curves, path],
+    read,
+    show() {
+      curves.show(curveLines(curve));
+      path.show(cascadeLines(cascade));
+      if (!cascade) return;
+      const move = cascade.last_before && f.signed(100 * (cascade.last_price / cascade.last_before - 1)).text;
+      numbers.show(cascade.last_price, move && `${move}%`, cascade.positions_closed, f.whole(cascade.volume));
+      steps.show(
+        cascade.steps.slice(0, 100).map((step) => [
+          { text: step.account ? shortName(step.account) : "you", style: "wrap" },
+          `${step.side} ${f.whole(step.qty)} ${step.symbol}`,
+          step.trigger_price && String(Number(Number(step.trigger_price).toPrecision(6))),
+          step.trades.at(-1)?.[0],
+          f.whole(step.unfilled),
+        ]),
+      );
+    },
+  };
+}
