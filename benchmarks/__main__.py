@@ -2,7 +2,7 @@ import argparse
 import gc
 from pathlib import Path
 
-from benchmarks import book, dashboard, failover, flows, margin, scaling
+from benchmarks import book, dashboard, failover, flows, margin, replay, scaling
 from engine import WHY_UNCOMPILED
 
 parser = argparse.ArgumentParser(prog="make bench ARGS=")
@@ -20,5 +20,6 @@ scaling.report()
 met = {"the book is level with bourse": all(level), "margin scales": margin.report()}
 met["failover takes under 3 s"] = failover.report()
 met["a dashboard costs under 10% and keeps up"] = dashboard.report()
+met["a replay scales"] = replay.report()
 if missed := [target for target, held in met.items() if not held]:
     raise SystemExit(f"missed: {'; '.join(missed)}")

@@ -5,7 +5,8 @@ from pathlib import Path
 from random import Random
 from typing import TypeAlias
 
-from lab.replay import lobster
+from lab.replay import messages
+from lab.replay.recording import find_recording
 
 # An order's number, counted from 0, then buy, ticks and quantity. A quantity of 0 is a cancel.
 Step: TypeAlias = tuple[int, bool, int, int]
@@ -37,15 +38,15 @@ def recorded(path: Path) -> list[Step]:
     steps: list[Step] = []
     numbers: dict[int, int] = {}
     placed = 0
-    for message in lobster.read_messages(path):
+    for message in find_recording(path).messages():
         known = message.order in numbers
-        if message.kind == lobster.ADD:
+        if message.kind == messages.ADD:
             numbers[message.order] = placed
             steps.append((placed, message.buy, message.price // 100, message.qty))
             placed += 1
-        elif message.kind == lobster.DELETE and known:
+        elif message.kind == messages.DELETE and known:
             steps.append((numbers.pop(message.order), False, 0, 0))
-        elif message.kind == lobster.EXECUTE and known:
+        elif message.kind == messages.EXECUTE and known:
             steps.append((placed, not message.buy, message.price // 100, message.qty))
             steps.append((placed, False, 0, 0))
             placed += 1

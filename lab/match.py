@@ -6,7 +6,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from engine.modes import new_engine
-from lab.order_file import OrderRow
+from lab.files.orders import OrderRow
 from protocol import commands, events
 from protocol.markets import MarketSettings
 from protocol.money import MAX_QTY, PriceGrid, plain, price_nanos

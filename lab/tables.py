@@ -1,6 +1,7 @@
 """Writes rows to a CSV or a Parquet file, a few at a time."""
 
 import csv
+import re
 from decimal import Decimal
 from pathlib import Path
 from typing import TypeAlias
@@ -9,6 +10,9 @@ from protocol.errors import TickyardError
 
 Row: TypeAlias = tuple[object, ...]
 _ROW_GROUP = 50_000
+# Where a cell could begin, also for a spreadsheet that parts them at semicolons or tabs.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 class CsvTable:
@@ -17,20 +21,21 @@ class CsvTable:
         self.rows = 0
         self._file = path.open("w", newline="", encoding="utf-8")
         self._writer = csv.writer(self._file)
-        self._writer.writerow(columns)
+        self._writer.writerow(map(no_formula, columns))
 
     def add(self, row: Row) -> None:
         self.rows += 1
-        self._writer.writerow(map(_no_formula, row))
+        self._writer.writerow(map(no_formula, row))
 
     def close(self) -> None:
         self._file.close()
 
 
-def _no_formula(cell: object) -> object:
+def no_formula(cell: object) -> object:
     """A spreadsheet would run an order's ID that looks like a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
+    if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA.sub(lambda found: f"{found[0]}'", cell)
 
 
 class ParquetTable:

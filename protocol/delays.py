@@ -15,7 +15,7 @@ from protocol.terms import Settings
 Delay: TypeAlias = str | list[str]
 Draw: TypeAlias = Callable[[Random], int]
 
-_CALL = re.compile(r"(\w+)\((.*)\)")
+_CALL = re.compile(r"(\w+) ?\((.*)\)")
 _BANDWIDTH = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([kMG]?)(B|bit)/s")
 
 
@@ -26,11 +26,15 @@ def distribution(delay: Delay) -> Draw:
         if not samples:
             raise ValueError("a list of sample delays cannot be empty")
         return lambda random: random.choice(samples)
-    call = _CALL.fullmatch(delay.strip())
+    call = _CALL.fullmatch(delay.strip().lower())
     if call is None:
         low, high = range_us(delay)
         return (lambda _: low) if low == high else (lambda random: random.randint(low, high))
-    first, _, second = call[2].partition(",")
+    # The comma that parts the two follows a unit, so a decimal comma does not.
+    first, second = [
+        *re.split(r"(?<=[^\d\s])\s*,|(?<=^0),(?!\d+\s*\D+[,;])|;", call[2], maxsplit=1),
+        "",
+    ][:2]
     if call[1] == "uniform" and second:
         return distribution(f"{first}..{second}")
     if call[1] == "normal" and second:

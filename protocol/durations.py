@@ -1,20 +1,45 @@
-"""Durations as people write them ("5ms", "40ms..50ms"), read as whole microseconds."""
+"""Durations as people write them ("5ms", "1,5 s", "40ms..50ms"), read as whole microseconds."""
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
-_US_PER_UNIT = {"us": 1, "µs": 1, "ms": 1_000, "s": 10**6, "m": 60 * 10**6, "h": 3_600 * 10**6}
-_DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?(us|µs|ms|s|m|h)")
+from protocol.numerals import read_number
+
+_UNITS = {
+    "ns nsec nanosecond": Decimal("0.001"),
+    "us \N{MICRO SIGN}s \N{GREEK SMALL LETTER MU}s usec microsecond": Decimal(1),
+    "ms msec millisecond": Decimal(1_000),
+    "s sec second": Decimal(10**6),
+    "m min minute": Decimal(60 * 10**6),
+    "h hr hour": Decimal(3_600 * 10**6),
+}
+US_PER_UNIT = {
+    name + plural: us
+    for names, us in _UNITS.items()
+    for name in names.split()
+    for plural in ("", "s" * (len(name) > 2))
+}
+_DURATION = re.compile(r"([\d.,][\d.,\s']{0,24}?)\s*([^\W\d_]+)")
 MAX_DURATION_US = 10**15
 
 
+def split_unit(text: str) -> tuple[str, Decimal | None]:
+    """The number as written, and the microseconds in its unit, if it has one."""
+    found = _DURATION.fullmatch(text.strip().lower())
+    if found is None or found[2] not in US_PER_UNIT:
+        return text.strip(), None
+    return found[1], US_PER_UNIT[found[2]]
+
+
+@lru_cache(maxsize=256)
 def duration_us(text: str) -> int:
-    if text.strip() == "0":
+    number, unit = split_unit(text)
+    if number == "0":
         return 0
-    found = _DURATION.fullmatch(text.strip())
-    if found is None:
+    if unit is None:
         raise ValueError(f"{text[:40]!r} is no duration; write it like '200us', '5ms' or '1.5s'")
-    value = Decimal(found[1]) * _US_PER_UNIT[found[2]]
+    value = read_number(number, "the duration", None if "," in number else ".") * unit
     if value > MAX_DURATION_US:
         raise ValueError(f"{text!r} is too long a duration")
     if value % 1:

@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,22 +14,53 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_log = logging.getLogger("tickyard")
 
 
-def read_lines(path: Path) -> Iterator[str]:
-    """Streams the lines, each ending in a plain newline. A byte-order mark decides the encoding."""
+def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
+    """Streams the lines, each ending in a plain newline."""
     try:
         with path.open("rb") as raw:
-            start = raw.peek(4)[:4]
-            if start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+            if raw.peek(4).startswith(_ARCHIVES):
                 raise TickyardError(f"{path} is an archive or a workbook; give a text file from it")
-            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
-            for number, line in enumerate(io.TextIOWrapper(raw, encoding, "replace"), 1):
-                if "\ufffd" in line or "\0" in line:
-                    raise TickyardError(
-                        f"{path}, line {number}: this is not UTF-8 text; save it so"
-                    )
-                yield line
+            yield from decode_lines(raw, str(path), encoding)
     except OSError as error:
         raise TickyardError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode_lines(raw: io.BufferedReader, name: str, encoding: str | None = None) -> Iterator[str]:
+    """What is neither marked nor UTF-8 is read as Windows-1252, with a notice."""
+    known = _marked(raw.peek(64)[:64]) or encoding
+    errors = "surrogateescape" if known is None else "replace"
+    try:
+        lines, told = io.TextIOWrapper(raw, known or "utf-8", errors), False
+    except LookupError:
+        raise TickyardError(f"unknown encoding {encoding!r}; try cp1250 or cp1251") from None
+    for number, line in enumerate(lines, 1):
+        if not line.isascii():
+            if known and "\ufffd" in line:
+                raise TickyardError(f"{name}, line {number}: this is damaged, or not {known} text")
+            if _UNDECODED.search(line):
+                line = line.encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
+                if not told:
+                    told = True
+                    _log.warning("%s, line %d: not UTF-8, so read as Windows-1252", name, number)
+            line = line.lstrip("\ufeff")  # Where files were joined, or saved twice.
+        if "\0" in line:
+            raise TickyardError(f"{name}, line {number}: this is damaged, or not text")
+        yield line.rstrip("\x1a")
+
+
+def _marked(start: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows by the zero in every other byte.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -33,6 +33,7 @@ from engine.core.auction import AuctionMechanism
 from engine.core.book import Order
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
+from lab.replay.participant import RecordedFlow
 from lab.sim.experiment import Results
 from protocol.errors import Refused, TickyardError
 from protocol.marketdata import (
@@ -124,6 +125,7 @@ __all__ = [
     "PrivateExchange",
     "Quote",
     "RandomTrader",
+    "RecordedFlow",
     "Refused",
     "Rejected",
     "Results",

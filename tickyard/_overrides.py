@@ -27,7 +27,7 @@ def override(table: dict[str, Any], path: str, value: object) -> None:
 
 def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: object) -> None:
     key, rest = steps[0], steps[1:]
-    kinds = _members(_field(info, key))
+    kinds = members(_field(info, key))
     if not rest:
         table.pop(key, None)
         if value is not None and value != "":
@@ -86,11 +86,11 @@ def _field(info: inspect.Type, key: str) -> inspect.Type:
     return fields[key]
 
 
-def _members(info: inspect.Type) -> list[inspect.Type]:
+def members(info: inspect.Type) -> list[inspect.Type]:
     if isinstance(info, inspect.Metadata):
-        return _members(info.type)
+        return members(info.type)
     if isinstance(info, inspect.UnionType):
-        return [member for each in info.types for member in _members(each)]
+        return [member for each in info.types for member in members(each)]
     return [info]
 
 

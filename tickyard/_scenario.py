@@ -14,15 +14,19 @@ from clients.bots import find_strategy
 from clients.settings import configure
 from clients.strategy import Strategy
 from engine.modes import check_market
-from protocol.durations import duration_us
+from lab.files.samples import read_samples
+from lab.replay.recording import SUFFIXES
 from protocol.errors import TickyardError, unknown
 from protocol.scenario import BotSettings, Scenario
 from protocol.text import read_lines
 from protocol.validation import explain
 from protocol.values import ValueSettings
+from tickyard import _recorded as recorded
 from tickyard._overrides import override
 from tickyard._shadowing import shadow
+from tickyard._tidy import parse, tidied
 
+_SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.toml"))
 }
@@ -33,7 +37,7 @@ def find_scenario(name: str, built_in: bool = False) -> Path:
         return Path(name)
     if name in BUILT_IN:
         return BUILT_IN[name]
-    if name.endswith(".toml") or "/" in name:
+    if name.endswith((".toml", *SUFFIXES)) or "/" in name:
         raise TickyardError(f"there is no scenario file {name}")
     known = [*BUILT_IN, *map(str, Path().glob("*.toml"))]
     raise TickyardError(unknown("scenario", name, known, list_all=True))
@@ -50,17 +54,23 @@ def load_scenario(
 
     `guest` is a further bot. `classes` has those strategies that no name could load.
     """
-    text, shown = "".join(read_lines(path)), path.stem if path in BUILT_IN.values() else path
+    shown, is_record = (
+        path.stem if path in BUILT_IN.values() else path,
+        path.suffix.lower() in SUFFIXES,
+    )
+    table = recorded.scenario_of(path, dict(changes or {})) if is_record else {}
+    text = "" if is_record else "".join(read_lines(path))
     try:
-        table = tomllib.loads(text)
+        table = table or tidied(parse(text))
         _inline_samples(table, path.parent)
-        if guest is not None or changes:
-            msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
-            if guest is not None:
-                _seat_guest(table, guest)
-            for setting, value in (changes or {}).items():
-                override(table, setting, value)
-            _inline_samples(table, Path())
+        msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+        _find_records(table, path.parent)
+        if guest is not None:
+            _seat_guest(table, guest)
+        for setting, value in (changes or {}).items():
+            override(table, setting, value)
+        _inline_samples(table, Path())
+        _find_records(table, Path())
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
@@ -106,29 +116,33 @@ def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> Non
         valued = {symbol for value in scenario.values for symbol in scenario.symbols_of(value)}
         for seat in scenario.seats():
             if seat.bot is bot and seat.market.symbol not in valued:
+                if seat.market.symbol in recorded.recorded_symbols(scenario):
+                    raise TickyardError(
+                        f"{bot.kind} follows the public value, and recorded flow has none. "
+                        "Let it follow the book with on_quote, or give the scenario a [[value]]"
+                    )
                 # A bot that follows a value gets the default one rather than silence.
                 scenario.values.append(ValueSettings(symbols=[seat.market.symbol]))
                 valued.add(seat.market.symbol)
 
 
 def _inline_samples(node: Any, folder: Path) -> None:
-    """Replaces each "samples(FILE)" with the delays in that file."""
+    """Replaces each "samples(FILE)" or "samples(FILE, UNIT)" with the delays in that file."""
     for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
         if isinstance(value, dict | list):
             _inline_samples(value, folder)
-        elif isinstance(value, str) and (found := re.fullmatch(r"samples\((.+)\)", value)):
-            node[key] = _read_samples(folder / found[1].strip())
+        elif isinstance(value, str) and (found := _SAMPLES.fullmatch(value.strip())):
+            node[key] = read_samples(folder / found[1].strip(), found[2] and found[2].lower())
 
 
-def _read_samples(path: Path) -> list[str]:
-    samples = []
-    for number, line in enumerate(read_lines(path), 1):
-        if text := line.partition("#")[0].strip():
-            try:
-                duration_us(text)
-            except ValueError as error:
-                raise TickyardError(f"{path}, line {number}: {error}") from None
-            samples.append(text)
-    if not samples:
-        raise TickyardError(f"{path} holds no delays")
-    return samples
+def _find_records(table: dict[str, Any], folder: Path) -> None:
+    for bot in table.get("bot", []):
+        if bot.get("strategy") == recorded.STRATEGY:
+            files = {
+                key: name
+                for key, name in bot.get("settings", {}).items()
+                if key in ("file", "book_file")
+            }
+            bot.get("settings", {}).update(
+                {k: str((folder / str(name)).resolve()) for k, name in files.items()}
+            )

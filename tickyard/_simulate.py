@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import TypeAlias
 
 from clients.strategy import Strategy
+from lab.replay.participant import CAVEAT
 from lab.sim.experiment import Results, Variant, conduct
 from lab.sim.failure import RunFailed
 from lab.sim.trial import Code
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
+from tickyard._recorded import STRATEGY, recorded_symbols
 from tickyard._scenario import find_scenario, load_scenario, locate
 
 Bot: TypeAlias = str | Path | type[Strategy] | None
@@ -29,8 +31,9 @@ class Experiment:
     settings: Mapping[str, object]
     duration: str | None
     seed: int | None
-    runs: int
+    runs: int | None
     description: str = ""
+    caveat: str = ""
     seeds: range = field(default=range(0))
 
     def run(
@@ -40,7 +43,7 @@ class Experiment:
         sweep: Mapping[str, Sequence[object]] | None = None,
     ) -> Results:
         """With a `sweep`, even an empty one, it is a comparison, and keeps no trades or quotes."""
-        if self.runs < 1 or (sweeper.workers or 1) < 1 or sweeper.workers == 0:
+        if any(count is not None and count < 1 for count in (self.runs, sweeper.workers)):
             raise TickyardError("runs and workers must be 1 or more")
         for name, values in {"modes": modes, **(sweep or {})}.items():
             if isinstance(values, str) or not values or len(set(map(str, values))) < len(values):
@@ -54,9 +57,11 @@ class Experiment:
             scenario, code = self._load(None if mode is None else str(mode), swept)
             variants.append(Variant({} if sweep is None else labels, scenario, code))
         first = next(each for each in (self.seed, scenario.seed, 1) if each is not None)
-        if not 0 <= first <= 2**63 - self.runs:
+        runs = self.runs or _usual_runs(scenario)
+        self.caveat = CAVEAT if recorded_symbols(scenario) else ""
+        if not 0 <= first <= 2**63 - runs:
             raise TickyardError("a seed must be from 0 to 2**63 - 1")
-        self.description, self.seeds = scenario.description, range(first, first + self.runs)
+        self.description, self.seeds = scenario.description, range(first, first + runs)
         return conduct(variants, self.seeds, sweeper, detail=sweep is None)
 
     def _load(self, mode: str | None, swept: Mapping[str, object]) -> tuple[Scenario, Code]:
@@ -75,6 +80,13 @@ class Experiment:
         if not scenario.seats():
             raise TickyardError(f"{self.scenario} has no [[bot]], so nothing would happen in it")
         return scenario, Code.of(scenario, classes)
+
+
+def _usual_runs(scenario: Scenario) -> int:
+    """A record is long, and is the same in every run."""
+    if not recorded_symbols(scenario):
+        return 20
+    return 1 if all(bot.strategy == STRATEGY for bot in scenario.bots) else 3
 
 
 def simulate(
@@ -103,7 +115,7 @@ def compare(
     settings: Mapping[str, object] | None = None,
     duration: str | None = None,
     seed: int | None = None,
-    runs: int = 20,
+    runs: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Results:

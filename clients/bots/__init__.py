@@ -39,13 +39,16 @@ BUILT_IN: dict[str, type[Strategy]] = {
     "spoofer": Spoofer,
     "zero_intelligence": ZeroIntelligence,
 }
+# These do I/O, so they live above this package and are loaded as a user's would be.
+_READ_FILES = {"recorded_flow": "tickyard:RecordedFlow"}
 
 
 def find_strategy(name: str) -> type[Strategy]:
     if name in BUILT_IN:
         return BUILT_IN[name]
+    name = _READ_FILES.get(name, name)
     if ":" not in name and not name.endswith(".py"):
-        raise TickyardError(unknown("strategy", name, BUILT_IN))
+        raise TickyardError(unknown("strategy", name, [*BUILT_IN, *_READ_FILES]))
     return load_class(name, Strategy)
 
 

@@ -2,20 +2,19 @@
 
 import secrets
 from collections import deque
-from pathlib import Path
+from collections.abc import Callable
 
 from msgspec import Struct
 
 from clients.client import Client, Incoming
 from clients.driver import directory_of
 from gateway.reports import Reporter, addressed
-from lab.replay import lobster
 from lab.replay.follower import Follower
+from lab.replay.recording import Recording
 from protocol import commands, trading
 from protocol.errors import TickyardError
 from protocol.events import MarketSet
 from protocol.marketdata import MarketInfo, Snapshot
-from protocol.markets import MarketSettings
 from protocol.money import plain
 
 _IN_FLIGHT = 4_000
@@ -28,23 +27,25 @@ class WireResult(Struct):
 
 
 class WireReplay:
-    def __init__(self, url: str, api_key: str) -> None:
+    def __init__(self, recording: Recording, repairs: bool, url: str, api_key: str) -> None:
         # The prefix lets one account replay a file again, though it has used the record's IDs.
         self._prefix = f"{secrets.token_hex(3)}-"
-        self.follower = Follower(self._prefix)
+        self.follower = Follower(recording, self._prefix, repairs)
         self._client = Client(url, api_key, msgpack=True, on_message=self._compare)
         self._expected: deque[trading.Report] = deque()
         self._differing = 0
         self._began_empty = False
 
     async def run(
-        self, files: tuple[Path, Path | None, Path | None], symbol: str | None, venue: str | None
+        self, symbol: str | None, venue: str | None, advance: Callable[[], None]
     ) -> WireResult:
         reporter = Reporter()
-        settings = MarketSettings(symbol="X", tick=lobster.TICK)
+        settings = self.follower.shadow.settings
         reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders", settings))
         async with self._client as client:
-            market = _choose(client.welcome.markets, files[0], symbol, venue)
+            market = _choose(
+                client.welcome.markets, self.follower.recording.ticker(), symbol, venue
+            )
             await client.subscribe("book", market.symbol, market.venue)
             if market.mode != "cda" or not self._began_empty:
                 raise TickyardError(
@@ -52,18 +53,18 @@ class WireReplay:
                     "Start `tickyard up replay` with a new --data-dir"
                 )
             await client.unsubscribe("book", market.symbol, market.venue)
-            for row, (sent, happened) in enumerate(self.follower.run(*files)):
+            for row, (sent, happened) in enumerate(self.follower.run()):
                 self._expected.extend(reporter.report(*each) for each in addressed(happened))
                 for command in sent:
                     client.send(_request(command, market))
                 if row % 500 == 0:
+                    advance()
                     await client.drain(_IN_FLIGHT)
             # An answered request behind all the others shows that their fills have arrived too.
             client.send(trading.Cancel(f"end-{self._prefix}"))
             await client.drain()
             book = await client.book(market.symbol, market.venue)
-        ours, tick = self.follower.book(), lobster.TICK
-        priced = [[(price * tick, qty) for price, qty in side] for side in (ours.bids, ours.asks)]
+        priced = self.follower.shadow.priced()
         return WireResult(
             self._differing + len(self._expected), [book.bids(), book.asks()] == priced
         )
@@ -89,10 +90,10 @@ def _gist(report: trading.Report) -> list[object]:
 
 
 def _choose(
-    markets: list[MarketInfo], file: Path, symbol: str | None, venue: str | None
+    markets: list[MarketInfo], ticker: str, symbol: str | None, venue: str | None
 ) -> MarketInfo:
     directory = directory_of(markets)
-    symbols, ticker = {market.symbol for market in markets}, file.name.partition("_")[0]
+    symbols = {market.symbol for market in markets}
     if symbol is None and ticker not in symbols and len(symbols) > 1:
         raise TickyardError(f"choose the market with --symbol: {', '.join(sorted(symbols))}")
     return directory.find(symbol or (ticker if ticker in symbols else markets[0].symbol), venue)

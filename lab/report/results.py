@@ -74,9 +74,11 @@ def grids(results: Results, change: bool = False) -> list[list[Row]]:
     ]
 
 
-def report_of(results: Results, title: str, description: str) -> Report:
-    report = Report(title, description)
+def report_of(results: Results, title: str, description: str, caveat: str) -> Report:
+    report = Report(title, description if caveat in description else f"{description} {caveat}")
     report.facts = {"summary": rows_of(results.summary), "failures": rows_of(results.failures)}
+    if caveat:
+        report.facts["caveat"] = caveat
     for name, table in vars(results).items():
         if table:
             report.data(name, table)

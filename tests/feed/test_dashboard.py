@@ -201,7 +201,7 @@ async def start_apart(tmp_path):
                 ("feed", ["--allow-origin", rig.url("gateway")]),
             ):
                 rig.services[name].kill()
-                rig.services[name].command += words
+                rig.services[name]._command += words
                 rig.services[name].start()
             await rig.healthy()
             return rig.url("gateway")

@@ -1,7 +1,7 @@
 import pytest
 
+from lab.files.orders import read_orders
 from lab.match import match_orders
-from lab.order_file import read_orders
 from protocol.errors import TickyardError
 from protocol.markets import MarketSettings
 from tests.live import tickyard
@@ -48,10 +48,9 @@ def test_only_named_accounts_are_kept_from_trading_with_themselves(file):
     assert (trade.buy_id, trade.sell_id) == ("d", "c")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_marks_line_endings_case_and_spaces_change_nothing(file, encoding):
-    untidy = RACE.replace("\n", "\r\n").replace(",", " , ").replace("sell", "SELL")
-    assert read_orders(file(RACE)) == read_orders(file(untidy.replace("qty", "Qty"), encoding))
+def test_an_id_cannot_become_a_formula(file):
+    rows = "0,new,=1+1,,sell,1,1,\n0,new,@cmd,,buy,1,1,\n"
+    assert tickyard("match", file(HEADER + rows)).stdout.endswith("1,'@cmd,'=1+1\n")
 
 
 @pytest.mark.parametrize(
@@ -64,7 +63,7 @@ def test_marks_line_endings_case_and_spaces_change_nothing(file, encoding):
         (HEADER + "0,nwe,a,,buy,1,1,", "line 2: unknown action 'nwe'"),
         (HEADER + "0,new,a,,buy,1,000.5,1,gtc", "9 values under 8"),
         (HEADER + "0,new,a,,buy,1", "only 6 values"),
-        (HEADER + "0,new,a,,buy,$1,1,", "price '\\$1' is no plain number"),
+        (HEADER + "0,new,a,,buy,1_0,1,", "price '1_0' is no number"),
     ],
 )
 def test_a_file_that_cannot_be_read_names_the_line(file, text, words):

@@ -12,6 +12,7 @@ import pytest
 from msgspec import structs
 
 import tickyard
+from benchmarks.records import write_lobster
 from protocol import marketdata, trading
 from protocol.accounts import AccountSettings
 from protocol.markets import Breaker, MarketSettings
@@ -64,6 +65,7 @@ async def test_each_route_is_listed(live):
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
 def test_the_scenarios_load(tmp_path, text):
+    write_lobster(tmp_path, 10, depth=1).rename(tmp_path / "day.csv")
     (tmp_path / "s.toml").write_text(text)
     assert load_scenario(tmp_path / "s.toml").markets
 

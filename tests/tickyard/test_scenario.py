@@ -59,7 +59,7 @@ def test_files_are_found_beside_the_scenario(tmp_path):
     (tmp_path / "s.toml").write_text(MARKET + bot, encoding="utf-8-sig")
     scenario = load_scenario(tmp_path / "s.toml")
     assert [(account.name, account.latency.order) for account in scenario.every_account()] == [
-        (f"mine.ACME.main.{number}", ["1ms", "2.5ms"]) for number in (1, 2)
+        (f"mine.ACME.main.{number}", ["1000us", "2500us"]) for number in (1, 2)
     ]
     assert [value.symbols for value in scenario.values] == [["ACME"]]
 

@@ -1,6 +1,7 @@
 """The command line."""
 
 import gc
+import io
 import logging
 import sys
 from collections.abc import Callable
@@ -63,6 +64,8 @@ def tickyard(
 
 def main() -> None:
     logging.basicConfig(format="%(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A user's ID, on an ASCII terminal.
     # The collector's default pace, made for small scripts, shows up as latency spikes here.
     gc.set_threshold(50_000, 20, 100)
     try:

@@ -10,11 +10,10 @@ from clients.bots import find_strategy
 from clients.client import Incoming
 from clients.runner import run_strategy
 from clients.settings import configure
-from protocol.errors import TickyardError
 from protocol.trading import Fill, MarginCall, Welcome
 from tickyard._scenario import locate
 from tickyard.cli import access
-from tickyard.cli.options import FeedUrl
+from tickyard.cli.options import FeedUrl, pairs
 from tickyard.cli.running import Duration, run_until_signal, seconds
 
 
@@ -38,12 +37,9 @@ def bot(
     duration: Duration = None,
 ) -> None:
     """Run a Strategy against a live exchange."""
-    limit_s, pairs = seconds(duration), [pair.partition("=") for pair in setting or ()]
-    for name, equals, _ in pairs:
-        if not equals:
-            raise TickyardError(f"--set takes NAME=VALUE, not {name!r}")
+    limit_s, settings = seconds(duration), pairs("--set", setting)
     kind = find_strategy(locate(file, Path()))
-    strategy = configure(kind, {name: value for name, _, value in pairs})
+    strategy = configure(kind, settings)
     url, api_key = access.find_access(url, api_key, account, data_dir)
 
     def tell(message: Incoming) -> None:

@@ -9,13 +9,16 @@ import msgspec
 import typer
 
 from engine.modes import check_market
+from lab.files.orders import read_orders
 from lab.match import Match, match_orders
-from lab.order_file import read_orders
+from lab.tables import no_formula
 from protocol.errors import TickyardError, unknown
 from protocol.markets import MarketSettings
 from protocol.terms import SelfTrade
 from protocol.validation import explain
 from tickyard._scenario import locate
+
+_MARKS = {"point": ".", "comma": ","}
 
 
 def match(
@@ -33,10 +36,18 @@ def match(
         str, typer.Option(help=f"{', '.join(get_args(SelfTrade))}.")
     ] = "cancel_resting",
     seed: Annotated[int, typer.Option(help="Seeds the odd-lot lottery and Y.")] = 0,
+    encoding: Annotated[
+        str | None, typer.Option(help="A code page, such as cp1251. [default: found]")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(help="point or comma, where the file leaves it open.")
+    ] = None,
 ) -> None:
     """Match a CSV file of orders offline, without accounts' limits, and print the trades."""
     if self_trade not in get_args(SelfTrade):
         raise TickyardError(unknown("self-trade rule", self_trade, get_args(SelfTrade)))
+    if decimal is not None and decimal not in _MARKS:
+        raise TickyardError(unknown("decimal mark", decimal, _MARKS))
     given = {
         "symbol": "FILE",
         "mode": locate(mode, Path()),
@@ -54,11 +65,11 @@ def match(
     except msgspec.ValidationError as error:
         raise TickyardError(explain(error, MarketSettings)[1]) from None
     check_market(market)
-    rows = read_orders(orders)
+    rows = read_orders(orders, encoding, _MARKS.get(decimal or ""))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(Match.__struct_fields__)
     for outcome in match_orders(rows, market, seed, self_trade):
         if isinstance(outcome, Match):
-            writer.writerow(msgspec.structs.astuple(outcome))
+            writer.writerow(map(no_formula, msgspec.structs.astuple(outcome)))
         else:
             print(f"line {outcome.line}: {outcome.id} refused: {outcome.message}", file=sys.stderr)

@@ -5,6 +5,7 @@ from typing import Annotated, TypeAlias
 
 import typer
 
+from protocol.errors import TickyardError
 from tickyard._scenario import BUILT_IN
 
 DEFAULT_SCENARIO = "three-modes"
@@ -13,7 +14,8 @@ LOOPBACK = "127.0.0.1"
 ScenarioName: TypeAlias = Annotated[
     str,
     typer.Argument(
-        envvar="TICKYARD_SCENARIO", help=f"A TOML file, or one of: {', '.join(BUILT_IN)}."
+        envvar="TICKYARD_SCENARIO",
+        help=f"A TOML file, recorded flow, or one of: {', '.join(BUILT_IN)}.",
     ),
 ]
 Port: TypeAlias = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
@@ -47,3 +49,15 @@ FeedUrl: TypeAlias = Annotated[
     str | None, typer.Option(envvar="TICKYARD_FEED_URL", help="The feed, where it runs apart.")
 ]
 SnapshotEvery: TypeAlias = Annotated[int, typer.Option(min=1, help="Events between snapshots.")]
+Changes: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a setting, such as bot.sniper.edge."),
+]
+
+
+def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    parted = [each.partition("=") for each in given or ()]
+    for name, equals, _ in parted:
+        if not equals:
+            raise TickyardError(f"{flag} takes NAME=VALUE, not {name!r}")
+    return {name.strip(): value for name, _, value in parted}

@@ -29,10 +29,6 @@ Seed: TypeAlias = Annotated[int | None, typer.Option(min=0, help="Of the first r
 Runs: TypeAlias = Annotated[int, typer.Option(min=1, help="How many seeds to run.")]
 Out: TypeAlias = Annotated[Path | None, typer.Option(help="A folder for the report and the data.")]
 Span: TypeAlias = Annotated[str | None, typer.Option(help="Simulated time for a run, such as 30s.")]
-Changes: TypeAlias = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="PATH=VALUE", help="Change a setting, such as bot.sniper.edge."),
-]
 Workers: TypeAlias = Annotated[int | None, typer.Option(min=1, help="[default: one for each core]")]
 Scheduler: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
@@ -43,7 +39,7 @@ def sim(
     scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
     bot: Bot = None,
     mode: o.Mode = None,
-    setting: Changes = None,
+    setting: o.Changes = None,
     duration: Span = None,
     seed: Seed = None,
     runs: Runs = 1,
@@ -52,7 +48,7 @@ def sim(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario in simulated time."""
-    experiment = Experiment(scenario, bot, _pairs("--set", setting), duration, seed, runs)
+    experiment = Experiment(scenario, bot, o.pairs("--set", setting), duration, seed, runs)
     _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
 
 
@@ -64,17 +60,17 @@ def compare(
         list[str] | None,
         typer.Option(metavar="PATH=A,B,...", help="Also try each of these values of a setting."),
     ] = None,
-    setting: Changes = None,
+    setting: o.Changes = None,
     duration: Span = None,
     seed: Seed = None,
-    runs: Runs = 20,
+    runs: Annotated[int | None, typer.Option(min=1, help="How many seeds. [default: 20]")] = None,
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario under each mode, on the same random numbers."""
-    swept = {name: _listed(values) for name, values in _pairs("--sweep", sweep).items()}
-    experiment = Experiment(scenario, bot, _pairs("--set", setting), duration, seed, runs)
+    swept = {name: _listed(values) for name, values in o.pairs("--sweep", sweep).items()}
+    experiment = Experiment(scenario, bot, o.pairs("--set", setting), duration, seed, runs)
     _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
 
 
@@ -116,20 +112,24 @@ def _carry_out(
     sweeper: Sweeper,
 ) -> None:
     name = Path(experiment.scenario).stem
-    many = experiment.runs > 1 or sweep is not None
+    many = experiment.runs != 1 or sweep is not None
     checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
     with _resumable(sweeper, checkpoint if many or out else None):
         results = experiment.run(sweeper, modes, sweep)
         from lab.report.results import grids, report_of
 
         if out is not None:
-            report_of(results, f"tickyard {command} {name}", experiment.description).write(out)
+            report_of(
+                results, f"tickyard {command} {name}", experiment.description, experiment.caveat
+            ).write(out)
     seeds = experiment.seeds
     if results.runs:
         about = f"seeds {seeds[0]} to {seeds[-1]}, with 95% intervals" if seeds[1:] else None
         print(f"{name}, {about or f'seed {seeds[0]}'}\n")
     for grid in grids(results):
         _print(grid)
+    if experiment.caveat:
+        print(experiment.caveat)
     if out is not None:
         print(f"The report is {out / 'report.html'}")
     if failures := rows_of(results.failures):
@@ -166,14 +166,6 @@ def _print(grid: list[Row]) -> None:
     console = Console(markup=False, highlight=False)
     console.width = console.width if console.is_terminal else 200
     console.print(table, "")
-
-
-def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:
-    pairs = [each.partition("=") for each in given or ()]
-    for name, equals, _ in pairs:
-        if not equals:
-            raise TickyardError(f"{flag} takes PATH=VALUE, not {name!r}")
-    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def _listed(text: str) -> list[str]:

@@ -20,6 +20,7 @@ def up(
     redis_url: o.OutsideRedis = None,
     mode: o.Mode = None,
     no_bots: Annotated[bool, typer.Option("--no-bots", help="Leave the bots stopped.")] = False,
+    setting: o.Changes = None,
     duration: Duration = None,
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
@@ -27,7 +28,8 @@ def up(
 ) -> None:
     """Run the whole exchange on one port."""
     path, limit_s = find_scenario(scenario), seconds(duration)
-    loaded, folder = load_scenario(path, mode), data_dir or DEFAULT_PARENT / path.stem
+    loaded = load_scenario(path, mode, o.pairs("--set", setting))
+    folder = data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
     from tickyard._exchange import run_exchange, scenario_bots

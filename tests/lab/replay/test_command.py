@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 
 from lab.replay.follower import Follower
+from lab.replay.recording import find_recording
 from protocol.errors import TickyardError
 from tests.live import ONE_MARKET, eventually, order, tickyard
 
-DATA = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[3] / "shared/data"))
+DATA = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[4] / "shared/data"))
 AAPL = f"{DATA}/lobster/AAPL_2012-06-21_34200000_37800000"
 HOUR = [f"{AAPL}_message_50.csv", "--book", f"{AAPL}_orderbook_50.head.csv"]
 HOUR += ["--verify", f"{AAPL}_orderbook_50.top1.csv", "--json"]
@@ -41,19 +42,22 @@ def files(tmp_path):
 
 
 def test_the_record_is_followed_and_each_difference_counted(files):
-    result = json.loads(tickyard("replay", *files).stdout)
+    result = json.loads(tickyard("replay", *files, "--no-repair").stdout)
     expected = {"rows": 11, "rows_matching": 10, "trades": 2, "volume": 26, "bids": [["100.00", 3]]}
     expected |= {"executions_out_of_turn": 1, "unknown_orders": 1, "stale_orders_removed": 1}
     assert {name: result[name] for name in expected} == expected
+    repaired = json.loads(tickyard("replay", *files).stdout)
+    assert (repaired["bids"], repaired["repairs"], result["repairs"]) == ([["100.00", 77]], 1, 0)
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         ("", "is empty"),
-        ("1,1,1,5,100,1\n2,1,2,5", "line 2: not a LOBSTER message"),
+        ("1,1,1,5,100,1\n2,1,2,5", "line 2: the file is truncated here: not a LOBSTER message"),
         ("2,1,1,5,100,1\n1,1,2,5,100,1", "line 2: the time runs backwards"),
         ("1,9,1,5,100,1", "unknown message type 9"),
+        ("n/a,1,1,5,100,1\n2,1,2,5,100,1\n", "line 1: not a LOBSTER"),
         ("nan,1,1,5,100,1", "line 1"),
         ("1,1,1,0,100,1", "out of range"),
     ],
@@ -61,7 +65,7 @@ def test_the_record_is_followed_and_each_difference_counted(files):
 def test_a_damaged_file_names_the_line(tmp_path, text, words):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(TickyardError, match=words):
-        list(Follower().run(tmp_path / "bad.csv", None, None))
+        list(Follower(find_recording(tmp_path / "bad.csv")).run())
 
 
 async def over_the_wire(live, arguments):
@@ -96,3 +100,18 @@ async def test_an_hour_of_aapl_in_process_and_over_the_wire(start):
     wire = json.loads((await over_the_wire(live, HOUR)).stdout)
     assert (wire["same_book"], wire["reports_differing"]) == (True, 0)
     assert await live.levels() == (local["bids"], local["asks"])
+
+
+@needs_samples
+def test_a_day_of_amzn_from_its_zip():
+    (archive,) = DATA.glob("lobster/*AMZN*.zip")
+    result = json.loads(tickyard("replay", archive, "--json").stdout)
+    assert result["rows"] == result["rows_checked"] == 155_935
+    assert result["rows_matching"] >= 0.99 * result["rows"]
+
+
+@needs_samples
+def test_every_ten_level_book_of_arl():
+    (orders,) = DATA.glob("databento/*mbo*")
+    result = json.loads(tickyard("replay", orders, "--json").stdout)
+    assert result["rows_checked"] == result["books_matching"] == 3_928

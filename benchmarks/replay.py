@@ -1,0 +1,41 @@
+"""Time and memory of a replay ten days long, against one of a day. It makes its own records."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.records import write_lobster
+
+DAY = 150_000  # Rows: about those of a liquid stock at five levels.
+
+
+def _replay(folder: Path, rows: int) -> tuple[float, float]:
+    messages = write_lobster(folder, rows, depth=5)
+    command = [sys.executable, "-m", "tickyard", "replay", str(messages), "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        result = json.load(process.stdout)
+        usage = os.wait4(process.pid, 0)[2]
+    seconds = usage.ru_utime + usage.ru_stime
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    right = result["rows_matching"] / result["rows"]
+    print(
+        f"{rows:>10,} rows: {seconds:.1f} s, {megabytes:.0f} MB, {right:.2%} right, "
+        f"{result['repairs']:,} repairs"
+    )
+    return seconds, megabytes
+
+
+def report() -> bool:
+    print("\nReplay of a shallow LOBSTER record")
+    with tempfile.TemporaryDirectory() as folder:
+        day, ten = (_replay(Path(folder), rows) for rows in (DAY, 10 * DAY))
+    print(f"time {ten[0] / day[0]:.1f} x, memory {ten[1] / day[1]:.2f} x")
+    return ten[0] < 12 * day[0] and ten[1] < 1.3 * day[1]
+
+
+if __name__ == "__main__":
+    raise SystemExit(not report())

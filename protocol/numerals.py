@@ -1,0 +1,48 @@
+"""Numbers as people write them: 1,234.5 or 1.234,5 or 1 234,5."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+_SPACERS = " \u00a0\u202f\u2009'\u2019"
+_CURRENCY = "$€£¥ \u00a0"
+_SPECIAL = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(?P<by>[{other}{_SPACERS}])(\d{{2,3}}(?P=by))*\d{{3}})"
+        rf"([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d{{1,4}})?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def readings(text: str) -> dict[str, Decimal]:
+    """What the text means with each decimal mark under which it is a number."""
+    text = text.strip(_CURRENCY).replace("\N{MINUS SIGN}", "-")
+    if _SPECIAL.fullmatch(text):
+        return dict.fromkeys(_FORMS, Decimal(text))
+    return {
+        mark: Decimal((text.replace(found["by"], "") if found["by"] else text).replace(",", "."))
+        for mark, form in _FORMS.items()
+        if (found := form.fullmatch(text))
+    }
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these numbers cannot be read without."""
+    marked = (text for text in texts if "." in text or "," in text)
+    return {next(iter(found)) for text in marked if len(found := readings(text)) == 1}
+
+
+def read_number(text: str, name: str, mark: str | None) -> Decimal:
+    """`mark` decides only what could be read both ways, such as 1,234."""
+    found = readings(text)
+    if not found:
+        raise ValueError(f"{name} {text[:40]!r} is no number, like 1234.5")
+    if len(set(map(str, found.values()))) == 1:
+        return next(iter(found.values()))
+    if mark is None:
+        meanings = " or ".join(f"{value.normalize():f}" for value in sorted(found.values()))
+        raise ValueError(f"{name} {text!r} is ambiguous: it could be {meanings}")
+    return found[mark]

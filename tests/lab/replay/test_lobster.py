@@ -1,0 +1,129 @@
+import gzip
+import zipfile
+
+import pytest
+
+from benchmarks.records import write_lobster
+from lab.replay.follower import Follower
+from lab.replay.recording import find_recording
+from lab.replay.sources import zstd
+from protocol.errors import TickyardError
+
+ROWS = 400
+
+
+def replay(path, *files, repairs=True):
+    follower = Follower(find_recording(path, *files), repairs=repairs)
+    for _ in follower.run():
+        pass
+    return follower.summary
+
+
+def book_of(messages):
+    return messages.with_name(messages.name.replace("message", "orderbook"))
+
+
+def edit(path, change):
+    path.write_text("".join(change(path.read_text().splitlines(keepends=True))))
+
+
+def zipped(archive, *files):
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr("ReadMe.txt", "About these files")
+        for file in files:
+            packed.write(file, f"day/{file.name}")
+            packed.writestr(f"__MACOSX/day/._{file.name}", b"\0")
+    return archive
+
+
+@pytest.fixture
+def messages(tmp_path):
+    return write_lobster(tmp_path, ROWS, depth=3)
+
+
+@pytest.mark.parametrize("depth", [1, 2, 5, 10, 50])
+def test_any_depth_is_followed_and_only_shallow_files_need_repair(tmp_path, depth):
+    messages = write_lobster(tmp_path, 3_000, depth, seed=depth)
+    summary = replay(messages)
+    # At one level, nothing tells beforehand what lies behind a level that empties.
+    assert summary.rows_matching >= (0.8 if depth == 1 else 0.99) * summary.rows
+    assert (summary.rows, bool(summary.trades), bool(summary.repairs)) == (3_000, True, depth < 50)
+    if depth <= 5:
+        assert replay(messages, repairs=False).rows_matching < summary.rows_matching
+
+
+def test_every_packing_gives_the_same_result(messages, tmp_path):
+    clean, book = replay(messages), book_of(messages)
+    assert clean.rows_checked == ROWS
+    assert replay(book) == replay(tmp_path) == clean
+    assert replay(zipped(tmp_path / "day.zip", messages, book)) == clean
+    for path, suffix, pack in ((messages, "gz", gzip.compress), (book, "zst", zstd.compress)):
+        path.with_suffix(f".csv.{suffix}").write_bytes(pack(path.read_bytes()))
+        path.unlink()
+    assert replay(messages.with_suffix(".csv.gz")) == clean
+
+
+def test_a_pair_saved_again_by_a_spreadsheet(messages):
+    clean = replay(messages)
+    for path in (messages, book_of(messages)):
+        text = "Heading\n" + path.read_text().replace(",", ";").replace(".", ",")
+        path.write_text(text, "utf-16", newline="\r\n")
+    assert replay(messages) == clean
+
+
+def test_a_halt_in_which_the_book_crosses_and_a_cross_that_ends_it(tmp_path):
+    rows = [
+        ("1,1,1,10,1010000,-1", "1010000,10,-9999999999,0"),
+        ("2,7,0,0,-1,-1", "1010000,10,-9999999999,0"),
+        ("3,7,0,0,0,-1", "1010000,10,-9999999999,0"),
+        ("4,1,2,4,1020000,1", "1010000,10,1020000,4"),
+        ("5,4,2,4,1020000,1", "1010000,10,-9999999999,0"),
+        ("5,4,1,4,1010000,-1", "1010000,6,-9999999999,0"),
+        ("5,6,-1,4,1015000,-1", "1010000,6,-9999999999,0"),
+        ("5,7,0,0,1,-1", "1010000,6,-9999999999,0"),
+        ("6,4,1,6,1010000,-1", "9999999999,0,-9999999999,0"),
+    ]
+    for column, name in enumerate(("x_message.csv", "x_orderbook.csv")):
+        (tmp_path / name).write_text("".join(f"{row[column]}\n" for row in rows))
+    summary = replay(tmp_path)
+    assert (summary.halts, summary.crosses, summary.rows_crossed) == (1, 1, 1)
+    assert (summary.books_matching, summary.repairs) == (len(rows), 0)
+
+
+@pytest.mark.parametrize(
+    ("book", "change", "words"),
+    [
+        (False, lambda rows: [*rows[:99], rows[99][:15]], "line 100: the file is truncated"),
+        (False, lambda rows: rows[:99], "message_3.csv is truncated: it ends at line 99"),
+        (True, lambda rows: rows[:99], "orderbook_3.csv is truncated: it ends at line 99"),
+        (True, lambda rows: [*rows[:-1], rows[-1][:20]], "line 400: the file is truncated"),
+        (False, lambda rows: [*rows[:50], rows[0], *rows[51:]], "line 51: the time runs back"),
+        (True, lambda rows: [*rows[:50], "\0" * 9, *rows[50:]], "line 51: this is damaged"),
+        (True, lambda rows: rows[:200] + rows[201:], "line 20.: .* has lost rows"),
+    ],
+)
+def test_damage_is_named_with_its_line(messages, book, change, words):
+    edit(book_of(messages) if book else messages, change)
+    with pytest.raises(TickyardError, match=words):
+        replay(messages)
+
+
+def test_another_days_book_is_known_by_its_name_or_by_its_rows(messages, tmp_path):
+    other = book_of(write_lobster(tmp_path, ROWS, depth=3, seed=2, day="2020-01-03"))
+    with pytest.raises(TickyardError, match="by its name it belongs to another day"):
+        replay(messages, other)
+    with pytest.raises(TickyardError, match="several recordings"):
+        replay(tmp_path)
+    other.replace(book_of(messages))
+    with pytest.raises(TickyardError, match=r"line \d: .* belongs to another day"):
+        replay(messages)
+
+
+def test_damaged_archives(messages, tmp_path):
+    whole = zipped(tmp_path / "day.zip", messages, book_of(messages)).read_bytes()
+    cases = {"cut.zip": whole[:3000], "bad.zip": whole[:2000] + b"noise" + whole[2005:]}
+    cases["cut.csv.gz"] = gzip.compress(messages.read_bytes())[:2000]
+    for name, content in cases.items():
+        (tmp_path / name).write_bytes(content)
+        with pytest.raises(TickyardError, match=f"{name}.*(truncated|damaged)"):
+            replay(tmp_path / name)
