@@ -27,9 +27,13 @@ function holders(symbol) {
     });
 }
 
-// The first of every kind of trader, then the second of each, and so on.
+// The first of every kind of trader, then the second of each, and so on. One that holds far more
+// than any limit is left out, since it would flatten the others.
 function charted(symbol) {
-  const kinds = [...Map.groupBy(holders(symbol), (holder) => holder.kind).values()];
+  const all = holders(symbol);
+  const reach = 4 * Math.max(0, ...all.map(({ limit }) => limit ?? 0)) || Infinity;
+  const near = all.filter(({ qty, limit }) => limit || Math.abs(qty) <= reach);
+  const kinds = [...Map.groupBy(near, (holder) => holder.kind).values()];
   const ranked = kinds.flatMap((own) => own.map((holder, rank) => ({ ...holder, rank })));
   const chosen = new Set(ranked.toSorted((one, other) => one.rank - other.rank).slice(0, MOST_LINES));
   return ranked.filter((holder) => chosen.has(holder));
@@ -64,7 +68,7 @@ function linkRows(links) {
     const link = own.find((each) => names.includes(each.link));
     return link ? `${f.delayText(link.setting)} → ${f.duration(link.measured_us) ?? "idle"}` : null;
   };
-  return [...byAccount].sort(([one], [other]) => one.localeCompare(other)).slice(0, MOST_ROWS).map(([name, own]) => [
+  return [...byAccount].sort(([one], [other]) => one.localeCompare(other, "en", { numeric: true })).slice(0, MOST_ROWS).map(([name, own]) => [
     { text: shortName(name), style: "wrap" },
     cell(own, "order"),
     cell(own, "report"),

@@ -11,12 +11,13 @@ const number = (value) => value.toLocaleString("en-US", { maximumFractionDigits:
 function options(node, height, lines, { x, timed, before }) {
   const ink = { stroke: colour("faint"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } };
   const widest = (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length));
+  const pattern = (at) => (lines[at].dash ?? at) % DASHES.length;
   const xText = (value) => (timed ? (value ? `${number(value).replace("-", "−")} s` : "now") : number(value));
   return {
     width: node.clientWidth,
     height,
     cursor: { show: false },
-    legend: { live: false, markers: { dash: (plot, at) => MARKERS[DASHES.indexOf(plot.series[at].dash)] } },
+    legend: { live: false, markers: { dash: (_, at) => MARKERS[pattern(at - 1)] } },
     padding: [8, 20, 0, 0],
     scales: {
       x: { time: false },
@@ -33,12 +34,12 @@ function options(node, height, lines, { x, timed, before }) {
     ],
     series: [
       {},
-      ...lines.map(({ name, tone, dash, fill, dots }, at) => ({
+      ...lines.map(({ name, tone, fill, dots }, at) => ({
         label: name,
         stroke: colour(tone ?? `s${at % 6}`),
         fill: fill ? `${colour(tone)}33` : undefined,
         width: 1.5,
-        dash: DASHES[(dash ?? at) % DASHES.length],
+        dash: DASHES[pattern(at)],
         points: { show: Boolean(dots), size: 6 },
         paths: uPlot.paths.stepped({ align: before ? -1 : 1 }),
       })),

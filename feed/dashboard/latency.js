@@ -12,9 +12,9 @@ const SPIKE = { delay: "500ms", lasts: "2s" };
 
 export function latencyControls() {
   const { node: result, attempt } = outcome();
-  const whose = el("select", { onchange: () => attempt(load) });
+  const whose = el("select", { onchange: choose });
   const sliders = Object.entries(LINKS).map(([link, text]) => {
-    const shown = el("output");
+    const shown = el("span");
     const input = el("input", { type: "range", min: 0, max: STOPS_MS.length - 1, value: 0, "aria-label": `${text} latency` });
     const delay = () => (Number(input.value) ? `${STOPS_MS[input.value]}ms` : "0");
     const say = (words) => (setText(shown, words), input.setAttribute("aria-valuetext", words));
@@ -34,10 +34,19 @@ export function latencyControls() {
     return names.map((each) => `/v1/admin/accounts/${part(each)}/latency`);
   }
 
+  // Until the chosen links are read, the sliders still show another's.
+  function choose() {
+    for (const { input } of sliders) input.disabled = true;
+    queue = queue.then(() => attempt(load));
+  }
+
   async function load() {
+    const asked = whose.value;
     const links = await call("GET", paths()[0]);
+    if (asked !== whose.value) return;
     for (const { link, input, say, label } of sliders) {
       label.hidden = SHARED.includes(link) !== (whose.value === "shared");
+      input.disabled = false;
       const distances = STOPS_MS.map((ms) => Math.abs(ms * 1000 - f.typicalUs(links[link])));
       input.value = distances.indexOf(Math.min(...distances));
       say(f.delayText(links[link]));

@@ -40,7 +40,7 @@ export function riskView() {
   const path = chart("The price as the sale and the closures trade", 260, { x: "shares traded", before: true, blank: "Nothing would trade at this instant." });
   const numbers = figures("Price ends at", "Move", "Positions closed", "Shares traded");
   const steps = table(["Who", "Order", "Trigger", "Ends at", "Unfilled"], "Nothing would trade.");
-  const [amount, remark] = [el("output"), note()];
+  const [amount, remark] = [el("span"), note()];
   const slider = el("input", { type: "range", min: 1, max: 100, value: 1, oninput: moved });
   let [curve, cascade, askedAt, touched] = [{ bids: [], asks: [] }, null, -Infinity, false];
   let asked = null;

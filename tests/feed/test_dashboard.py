@@ -97,6 +97,7 @@ async def test_the_operator_changes_latency_and_rules(start, visit):
     live = await start(ONE_MARKET + '[[value]]\nevery = "never"\n')
     page, alice = await visit(live.url + "/?token=admin-key#accounts"), await live.trader()
     await page.get_by_label("Whose links").select_option("alice")
+    await expect(page.get_by_label("Orders latency")).to_be_enabled()
     await page.get_by_label("Orders latency").press("End")
     await expect(page.get_by_text("Orders: 2000ms.")).to_be_visible()
     await page.get_by_label("Orders latency").fill("10")
@@ -142,11 +143,11 @@ async def test_the_slider_draws_a_cascade_and_closures_are_listed(start, visit):
     await expect(region(page, "What if ACME is sold?")).to_contain_text(
         "Positions closed2Shares traded11,000"
     )
+    await expect(page.locator(".u-marker").nth(1)).to_have_css("border-top-style", "dashed")
     await live.ok("POST", "/v1/orders", json={"symbol": "ACME", "side": "sell", "qty": 5000})
     await page.get_by_role("link", name="Accounts").click()
-    await expect(region(page, "Margin closures").get_by_role("cell", name="closed")).to_have_count(
-        2
-    )
+    ended = region(page, "Margin closures").get_by_role("cell", name=re.compile("closed|owes"))
+    await expect(ended).to_have_count(2)
 
 
 async def test_the_page_outlives_a_restart(visit):

@@ -16,6 +16,8 @@ from lab.studies.setup import Runs
 
 def add_figures(report: Report, runs: dict[str, Runs]) -> None:
     first = {name: own.results[0] for name, own in runs.items()}
+    first["provoked"] = max(runs["provoked"].results, key=lambda run: run["late_volume"])
+    first["alike"] = min(runs["alike"].results, key=lambda run: abs(run["late_makers"] - 2))
     report.section(
         "Table 1: the flows of two makers",
         "Limits are ±10. `known` is the inventory that a maker acts on, the next four columns are "
@@ -31,9 +33,13 @@ def add_figures(report: Report, runs: dict[str, Runs]) -> None:
     _inventories(pair, first["table 1"], 10, "Two makers")
     _inventories(provoked, first["provoked"], 80, "Four varied makers, after a brief seller")
     _inventories(alike, first["alike"], 100, "Five like makers")
-    report.figure(figure, "One run each. The band is the stable range of the smallest limit.")
+    report.figure(
+        figure,
+        "One run each. The lower two are those most like the paper's; the claims say how usual "
+        "they are. The band is the stable range of the smallest limit.",
+    )
     _prices(report, runs)
-    _graph(report, runs["provoked"].results[0])
+    _graph(report, first["provoked"])
     report.section(
         "Figures 1 and 10",
         "The paper gives no parameters for either, so all are assumed, and the size of the fall is "

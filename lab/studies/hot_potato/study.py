@@ -22,9 +22,12 @@ def _five(sign: int) -> list[tuple[int, int]]:
 def conduct(setup: Setup) -> Report:
     base, pair = setup.load("hot-potato", {}), [(10, -8), (10, 18)]
     flood = other("fundamental_seller", size=1000, rounds=10)
-    push = other("fundamental_seller", size=100, rounds=3)
+    # The paper's seller goes on until it has provoked panic, so it offers all that four can hold.
+    push = other("fundamental_seller", size=sum(_LIMITS[:4]) // 5, rounds=5)
     crowd = other("opportunist", 3, chance=0.8, max_size=200)
-    calm, alike = [(limit, 0) for limit in _LIMITS], [(100, n) for n in (150, 150, -150, -150, 0)]
+    calm = [(limit, 0) for limit in _LIMITS]
+    # Figure 8 ends with three makers at the limit and a pair that shares about one more.
+    alike = [(100, held) for held in (300, 300, -100, -100, 0)]
     contrarian = other("contrarian"), other("opportunist", chance=1.0, max_size=1)
     once = {
         "table 1": market(base, pair, 1, 36),
@@ -61,7 +64,8 @@ def conduct(setup: Setup) -> Report:
         "Only their trade reports are delayed. A round here is two of the paper's steps. The paper "
         "does not give the limits of its five makers: they are 100, 150, 80, 120 and 60, and the "
         f"first two start at twice their limits. That market ran {len(runs['long 1'].results)} "
-        "times for 250 rounds in each setting.",
+        "times for 250 rounds in each setting. Figure 7's seller and Figure 8's opening "
+        "inventories are assumed too.",
     )
     report.data("runs", (row for name, own in runs.items() for row in own.rows(market=name)))
     report.data("table_1", runs["table 1"].results[0]["flows"])
@@ -108,6 +112,11 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
             s.above(runs["provoked"]["panics"]),
         ),
         (
+            "They still trade long after it has stopped, in a share of runs",
+            "Figure 7 shows one such run",
+            s.above(runs["provoked"]["late_volume"] > 0),
+        ),
+        (
             "Five like makers can end as one pair that trades on, in a share of runs",
             "Figure 8 shows one such run",
             s.above(runs["alike"]["late_makers"] == 2),
@@ -140,14 +149,14 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
             s.in_every_run([runs["long 2"]["move_ticks"] < 0, runs["short 2"]["move_ticks"] > 0]),
         ),
         (
-            "The price falls in the 2010 scenario, in ticks",
-            "Figure 10",
-            s.below(runs["2010"]["move_ticks"]),
-        ),
-        (
             "The direction is the same with sizes drawn at random",
             "Figure 9",
             s.below(runs["varied long"]["move_ticks"]),
+        ),
+        (
+            "The price falls in the 2010 scenario, in ticks",
+            "Figure 10",
+            s.below(runs["2010"]["move_ticks"]),
         ),
         (
             "Late reports deepen that fall",

@@ -51,7 +51,7 @@ def market(
 
 
 def trial(scenario: Scenario, first_seed: int, seed: int) -> Row:
-    """The first seed's run also keeps what its figures need."""
+    """The first seed's run, and any short one, also keeps what its figures need."""
     record = run(scenario, seed)
     rows, trades = flows(record), record.trades()
     starts = round_starts(record) or list(range(ROUND_US // 10, record.end_us, ROUND_US))
@@ -75,7 +75,7 @@ def trial(scenario: Scenario, first_seed: int, seed: int) -> Row:
         "period": (repetition(rows) or (0, 0))[1],
         "prices": prices,
     }
-    if seed == first_seed:
+    if seed == first_seed or len(starts) <= 100:
         pushed = [(*pair, shares) for pair, shares in couplings(record).items()]
         result |= {"flows": rows, "pressures": pressures, "couplings": pushed}
     return result
