@@ -28,11 +28,13 @@ class Shadow:
         self._nanos_per_tick = nanos_per_tick
         self._prefix = id_prefix
         self._serials = count(1)
-        self._renamed: dict[int, str] = {}  # Orders whose recorded ID had been used before.
+        self._renamed: dict[int, str] = {}  # Orders whose recorded ID may have been used before.
+        self._highest = -1
         self._sent: list[commands.Command] = []
 
     def take(self) -> tuple[list[commands.Command], list[events.Event]]:
         sent, self._sent = self._sent, []
+        self._account.recent_ids.clear()  # No name is given twice, so none need be remembered.
         return sent, self._engine.take_events()
 
     def find(self, order: int) -> Order | None:
@@ -59,10 +61,11 @@ class Shadow:
 
     def add(self, order: int, buy: bool, price: int, qty: int) -> None:
         name = f"{self._prefix}{order}"
-        if self._account.has_used(name) or order in self._renamed:
+        if order <= self._highest:
             if len(self._renamed) > 2 * len(self.orders) + 1000:
                 self._renamed = {n: own for n, own in self._renamed.items() if own in self.orders}
             name = self._renamed[order] = f"{name}-{next(self._serials)}"
+        self._highest = max(self._highest, order)
         self._place(name, buy, price, qty, "gtc")
 
     def add_unseen(self, buy: bool, price: int, qty: int) -> None:

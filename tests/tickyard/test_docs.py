@@ -113,6 +113,32 @@ def test_the_simulation_example(tmp_path):
     assert len(re.findall(r"(cda|fba|ama) +-?\d", printed)) == 3
 
 
+async def test_the_tutorial(up, tmp_path):
+    (tmp_path / "careful.py").write_text(blocks("tutorial", "python")[0])
+    lines = "".join(blocks("tutorial", "sh")).splitlines()
+    commands = [line.split()[1:] for line in lines if line.startswith("tickyard ")]
+    assert [words[0] for words in commands] == ["init", "up", "bot", "compare", "compare"]
+    for name, *words in commands:
+        if name == "up":
+            await up(*words)
+            continue
+        brief = {"init": [], "bot": ["--duration", "1s"]}.get(
+            name, ["--runs", 2, "--duration", "2s"]
+        )
+        done = await asyncio.to_thread(running.tickyard, name, *words, *brief, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        assert name != "compare" or "careful profit" in done.stdout
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            assert (ROOT / ("." if page == "README" else "docs") / file).exists(), (page, file)
+            headings = re.findall(r"^#+ (.*)", PAGES.get(Path(file).stem or page, ""), re.M)
+            anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in ["", *anchors], (page, file, anchor)
+
+
 def test_the_fixture_example(tmp_path):
     (tmp_path / "test_mine.py").write_text(blocks("chaos", "python")[0])
     command = [sys.executable, "-m", "pytest", "--strict-markers"]

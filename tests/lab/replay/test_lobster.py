@@ -71,6 +71,13 @@ def test_a_pair_saved_again_by_a_spreadsheet(messages):
     assert replay(messages) == clean
 
 
+def test_an_id_that_the_record_uses_again_is_a_new_order_with_a_new_name(tmp_path):
+    rows = [f"{n},{kind},{id},5,100,1\n" for n, id in enumerate((7, 3, 7, 3)) for kind in (1, 3)]
+    (tmp_path / "day.csv").write_text("".join(rows))
+    names = [sent[0].id for sent, _ in Follower(find_recording(tmp_path / "day.csv")).run()]
+    assert (names[::2], len(set(names))) == (names[1::2], 4)
+
+
 def test_a_halt_in_which_the_book_crosses_and_a_cross_that_ends_it(tmp_path):
     rows = [
         ("1,1,1,10,1010000,-1", "1010000,10,-9999999999,0"),
