@@ -54,7 +54,7 @@ def conduct(setup: Setup) -> Report:
     alone = {"with arbitrageur, investors only": series("investors_surplus", ARBITRAGE)[ARBITRAGE]}
     plots.curves(continuous, latencies, series("surplus", *_MODELS[:3]) | alone)
     plots.curves(every, latencies, series("surplus", *_MODELS))
-    continuous.margins(y=0.25)
+    continuous.margins(y=0.4)
     for axes, title in ((continuous, "Figure 5"), (every, "Figure 7a, with every model")):
         plots.label(axes, "latency, ms", "discounted surplus, thousands", title, legend=True)
     report.figure(figure, "Means with 95% intervals. The tests pair the runs, so they are sharper.")
