@@ -46,6 +46,7 @@ class Player:
     client: Client = field(init=False)
     # A hash of each report with its number, since a long run's reports would fill the memory.
     reports: list[tuple[int, int]] = field(default_factory=list)
+    news: int = 0  # Those reports that are not of a closure being tried in vain.
     logins: int = 0
     faults: list[str] = field(default_factory=list)
     exceptions: int = 0
@@ -58,6 +59,7 @@ class Player:
     def hear(self, message: Incoming) -> None:
         if isinstance(message, trading.Report):
             self.reports.append((message.seq, fingerprint(message)))
+            self.news += isinstance(message, trading.Fill) or not message.id.startswith("closure-")
         elif isinstance(message, trading.Welcome):
             self.logins += 1
             if message.reports_gone:

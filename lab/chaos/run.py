@@ -100,7 +100,7 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
         try:
             await _torment(chaos, rig, operator, players, faults, progress)
             async with asyncio.timeout(_RECOVER_WITHIN_S):
-                await _settle(operator, players, symbols)
+                await settle(operator, players, symbols)
         except TimeoutError:
             findings.append(f"service did not resume within {_RECOVER_WITHIN_S} seconds")
         except TickyardError as error:
@@ -164,12 +164,12 @@ def _stop(player: Player) -> None:
         player.failed(error)
 
 
-async def _settle(operator: Operator, players: list[Player], symbols: list[str]) -> None:
+async def settle(operator: Operator, players: list[Player], symbols: list[str]) -> None:
     """Stops the bots, and runs auctions until nothing more happens."""
     for player in players:
         _stop(player)
     before = None
-    while (heard := [len(player.reports) for player in players]) != before:
+    while (heard := [player.news for player in players]) != before:
         before = heard
         await asyncio.gather(*(player.client.ping() for player in players))
         for symbol in symbols:

@@ -95,7 +95,9 @@ async def test_a_slow_maker_is_sniped_only_in_continuous_trading(start, mode, sn
         await eventually(lambda: sniper.book.ask and sniper._value)
         await live.set_latency("alice", feed="500ms")
         await live.ok("PUT", "/v1/admin/values/ACME", "admin", json={"value": "101"})
-        await eventually(lambda: maker.book.bid > 100 and not sniper.position and not sniper._open)
+        await eventually(
+            lambda: (maker.book.bid or 0) > 100 and not sniper.position and not sniper._open
+        )
         bob = await live.get("/v1/account", "bob")
     assert bob["seq"] >= 2
     assert Decimal(bob["profit"]) > 15 if sniped else Decimal(bob["profit"]) == 0

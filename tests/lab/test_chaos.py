@@ -1,11 +1,15 @@
+import asyncio
 import json
 import sys
 from pathlib import Path
 
 import pytest
 
-from lab.chaos.run import Chaos, run_chaos
-from tests.live import tickyard
+from clients.runner import playing
+from lab.chaos.players import Player
+from lab.chaos.run import Chaos, run_chaos, settle
+from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
+from tickyard import Operator, Strategy
 
 FORGETFUL = """
 from tickyard import Strategy
@@ -65,3 +69,19 @@ async def test_the_checker_catches_a_broken_exchange(tmp_path, command, fault, w
     program = {command: [sys.executable, "-P", str(Path(__file__).with_name("sabotage.py")), fault]}
     chaos = Chaos(seed=1, kills=3, modes=["cda"], split=command != "up", program=program)
     assert words in "\n".join((await run_chaos(chaos, tmp_path, print)).findings)
+
+
+async def test_a_closure_that_finds_no_liquidity_does_not_keep_a_run_from_settling(start):
+    held = 'margin = "0.01"\npositions = [{ symbol = "ACME", qty = 10, price = "100" }]'
+    live = await start(ONE_MARKET.replace('"alice-key"', f'"alice-key"\n{held}') + 'mode = "fba"')
+    player, bob = Player("alice", "ACME", Strategy()), await live.trader("bob")
+    game = playing(
+        player.strategy, live.url, "alice-key", cancel_on_disconnect=False, on_message=player.hear
+    )
+    async with game as (player.driver, player.client), Operator(live.url, "admin-key") as operator:
+        await bob.send(
+            [order("s", "sell", 1, "90"), order("b", "buy", 1, "90", self_trade="allow")]
+        )
+        before = await eventually(lambda: len(player.reports))
+        await asyncio.wait_for(settle(operator, [player], ["ACME"]), PATIENCE_S)
+        assert (len(player.reports) > before, player.strategy.position) == (True, 10)

@@ -123,7 +123,7 @@ def closed_port():
         ("bot sniper --url 127.0.0.1:{closed} --api-key k", "cannot reach an exchange"),
         ("match missing.csv", "cannot read missing.csv"),
         ("match file.txt --tick 0", "tick"),
-        ("replay file.txt", "not a LOBSTER message"),
+        ("replay file.txt", "neither LOBSTER's format nor Databento's"),
     ],
 )
 def test_a_mistake_gets_one_clear_line(tmp_path, taken_port, closed_port, arguments, words):

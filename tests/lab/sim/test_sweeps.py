@@ -48,6 +48,9 @@ def bot(tmp_path):
 
 
 def test_one_core_two_cores_and_a_dask_cluster_agree(bot):
+    # A Dask worker draws from the module `random` itself, in another thread.
+    bot.write_text(BOT.replace("random.randrange", "self.random.randrange"))
+
     def sweep(**where):
         swept = {"bot.mine.size": [1, 5]}
         results = tickyard.compare(bot=bot, sweep=swept, duration="1s", runs=2, **where)
