@@ -87,7 +87,9 @@ class RecordedFlow(Strategy):
 
     def _pass_over(self) -> None:
         for _ in range(_ROWS_AT_ONCE):
-            if self._coming is None or self._follower.shadow.now_us >= self._from_us:
+            if self._coming is None:
+                raise TickyardError(f"{self.file} has no orders after a skip of {self.skip}")
+            if self._follower.shadow.now_us >= self._from_us:
                 self._began_us = self.now_us
                 if self._skip_us:
                     self._lay_book()

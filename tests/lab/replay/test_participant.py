@@ -55,6 +55,11 @@ def test_skip_lays_the_book_of_that_moment_and_speed_shortens_the_rest(messages)
     assert rest["ts_us"][-1] == pytest.approx((whole["ts_us"][-1] - 3_005_000) / 2, abs=1e3)
 
 
+def test_a_skip_past_the_end_is_refused(messages):
+    with pytest.raises(tickyard.TickyardError, match="no orders after a skip of 1h"):
+        tickyard.simulate(messages, settings={"bot.record.skip": "1h"})
+
+
 @pytest.mark.parametrize(("latency", "position"), [("1ms", 4), ("600ms", 0)])
 def test_a_bots_latency_decides_its_place_among_recorded_orders(tmp_path, latency, position):
     (tmp_path / "day.csv").write_text(QUEUE)
