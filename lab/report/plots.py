@@ -87,7 +87,8 @@ def triangles(
     figure.subplots_adjust(0.01, 0.01, 1 - 0.9 / width, 1 - 0.1 / rows, wspace=0.02, hspace=0.14)
     known = [value for _, grid in grids for value in grid.values() if value == value] or [0.0]
     reach = max(map(abs, known))
-    scale: dict[str, Any] = {"vmin": min(known), "vmax": max(known), "cmap": "viridis"}
+    low, high = min(known), max(known)
+    scale: dict[str, Any] = {"vmin": low, "vmax": high + (high == low), "cmap": "viridis"}
     if centred:
         scale = {"vmin": -reach, "vmax": reach, "cmap": "PuOr"}
     for number, (title, grid) in enumerate(grids, 1):

@@ -81,7 +81,8 @@ class _Drawer:
             self.designs(
                 f"The t-test's p for {what}, against {against}.",
                 designs,
-                self.contrast(s.welch_p, name, baseline),
+                # Rounded, or the colours would tell 1e-9 from 1e-30.
+                self.contrast(lambda a, b: round(s.welch_p(a, b), 3), name, baseline),
             )
             caption = f"Cohen's d for {what}. Above zero, it is larger under {against}."
             self.designs(caption, designs, self.contrast(s.cohens_d, name, baseline), centred=True)
