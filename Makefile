@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The compat mode puts this folder on the path, so a stray folder named `feed` hides nothing.
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=compat --editable
-COMPILED_FROM := pyproject.toml setup.py $(wildcard engine/core/*.py protocol/*.py)
+COMPILED_FROM := pyproject.toml setup.py $(wildcard $(addsuffix /*.py,engine/core protocol gateway feed clients lab/sim))
 
 .PHONY: run test check bench install clean
 
@@ -25,7 +25,7 @@ bench: install
 install: .venv/all.stamp
 
 clean:
-	rm -rf .venv build *.egg-info engine/*.stamp engine/core/*.so
+	rm -rf .venv build *.egg-info */*.stamp */*.so */*/*.so
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tickyard needs Python 3.11 or newer. Try: make PYTHON=python3.12")'

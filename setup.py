@@ -1,4 +1,4 @@
-"""Compiles the core with mypyc. Everything else about the package is in pyproject.toml."""
+"""Compiles the hot modules with mypyc. Everything else about the package is in pyproject.toml."""
 
 import os
 import runpy
@@ -10,8 +10,8 @@ from setuptools import setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
-binary = runpy.run_path("engine/binary.py")
-sources = sorted(str(path) for path in Path("engine/core").glob("[!_]*.py"))
+binary = runpy.run_path(str(Path("protocol/binary.py").resolve()))
+sources = [path.relative_to(Path.cwd().resolve()) for path in binary["sources"]()]
 digest = binary["source_digest"]()
 
 
@@ -19,8 +19,13 @@ class BuildCore(build_ext):
     """Stamps the binary with a digest of its source, and carries on without a C compiler."""
 
     def run(self) -> None:
-        stamp = Path("." if self.inplace else self.build_lib, "engine", binary["STAMP"].name)
+        root = Path("." if self.inplace else self.build_lib)
+        stamp = root / "protocol" / binary["STAMP"].name
         stamp.unlink(missing_ok=True)
+        # A module that is no longer compiled must not be hidden by what an earlier build left.
+        for folder in {source.parent for source in sources}:
+            for old in (root / folder).glob(self.get_ext_filename("*")):
+                old.unlink()
         self.force = True
         try:
             super().run()
@@ -33,9 +38,16 @@ class BuildCore(build_ext):
 
 setup(
     ext_modules=mypycify(
-        ["--config-file=", *sources],
-        group_name="engine.core.native",
+        # The build has none of our dependencies but msgspec, and needs no others' types.
+        [
+            "--config-file=",
+            "--ignore-missing-imports",
+            "--follow-imports=silent",
+            *map(str, sources),
+        ],
+        group_name="protocol.native",
         opt_level=os.environ.get("MYPYC_OPT_LEVEL", "3"),
+        debug_level="0",
     ),
     cmdclass={"build_ext": BuildCore},
 )

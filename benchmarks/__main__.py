@@ -1,25 +1,32 @@
 import argparse
 import gc
+import os
+import platform
+from importlib import import_module
 from pathlib import Path
 
-from benchmarks import book, dashboard, failover, flows, margin, replay, scaling
-from engine import WHY_UNCOMPILED
+from benchmarks import flows
+from protocol import WHY_UNCOMPILED
+
+PARTS = ["book", "modes", "scaling", "margin", "simulation", "wire", "load", "timers", "fanout"]
+PARTS += ["startup", "failover", "dashboard", "replay"]
+ONLY_BY_NAME = ["endurance"]
 
 parser = argparse.ArgumentParser(prog="make bench ARGS=")
-parser.add_argument("--lobster", type=Path, help="a LOBSTER message file to measure on as well")
+parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS + ONLY_BY_NAME)}")
+parser.add_argument("--lobster", type=Path, help="a LOBSTER message file, for the recorded flow")
+parser.add_argument("--strict", action="store_true", help="fail if any target is missed")
 arguments = parser.parse_args()
+if strange := set(arguments.parts) - {*PARTS, *ONLY_BY_NAME}:
+    parser.error(f"unknown part {min(strange)!r}; known: {', '.join(PARTS + ONLY_BY_NAME)}")
 if WHY_UNCOMPILED is not None:
     raise SystemExit(f"the benchmarks need the compiled core, but {WHY_UNCOMPILED}")
 
-chosen = {"seeded": flows.seeded(400_000)}
-if arguments.lobster:
-    chosen["recorded"] = flows.recorded(arguments.lobster)
-gc.freeze()
-level = [book.compare(name, steps) for name, steps in chosen.items()]
-scaling.report()
-met = {"the book is level with bourse": all(level), "margin scales": margin.report()}
-met["failover takes under 3 s"] = failover.report()
-met["a dashboard costs under 10% and keeps up"] = dashboard.report()
-met["a replay scales"] = replay.report()
-if missed := [target for target, held in met.items() if not held]:
-    raise SystemExit(f"missed: {'; '.join(missed)}")
+print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+gc.set_threshold(50_000, 20, 100)
+chosen = flows.both(arguments.lobster)
+targets = []
+for part in arguments.parts or PARTS:
+    targets += import_module(f"benchmarks.{part}").report(chosen)
+print("", *targets, sep="\n")
+raise SystemExit(arguments.strict and not all(target.met for target in targets))

@@ -1,36 +1,17 @@
-"""Our book and our whole core beside bourse's book, on the same flow and with the same trades."""
+"""Our book and our whole core beside other order books, on the same flow with the same trades."""
 
-import gc
 from collections.abc import Callable
-from decimal import Decimal
+from functools import partial
 from statistics import median
 from time import perf_counter
-from typing import TypeAlias
 
-import bourse
-
-from benchmarks.flows import Step
+from benchmarks import core
+from benchmarks.flows import Flows, Step, Trades
+from benchmarks.peer_process import Peers, running_peers
+from benchmarks.targets import Target, in_turns, median_ratio, require
 from engine.core.bare import BareBook
-from engine.modes import new_engine
-from protocol import commands, events
-from protocol.markets import MarketSettings
 
-Trades: TypeAlias = list[tuple[int, int, int, int]]
-ROUNDS = 9
-
-
-def run_bourse(steps: list[Step]) -> tuple[float, Trades]:
-    book = bourse.core.OrderBook(0, 1)
-    place, cancel, set_time = book.place_order, book.cancel_order, book.set_time
-    started = perf_counter()
-    for number, buy, price, qty in steps:
-        if qty:
-            # bourse queues by its clock, and loses an order that shares a price and a time.
-            set_time(number)
-            place(buy, qty, 0, price)
-        else:
-            cancel(number)
-    return perf_counter() - started, [trade[2:] for trade in book.get_trades()]
+PEERS, ROUNDS = ("bourse", "liquibook", "cython-orderbook", "pyorderbook"), 7
 
 
 def run_book(steps: list[Step]) -> tuple[float, Trades]:
@@ -45,52 +26,32 @@ def run_book(steps: list[Step]) -> tuple[float, Trades]:
     return perf_counter() - started, book.trades
 
 
-def run_core(steps: list[Step]) -> tuple[float, Trades]:
-    """With buying power, positions and events. The commands are made beforehand."""
-    engine = new_engine()
-    engine.apply(commands.SetMarket(MarketSettings(symbol="X")), 0)
-    for name in ("seller", "buyer"):
-        engine.apply(commands.SetAccount(name, Decimal(10**9), Decimal("0.1")), 0)
-    owners: dict[int, str] = {}
-    todo: list[commands.Command] = []
-    for number, buy, price, qty in steps:
-        if qty:
-            owners[number] = "buyer" if (number & 1) else "seller"
-            order = (owners[number], str(number), "X", "", buy, price * 10**7, qty)
-            todo.append(commands.Place(*order, self_trade="allow"))
-        else:
-            todo.append(commands.Cancel(owners[number], str(number)))
-    apply, started = engine.apply, perf_counter()
-    for command in todo:
-        apply(command, 0)
-    elapsed = perf_counter() - started
-    trades = []
-    for event in engine.take_events():
-        if isinstance(event, events.Traded):
-            ids = int(event.buy_id), int(event.sell_id)
-            trades.append((event.price, event.qty, max(ids), min(ids)))
-    return elapsed, trades
+def _compare(name: str, steps: list[Step], peers: Peers) -> list[Target]:
+    expected = run_book(steps)[1]
+    require(core.trades_of(steps) == expected, f"the core and the book differ on the {name} flow")
+
+    def rate(who: str, run: Callable[[list[Step]], tuple[float, Trades]]) -> float:
+        seconds, trades = run(steps)
+        require(trades == expected, f"{who} made other trades than our book on the {name} flow")
+        return len(steps) / seconds
+
+    runs: dict[str, Callable[[], float]] = {"our book": partial(rate, "our book", run_book)}
+    runs["our whole core"] = lambda: len(steps) / core.timed(core.opened(), core.commands(steps))
+    runs |= {who: partial(rate, who, partial(peers, who)) for who in PEERS}
+    rates = in_turns(runs, ROUNDS)
+    fastest = max(PEERS, key=lambda who: median(rates[who]))
+    print(f"\nBooks, {name}: {len(steps):,} orders and cancels, the same {len(expected):,} trades")
+    for who, each in rates.items():
+        ratio = median_ratio(each, rates[fastest])
+        print(f"  {who:<18}{median(each) / 1e6:6.2f} M/s {ratio:6.2f} x {fastest}")
+    book = median_ratio(rates["our book"], rates[fastest])
+    whole = median_ratio(rates["our whole core"], rates["bourse"])
+    return [
+        Target(f"book against the fastest peer, {name}", book, least=1.3),
+        Target(f"whole core against bourse, {name}", whole, least=0.4),
+    ]
 
 
-def compare(name: str, steps: list[Step]) -> bool:
-    """Prints the medians of the rounds. Returns whether our book is at least level."""
-    runs: dict[str, Callable[[list[Step]], tuple[float, Trades]]]
-    runs = {"bourse": run_bourse, "our book": run_book, "our whole core": run_core}
-    seconds: dict[str, list[float]] = {who: [] for who in runs}
-    expected = run_bourse(steps)[1]
-    for _ in range(ROUNDS):
-        for who, run in runs.items():
-            gc.collect()
-            elapsed, trades = run(steps)
-            if trades != expected:
-                raise SystemExit(f"{who} made other trades than bourse on the {name} flow")
-            seconds[who].append(elapsed)
-    print(f"\n{name} flow: {len(steps):,} orders and cancels, the same {len(expected):,} trades")
-    ratios = {
-        who: median(peer / own for peer, own in zip(seconds["bourse"], times, strict=True))
-        for who, times in seconds.items()
-    }
-    for who, times in seconds.items():
-        rate = len(steps) / median(times) / 1e6
-        print(f"  {who:<16}{rate:6.2f} M/s {ratios[who]:6.2f} x bourse")
-    return ratios["our book"] >= 1
+def report(flows: Flows) -> list[Target]:
+    with running_peers() as peers:
+        return [each for name, steps in flows.items() for each in _compare(name, steps, peers)]

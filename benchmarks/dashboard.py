@@ -5,10 +5,12 @@ from decimal import Decimal
 from statistics import median
 from time import perf_counter
 
-import psutil
 from playwright.async_api import Page, async_playwright
 
 from benchmarks.browser import FLAGS, find_chromium
+from benchmarks.flows import Flows
+from benchmarks.sockets import process_of
+from benchmarks.targets import Target
 from tickyard import Client, New, PrivateExchange
 
 SCENARIO = """
@@ -50,8 +52,8 @@ async def _heap_mb(page: Page) -> float:
     return float((await session.send("Runtime.getHeapUsage"))["usedSize"]) / 1e6
 
 
-async def _measure(exchange: PrivateExchange, chromium: str) -> bool:
-    (server,) = (each for each in psutil.Process().children() if "up" in each.cmdline())
+async def _measure(exchange: PrivateExchange, chromium: str) -> list[Target]:
+    server = process_of(exchange)
 
     async def speed() -> tuple[float, float]:
         """Orders in a second, and in a second of the exchange's own processor time."""
@@ -94,16 +96,17 @@ async def _measure(exchange: PrivateExchange, chromium: str) -> bool:
     stall = f"{longest:.0f} ms" if longest else "under 50 ms"
     print(f"At {1.5 * rate:,.0f} events a second: longest task {stall}; heap {early:.1f} MB after")
     print(f"{SOAK_S:.0f} s and {late:.1f} MB after {2 * SOAK_S:.0f} s")
-    return min(kept) > 0.9 and 1.5 * rate >= 10_000 and longest < 200 and late < 1.25 * early
+    return [
+        Target("throughput with a dashboard open, against none", min(kept), least=0.9),
+        Target("events a second under the dashboard", 1.5 * rate, least=10_000, unit=""),
+        Target("the page's longest task, if 50 ms or more", longest, most=200, unit="ms"),
+        Target("the page's heap, late against early", late / early, most=1.25),
+    ]
 
 
-def report() -> bool:
+def report(_: Flows) -> list[Target]:
     if (chromium := find_chromium()) is None:
         print("\nThe dashboard is not measured: there is no Chromium")
-        return False
+        return []
     with PrivateExchange(SCENARIO) as exchange:
         return asyncio.run(_measure(exchange, chromium))
-
-
-if __name__ == "__main__":
-    raise SystemExit(not report())

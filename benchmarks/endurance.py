@@ -1,6 +1,6 @@
 """Memory and restart time after ten million commands, against those after one million.
 
-`python -m benchmarks.endurance` takes some minutes, so `make bench` leaves it out.
+It takes some minutes, so `make bench` runs it only when it is named.
 """
 
 import asyncio
@@ -10,6 +10,8 @@ from time import perf_counter
 
 import psutil
 
+from benchmarks.flows import Flows
+from benchmarks.targets import Target
 from tickyard import Cancel, New, PrivateExchange
 
 SCENARIO = '[[market]]\nsymbol = "X"\n[[account]]\nname = "alice"\nunlimited = true\n'
@@ -47,10 +49,11 @@ def _stage(exchange: PrivateExchange, first: int, last: int) -> tuple[float, flo
     return megabytes, median(restarts)
 
 
-if __name__ == "__main__":
+def report(_: Flows) -> list[Target]:
+    print("\nEndurance")
     with PrivateExchange(SCENARIO) as private:
         early, late = _stage(private, 0, 10**6), _stage(private, 10**6, 10**7)
-    memory, restart = late[0] / early[0], late[1] / early[1]
-    print(f"memory {memory:.2f} x, restart time {restart:.2f} x")
-    if max(memory, restart) > 1.5:
-        raise SystemExit("missed: a ratio is above 1.5")
+    return [
+        Target(f"{name} after ten million commands against one", after / before, most=1.5)
+        for name, before, after in zip(("memory", "restart"), early, late, strict=True)
+    ]

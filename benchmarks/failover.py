@@ -6,11 +6,13 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
+from benchmarks.flows import Flows
+from benchmarks.targets import Target
 from lab.chaos.rig import open_rig
 from tickyard import Client
 
 SCENARIO = '[[market]]\nsymbol = "X"\n[[account]]\nname = "a"\napi_key = "k"\nunlimited = true\n'
-ROUNDS, TARGET_S = 7, 3.0
+ROUNDS = 7
 
 
 async def _measure(folder: Path) -> list[float]:
@@ -31,8 +33,8 @@ async def _measure(folder: Path) -> list[float]:
     return waits
 
 
-def report() -> bool:
+def report(_: Flows) -> list[Target]:
     with tempfile.TemporaryDirectory() as folder:
         waits = asyncio.run(_measure(Path(folder)))
     print(f"\nFailover, {ROUNDS} times: median {median(waits):.2f} s, longest {max(waits):.2f} s")
-    return max(waits) < TARGET_S
+    return [Target("longest failover", max(waits), most=3, unit="s")]

@@ -1,5 +1,6 @@
 """Order flow for the benchmarks: new limit orders and cancels, which every order book takes."""
 
+import os
 from heapq import heappop, heappush
 from pathlib import Path
 from random import Random
@@ -10,6 +11,18 @@ from lab.replay.recording import find_recording
 
 # An order's number, counted from 0, then buy, ticks and quantity. A quantity of 0 is a cancel.
 Step: TypeAlias = tuple[int, bool, int, int]
+Flows: TypeAlias = dict[str, list[Step]]
+Trades: TypeAlias = list[tuple[int, int, int, int]]  # Ticks, quantity, incoming, resting.
+SAMPLES = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[2] / "shared/data"))
+
+
+def both(lobster: Path | None) -> Flows:
+    """Without a file, the recorded flow is LOBSTER's sample of AAPL, where that is at hand."""
+    lobster = lobster or next(SAMPLES.glob("lobster/AAPL*message*.csv"), None)
+    if lobster is None:
+        print("There is no recorded flow; give a LOBSTER message file with --lobster.")
+        return {"seeded": seeded(200_000)}
+    return {"seeded": seeded(200_000), lobster.name.partition("_")[0]: recorded(lobster)}
 
 
 def seeded(length: int, seed: int = 1) -> list[Step]:

@@ -7,7 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.flows import Flows
 from benchmarks.records import write_lobster
+from benchmarks.targets import Target
 
 DAY = 150_000  # Rows: about those of a liquid stock at five levels.
 
@@ -29,13 +31,11 @@ def _replay(folder: Path, rows: int) -> tuple[float, float]:
     return seconds, megabytes
 
 
-def report() -> bool:
+def report(_: Flows) -> list[Target]:
     print("\nReplay of a shallow LOBSTER record")
     with tempfile.TemporaryDirectory() as folder:
         day, ten = (_replay(Path(folder), rows) for rows in (DAY, 10 * DAY))
-    print(f"time {ten[0] / day[0]:.1f} x, memory {ten[1] / day[1]:.2f} x")
-    return ten[0] < 12 * day[0] and ten[1] < 1.3 * day[1]
-
-
-if __name__ == "__main__":
-    raise SystemExit(not report())
+    return [
+        Target("a replay of ten days against one, time", ten[0] / day[0], most=12),
+        Target("a replay of ten days against one, memory", ten[1] / day[1], most=1.3),
+    ]

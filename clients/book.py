@@ -30,11 +30,11 @@ class LocalBook:
 
     @property
     def bid(self) -> Decimal | None:
-        return next((price for price, _ in self._bids.best(1)), None)
+        return self._bids.top()
 
     @property
     def ask(self) -> Decimal | None:
-        return next((price for price, _ in self._asks.best(1)), None)
+        return self._asks.top()
 
     @property
     def mid(self) -> Decimal | None:

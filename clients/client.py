@@ -128,8 +128,9 @@ class Client:
 
     async def cancel_all(self, symbol: str | None = None, venue: str | None = None) -> int:
         """Returns how many orders were cancelled."""
-        done: trading.CancelledAll
-        done = await self._request(trading.CancelAll(self.new_id(), symbol, venue))
+        done: trading.CancelledAll = await self._request(
+            trading.CancelAll(self.new_id(), symbol, venue)
+        )
         return done.count
 
     def send(self, request: trading.OrderRequest) -> None:

@@ -2,9 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 from random import Random
-from typing import Any, Protocol
+from typing import Any, Final, Protocol
 
 from clients.book import LocalBook
 from clients.company import Company
@@ -28,7 +27,7 @@ _CHANNELS: dict[str, md.Channel] = {
     "on_value": "value",
     "on_status": "status",
 }
-_CALLBACKS: dict[type, str] = {
+_CALLBACKS: Final[dict[type, str]] = {
     md.Quote: "on_quote",
     md.Trade: "on_trade",
     md.OrdersSnapshot: "on_orders",
@@ -70,6 +69,11 @@ def choose_market(welcome: trading.Welcome, symbol: str | None, venue: str | Non
     return directory_of(welcome.markets).find(symbol or welcome.markets[0].symbol, venue)
 
 
+def overrides(strategy: Strategy, callback: str) -> bool:
+    inherited = getattr(type(strategy), callback) is getattr(Strategy, callback)
+    return not inherited or callback in vars(strategy)
+
+
 class Driver:
     def __init__(
         self,
@@ -98,9 +102,10 @@ class Driver:
         self._running = False
         self._started = False
         self._resuming_to: int | None = None
-        check_callbacks(type(strategy))
+        kind: type = type(strategy)
+        check_callbacks(kind)
         strategy._host = self
-        if "book" not in strategy._unasked:
+        if strategy.wants_book:
             self.book(self.market)
         else:
             scheduler.call_at(scheduler.now_us(), self._start)
@@ -124,9 +129,9 @@ class Driver:
         return self._transport.local_book(market.symbol, market.venue)
 
     def after(self, delay_us: int, action: Callable[[], object]) -> None:
-        self._scheduler.call_at(self._scheduler.now_us() + delay_us, partial(self._ring, action))
+        self._scheduler.call_at(self._scheduler.now_us() + delay_us, _Timer(self, action))
 
-    def _ring(self, action: Callable[[], object]) -> None:
+    def ring(self, action: Callable[[], object]) -> None:
         if self._running:
             action()
 
@@ -136,10 +141,11 @@ class Driver:
         if not self._running:
             return
         kind = type(message)
-        if kind in _CALLBACKS:
-            if kind is trading.Rejected and not self._overrides("on_rejected"):
+        callback = _CALLBACKS.get(kind)
+        if callback is not None:
+            if callback == "on_rejected" and not self._overrides(callback):
                 self._log_rejection(message)
-            getattr(self._strategy, _CALLBACKS[kind])(message)
+            getattr(self._strategy, callback)(message)
         elif kind is md.Update or kind is md.Snapshot:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
         elif kind is trading.Welcome:
@@ -165,7 +171,7 @@ class Driver:
         self._strategy.on_start()
 
     def _overrides(self, callback: str) -> bool:
-        return getattr(type(self._strategy), callback) is not getattr(Strategy, callback)
+        return overrides(self._strategy, callback)
 
     def _log_rejection(self, report: trading.Rejected) -> None:
         # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.
@@ -173,3 +179,12 @@ class Driver:
         if str(times).rstrip("0") == "1":
             often = f" ({times} times so far)" if times > 1 else ""
             _log.warning("%s: %s rejected%s: %s", self.name, report.request, often, report.message)
+
+
+class _Timer:
+    def __init__(self, driver: Driver, action: Callable[[], object]) -> None:
+        self._driver = driver
+        self._action = action
+
+    def __call__(self) -> None:
+        self._driver.ring(self._action)

@@ -20,5 +20,7 @@ class OrderOptions(TypedDict, total=False):
 def new_order(
     default_id: str, symbol: str, side: Side, qty: int, price: Price | None, options: OrderOptions
 ) -> New:
+    if len(options) == 1 and "venue" in options:  # The usual order, which is quicker by position.
+        return New(default_id, symbol, side, qty, optional_decimal(price), options["venue"])
     named: OrderOptions = {"id": default_id, **options}
     return New(symbol=symbol, side=side, qty=qty, price=optional_decimal(price), **named)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import lru_cache
 from inspect import iscoroutinefunction
 from typing import Any, get_type_hints
 
@@ -15,7 +16,8 @@ from protocol.validation import explain
 _log = logging.getLogger("tickyard")
 
 
-def check_callbacks(kind: type[Strategy]) -> None:
+@lru_cache(maxsize=64)
+def check_callbacks(kind: type) -> None:
     """Catches the callbacks that would otherwise silently never run."""
     callbacks = [name for name in dir(Strategy) if name.startswith("on_")]
     for name in dir(kind):
@@ -33,7 +35,7 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
     """Settings are in place before `__init__` runs. A string is read as the type it must have."""
     defaults = {
         name: getattr(kind, name)
-        for name in dir(kind)
+        for name in (dir(kind) if settings else ())
         if not name.startswith("_") and not hasattr(Strategy, name)
     }
     known = [n for n, v in defaults.items() if not (callable(v) or isinstance(v, property))]

@@ -42,6 +42,8 @@ class Strategy:
     A class attribute with a default is a setting, which a scenario or `--set` can change.
     """
 
+    wants_book = True  # A bot that never looks at the book saves work by turning this off.
+
     _host: Host
     _unasked: tuple[md.Channel, ...] = ()  # Channels that the driver does not subscribe to for it.
 
@@ -186,11 +188,12 @@ class Strategy:
     def _place(
         self, side: Side, qty: int, price: Price | None, symbol: str | None, options: OrderOptions
     ) -> str:
+        host = self._host
         if symbol is None:
-            symbol = self.market.symbol
-            options.setdefault("venue", self.market.venue)
-        order = new_order(self._host.new_id(), symbol, side, qty, price, options)
-        self._host.send(order)
+            symbol = host.market.symbol
+            options.setdefault("venue", host.market.venue)
+        order = new_order(host.new_id(), symbol, side, qty, price, options)
+        host.send(order)
         return order.id
 
 

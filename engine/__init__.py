@@ -1,5 +1,3 @@
 """The matching core, the sequencer that drives it live, and the store."""
 
-from engine.binary import choose_core
-
-WHY_UNCOMPILED = choose_core()
+import protocol  # noqa: F401

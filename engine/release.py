@@ -22,7 +22,9 @@ def release(batch: Batch, turns: Sequence[Turn], listeners: Sequence[Listener]) 
         waiting.append(turn.action)
         if turn.strict:
             first = batch.ends[told - 1] if told else 0
-            ends = [end - first for end in batch.ends[told : turn.after]]
+            ends = batch.ends[told : turn.after]
+            if first:
+                ends = [end - first for end in ends]
             if ends and ends[-1]:
                 part = Batch(batch.events[first : first + ends[-1]], ends)
                 for listener in listeners:

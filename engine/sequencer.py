@@ -8,6 +8,7 @@ commit carries.
 import asyncio
 from collections.abc import Callable, Sequence
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 from engine.core import recovery
@@ -26,8 +27,16 @@ from protocol.live.metrics import Metrics
 from protocol.notices import Notice
 from protocol.risk import Answer, Question
 from protocol.scheduling import Alarm
+from protocol.state import State
 
 SNAPSHOT_EVERY = 50_000
+
+
+def _weight(state: State) -> int:
+    """A larger state is saved less often, so that its cost for each event stays level."""
+    orders = sum(len(market.orders) for market in state.markets)
+    ids = sum(len(account.recent_ids) + len(account.older_ids) for account in state.accounts)
+    return max(2 * orders, ids // 2 if ids > SNAPSHOT_EVERY else 0)
 
 
 class _Open:
@@ -164,9 +173,8 @@ class Sequencer:
         self._until_snapshot -= max(1, len(batch.events)) + answered // 100
         if self._until_snapshot <= 0:
             commit.snapshot = recovery.snapshot(engine)
-            # A larger state is saved less often, so its cost per command stays level.
-            size = sum(len(market.orders) for market in commit.snapshot.markets)
-            self._until_snapshot = max(self._snapshot_every, 2 * size)
-        with self._metrics.commit_seconds.time():
-            await self._journal.commit(commit)
+            self._until_snapshot = max(self._snapshot_every, _weight(commit.snapshot))
+        started = perf_counter()
+        await self._journal.commit(commit)
+        self._metrics.commit_seconds.observe(perf_counter() - started)
         self._metrics.commands.inc(len(batch.ends))

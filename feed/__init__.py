@@ -1,1 +1,3 @@
 """Market data, made from committed events: books, trades, auctions, the SIP and public values."""
+
+import protocol  # noqa: F401

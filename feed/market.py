@@ -1,37 +1,48 @@
 """One market's channels: its events in, its public messages out."""
 
 from collections.abc import Callable
+from typing import Final
 
 from msgspec import structs
 
-from feed.display import Display, Levels, ShownOrder
-from feed.mirror import Mirror
+from feed.checked import CheckedSide
+from feed.display import Display, Levels
+from feed.mirror import Mirror, MirroredOrder
 from feed.tape import Recent
 from feed.topics import Topic
 from protocol import events
 from protocol import marketdata as md
-from protocol.depth import CHECKED_LEVELS, checksum
+from protocol.depth import checksum_of
 from protocol.listing import Listing
 from protocol.state import MarketState
 from protocol.tape import MarketTape
 
+_NO_CHECKSUM: Final = 0xFFFF_FFFF  # As long on the wire as nearly every real one.
 CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")
 
 
 class MarketFeed:
-    def __init__(self, rules: events.MarketSet, on_quote: Callable[[md.Quote], None]) -> None:
+    def __init__(
+        self, rules: events.MarketSet, on_quote: Callable[[md.Quote], None], checksums: bool
+    ) -> None:
         self.listing = Listing(rules)
         self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
         self.last_price = self.volume = self.trades = self.closure_volume = 0
         self.recent = Recent()
         self._on_quote = on_quote
+        self._checksums = checksums
+        self._unsettled = False
+        self._book, self._orders = self.topics["book"], self.topics["orders"]
+        self._quotes = self.topics["quotes"]
         self._mirror = Mirror()
         self._display = Display(self._mirror)
+        self._checked_bids = CheckedSide(self._display.bids, self.listing.grid)
+        self._checked_asks = CheckedSide(self._display.asks, self.listing.grid)
         self._call: events.CallChanged | None = None
         self._halt: events.HaltChanged | None = None
         self._now_us = self._shown_us = rules.ts_us
         self._book_seq = self._orders_seq = 0
-        self._top: tuple[Levels, Levels] = ([], [])
+        self._top = (0, 0, 0, 0)
         self._quote = md.Quote(*self._about(rules.ts_us), None, 0, None, 0)
 
     def restore(self, state: MarketState, now_us: int) -> None:
@@ -47,13 +58,11 @@ class MarketFeed:
         if state.rules.sealed:
             self._mirror.replace_all(state.orders)
 
-    @property
     def watched(self) -> bool:
-        topics = self.topics
-        return any(topics[name].subscribers for name in ("book", "orders", "quotes"))
+        return bool(self._book.subscribers or self._orders.subscribers or self._quotes.subscribers)
 
     def apply(self, event: events.Event) -> None:
-        self._now_us = event.ts_us
+        self._now_us, self._unsettled = event.ts_us, True
         if type(event) is events.Accepted:
             self._mirror.add(event.number, event.buy, event.price, event.qty, event.number)
         elif type(event) is events.Cancelled:
@@ -62,7 +71,7 @@ class MarketFeed:
             self._trade(event)
         elif type(event) is events.Amended:
             self._mirror.amend(event.number, event.price, event.left, event.place)
-        elif type(event) is events.BatchStarted and self.listing.rules.sealed:
+        elif type(event) is events.BatchStarted and self.listing.sealed:
             self._show()
         elif type(event) is events.CallChanged:
             self.recent.call_changed(event)
@@ -85,15 +94,16 @@ class MarketFeed:
 
     def settle(self) -> None:
         """A command has ended, so the book is fit to be seen, unless it is sealed."""
-        if not self.listing.rules.sealed:
+        if self._unsettled and not self.listing.sealed:
             self._show()
+        self._unsettled = False
 
     def opening(self, channel: str) -> list[md.FeedMessage]:
         """What a new subscriber gets, from which later messages follow without a gap."""
         if channel == "book":
             return [self.snapshot()]
         if channel == "orders":
-            orders = sorted(self._display.orders.values(), key=_priority)
+            orders = self._display.orders()
             about = self._about(self._shown_us)
             return [md.OrdersSnapshot(*about, self._orders_seq, self._public(orders))]
         if channel == "status":
@@ -155,31 +165,36 @@ class MarketFeed:
 
     def _show(self) -> None:
         cap = 0 if self._call is None else self._call.price
-        bids, asks, orders = self._display.refresh(self.listing.rules.transparency, cap)
+        bids, asks, orders = self._display.refresh(self.listing.transparency, cap)
         if not (bids or asks or orders):
             return
         self._shown_us = self._now_us
         about = self._about(self._now_us)
         if orders:
             self._orders_seq += 1
-            if self.topics["orders"].subscribers:
+            if self._orders.subscribers:
+                orders.sort(key=lambda order: order.number)
                 update = md.OrdersUpdate(*about, self._orders_seq, self._public(orders))
-                self.topics["orders"].publish(update)
+                self._orders.publish(update)
         if bids or asks:
             self._book_seq += 1
-            if self.topics["book"].subscribers:
+            self._checked_bids.changed(bids)
+            self._checked_asks.changed(asks)
+            if self._book.subscribers:
                 priced = self._priced(bids), self._priced(asks)
                 levels = md.Update(*about, self._book_seq, *priced, self._checksum())
-                self.topics["book"].publish(levels)
+                self._book.publish(levels)
             self._requote()
 
     def _requote(self) -> None:
-        top = self._display.bids.best(1), self._display.asks.best(1)
+        bids, asks, grid = self._display.bids, self._display.asks, self.listing.grid
+        bid, ask = bids.top() or 0, asks.top() or 0
+        top = (bid, bids.qty.get(bid, 0), ask, asks.qty.get(ask, 0))
         if top != self._top:
             self._top = top
-            bid, ask = (self._priced(side)[0] if side else (None, 0) for side in top)
-            self._quote = md.Quote(*self._about(self._now_us), bid[0], bid[1], ask[0], ask[1])
-            self.topics["quotes"].publish(self._quote)
+            about = self._about(self._now_us)
+            self._quote = md.Quote(*about, grid.optional(bid), top[1], grid.optional(ask), top[3])
+            self._quotes.publish(self._quote)
             self._on_quote(self._quote)
 
     def _status(self) -> md.Status:
@@ -193,29 +208,29 @@ class MarketFeed:
         if call is None:
             return md.Auction(*about, "idle")
         price = self.listing.grid.optional(call.price)
-        if self.listing.rules.transparency == "price":
+        if self.listing.transparency == "price":
             return md.Auction(*about, "call", price)
         return md.Auction(*about, "call", price, call.volume, call.imbalance)
 
     def _checksum(self) -> int:
-        bids, asks = self._display.bids, self._display.asks
-        return checksum(*(self._priced(side.best(CHECKED_LEVELS)) for side in (bids, asks)))
+        if not self._checksums:
+            return _NO_CHECKSUM
+        return checksum_of(self._checked_bids.text(), self._checked_asks.text())
 
     def _priced(self, levels: Levels) -> list[md.Level]:
-        price = self.listing.grid.price
-        return [(price(ticks), qty) for ticks, qty in levels]
+        return [(self.listing.grid.price(ticks), qty) for ticks, qty in levels]
 
-    def _public(self, orders: list[ShownOrder]) -> list[md.PublicOrder]:
-        price = self.listing.grid.price
+    def _public(self, orders: list[MirroredOrder]) -> list[md.PublicOrder]:
         return [
-            md.PublicOrder(number, "buy" if buy else "sell", price(ticks), qty, place)
-            for number, buy, ticks, qty, place in orders
+            md.PublicOrder(
+                order.number,
+                "buy" if order.buy else "sell",
+                self.listing.grid.price(order.shown_price),
+                order.shown_left,
+                order.shown_place,
+            )
+            for order in orders
         ]
 
     def _about(self, ts_us: int) -> tuple[str, str, int]:
         return self.listing.symbol, self.listing.venue, ts_us
-
-
-def _priority(order: ShownOrder) -> tuple[bool, int, int]:
-    _, buy, ticks, _, place = order
-    return not buy, -ticks if buy else ticks, place

@@ -1,75 +1,123 @@
 """A market's true book, rebuilt from its events, with a note of what has changed."""
 
-from protocol.depth import Ladder
+from bisect import bisect_left, bisect_right, insort
+from typing import final
+
+from mypy_extensions import mypyc_attr
+
+from protocol.ranks import rank_of
 from protocol.state import OrderState
 
-# As in the core, a better price has a higher rank on both sides, and a market order the highest.
-MARKET_RANK = 1 << 60
 
-
-def rank_of(buy: bool, price: int) -> int:
-    return MARKET_RANK if not price else price if buy else -price
-
-
+@final
+@mypyc_attr(acyclic=True)
 class MirroredOrder:
-    __slots__ = ("left", "place", "rank", "side")
+    def __init__(self, number: int, buy: bool) -> None:
+        self.number = number
+        self.buy = buy
+        self.rank = 0
+        self.left = 0
+        self.place = 0
+        self.changed = False
+        # As the public last saw it. The display keeps these.
+        self.shown_price = 0
+        self.shown_left = 0
+        self.shown_place = 0
 
-    def __init__(self, side: "MirroredSide", rank: int, left: int, place: int) -> None:
-        self.side = side
-        self.rank = rank
-        self.left = left
-        self.place = place
+
+@final
+class MirroredLevel:
+    def __init__(self) -> None:
+        self.qty = 0
+        self.orders: set[MirroredOrder] = set()
 
 
+@final
 class MirroredSide:
     def __init__(self, buy: bool) -> None:
         self.buy = buy
-        self.levels: Ladder[int] = Ladder(True)
-        self.numbers: dict[int, set[int]] = {}
+        self.levels: dict[int, MirroredLevel] = {}
+        self.ranks: list[int] = []  # In rising order.
         self.changed: set[int] = set()
 
+    def qty(self, rank: int) -> int:
+        level = self.levels.get(rank)
+        return 0 if level is None else level.qty
 
+    def better_than(self, rank: int) -> list[int]:
+        return self.ranks[bisect_right(self.ranks, rank) :]
+
+    def add(self, order: MirroredOrder) -> None:
+        level = self.levels.get(order.rank)
+        if level is None:
+            level = self.levels[order.rank] = MirroredLevel()
+            insort(self.ranks, order.rank)
+        level.qty += order.left
+        level.orders.add(order)
+        self.changed.add(order.rank)
+
+    def reduce(self, order: MirroredOrder, qty: int) -> None:
+        level = self.levels[order.rank]
+        level.qty -= qty
+        order.left -= qty
+        if not level.qty:
+            del self.levels[order.rank]
+            del self.ranks[bisect_left(self.ranks, order.rank)]
+        elif not order.left:
+            level.orders.remove(order)
+        self.changed.add(order.rank)
+
+
+@final
 class Mirror:
     def __init__(self) -> None:
         self.bids = MirroredSide(True)
         self.asks = MirroredSide(False)
         self.orders: dict[int, MirroredOrder] = {}
-        self.changed: set[int] = set()
+        self.changed: list[MirroredOrder] = []  # Those that have gone are here too.
 
     def add(self, number: int, buy: bool, price: int, left: int, place: int) -> None:
-        side, rank = self.bids if buy else self.asks, rank_of(buy, price)
-        self.orders[number] = MirroredOrder(side, rank, left, place)
-        side.levels.set(rank, side.levels.qty.get(rank, 0) + left)
-        side.numbers.setdefault(rank, set()).add(number)
-        side.changed.add(rank)
-        self.changed.add(number)
+        order = self.orders[number] = MirroredOrder(number, buy)
+        self._put(order, price, left, place)
 
     def reduce(self, number: int, qty: int) -> None:
         order = self.orders[number]
-        side, rank = order.side, order.rank
-        order.left -= qty
-        side.levels.set(rank, side.levels.qty[rank] - qty)
+        self._side(order).reduce(order, qty)
         if not order.left:
             del self.orders[number]
-            side.numbers[rank].remove(number)
-            if not side.numbers[rank]:
-                del side.numbers[rank]
-        side.changed.add(rank)
-        self.changed.add(number)
+        self._note(order)
 
     def amend(self, number: int, price: int, left: int, place: int) -> None:
         order = self.orders[number]
-        self.reduce(number, order.left)
-        self.add(number, order.side.buy, price, left, place)
+        self._side(order).reduce(order, order.left)
+        self._put(order, price, left, place)
 
     def replace_all(self, orders: list[OrderState]) -> None:
-        for number, order in list(self.orders.items()):
-            self.reduce(number, order.left)
+        for number in self.orders.keys() - {saved.number for saved in orders}:
+            self.reduce(number, self.orders[number].left)
         for saved in orders:
-            self.add(saved.number, saved.buy, saved.price, saved.left, saved.place)
+            if saved.number in self.orders:
+                self.amend(saved.number, saved.price, saved.left, saved.place)
+            else:
+                self.add(saved.number, saved.buy, saved.price, saved.left, saved.place)
 
     def touch(self, side: MirroredSide, ranks: list[int]) -> None:
         """Marks levels and their orders as changed, for when they must be shown another way."""
         side.changed.update(ranks)
         for rank in ranks:
-            self.changed.update(side.numbers.get(rank, ()))
+            if rank in side.levels:
+                for order in side.levels[rank].orders:
+                    self._note(order)
+
+    def _side(self, order: MirroredOrder) -> MirroredSide:
+        return self.bids if order.buy else self.asks
+
+    def _put(self, order: MirroredOrder, price: int, left: int, place: int) -> None:
+        order.rank, order.left, order.place = rank_of(order.buy, price), left, place
+        self._side(order).add(order)
+        self._note(order)
+
+    def _note(self, order: MirroredOrder) -> None:
+        if not order.changed:
+            order.changed = True
+            self.changed.append(order)

@@ -1,7 +1,7 @@
 """The feed: hands committed events to each market's channels, and subscribers to their topics."""
 
 from collections import defaultdict
-from typing import get_args
+from typing import Final, get_args
 
 from engine.port import Batch
 from feed.market import MarketFeed
@@ -21,13 +21,22 @@ from protocol.state import State
 from protocol.tape import Tape
 
 NEWS_CHANNELS = ("value", "headlines")
-_OF_A_MARKET = {kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__}
+_OF_A_MARKET: Final = {
+    kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__
+}
 
 
 class Feed:
     def __init__(
-        self, scenario: Scenario, keys: Keyring, network: Network, clock: Scheduler
+        self,
+        scenario: Scenario,
+        keys: Keyring,
+        network: Network,
+        clock: Scheduler,
+        checksums: bool = True,
     ) -> None:
+        """Without `checksums`, every message has the same stand-in for one."""
+        self._checksums = checksums
         self.keys = keys
         self._scenario = scenario
         self.network = network
@@ -59,26 +68,23 @@ class Feed:
 
     def on_batch(self, batch: Batch) -> None:
         """A watched market is shown after each command, and any other once for the whole batch."""
-        markets, first = self._markets, 0
-        watched = {index for index, market in enumerate(markets) if market.watched}
-        unwatched: set[int] = set()
-        for end in batch.ends if watched else [len(batch.events)]:
-            touched: set[int] = set()
-            for event in batch.events[first:end]:
+        happened, markets, at = batch.events, self._markets, 0
+        watched = [market for market in markets if market.watched()]
+        for end in batch.ends if watched else [len(happened)]:
+            while at < end:
+                event = happened[at]
+                at += 1
                 if type(event) in _OF_A_MARKET:
                     index: int = event.market  # type: ignore[union-attr]
                     if index == len(markets) and type(event) is events.MarketSet:
                         self._open(event)
                     markets[index].apply(event)
-                    touched.add(index)
                 elif type(event) is events.AccountSet:
                     admit(event.terms, self.keys, self.network)
-            for index in sorted(touched & watched):
-                markets[index].settle()
-            unwatched |= touched
-            first = end
-        for index in sorted(unwatched - watched):
-            markets[index].settle()
+            for market in watched:
+                market.settle()
+        for market in markets:
+            market.settle()
 
     def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
         """Subscribing again is allowed, and brings a fresh snapshot."""
@@ -111,7 +117,7 @@ class Feed:
         return Tape(self.clock.now_us(), markets)
 
     def _open(self, rules: events.MarketSet) -> MarketFeed:
-        market = MarketFeed(rules, self._sip.on_quote)
+        market = MarketFeed(rules, self._sip.on_quote, self._checksums)
         self._markets.append(market)
         self.directory.add(rules.settings.symbol, rules.settings.venue, market)
         return market

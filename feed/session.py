@@ -2,6 +2,7 @@
 
 import asyncio
 from functools import partial
+from itertools import chain
 
 from fastapi import WebSocket
 
@@ -10,7 +11,7 @@ from feed.topics import Parcel, Topic
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.errors import Refused
 from protocol.links import Link
-from protocol.live.peer import Peer
+from protocol.live.peer import Frames, Peer
 from protocol.marketdata import FeedRequest, FeedWelcome, Unsubscribe
 from protocol.scheduling import Line
 from protocol.wire import Error, Login
@@ -30,13 +31,16 @@ class Session:
 
     async def run(self) -> None:
         try:
-            await self._peer.serve(self._on_frame)
+            await self._peer.serve(self._on_frames)
         finally:
             self._line.close()
             for topic in self._topics:
                 topic.subscribers.pop(self, None)
 
     def send(self, parcel: Parcel, venue: str) -> None:
+        if self._line.passes_at_once():
+            self._peer.send_one(parcel.encoded(self._peer.codec))
+            return
         if self._peer.closed:
             return
         if self._line.full or self._in_transit_bytes > 4 * MAX_BACKLOG_BYTES:
@@ -48,13 +52,13 @@ class Session:
 
     def _arrive(self, data: bytes) -> None:
         self._in_transit_bytes -= len(data)
-        self._peer.send([data])
+        self._peer.send_one(data)
 
     def _line_over(self, link: Link) -> Line:
         return Line(self._feed.clock, link, self._peer.cut)
 
-    async def _on_frame(self, frame: bytes | str) -> None:
-        for request in _READERS[self._peer.codec].read(frame):
+    async def _on_frames(self, frames: Frames) -> None:
+        for request in chain.from_iterable(map(_READERS[self._peer.codec].read, frames)):
             if self._peer.closed:
                 return
             try:

@@ -9,8 +9,6 @@ from protocol.marketdata import FeedMessage
 class Parcel:
     """A message that is encoded once for each codec, however many receive it."""
 
-    __slots__ = ("_encoded", "message")
-
     def __init__(self, message: FeedMessage) -> None:
         self.message = message
         self._encoded: dict[Codec, bytes] = {}
@@ -33,6 +31,7 @@ class Topic:
         self.subscribers: dict[Subscriber, None] = {}
 
     def publish(self, message: FeedMessage) -> None:
-        parcel = Parcel(message)
-        for subscriber in self.subscribers:
-            subscriber.send(parcel, self.venue)
+        if self.subscribers:
+            parcel = Parcel(message)
+            for subscriber in self.subscribers:
+                subscriber.send(parcel, self.venue)

@@ -4,16 +4,16 @@ All of an account's connections and REST calls share the links, so none is a sho
 """
 
 import asyncio
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any, TypeVar
 
 from engine.port import AskAccount, EnginePort
+from gateway.history import History
 from gateway.lanes import Lanes
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import naming, to_command
+from gateway.requests import naming, only_commands, to_command
 from protocol import trading
 from protocol.codec import JSON, Unreadable
 from protocol.commands import Command, SetDeadMan
@@ -51,7 +51,7 @@ class Desk:
         self._reports = Line(clock, network.open("report", name), self.disconnect)
         self._peers: list[Peer] = []
         # Events become reports only when someone is there to read them.
-        self._history: deque[Reportable] = deque(maxlen=REMEMBERED_REPORTS)
+        self._history = History(REMEMBERED_REPORTS)
         self.connections = 0
         self._allowance = Allowance(limits.message_rate, clock.now_us())
         self._in_flight = 0
@@ -60,6 +60,14 @@ class Desk:
     @property
     def congested(self) -> bool:
         return self._orders.full
+
+    @property
+    def steady(self) -> bool:
+        """Whether frames that arrive together fare the same as one frame would."""
+        return self._orders.link.constant_us is not None
+
+    def commands(self, requests: list[Any]) -> list[Command] | None:
+        return only_commands(self.name, requests, self._reporter.directory)
 
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
         return to_command(self.name, request, self._reporter.directory)
@@ -118,11 +126,10 @@ class Desk:
         for peer in self._peers:
             peer.cut()
 
-    def record(self, news: list[tuple[int, Reportable]]) -> None:
-        self._history.extend([event for _, event in news])
+    def record(self, first_seq: int, events: list[Reportable]) -> None:
+        self._history.add(events)
         if self._peers:
-            report = self._reporter.report
-            self._report(self._peers, [report(self.name, seq, event) for seq, event in news])
+            self._report(self._peers, self._reporter.reports(self.name, first_seq, events))
 
     async def request(self, command: Command, size: int) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
@@ -172,11 +179,9 @@ class Desk:
         self._orders.send(partial(self._port.submit, commands, stored), size, venue)
 
     def _answer(self, future: asyncio.Future[T], result: T, venue: str) -> None:
-        self._reports.send(
-            partial(settle, future, result),
-            0 if isinstance(result, Refused) else len(JSON.encode(result)),
-            venue,
-        )
+        weighed = self._reports.link.by_size and not isinstance(result, Refused)
+        size = len(JSON.encode(result)) if weighed else 0
+        self._reports.send(partial(settle, future, result), size, venue)
 
     def _welcome(
         self,
@@ -195,8 +200,7 @@ class Desk:
         welcome = trading.Welcome(account.seq, self._clock.now_us(), gone, account, orders, markets)
         messages: list[object] = [welcome]
         if since is not None and not gone:
-            events = islice(self._history, len(self._history) - missed, None)
-            messages += [self._reporter.report(self.name, *e) for e in enumerate(events, since + 1)]
+            messages += self._reporter.reports(self.name, since + 1, self._history.latest(missed))
         self._tell([peer], messages, EVERY_VENUE)
         self._peers = [*self._peers, peer]
 
@@ -219,7 +223,8 @@ class Desk:
             for peer in peers:
                 peer.send(encoded[peer.codec])
 
-        self._reports.send(deliver, sum(map(len, encoded[peers[0].codec])), venue)
+        size = sum(map(len, encoded[peers[0].codec])) if self._reports.link.by_size else 0
+        self._reports.send(deliver, size, venue)
 
 
 def _raising(result: T | Refused) -> T:

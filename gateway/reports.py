@@ -1,7 +1,6 @@
 """The engine's events as reports to the accounts that they concern."""
 
-from collections.abc import Iterable, Iterator
-from typing import TypeAlias, get_args
+from typing import Any, Final, TypeAlias, get_args
 
 from protocol import events, trading
 from protocol.directory import Directory
@@ -21,17 +20,31 @@ Reportable: TypeAlias = (
     | events.Traded
 )
 _NO_ORDER = ""
-_OWN = set(get_args(Reportable)) - {events.Traded}
+_OWN: Final = set(get_args(Reportable)) - {events.Traded}
 
 
-def addressed(happened: Iterable[events.Event]) -> Iterator[tuple[str, int, Reportable]]:
+def addressed(happened: list[events.Event]) -> list[tuple[str, int, Reportable]]:
     """Each report's account and sequence number, with its event. A trade makes two."""
+    found: list[tuple[str, int, Reportable]] = []
     for event in happened:
         if type(event) in _OWN:
-            yield event.account, event.seq, event  # type: ignore[union-attr, misc]
+            own: Any = event
+            found.append((own.account, own.seq, own))
         elif type(event) is events.Traded:
-            yield event.buyer, event.buy_seq, event
-            yield event.seller, event.sell_seq, event
+            found.append((event.buyer, event.buy_seq, event))
+            found.append((event.seller, event.sell_seq, event))
+    return found
+
+
+def by_account(happened: list[events.Event]) -> dict[str, tuple[int, list[Reportable]]]:
+    """Each account's first sequence number, and its events. The numbers have no gaps."""
+    news: dict[str, tuple[int, list[Reportable]]] = {}
+    for account, seq, event in addressed(happened):
+        if account in news:
+            news[account][1].append(event)
+        else:
+            news[account] = (seq, [event])
+    return news
 
 
 class Reporter:
@@ -45,6 +58,9 @@ class Reporter:
 
     def markets(self) -> list[MarketInfo]:
         return [listing.info() for listing in self._listings.values()]
+
+    def reports(self, account: str, first: int, own: list[Reportable]) -> list[trading.Report]:
+        return [self.report(account, first + index, event) for index, event in enumerate(own)]
 
     def report(self, account: str, seq: int, event: Reportable) -> trading.Report:
         if type(event) is events.Accepted:
@@ -88,7 +104,7 @@ def _accepted(listing: Listing, order: events.Accepted) -> trading.Accepted:
         order.qty,
         order.tif,
         # In a sealed market the number would tell how many other orders have arrived.
-        None if listing.rules.sealed else order.number,
+        None if listing.sealed else order.number,
         order.expires_us or None,
         order.closure,
     )

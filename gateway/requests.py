@@ -1,6 +1,7 @@
 """A client's request as a command for the engine."""
 
-from typing import Any
+from decimal import Decimal
+from typing import Any, Final
 
 from protocol import commands, trading
 from protocol.codec import Unreadable
@@ -9,7 +10,25 @@ from protocol.durations import positive_us
 from protocol.errors import Refused
 from protocol.listing import Listing
 from protocol.money import price_nanos
-from protocol.wire import Error
+from protocol.wire import Error, Login
+
+_REMEMBERED_PRICES: Final = 20_000
+_NANOS: Final[dict[str, int]] = {}  # By a price's text, which is quicker to hash than a decimal.
+
+
+def only_commands(
+    account: str, requests: list[Any], markets: Directory[Listing]
+) -> list[commands.Command] | None:
+    """None if any request is not an order, or is answered with a plain error."""
+    found: list[commands.Command] = []
+    for request in requests:
+        if type(request) is Login or type(request) is trading.Ping:
+            return None
+        command = to_command(account, request, markets)
+        if type(command) is Error:
+            return None
+        found.append(command)  # type: ignore[arg-type]
+    return found
 
 
 def to_command(
@@ -42,10 +61,22 @@ def naming(request: Any) -> tuple[str | None, str | None]:
     return kind, getattr(request, "id", None)
 
 
+def _nanos(price: Decimal) -> int:
+    text = str(price)
+    nanos = _NANOS.get(text)
+    if nanos is None:
+        nanos = price_nanos(price)
+        if len(_NANOS) >= _REMEMBERED_PRICES:
+            _NANOS.clear()
+        if len(text) <= 20:
+            _NANOS[text] = nanos
+    return nanos
+
+
 def _place(account: str, new: trading.New) -> commands.Command:
     code = "bad_price"
     try:
-        price = 0 if new.price is None else price_nanos(new.price)
+        price = 0 if new.price is None else _nanos(new.price)
         code = "bad_request"
         ttl_us = 0 if new.ttl is None else positive_us(new.ttl, "ttl")
         if ttl_us and new.expires_us:
@@ -73,7 +104,7 @@ def _amend(account: str, amend: trading.Amend) -> commands.Command:
         message = "an amend needs a price, a qty or both"
         return commands.Reject(account, amend.id, "amend", "bad_request", message)
     try:
-        price = 0 if amend.price is None else price_nanos(amend.price)
+        price = 0 if amend.price is None else _nanos(amend.price)
     except ValueError as error:
         return commands.Reject(account, amend.id, "amend", "bad_price", str(error))
     return commands.Amend(account, amend.id, price, amend.qty)

@@ -1,16 +1,18 @@
 """The gateway: hands each committed event to the desks of the accounts that it concerns."""
 
-from collections import defaultdict
+from collections import Counter
 
 from engine.port import Batch, EnginePort, submit
 from gateway.closures import Closures
 from gateway.desk import Desk
-from gateway.reports import Reportable, Reporter, addressed
+from gateway.reports import Reporter, by_account
 from protocol.admission import admit
 from protocol.commands import Command
 from protocol.errors import Refused, unknown
 from protocol.events import (
+    Accepted,
     AccountSet,
+    Cancelled,
     Declined,
     Event,
     MarginCalled,
@@ -27,6 +29,8 @@ from protocol.notices import BotSet, Notice
 from protocol.scenario import Scenario
 from protocol.scheduling import Scheduler
 from protocol.state import State
+
+_ROUTINE = {Accepted, Cancelled}
 
 
 class Gateway:
@@ -89,8 +93,8 @@ class Gateway:
         self._record(history)
 
     def on_batch(self, batch: Batch) -> None:
-        trades = 0
-        for event in batch.events:
+        trades, rejections = 0, Counter[str]()
+        for event in [event for event in batch.events if type(event) not in _ROUTINE]:
             if type(event) is MarketSet:
                 self.reporter.list_market(event)
             elif type(event) is AccountSet:
@@ -103,8 +107,11 @@ class Gateway:
             elif type(event) is MarginCalled or type(event) is PositionClosed:
                 self.closures.note(event)
             elif type(event) is Rejected:
-                self._metrics.rejections.labels(event.code).inc()
-        self._metrics.trades.inc(trades)
+                rejections[event.code] += 1
+        for code, times in rejections.items():
+            self._metrics.rejections.labels(code).inc(times)
+        if trades:
+            self._metrics.trades.inc(trades)
         self._record(batch.events)
 
     def on_notice(self, notice: Notice) -> None:
@@ -113,10 +120,7 @@ class Gateway:
             self.switches[notice.account] = notice
 
     def _record(self, events: list[Event]) -> None:
-        news: defaultdict[str, list[tuple[int, Reportable]]] = defaultdict(list)
-        for account, seq, event in addressed(events):
-            news[account].append((seq, event))
-        for account, own in news.items():
+        for account, (first, own) in by_account(events).items():
             # An account that has left the scenario keeps its orders, but nobody can log in to it.
             if account in self.network.accounts:
-                self.desk(account).record(own)
+                self.desk(account).record(first, own)

@@ -1,6 +1,7 @@
 """One connection to `/v1/trade`."""
 
 import asyncio
+from typing import TypeAlias
 
 from fastapi import WebSocket
 
@@ -10,11 +11,13 @@ from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.commands import Command, Tether
 from protocol.durations import duration_us
 from protocol.errors import Refused
-from protocol.live.peer import Peer
+from protocol.live.peer import Frames, Peer
 from protocol.trading import Ping, TradeRequest
 from protocol.wire import Error, Login
 
 _MAX_BACKLOG_BYTES = 64 << 20
+Requests: TypeAlias = list[TradeRequest | Unreadable]
+_GATHERED = 1_000
 _READERS = {codec: Reader[TradeRequest](codec, TradeRequest) for codec in (JSON, MSGPACK)}
 
 
@@ -31,7 +34,7 @@ class Session:
         within_s = duration_us(self._limits.login_within) / 1e6
         deadline = asyncio.get_running_loop().call_later(within_s, self._check_logged_in)
         try:
-            await self._peer.serve(self._on_frame)
+            await self._peer.serve(self._on_frames)
         finally:
             deadline.cancel()
             if self._desk is not None:
@@ -47,16 +50,36 @@ class Session:
         if self._desk is None:
             self._peer.close(Error("not_logged_in", f"no login within {self._limits.login_within}"))
 
-    async def _on_frame(self, frame: bytes | str) -> None:
-        requests = self._reader.read(frame)
-        size, first = len(frame) / max(1, len(requests)), 0
-        while self._desk is None and first < len(requests):
-            self._before_login(requests[first])
-            first += 1
-        if (desk := self._desk) is None:
+    async def _on_frames(self, frames: Frames) -> None:
+        """Frames that came together go on as one, unless the link could tell them apart."""
+        read, at = self._reader.read, 0
+        while at < len(frames) and not self._peer.closed:
+            requests, size = list(read(frames[at])), len(frames[at])
+            at += 1
+            if self._desk is None:
+                requests = self._after_login(requests)
+            if (desk := self._desk) is not None:
+                most = _GATHERED if desk.steady else 0
+                while at < len(frames) and len(requests) < most:
+                    requests += read(frames[at])
+                    at += 1
+                self._pass_on(desk, desk.within_rate(requests), size)
+                await desk.wait_for_room()
+
+    def _after_login(self, requests: Requests) -> Requests:
+        for count, request in enumerate(requests, 1):
+            self._before_login(request)
+            if self._desk is not None:
+                return requests[count:]
+        return []
+
+    def _pass_on(self, desk: Desk, requests: Requests, size: int) -> None:
+        if commands := desk.commands(requests):
+            desk.submit(commands, size)
             return
-        commands: list[Command] = []
-        for request in desk.within_rate(requests[first:]):
+        # Whatever is no order is answered apart, but in its turn.
+        commands = []
+        for request in requests:
             outcome: Command | Error | Ping
             if isinstance(request, Login):
                 outcome = Error("logged_in", "this connection has logged in")
@@ -64,14 +87,13 @@ class Session:
                 outcome = request if isinstance(request, Ping) else desk.command(request)
             if isinstance(outcome, Error | Ping):
                 if commands:
-                    desk.submit(commands, round(size * len(commands)))
+                    desk.submit(commands, size * len(commands) // len(requests))
                     commands = []
                 self._answer(desk, outcome)
             else:
                 commands.append(outcome)
         if commands:
-            desk.submit(commands, round(size * len(commands)))
-        await desk.wait_for_room()
+            desk.submit(commands, size * len(commands) // len(requests))
 
     def _answer(self, desk: Desk, outcome: Error | Ping) -> None:
         if isinstance(outcome, Error):

@@ -1,1 +1,3 @@
-"""Work on files and recorded flow: offline matching and the replay of real order data."""
+"""Work beside the live exchange: simulation, studies, replay, audit and chaos runs."""
+
+import protocol  # noqa: F401

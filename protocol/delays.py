@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from random import Random
 from typing import Annotated, TypeAlias
@@ -26,10 +27,15 @@ def distribution(delay: Delay) -> Draw:
         if not samples:
             raise ValueError("a list of sample delays cannot be empty")
         return lambda random: random.choice(samples)
+    return _written(delay)
+
+
+@lru_cache(maxsize=1024)
+def _written(delay: str) -> Draw:
     call = _CALL.fullmatch(delay.strip().lower())
     if call is None:
         low, high = range_us(delay)
-        return (lambda _: low) if low == high else (lambda random: random.randint(low, high))
+        return (lambda _: low) if low == high else _uniform(low, high)
     # The comma that parts the two follows a unit, so a decimal comma does not.
     first, second = [
         *re.split(r"(?<=[^\d\s])\s*,|(?<=^0),(?!\d+\s*\D+[,;])|;", call[2], maxsplit=1),
@@ -47,6 +53,29 @@ def distribution(delay: Delay) -> Draw:
         f"{delay[:60]!r} is no delay; write '5ms', '1ms..3ms', 'normal(5ms, 1ms)', "
         "'lognormal(5ms, 0.5)', a list of samples or, in a scenario file, 'samples(FILE)'"
     )
+
+
+def _uniform(low: int, high: int) -> Draw:
+    """It draws what `randint` would, in a third of the time."""
+    choices = high - low + 1
+    bits = choices.bit_length()
+
+    def draw(random: Random) -> int:
+        while (drawn := random.getrandbits(bits)) >= choices:
+            pass
+        return low + drawn
+
+    return draw
+
+
+def constant_us(link: "LinkTable") -> int | None:
+    """The delay of every message, if it is always the same."""
+    if link.spike or link.stall or link.bandwidth or link.schedule:
+        return None
+    if isinstance(link.delay, list) or _CALL.fullmatch(link.delay.strip().lower()):
+        return None
+    low, high = range_us(link.delay)
+    return low if low == high else None
 
 
 def bytes_per_second(text: str) -> float:

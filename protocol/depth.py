@@ -3,13 +3,14 @@
 from bisect import bisect_left, insort
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Generic, TypeVar
+from operator import index
+from typing import Final, Generic, SupportsIndex, TypeVar
 from zlib import crc32
 
 from protocol.marketdata import Level
 
 P = TypeVar("P", int, Decimal)
-CHECKED_LEVELS = 10
+CHECKED_LEVELS: Final = 10
 
 
 class Ladder(Generic[P]):
@@ -28,18 +29,26 @@ class Ladder(Generic[P]):
         elif self.qty.pop(price, 0):
             del self._prices[bisect_left(self._prices, price)]
 
-    def best(self, count: int | None = None) -> list[tuple[P, int]]:
+    def best(self, count: SupportsIndex | None = None) -> list[tuple[P, int]]:
         """Up to `count` levels, the best first."""
-        end = len(self._prices) if count is None else count
-        prices = self._prices[: -end - 1 : -1] if self.buy else self._prices[:end]
-        return [(price, self.qty[price]) for price in prices]
+        return [(price, self.qty[price]) for price in self.best_prices(count)]
 
-    def better_than(self, price: P) -> list[P]:
-        at = bisect_left(self._prices, price)
-        return self._prices[at + (price in self.qty) :] if self.buy else self._prices[:at]
+    def best_prices(self, count: SupportsIndex | None) -> list[P]:
+        end = len(self._prices) if count is None else index(count)
+        return self._prices[: -end - 1 : -1] if self.buy else self._prices[:end]
+
+    def top(self) -> P | None:
+        return self._prices[-1 if self.buy else 0] if self._prices else None
 
 
 def checksum(bids: Iterable[Level], asks: Iterable[Level]) -> int:
     """The CRC32 of `price:qty,price:qty|price:qty`: the levels given, bids then asks."""
-    sides = (",".join([f"{price:f}:{qty}" for price, qty in side]) for side in (bids, asks))
-    return crc32("|".join(sides).encode())
+    return checksum_of(*[",".join([level_text(*level) for level in side]) for side in (bids, asks)])
+
+
+def level_text(price: Decimal, qty: int) -> str:
+    return f"{format(price, 'f')}:{qty}"
+
+
+def checksum_of(bids: str, asks: str) -> int:
+    return crc32(f"{bids}|{asks}".encode())

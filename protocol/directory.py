@@ -23,6 +23,8 @@ class Directory(Generic[T]):
 
     def find(self, symbol: str, venue: str | None) -> T:
         venues = self.venues(symbol)
+        if venue is not None and venue in venues:
+            return venues[venue]
         return venues[choose_venue(symbol, venue, venues)]
 
     def matching(self, symbol: str, venue: str) -> list[T]:

@@ -9,8 +9,10 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from math import ceil
 from random import Random
-from typing import Literal, TypeAlias
+from typing import Final, Literal, TypeAlias
 from weakref import WeakSet
+
+from mypy_extensions import mypyc_attr
 
 from protocol.delays import (
     Conditions,
@@ -19,6 +21,7 @@ from protocol.delays import (
     SharedLatency,
     as_table,
     bytes_per_second,
+    constant_us,
     distribution,
 )
 from protocol.durations import duration_us
@@ -26,8 +29,8 @@ from protocol.notices import LatencySet, Notice, SharedLatencySet
 from protocol.operating import LinkReading
 
 LinkName: TypeAlias = Literal["order", "report", "feed", "sip", "public_feed"]
-EVERY_VENUE = "*"
-_OTHER_VENUES = ""
+EVERY_VENUE: Final = "*"
+_OTHER_VENUES: Final = ""
 _GAUGED = 9
 
 
@@ -49,14 +52,19 @@ class _Phase:
 class _Lane:
     def __init__(self, settings: LinkSettings | None, start_us: int, behind_us: int) -> None:
         table = as_table("0" if settings is None else settings)
-        self.phases = [_Phase(table, start_us)]
+        self.first = _Phase(table, start_us)
+        self.scheduled = bool(table.schedule)
+        self.phases = [self.first]
         self.phases += [_Phase(step, start_us + duration_us(step.at)) for step in table.schedule]
         self.changes_us = [phase.start_us for phase in self.phases[1:]]
+        self.constant_us = constant_us(table)
         self.last_due_us = behind_us
         self.busy_until_us = 0
 
     def due_us(self, now_us: int, size: int, random: Random) -> int:
-        phase = self.phases[bisect_right(self.changes_us, now_us)]
+        phase = self.first
+        if self.scheduled:
+            phase = self.phases[bisect_right(self.changes_us, now_us)]
         due_us = now_us
         if phase.us_per_byte:
             due_us = max(now_us, self.busy_until_us) + ceil(size * phase.us_per_byte)
@@ -92,25 +100,32 @@ class Gauge:
         return sorted(self.taken_us)[len(self.taken_us) // 2] if self.taken_us else None
 
 
+@mypyc_attr(weakrefs=True)
 class Link:
     def __init__(self, seed: str, *, one_queue: bool = False, gauge: Gauge | None = None) -> None:
         """With `one_queue`, lanes set the delays but nothing overtakes across them either."""
         self.on_change: Callable[[], None] = lambda: None
-        self.gauge = gauge or Gauge()
+        self.gauge = gauge
         self._random = Random(seed)
         self._one_queue = one_queue
         self._lanes: dict[str, _Lane] = {}
+        self._other: _Lane | None = None
         self._latest_us = 0
-
-    @property
-    def by_venue(self) -> bool:
-        return len(self._lanes) > 1
+        self.by_venue = False
+        self.by_size = False  # Whether a message's size can matter.
+        self.constant_us: int | None = None  # The delay of every message, if it is always the same.
 
     def configure(self, lanes: dict[str, LinkSettings | None], start_us: int) -> None:
         """New settings hold for later messages, which still arrive behind those under way."""
         self._lanes = {
             venue: _Lane(settings, start_us, self._latest_us) for venue, settings in lanes.items()
         }
+        self._other = self._lanes[_OTHER_VENUES]
+        self.by_venue = len(lanes) > 1
+        self.by_size = any(
+            each.us_per_byte for lane in self._lanes.values() for each in lane.phases
+        )
+        self.constant_us = None if self.by_venue else self._other.constant_us
         self.on_change()
 
     def due_us(self, now_us: int, size: int = 0, venue: str = _OTHER_VENUES) -> int:
@@ -119,8 +134,9 @@ class Link:
             for lane in self._lanes.values():
                 lane.last_due_us = due_us
         else:
-            lane = self._lanes.get(venue) or self._lanes[_OTHER_VENUES]
-            due_us = lane.due_us(now_us, size, self._random)
+            own = self._lanes.get(venue, self._other) if self.by_venue else self._other
+            assert own is not None
+            due_us = own.due_us(now_us, size, self._random)
         self._latest_us = max(due_us, self._latest_us)
         return self._latest_us if self._one_queue else due_us
 
@@ -133,8 +149,14 @@ class Network:
     """Everyone's latency settings, and the open links that follow them as they change."""
 
     def __init__(
-        self, seed: int, accounts: dict[str, Latency], shared: SharedLatency, now_us: int
+        self,
+        seed: int,
+        accounts: dict[str, Latency],
+        shared: SharedLatency,
+        now_us: int,
+        gauged: bool = True,
     ) -> None:
+        self._gauged = gauged
         self.accounts = accounts
         self.shared = shared
         self.gauges: defaultdict[tuple[str, LinkName], Gauge] = defaultdict(Gauge)
@@ -150,7 +172,9 @@ class Network:
         self._opened[key] = self._opened.get(key, 0) + 1
         # Reports share one sequence, so they cannot overtake each other across venues.
         seed = f"{self._seed}/{account}/{name}/{self._opened[key]}"
-        link = Link(seed, one_queue=name == "report", gauge=self.gauges[key])
+        link = Link(
+            seed, one_queue=name == "report", gauge=self.gauges[key] if self._gauged else None
+        )
         link.configure(self._lanes(account, name), self._changed_us.get(key, self._started_us))
         self._links.setdefault(key, WeakSet()).add(link)
         return link

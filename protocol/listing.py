@@ -10,6 +10,8 @@ class Listing:
         self.rules = rules
         self.symbol = rules.settings.symbol
         self.venue = rules.settings.venue
+        self.sealed = rules.sealed
+        self.transparency = rules.transparency
         self.grid = PriceGrid(rules.settings.tick)
 
     def info(self) -> MarketInfo:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any, Final, TypeVar
 
 from msgspec import Struct, structs
+from mypy_extensions import mypyc_attr
 
 T = TypeVar("T")
 NANOS: Final = 10**9
@@ -13,6 +14,7 @@ MAX_QTY: Final = 10**9
 _REMEMBERED_PRICES: Final = 50_000
 
 
+@mypyc_attr(native_class=False)
 class _Positional(Decimal):
     """A decimal so small that the plain type would print it with an exponent."""
 

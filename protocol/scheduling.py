@@ -49,7 +49,7 @@ class Line:
     ) -> None:
         self.link = link
         self._scheduler = scheduler
-        self._gauge = link.gauge.taken_us.append
+        self._gauge = link.gauge
         self._in_transit = 0
         self._on_cut = on_cut
         self._cutter = Alarm(scheduler, self._cut)
@@ -60,21 +60,29 @@ class Line:
     def full(self) -> bool:
         return self._in_transit >= MAX_IN_TRANSIT
 
+    def passes_at_once(self) -> bool:
+        """If so, the caller may deliver the thing itself, which saves work on a wide fan-out."""
+        if self._in_transit or self.link.constant_us != 0:
+            return False
+        if self._gauge is not None:
+            self._gauge.taken_us.append(0)
+        return True
+
     def send(self, deliver: Callable[[], None], size: int = 0, venue: str = "") -> None:
         now_us = self._scheduler.now_us()
         due_us = self.link.due_us(now_us, size, venue)
         if due_us <= now_us and not self._in_transit:
-            self._gauge(0)
+            if self._gauge is not None:
+                self._gauge.taken_us.append(0)
             deliver()
-            return
+        else:
+            self._in_transit += 1
+            self._scheduler.call_at(due_us, _Passage(self, now_us, deliver))
 
-        def arrive() -> None:
-            self._in_transit -= 1
-            self._gauge(self._scheduler.now_us() - now_us)
-            deliver()
-
-        self._in_transit += 1
-        self._scheduler.call_at(due_us, arrive)
+    def arrived(self, sent_us: int) -> None:
+        self._in_transit -= 1
+        if self._gauge is not None:
+            self._gauge.taken_us.append(self._scheduler.now_us() - sent_us)
 
     def close(self) -> None:
         self.link.on_change = self._on_cut = lambda: None
@@ -86,3 +94,14 @@ class Line:
     def _cut(self) -> None:
         self._plan_cut()
         self._on_cut()
+
+
+class _Passage:
+    def __init__(self, line: Line, sent_us: int, deliver: Callable[[], None]) -> None:
+        self._line = line
+        self._sent_us = sent_us
+        self._deliver = deliver
+
+    def __call__(self) -> None:
+        self._line.arrived(self._sent_us)
+        self._deliver()

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import pytest
 
-from lab.chaos.rig import free_ports
+from lab.service import free_ports
 from tests.live import eventually
 
 

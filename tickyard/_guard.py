@@ -8,33 +8,10 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from protocol.errors import Refused
 from protocol.live.http import answer_refusal
 from protocol.live.metrics import Metrics
-
-
-def impatient_http(within_s: float) -> type[H11Protocol]:
-    """uvicorn by itself waits for ever on a socket that never completes a request."""
-
-    class Impatient(H11Protocol):
-        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-            super().connection_made(transport)
-            self.loop.call_later(within_s, self._look, None)
-
-        def _look(self, before: object) -> None:
-            if self.transport.is_closing() or self.transport.get_protocol() is not self:
-                return
-            cycle = self.cycle
-            # It is their turn before a request, between two, and in the middle of a body.
-            their_turn = cycle is None or cycle.response_complete or cycle.more_body
-            if their_turn and cycle is before:
-                self.transport.close()
-            else:
-                self.loop.call_later(within_s, self._look, cycle if their_turn else self)
-
-    return Impatient
 
 
 class Guard:

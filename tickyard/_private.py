@@ -1,9 +1,7 @@
 """An exchange for one test: a process, a port and a Redis of its own."""
 
 import asyncio
-import os
 import subprocess
-import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +11,9 @@ from typing import Any, Self
 
 from clients.client import Client
 from clients.operator import Operator
+from lab.service import START_WITHIN_S, TICKYARD, launch
 from protocol.errors import TickyardError, unknown
 from tickyard._data_folder import find_running
-
-_START_WITHIN_S = 60
 
 
 class PrivateExchange:
@@ -80,17 +77,10 @@ class PrivateExchange:
 
     def _start(self, port: str) -> None:
         log = self._folder / "up.log"
-        command = [sys.executable, "-P", "-m", "tickyard", "up", self._scenario, *self._options]
-        env = {name: value for name, value in os.environ.items() if "TICKYARD_" not in name}
-        with log.open("wb") as output:
-            self._process = subprocess.Popen(
-                [*command, "--port", port, "--data-dir", str(self._folder)],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=env | {"TICKYARD_STOP_WITH_STDIN": "1"},
-            )
-        give_up = time.monotonic() + _START_WITHIN_S
+        log.unlink(missing_ok=True)
+        where = ["--port", port, "--data-dir", str(self._folder)]
+        self._process = launch([*TICKYARD, "up", self._scenario, *self._options, *where], log)
+        give_up = time.monotonic() + START_WITHIN_S
         while not (running := find_running(self._folder)):
             if self._process.poll() is not None or time.monotonic() > give_up:
                 raise TickyardError(f"the exchange did not start: {log.read_text().strip()}")

@@ -34,7 +34,8 @@ from protocol.live.http import (
 )
 from protocol.wire import MAX_FRAME_BYTES, Error
 from tickyard import __version__
-from tickyard._guard import Guard, impatient_http
+from tickyard._guard import Guard
+from tickyard._protocols import GatheringWebSockets, impatient_http
 from tickyard._services import Setup
 
 _DRAIN_S = 0.5
@@ -159,7 +160,7 @@ async def serving(
     config = uvicorn.Config(
         Guard(app, door.hosts, door.origins, limits.connections, setup.metrics, has_markets),
         http=impatient_http(duration_us(limits.login_within) / 1e6),
-        ws="websockets-sansio",
+        ws=GatheringWebSockets,
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,
         lifespan="off",

@@ -13,7 +13,7 @@ class LatencyArbitrageur(Strategy):
 
     threshold: Share = 0.001  # How far the bid must exceed the ask, as a share of the ask.
 
-    _unasked = ("book",)
+    wants_book = False
 
     def __init__(self) -> None:
         self._quotes: dict[str, Quote] = {}

@@ -33,7 +33,7 @@ class BackgroundTraders(Strategy):
     surplus: Distance = 2_000.0  # The most that a price is shaded by.
     lifetime: Whole = 15  # Seconds until an order expires. 0 is never.
 
-    _unasked = ("book",)
+    wants_book = False
 
     def __init__(self) -> None:
         self._value: float | None = None

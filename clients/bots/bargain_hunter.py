@@ -15,7 +15,7 @@ class BargainHunter(Strategy):
     think: Seconds = 0.5  # The mean time to decide. It varies by half either way.
     hold: Seconds = 2.0  # How long its order stands.
 
-    _unasked = ("book",)
+    wants_book = False
 
     def __init__(self) -> None:
         self._value: float | None = None

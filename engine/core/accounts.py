@@ -9,6 +9,7 @@ A position belongs to a symbol, whichever venues it was traded on.
 from math import gcd
 from typing import Final
 
+from engine.core.arithmetic import times
 from engine.core.book import Order
 from protocol.commands import SetAccount
 from protocol.money import NANOS, to_nanos
@@ -41,19 +42,20 @@ class Position:
         self.queued = False
         self.watch_id = 0
         self.watch_key = 0
+        self.watch_long = False
 
     def value(self) -> int:
         """Signed like `qty`. Until its symbol has traded, a position is worth what it cost."""
-        return self.qty * self.instrument.mark if self.instrument.mark else self.cost
+        return times(self.qty, self.instrument.mark) if self.instrument.mark else self.cost
 
     def hold(self, order: Order, qty: int) -> None:
         """Counts `qty` more of an open order, or less if it is negative."""
         if order.buy:
             self.buying_qty += qty
-            self.buying_value += qty * order.held_nanos
+            self.buying_value += times(qty, order.held_nanos)
         else:
             self.selling_qty += qty
-            self.selling_value += qty * order.held_nanos
+            self.selling_value += times(qty, order.held_nanos)
 
     def opening_qty(self, buy: bool, qty: int) -> int:
         """How much of a further order would add risk, once the open orders have closed theirs."""
@@ -69,19 +71,21 @@ class Position:
         """`qty` is negative for a sale. Closing realises against the average price."""
         if self.qty and (self.qty > 0) != (qty > 0):
             closed = self.qty if abs(qty) >= abs(self.qty) else -qty
-            cost = self.cost * closed // self.qty
-            self.realised += closed * price - cost
+            # The same as cost * closed // qty, whose product outgrows a machine integer.
+            cost = times(self.cost // self.qty, closed)
+            cost += times(self.cost % self.qty, closed) // self.qty
+            self.realised += times(closed, price) - cost
             self.cost -= cost
             self.qty -= closed
             qty += closed
         self.qty += qty
-        self.cost += qty * price
+        self.cost += times(qty, price)
 
 
 def _beyond(value: int, qty: int, closable: int) -> int:
     if closable <= 0:
         return value
-    return 0 if qty <= closable else value // qty * (qty - closable)
+    return 0 if qty <= closable else times(value // qty, qty - closable)
 
 
 class Account:
@@ -94,10 +98,12 @@ class Account:
         self.dead_man_us = 0
         self.seq = 0
         self.positions: dict[str, Position] = {}
+        self.held: list[Position] = []  # The same positions, in a form that is quicker to walk.
         self.orders: dict[str, Order] = {}
-        # Two generations, so that forgetting old IDs costs nothing per order.
-        self.recent_ids: dict[str, None] = {}
-        self.older_ids: dict[str, None] = {}
+        # Two generations, so that forgetting old IDs costs next to nothing per order.
+        self.recent_ids: list[str] = []
+        self.older_ids: list[str] = []
+        self._used_ids: set[str] = set()
         self.changed = False
         self.unreviewed = False
         self.set_terms(terms)
@@ -118,35 +124,46 @@ class Account:
         self.margin_above = margin // gcd(margin, NANOS)
         self.margin_below = NANOS // gcd(margin, NANOS)
 
+    def find(self, instrument: Instrument) -> Position | None:
+        if self.held and self.held[0].instrument is instrument:
+            return self.held[0]
+        return self.positions.get(instrument.symbol)
+
     def position(self, instrument: Instrument) -> Position:
-        position = self.positions.get(instrument.symbol)
+        position = self.find(instrument)
         if position is None:
             position = Position(self.name, instrument)
             self.positions[instrument.symbol] = position
+            self.held.append(position)
         return position
 
     def has_used(self, order_id: str) -> bool:
-        return order_id in self.recent_ids or order_id in self.older_ids or order_id in self.orders
+        # An order can outlast the memory of its ID, but only once some have been forgotten.
+        return order_id in self._used_ids or (bool(self.older_ids) and order_id in self.orders)
 
     def use(self, order_id: str) -> None:
         if len(self.recent_ids) >= REMEMBERED_IDS:
-            self.older_ids = self.recent_ids
-            self.recent_ids = {}
-        self.recent_ids[order_id] = None
+            self.remember_ids([], self.recent_ids)
+        self.recent_ids.append(order_id)
+        self._used_ids.add(order_id)
+
+    def remember_ids(self, recent: list[str], older: list[str]) -> None:
+        self.recent_ids, self.older_ids = recent, older
+        self._used_ids = set(older + recent)
 
     def margin_on(self, value: int) -> int:
         """Rounded up, in the exchange's favour."""
-        return (value * self.margin_above + self.margin_below - 1) // self.margin_below
+        return (times(value, self.margin_above) + self.margin_below - 1) // self.margin_below
 
     def equity(self) -> int:
         equity = self.cash
-        for position in self.positions.values():
+        for position in self.held:
             equity += position.value()
         return equity
 
     def exposure(self) -> int:
         value = 0
-        for position in self.positions.values():
+        for position in self.held:
             value += abs(position.value())
         return value
 
@@ -155,7 +172,7 @@ class Account:
 
     def margin_reserved(self) -> int:
         value = 0
-        for position in self.positions.values():
+        for position in self.held:
             value += position.ordered_value()
         return self.margin_on(value)
 

@@ -3,12 +3,13 @@
 from mypy_extensions import mypyc_attr
 
 from engine.core.allocation import allocate, by_name
-from engine.core.book import MARKET_RANK, Order
+from engine.core.book import Order
 from engine.core.clearing import Clearing, find_clearing
 from engine.core.market import Market
 from engine.core.mechanism import Mechanism
 from engine.core.risk import can_afford, rehold
 from protocol.errors import Refused
+from protocol.ranks import MARKET_RANK
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)

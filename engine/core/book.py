@@ -1,29 +1,27 @@
-"""The order book: orders queued by price, then by arrival.
-
-An order's `rank` is its price for a bid and minus its price for an ask, so that on both sides a
-higher rank is better and two orders cross when their ranks add up to zero or more.
+"""The order book: orders queued by rank, then by arrival.
 
 A level is a doubly linked queue, so a cancel touches only its neighbours. An emptied level stays in
 the sorted list until a walk from the top meets it, or until empty ones are the majority: a cancel
 never searches, and a price that is quoted again finds its level waiting.
+
+Orders and levels are hidden from the garbage collector, which would pause to walk a large book. So
+a side unlinks them when it goes.
 """
 
 from __future__ import annotations
 
 from typing import Final, final
 
-MARKET_RANK: Final = 1 << 60
+from mypy_extensions import mypyc_attr
+
+from protocol.ranks import rank_of
+
 _SPARE_LEVELS: Final = 256
 _SLOTS: Final = 1024
 
 
-def rank_of(buy: bool, price: int) -> int:
-    if price == 0:
-        return MARKET_RANK
-    return price if buy else -price
-
-
 @final
+@mypyc_attr(acyclic=True)
 class Order:
     """`price` is in ticks, and 0 for a market order. `qty` includes what has filled."""
 
@@ -51,6 +49,7 @@ class Order:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Level:
     def __init__(self, price: int, rank: int) -> None:
         self.price = price
@@ -75,6 +74,12 @@ class BookSide:
         self._recent: list[Level | None] = [None] * _SLOTS
         self._levels: list[Level] = []  # The best is last, where the list is cheap to change.
         self._empty = 0
+
+    def __del__(self) -> None:
+        for level in self._levels:
+            for order in level.orders():
+                order.level = order.ahead = order.behind = None
+            level.first = level.last = None
 
     def best(self) -> Level | None:
         return self.at(0)

@@ -67,7 +67,7 @@ class Closer:
 
     def _examine(self, account: Account, ended: list[Position], due: list[Position]) -> None:
         safe: list[Position] = []
-        for position in account.positions.values():
+        for position in account.held:
             if position.called_at is not None:
                 if not position.qty or (position.qty > 0) != position.called_long:
                     ended.append(position)

@@ -4,6 +4,7 @@ from heapq import heappush
 from typing import Final
 
 from engine.core.accounts import Account, Instrument, Position
+from engine.core.arithmetic import times
 from protocol.commands import SetAccount
 from protocol.events import Event
 
@@ -61,7 +62,7 @@ class Context:
         """`qty` is negative for a sale."""
         before = position.qty
         position.trade(qty, nanos)
-        account.cash -= qty * nanos
+        account.cash -= times(qty, nanos)
         if position.qty and (not before or (before > 0) != (position.qty > 0)):
             self.positions_opened += 1
             position.age = self.positions_opened

@@ -44,8 +44,8 @@ class Engine:
         elif type(command) is CancelAll:
             self._cancel_all(command)
         elif type(command) is Reject:
-            refusal = Refused(command.code, command.message)
-            self._reject(context.accounts[command.account], command.id, command.request, refusal)
+            account = context.accounts[command.account]
+            self._reject(account, command.id, command.request, command.code, command.message)
         else:
             self._operate(command)
         self.closer.settle()
@@ -106,7 +106,7 @@ class Engine:
             mechanism = self.mechanisms[self.floor.index(command.symbol, command.venue)]
             order = entry.check_new(mechanism, account, command)
         except Refused as refusal:
-            self._reject(account, command.id, "new", refusal)
+            self._reject(account, command.id, "new", refusal.code, refusal.message)
         else:
             entry.place(mechanism, account, order)
 
@@ -125,7 +125,7 @@ class Engine:
             try:
                 price, qty = entry.check_amend(mechanism, account, order, command)
             except Refused as refusal:
-                self._reject(account, order.id, "amend", refusal)
+                self._reject(account, order.id, "amend", refusal.code, refusal.message)
             else:
                 entry.amend(mechanism, account, order, price, qty)
 
@@ -135,7 +135,7 @@ class Engine:
         try:
             chosen = self.floor.directory.matching(command.symbol, command.venue)
         except Refused as refusal:
-            self._reject(account, command.id, "cancel_all", refusal)
+            self._reject(account, command.id, "cancel_all", refusal.code, refusal.message)
             return
         count = self.floor.withdraw(account, chosen, "cancel_all")
         if command.id:
@@ -150,21 +150,21 @@ class Engine:
             why = "it has filled or been cancelled"
             if not account.has_used(order_id):
                 why = "this account has placed none by that id"
-            refusal = Refused("unknown_order", f"unknown order {order_id!r}: {why}")
-            self._reject(account, order_id, request, refusal)
+            message = f"unknown order {repr(order_id)}: {why}"  # noqa: RUF010 (mypyc's !r is slow)
+            self._reject(account, order_id, request, "unknown_order", message)
         elif order.closure:
-            refusal = Refused("closing", "an order that closes a position is the exchange's own")
-            self._reject(account, order_id, request, refusal)
+            message = "an order that closes a position is the exchange's own"
+            self._reject(account, order_id, request, "closing", message)
             return None
         return order
 
-    def _reject(self, account: Account, order_id: str, request: str, refusal: Refused) -> None:
+    def _reject(
+        self, account: Account, order_id: str, request: str, code: str, message: str
+    ) -> None:
         context = self.context
         seq = context.next_seq(account)
         context.events.append(
-            Rejected(
-                context.now_us, account.name, seq, order_id, request, refusal.code, refusal.message
-            )
+            Rejected(context.now_us, account.name, seq, order_id, request, code, message)
         )
 
     def _counts(self, timer: tuple[int, int, int, int]) -> bool:

@@ -5,10 +5,12 @@ anything or emits an event.
 """
 
 from engine.core.accounts import Account, Position
-from engine.core.book import Book, Order, rank_of
+from engine.core.arithmetic import times
+from engine.core.book import Book, Order
 from engine.core.context import EXPIRY, MECHANISM, Context
 from protocol.events import CallChanged, HaltChanged, MarketSet
 from protocol.money import price_nanos
+from protocol.ranks import rank_of
 from protocol.state import OrderState
 
 
@@ -31,6 +33,7 @@ class Ledger:
         self.timer_us: int | None = None
         self.memory: dict[str, int] = {}
         self.sealed = False
+        self.transparency = "orders"
         self.shown_number = 0
         self.shown_as: dict[int, OrderState] = {}
         self.expiring: dict[int, Order] = {}
@@ -44,12 +47,16 @@ class Ledger:
             self.shown_number = self.last_number
             self.shown_as.clear()
         self.sealed = rules.sealed
+        self.transparency = rules.transparency
         self.lowest_nanos, self.highest_nanos = rules.settings.band_nanos()
         self.band_share = rules.settings.band_share_nanos()
         # The old mechanism's timer and memory go with it. Those of a halt and a breaker stay.
         if self.halt is None:
             self.timer_us = None
         self.memory = {key: n for key, n in self.memory.items() if key.startswith("breaker.")}
+
+    def nanos(self, ticks: int) -> int:
+        return times(ticks, self.tick_nanos)
 
     def account_of(self, order: Order) -> Account:
         return self.context.accounts[order.account]
@@ -60,7 +67,7 @@ class Ledger:
     def enter(self, account: Account, order: Order) -> None:
         """Makes an accepted order open. It is not in the book yet."""
         self.last_number = order.number
-        order.held_nanos = order.price * self.tick_nanos if order.price else self.instrument.mark
+        order.held_nanos = self.nanos(order.price) or self.instrument.mark
         account.use(order.id)
         self.register(account, order)
 
@@ -100,12 +107,12 @@ class Ledger:
         self.shrink(account, order, qty)
         signed = qty if order.buy else -qty
         position = account.position(self.instrument)
-        self.context.book_trade(account, position, signed, price * self.tick_nanos)
+        self.context.book_trade(account, position, signed, self.nanos(price))
 
     def print_trade(self, price: int, qty: int, closure: bool) -> None:
         self.first_price = self.first_price or price
         self.last_price = price
-        self.instrument.mark = price * self.tick_nanos
+        self.instrument.mark = self.nanos(price)
         self.instrument.marked_by = self.index
         printed = self.context.printed
         if not printed or printed[-1] != self.index:
@@ -132,7 +139,7 @@ class Ledger:
         order.price = price
         order.rank = rank_of(order.buy, price)
         if price:
-            order.held_nanos = price * self.tick_nanos
+            order.held_nanos = self.nanos(price)
         position.hold(order, order.left)
         return True
 

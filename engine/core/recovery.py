@@ -59,7 +59,7 @@ def _account_state(account: Account) -> AccountState:
         )
         for symbol, position in account.positions.items()
     ]
-    recent, older = list(account.recent_ids), list(account.older_ids)
+    recent, older = list(account.recent_ids), account.older_ids  # The second is never changed.
     return AccountState(
         account.terms,
         plain(account.cash),
@@ -87,8 +87,7 @@ def restore(engine: Engine, state: State) -> None:
         account.killed = saved.killed
         leash.set_deadline(context, account, saved.dead_man_us)
         account.seq = saved.seq
-        account.recent_ids = dict.fromkeys(saved.recent_ids)
-        account.older_ids = dict.fromkeys(saved.older_ids)
+        account.remember_ids(list(saved.recent_ids), list(saved.older_ids))
         for held in saved.positions:
             position = account.position(context.instrument(held.symbol))
             position.qty = held.qty

@@ -1,6 +1,7 @@
 """What an account may order: its limits, and its buying power."""
 
 from engine.core.accounts import Account
+from engine.core.arithmetic import times
 from engine.core.book import Order
 from engine.core.ledger import Ledger
 from protocol.errors import Refused
@@ -12,7 +13,7 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
     if account.killed:
         raise Refused("killed", "the operator has set this account's kill switch")
     symbol = market.instrument.symbol
-    position = account.positions.get(symbol)
+    position = account.find(market.instrument)
     reach = order.left
     if position is not None:
         if not position.opening_qty(order.buy, order.left):
@@ -39,12 +40,12 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
     """Refuses an order, not yet counted as open, that needs more than is free."""
     if account.unlimited:
         return
-    position = account.positions.get(market.instrument.symbol)
+    position = account.find(market.instrument)
     opening = order.left if position is None else position.opening_qty(order.buy, order.left)
     if opening:
         value = _value(market, order)
         needed = account.margin_on(
-            value if opening == order.left else value * opening // order.left
+            value if opening == order.left else times(value, opening) // order.left
         )
         free = account.free()
         if needed > free:
@@ -55,11 +56,11 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
 def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
     """Whether an open order's owner has the buying power for `qty` of it at `price`."""
     account, position = market.account_of(order), market.position_of(order)
-    nanos = price * market.tick_nanos
+    nanos = market.nanos(price)
     if account.unlimited or order.closure or (order.price and nanos <= order.held_nanos):
         return True
     position.hold(order, -order.left)
-    needed = account.margin_on(position.opening_qty(order.buy, qty) * nanos)
+    needed = account.margin_on(times(position.opening_qty(order.buy, qty), nanos))
     affordable = not needed or needed <= account.free()
     position.hold(order, order.left)
     return affordable
@@ -74,16 +75,16 @@ def rehold(market: Ledger, order: Order, nanos: int) -> None:
 
 def _value(market: Ledger, order: Order) -> int:
     """A limit buy is worth its limit. A sell can fetch more, and a market order has none."""
-    limit = order.price * market.tick_nanos
+    limit = market.nanos(order.price)
     if order.buy and limit:
-        return limit * order.left
+        return times(limit, order.left)
     if market.call is not None:
         # Limits better than the indicative price are hidden too.
-        shown = market.call.price * market.tick_nanos or market.instrument.mark
-        return max(limit, shown) * order.left
-    if market.sealed or market.rules.transparency == "price":
+        shown = market.nanos(market.call.price) or market.instrument.mark
+        return times(max(limit, shown), order.left)
+    if market.sealed or market.transparency == "price":
         # A refusal names an amount, which must tell nothing about a hidden book.
-        return max(limit, market.instrument.mark) * order.left
+        return times(max(limit, market.instrument.mark), order.left)
     side = market.book.side(not order.buy)
     left, ticks, depth = order.left, 0, 0
     level = side.at(0)
@@ -94,4 +95,4 @@ def _value(market: Ledger, order: Order) -> int:
             left -= qty
         depth += 1
         level = side.at(depth)
-    return ticks * market.tick_nanos + left * limit
+    return market.nanos(ticks) + times(left, limit)

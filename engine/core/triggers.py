@@ -12,6 +12,7 @@ from heapq import heapify, heappop, heappush
 from typing import Final
 
 from engine.core.accounts import Account, Position
+from engine.core.arithmetic import times
 from protocol.money import NANOS
 
 _HIGHEST: Final = 1 << 61
@@ -30,8 +31,8 @@ def trigger(account: Account, position: Position) -> int:
     # Lowest terms keep the products within machine integers.
     above, below = account.margin_above, account.margin_below
     if position.qty > 0:
-        return -(-position.cost * (below - above) // (position.qty * below))
-    return position.cost * (below + above) // (position.qty * below)
+        return -(times(-position.cost, below - above) // times(position.qty, below))
+    return times(position.cost, below + above) // times(position.qty, below)
 
 
 def is_due(account: Account, position: Position) -> bool:
@@ -95,9 +96,11 @@ class Watchlist:
             key = -price if long else price
             if long and price <= 0:
                 position.watch_id = 0
-            elif not position.watch_id or key != position.watch_key:
+            # A watch that comes too early costs one review, which is less than moving it each time.
+            elif not position.watch_id or long != position.watch_long or key < position.watch_key:
                 self._last_id += 1
                 position.watch_id, position.watch_key = self._last_id, key
+                position.watch_long = long
                 heaps, symbol = self._longs if long else self._shorts, position.instrument.symbol
                 if symbol not in heaps:
                     heaps[symbol] = _Heap()

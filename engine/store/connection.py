@@ -22,6 +22,7 @@ from redis.exceptions import (
 from protocol.errors import TickyardError
 
 FAULTS = (RedisError, RedisClusterException, OSError)
+ANSWER_WITHIN_S = 10
 _RETRY_S = 0.05
 _log = logging.getLogger("tickyard")
 
@@ -36,7 +37,7 @@ async def connected(url: str, *, warn: bool = False, wait_s: float = 0) -> Async
     """A client of one server, or of the cluster that it belongs to."""
     # The library's own retries are off: `patiently` repeats only what is safe to repeat.
     options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
-    options |= {"socket_connect_timeout": 3, "socket_timeout": 10}
+    options |= {"socket_connect_timeout": 3, "socket_timeout": ANSWER_WITHIN_S}
     try:
         redis: Redis = Redis.from_url(url, **options)
     except ValueError as error:

@@ -20,6 +20,7 @@ from engine.store import archive
 from engine.store.connection import answering, patiently
 from engine.store.layout import Broadcast, Keys, Steps, Told, account_fields
 from engine.store.reader import Reader, as_dict
+from engine.store.shortcut import Shortcut
 from protocol import notices, trading
 from protocol.codec import JSON, MSGPACK
 from protocol.errors import TickyardError
@@ -109,9 +110,8 @@ class Journal:
         self._archive_folder = archive_folder
         self._lease_ms = lease_ms
         self._holder = secrets.token_hex(8)
-        self._scripts = {
-            text: redis.register_script(text) for text in (_ACQUIRE, _RENEW, _COMMIT, _TRIM)
-        }
+        self._scripts: dict[str, Any] = {_COMMIT: Shortcut(redis, _COMMIT)}
+        self._scripts |= {text: redis.register_script(text) for text in (_ACQUIRE, _RENEW, _TRIM)}
         self._id = ""
         self._snapshot_seq = 0
         self._problem: str | None = None

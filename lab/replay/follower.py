@@ -9,7 +9,7 @@ from itertools import chain
 
 from msgspec import Struct
 
-from engine.core.book import Order, rank_of
+from engine.core.book import Order
 from lab.replay import messages as m
 from lab.replay.messages import BookRow, Message
 from lab.replay.record_books import BySequence, RowByRow
@@ -18,6 +18,7 @@ from lab.replay.repair import repair, shrink
 from lab.replay.shadow import Shadow
 from protocol import commands, events
 from protocol.errors import TickyardError
+from protocol.ranks import rank_of
 
 Step = tuple[list[commands.Command], list[events.Event]]
 

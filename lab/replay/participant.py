@@ -34,7 +34,7 @@ class RecordedFlow(Strategy):
     speed: Rate = 1.0
     skip: str = "0"  # How much of the record to pass over, from its first order.
 
-    _unasked = ("book",)
+    wants_book = False
 
     def __init__(self) -> None:
         if not self.file:

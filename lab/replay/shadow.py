@@ -34,7 +34,7 @@ class Shadow:
 
     def take(self) -> tuple[list[commands.Command], list[events.Event]]:
         sent, self._sent = self._sent, []
-        self._account.recent_ids.clear()  # No name is given twice, so none need be remembered.
+        self._account.remember_ids([], [])  # No name is given twice, so none need be kept.
         return sent, self._engine.take_events()
 
     def find(self, order: int) -> Order | None:

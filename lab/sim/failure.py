@@ -11,7 +11,8 @@ from pathlib import Path
 from protocol.errors import TickyardError
 
 BUSY_FOR_S = 10.0
-_OURS = tuple(str(Path(__file__).parents[2] / name) for name in ("lab/sim", "clients/driver"))
+_HIDDEN = ("lab/sim/", "clients/driver.py")  # Compiled modules go by these relative names.
+_OURS = (*_HIDDEN, *(str(Path(__file__).parents[2] / name) for name in _HIDDEN))
 
 
 class Stuck(BaseException):

@@ -47,13 +47,15 @@ class Record:
     def look_at_books(self) -> None:
         """A sealed book counts only as a clear leaves it, and a crossed one not at all."""
         now_us = self.engine.context.now_us
-        for market, quotes in zip(self.engine.markets, self.quotes, strict=True):
+        for market in self.engine.markets:
             if market.sealed and market.batch == self._batches[market.index]:
                 continue
             self._batches[market.index] = market.batch
             bid, ask = market.book.bids.at(0), market.book.asks.at(0)
             top = (now_us, bid.price if bid else 0, ask.price if ask else 0)
-            if top[1:] != quotes[-1][1:] and not market.book.crossed():
-                if quotes[-1][0] == now_us:
+            quotes = self.quotes[market.index]
+            last = quotes[-1]
+            if (top[1] != last[1] or top[2] != last[2]) and not market.book.crossed():
+                if last[0] == now_us:
                     quotes.pop()
                 quotes.append(top)

@@ -1,21 +1,19 @@
 """A bot's end of its three links, in simulated time."""
 
 from collections.abc import Callable
-from functools import partial
-from itertools import count
-from typing import Any
 
 from clients.book import LocalBook
 from clients.company import Company
-from clients.driver import Driver
+from clients.driver import Driver, overrides
 from clients.holdings import Holdings
 from clients.strategy import Strategy
 from feed.topics import Parcel
 from gateway.lanes import Lanes
 from gateway.requests import to_command
+from lab.sim.checks import as_received
 from lab.sim.failure import RunFailed, Stuck, describe
 from lab.sim.record import Note
-from lab.sim.timeline import Timeline
+from lab.sim.timeline import Soon, Timeline
 from lab.sim.venue import Venue
 from protocol import marketdata as md
 from protocol import trading
@@ -28,7 +26,6 @@ from protocol.scheduling import Line
 from protocol.wire import Error
 
 MOST_AT_ONCE = 100_000
-_REQUESTS = Reader[trading.OrderRequest](MSGPACK, trading.OrderRequest)
 _SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
 
 
@@ -41,12 +38,15 @@ class Terminal:
         self._name = seat.account
         self._venue = venue
         self._timeline = timeline
-        self._at_once = timeline.at_once.append
-        self._ids = map(str, count(1))
+        self._last_id = 0
+        self._match, self._take_report = venue.match, self._on_report
         self._books: dict[tuple[str, str], LocalBook] = {}
+        self._shared: LocalBook | None = None
         self._lanes = Lanes(venue.reporter.directory)
         self._orders, self._reports = self._line("order"), self._line("report")
-        self._subscriber = _Subscriber(self._line("feed"), partial(self._soon, self._on_feed))
+        self._feed = self._line("feed")
+        self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
+        self._by_venue = bool(venue.network.accounts[self._name].venues)
         self._instant_us = self._deeds = 0
 
     def start(self, make: Callable[[], Strategy], company: Company) -> None:
@@ -55,53 +55,58 @@ class Terminal:
         self._venue.inboxes[self._name] = self._report
         where = (market.symbol, market.venue, self._seat.seed(self._venue.record.seed))
         try:
-            self._driver = Driver(make(), self, self, welcome, *where, company, self._note)
+            strategy = make()
+            if strategy.wants_book and not overrides(strategy, "on_book"):
+                self._share_book(market.symbol, market.venue)
+            self._driver = Driver(strategy, self, self, welcome, *where, company, self._note)
         except Exception as error:
             raise self._failed(error) from None
 
     def stop(self) -> None:
-        self._guarded(self._driver.stop)
+        self.guarded(self._driver.stop)
 
     def now_us(self) -> int:
         return self._timeline.now
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
         self._count_deed()
-        self._timeline.call_at(due_us, partial(self._guarded, action))
+        self._timeline.call_at(due_us, _Guarded(self, action))
 
     def new_id(self) -> str:
-        return next(self._ids)
+        self._last_id += 1
+        return str(self._last_id)
 
     def send(self, request: trading.OrderRequest) -> None:
         self._count_deed()
-        # It is encoded and read back, so that it meets the same checks as on the wire.
-        frame = MSGPACK.encode(request)
-        command = to_command(self._name, _REQUESTS.read(frame)[0], self._venue.reporter.directory)
+        command = to_command(self._name, as_received(request), self._venue.reporter.directory)
         if isinstance(command, Error):
             raise Refused(command.code, command.message)
-        if self._orders is None and self._reports is None:
-            self._at_once((self._venue.match, command))
-            return
-        lane, arrive = (
-            self._lanes.of_command(command),
-            partial(self._soon, self._venue.match, command),
-        )
+        lane = self._lanes.of_command(command) if self._by_venue else ""
         if self._orders is None:
-            arrive()
+            self._timeline.soon(self._match, command)
         else:
-            self._orders.send(arrive, len(frame), lane)
+            size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
+            self._orders.send(Soon(self._timeline, self._match, command), size, lane)
 
     def watch(self, request: md.Subscribe) -> None:
         self._count_deed()
         read = _SUBSCRIPTIONS.read(MSGPACK.encode(request))[0]
         if not isinstance(read, md.Subscribe):
             raise Refused(read.code, read.message)
-        self._venue.subscribe(self._subscriber, read)
+        topic = self._venue.subscribe(self._subscriber, read)
+        if read.channel == "book" and self.local_book(read.symbol, topic.venue) is self._shared:
+            del topic.subscribers[self._subscriber]  # The snapshot is all that it needs, to start.
 
     def local_book(self, symbol: str, venue: str) -> LocalBook:
         if (symbol, venue) not in self._books:
             self._books[symbol, venue] = LocalBook(symbol, venue)
         return self._books[symbol, venue]
+
+    def _share_book(self, symbol: str, venue: str) -> None:
+        delay_us = 0 if self._feed is None else self._feed.link.constant_us
+        if delay_us is not None:
+            self._shared = self._venue.books.book(symbol, venue, delay_us)
+            self._books[symbol, venue] = self._shared
 
     def _line(self, name: LinkName) -> Line | None:
         """None for a link without settings, which delivers at once."""
@@ -112,21 +117,20 @@ class Terminal:
         on_cut = (lambda: None) if name == "feed" else self._reconnect
         return Line(self._timeline, network.open(name, self._name), on_cut)
 
-    def _soon(self, action: Callable[[Any], None], argument: object) -> None:
-        self._at_once((action, argument))
-
     def _report(self, report: trading.Report) -> None:
-        if self._reports is None:
-            self._at_once((self._on_report, report))
+        line = self._reports
+        if line is None:
+            self._timeline.soon(self._take_report, report)
         else:
-            arrive = partial(self._soon, self._on_report, report)
-            self._reports.send(arrive, len(MSGPACK.encode(report)), self._lanes.of_report(report))
+            size = len(MSGPACK.encode(report)) if line.link.by_size else 0
+            lane = self._lanes.of_report(report) if self._by_venue else ""
+            line.send(Soon(self._timeline, self._take_report, report), size, lane)
 
     def _reconnect(self) -> None:
         """As live, a cut cancels the bot's orders. Here it is back at once."""
         for on in (True, False):
             self._venue.match(Tether(self._name, "simulated", on))
-        arrive = partial(self._soon, self._tell, self._venue.welcome(self._name))
+        arrive = Soon(self._timeline, self._tell, self._venue.welcome(self._name))
         if self._reports is None:
             arrive()
         else:
@@ -138,7 +142,9 @@ class Terminal:
 
     def _on_feed(self, message: md.FeedMessage) -> None:
         if type(message) is md.Update or type(message) is md.Snapshot:
-            self.local_book(message.symbol, message.venue).apply(message, check=False)
+            book = self.local_book(message.symbol, message.venue)
+            if book is not self._shared:
+                book.apply(message, check=False)
         self._tell(message)
 
     def _tell(self, message: object) -> None:
@@ -147,7 +153,7 @@ class Terminal:
         except (Exception, Stuck, SystemExit) as error:
             raise self._failed(error) from None
 
-    def _guarded(self, action: Callable[[], None]) -> None:
+    def guarded(self, action: Callable[[], None]) -> None:
         try:
             action()
         except (Exception, Stuck, SystemExit) as error:
@@ -172,14 +178,26 @@ class Terminal:
             )
 
 
+class _Guarded:
+    def __init__(self, terminal: Terminal, action: Callable[[], None]) -> None:
+        self._terminal = terminal
+        self._action = action
+
+    def __call__(self) -> None:
+        self._terminal.guarded(self._action)
+
+
 class _Subscriber:
-    def __init__(self, line: Line | None, deliver: Callable[[md.FeedMessage], None]) -> None:
+    def __init__(
+        self, line: Line | None, timeline: Timeline, deliver: Callable[[md.FeedMessage], None]
+    ) -> None:
         self._line = line
+        self._timeline = timeline
         self._deliver = deliver
 
     def send(self, parcel: Parcel, venue: str) -> None:
         if self._line is None:
-            self._deliver(parcel.message)
+            self._timeline.soon(self._deliver, parcel.message)
         else:
-            size = len(parcel.encoded(MSGPACK))
-            self._line.send(partial(self._deliver, parcel.message), size, venue)
+            size = len(parcel.encoded(MSGPACK)) if self._line.link.by_size else 0
+            self._line.send(Soon(self._timeline, self._deliver, parcel.message), size, venue)

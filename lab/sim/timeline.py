@@ -10,34 +10,45 @@ before the next one starts.
 from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
-from itertools import count
-from typing import Any
+from typing import Any, Final, TypeAlias
 
 from engine.core.context import Context
+
+_NEAR_US: Final = 20_000
+_Booking: TypeAlias = tuple[int, int, Callable[[], None]]
 
 
 class Timeline:
     def __init__(self) -> None:
         self.now = 0
         self.steps = 0
-        self.at_once: deque[tuple[Callable[[Any], None], Any]] = deque()
-        self._heap: list[tuple[int, int, Callable[[], None]]] = []
-        self._order = count()
+        self._at_once: deque[tuple[Callable[[Any], None], Any]] = deque()
+        # Two heaps, so that a message on its way need not climb past every sleeping bot.
+        self._near: list[_Booking] = []
+        self._far: list[_Booking] = []
+        self._booked = 0
 
     def now_us(self) -> int:
         return self.now
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
-        heappush(self._heap, (max(due_us, self.now), next(self._order), action))
+        self._booked += 1
+        heap = self._near if due_us - self.now < _NEAR_US else self._far
+        heappush(heap, (max(due_us, self.now), self._booked, action))
+
+    def soon(self, action: Callable[[Any], None], argument: object) -> None:
+        """For what follows without delay from the action that is being played."""
+        self._at_once.append((action, argument))
 
     def run(self, end_us: int, engine: Context, tick: Callable[[], None]) -> None:
         """Plays everything up to and including `end_us`. `tick` fires the engine's timers."""
-        heap, at_once = self._heap, self.at_once
+        near, far, at_once = self._near, self._far, self._at_once
         while True:
             while at_once:
                 action, argument = at_once.popleft()
                 action(argument)
             self.steps += 1
+            heap = near if near and (not far or _sooner(near[0], far[0])) else far
             due_us = heap[0][0] if heap else end_us + 1
             if engine.earliest_us <= min(due_us, end_us):
                 self.now = max(self.now, engine.earliest_us)
@@ -48,3 +59,19 @@ class Timeline:
             else:
                 self.now = end_us
                 return
+
+
+def _sooner(one: _Booking, other: _Booking) -> bool:
+    return one[0] < other[0] or (one[0] == other[0] and one[1] < other[1])
+
+
+class Soon:
+    """Hands something on once it has crossed a link. It is lighter than a `partial`."""
+
+    def __init__(self, timeline: Timeline, action: Callable[[Any], None], argument: object) -> None:
+        self._timeline = timeline
+        self._action = action
+        self._argument = argument
+
+    def __call__(self) -> None:
+        self._timeline.soon(self._action, self._argument)

@@ -7,9 +7,10 @@ from engine.modes import new_engine
 from engine.port import Batch
 from engine.statements import open_orders, statement
 from feed.service import NEWS_CHANNELS, Feed
-from feed.topics import Subscriber
+from feed.topics import Subscriber, Topic
 from feed.values import PublicValue
 from gateway.reports import Reporter, addressed
+from lab.sim.books import SharedBooks
 from lab.sim.record import Record
 from lab.sim.timeline import Timeline
 from protocol import events, trading
@@ -24,14 +25,15 @@ from protocol.scenario import Scenario
 class Venue:
     def __init__(self, scenario: Scenario, seed: int, timeline: Timeline, quotes: bool) -> None:
         latency = {account.name: account.latency for account in scenario.every_account()}
-        self.network = Network(seed, latency, scenario.latency, 0)
+        self.network = Network(seed, latency, scenario.latency, 0, gauged=False)
         self.engine = new_engine()
         self.reporter = Reporter()
         self.record = Record(scenario, seed, self.engine)
         self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
+        self.books = SharedBooks(timeline, self.subscribe)
         self._timeline = timeline
         self._quotes = quotes
-        self._feed = Feed(scenario, Keyring("", {}), self.network, timeline)
+        self._feed = Feed(scenario, Keyring("", {}), self.network, timeline, checksums=False)
         for command in scenario.opening_commands(seed):
             self.engine.apply(command, 0)
         self.record.events += self.engine.take_events()
@@ -55,7 +57,7 @@ class Venue:
         happened = engine.take_events()
         if not happened:
             return
-        self.record.events += happened
+        self.record.events.extend(happened)
         if self._quotes:
             self.record.look_at_books()
         for account, seq, event in addressed(happened):
@@ -67,11 +69,11 @@ class Venue:
     def tick(self) -> None:
         self.match(Tick())
 
-    def subscribe(self, subscriber: Subscriber, request: Subscribe) -> None:
+    def subscribe(self, subscriber: Subscriber, request: Subscribe) -> Topic:
         if self._unfed_from is not None and request.channel not in NEWS_CHANNELS:
             missed, self._unfed_from = self.record.events[self._unfed_from :], None
             self._feed.on_batch(Batch(missed, [len(missed)]))
-        self._feed.subscribe(subscriber, request)
+        return self._feed.subscribe(subscriber, request)
 
     def welcome(self, name: str) -> trading.Welcome:
         account = self.engine.context.accounts[name]

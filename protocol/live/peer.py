@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import TypeAlias
 
 from msgspec import Raw
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -14,6 +15,8 @@ from protocol.wire import Error
 _FRAME_BYTES = 256 * 1024  # Well within the 1 MiB that client libraries accept by default.
 _GOODBYE_S = 5.0
 _GONE = (WebSocketDisconnect, RuntimeError, OSError)
+FOLLOWING = "following"  # In an ASGI message, those that came after it in the same read.
+Frames: TypeAlias = list[bytes | str]
 POLICY, TRY_AGAIN = 1008, 1013
 
 
@@ -21,6 +24,7 @@ class Peer:
     def __init__(self, socket: WebSocket, max_backlog_bytes: int) -> None:
         offered = socket.scope.get("subprotocols", ())
         self.codec = MSGPACK if MSGPACK_SUBPROTOCOL in offered else JSON
+        self.closed = False
         self._socket = socket
         self._max_backlog_bytes = max_backlog_bytes
         self._backlog: deque[bytes] = deque()
@@ -29,22 +33,27 @@ class Peer:
         self._ended = asyncio.Event()
         self._close_code = 1000
 
-    @property
-    def closed(self) -> bool:
-        return self._ended.is_set()
-
     def tell(self, message: object) -> None:
-        self.send([self.codec.encode(message)])
+        self.send_one(self.codec.encode(message))
+
+    def send_one(self, encoded: bytes) -> None:
+        if self._admits(len(encoded)):
+            self._backlog.append(encoded)
 
     def send(self, encoded: list[bytes]) -> None:
+        if self._admits(sum(map(len, encoded))):
+            self._backlog.extend(encoded)
+
+    def _admits(self, size: int) -> bool:
         if self.closed:
-            return
+            return False
         if self._backlog_bytes > self._max_backlog_bytes:
             self.drop_as_slow()
-            return
-        self._backlog.extend(encoded)
-        self._backlog_bytes += sum(map(len, encoded))
-        self._has_backlog.set()
+            return False
+        if not self._backlog:
+            self._has_backlog.set()
+        self._backlog_bytes += size
+        return True
 
     def drop_as_slow(self) -> None:
         self._backlog.clear()
@@ -63,13 +72,14 @@ class Peer:
             if error is not None:
                 self._backlog.append(self.codec.encode(error))
             self._close_code = code
+            self.closed = True
             self._ended.set()
             self._has_backlog.set()
 
-    async def serve(self, on_frame: Callable[[bytes | str], Awaitable[None]]) -> None:
+    async def serve(self, on_frames: Callable[[Frames], Awaitable[None]]) -> None:
         """Runs until either side ends the connection."""
         await self._socket.accept(MSGPACK_SUBPROTOCOL if self.codec.binary else None)
-        reader = asyncio.create_task(self._read(on_frame))
+        reader = asyncio.create_task(self._read(on_frames))
         writer = asyncio.create_task(self._write())
         try:
             await self._ended.wait()
@@ -82,14 +92,19 @@ class Peer:
             reader.cancel()
             writer.cancel()
 
-    async def _read(self, on_frame: Callable[[bytes | str], Awaitable[None]]) -> None:
+    async def _read(self, on_frames: Callable[[Frames], Awaitable[None]]) -> None:
         try:
             while not self.closed:
-                message = await self._socket.receive()
-                if message["type"] != "websocket.receive":
+                first = await self._socket.receive()
+                messages = [first, *first.get(FOLLOWING, ())]
+                frames = [
+                    each["text"] if "text" in each else each["bytes"]
+                    for each in messages
+                    if each["type"] == "websocket.receive"
+                ]
+                await on_frames(frames)
+                if len(frames) < len(messages):
                     break
-                text = message.get("text")
-                await on_frame(message["bytes"] if text is None else text)
         finally:
             self.close(None, 1000)
 
@@ -106,6 +121,9 @@ class Peer:
 
     async def _write_frame(self) -> None:
         backlog, parts, size = self._backlog, [], 0
+        if self._backlog_bytes <= _FRAME_BYTES:
+            parts, size = list(backlog), self._backlog_bytes
+            backlog.clear()
         while backlog and size < _FRAME_BYTES:
             parts.append(backlog.popleft())
             size += len(parts[-1])
@@ -113,4 +131,4 @@ class Peer:
         if self.codec.binary:
             await self._socket.send_bytes(self.codec.encode([Raw(part) for part in parts]))
         else:
-            await self._socket.send_text(f"[{b','.join(parts).decode()}]")
+            await self._socket.send_text((b"[%b]" % b",".join(parts)).decode())

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from lab.chaos.rig import free_ports
+from lab.service import free_ports
 from tests.live import Live, eventually
 from tests.servers import need
 from tickyard._data_folder import find_running

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from engine import WHY_UNCOMPILED
+from protocol import WHY_UNCOMPILED
 from tests.live import order, tickyard
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,8 @@ import pytest
 
 from engine.store.embedded import embedded_redis
 from engine.store.layout import Keys
-from lab.chaos.rig import TICKYARD, Service, fetch, free_ports, open_rig, paused
+from lab.chaos.rig import open_rig, paused
+from lab.service import TICKYARD, Service, fetch, free_ports
 from tests.live import ACCOUNTS, ONE_MARKET, Live, eventually, order, pick, tickyard
 from tests.servers import cli, redis_cluster
 from tickyard import Operator

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from engine import WHY_UNCOMPILED
+from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from tickyard import __version__
 from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up

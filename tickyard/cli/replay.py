@@ -12,10 +12,10 @@ from msgspec import structs
 from rich.console import Console
 from rich.progress import Progress
 
-from engine import WHY_UNCOMPILED
 from lab.replay.follower import Follower
 from lab.replay.recording import Recording, find_recording
 from lab.replay.wire import WireReplay
+from protocol import WHY_UNCOMPILED
 from protocol.codec import JSON
 from protocol.errors import TickyardError
 from tickyard.cli import access

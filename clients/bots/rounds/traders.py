@@ -14,7 +14,7 @@ class FundamentalSeller(RoundTrader):
     wait: Whole = 0
     repeat: Whole = 0  # Rounds from the start of one sell-off to the next. 0 is never.
 
-    _unasked = ("book",)
+    wants_book = False
     _played = 0
 
     def _play(self) -> None:
@@ -34,7 +34,7 @@ class Contrarian(RoundTrader):
     high: Positive = 101.0
     size: Count = 10
 
-    _unasked = ("book",)
+    wants_book = False
 
     def __init__(self) -> None:
         if self.low >= self.high:
@@ -64,7 +64,7 @@ class Opportunist(RoundTrader):
     max_size: Count = 20
     max_position: Count = 200
 
-    _unasked = ("book",)
+    wants_book = False
 
     def _play(self) -> None:
         acts, toss = self.random.random() < self.chance, self.random.uniform(-1, 1)

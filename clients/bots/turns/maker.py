@@ -31,7 +31,8 @@ class BayesianMaker(Strategy):
     turn: Seconds = 0.02
     size: Count = 10
 
-    _unasked = ("book", "auction")
+    wants_book = False
+    _unasked = ("auction",)
 
     def __init__(self) -> None:
         self._belief: Drifting | Posterior | None = None

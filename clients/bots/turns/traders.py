@@ -18,7 +18,7 @@ _ALONE_EVERY_S = 0.2
 class _Trader(Strategy):
     """The maker calls its turns. Without one in its process, it looks at the book by itself."""
 
-    _unasked = ("book",)
+    wants_book = False
     _role = t.RANDOM
 
     def on_start(self) -> None:

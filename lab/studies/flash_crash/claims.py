@@ -50,7 +50,8 @@ class _Judge:
         self.at_each_noise(name, paper, test)
 
     def found_fake(self, design: Design, mix: tuple[int, int], noise: float) -> NDArray[Any]:
-        return 100 * self.data.found_fake(Cell(design, *mix, noise))
+        percents: NDArray[Any] = 100 * self.data.found_fake(Cell(design, *mix, noise))
+        return percents
 
 
 def add_claims(report: Report, data: Data) -> None:

@@ -38,7 +38,8 @@ class Data:
 
     def found_fake(self, cell: Cell) -> NDArray[Any]:
         """The share of each run's learners who conclude that the shock was fake."""
-        return self.runs[cell]["found_fake"] / cell.uninformed
+        shares: NDArray[Any] = self.runs[cell]["found_fake"] / cell.uninformed
+        return shares
 
     def accuracy(self, cell: Cell) -> float:
         """Over real and fake shocks. To stay undecided is right after a real one."""

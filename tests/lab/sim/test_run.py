@@ -103,7 +103,7 @@ def test_a_late_look_at_the_book_misses_nothing():
     seen = []
 
     class Late(Strategy):
-        _unasked = ("book",)
+        wants_book = False
 
         def on_start(self):
             self.after("0.5s", lambda: self.book)
@@ -112,7 +112,7 @@ def test_a_late_look_at_the_book_misses_nothing():
             seen.append(book.asks())
 
     class Quiet(Seller):
-        _unasked = ("book",)
+        wants_book = False
 
     play(Quiet, Late)
     assert seen == [[(100, 10)]]

@@ -1,0 +1,20 @@
+"""An exact product that stays in machine integers where it can.
+
+mypyc multiplies through Python's long integers once a factor is negative or above a billion, and a
+price in nanos nearly always is.
+"""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+_FITS: Final = 1 << 61
+
+
+def times(one: int, other: int) -> int:
+    if -_FITS < one < _FITS and -_FITS < other < _FITS:
+        left: i64 = one
+        right: i64 = other
+        if abs(float(left) * float(right)) < 4e18:
+            return left * right
+    return one * other

@@ -1,0 +1,50 @@
+"""Books that many bots share, so that an update costs the same for a thousand as for one.
+
+Bots whose feed links have the same constant delay know the same book at every instant. Unless one
+wants to be called for each update, it needs no copy of its own.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from clients.book import LocalBook
+from feed.topics import Parcel, Subscriber
+from lab.sim.timeline import Soon, Timeline
+from protocol import marketdata as md
+
+
+class SharedBook:
+    def __init__(self, symbol: str, venue: str, delay_us: int, timeline: Timeline) -> None:
+        self.book = LocalBook(symbol, venue)
+        self._delay_us = delay_us
+        self._timeline = timeline
+        self._apply: Callable[[Any], None] = self._take
+
+    def send(self, parcel: Parcel, venue: str) -> None:
+        timeline = self._timeline
+        if self._delay_us:
+            timeline.call_at(
+                timeline.now + self._delay_us, Soon(timeline, self._apply, parcel.message)
+            )
+        else:
+            timeline.soon(self._apply, parcel.message)
+
+    def _take(self, message: md.Snapshot | md.Update) -> None:
+        self.book.apply(message, check=False)
+
+
+class SharedBooks:
+    def __init__(
+        self, timeline: Timeline, subscribe: Callable[[Subscriber, md.Subscribe], object]
+    ) -> None:
+        self._timeline = timeline
+        self._subscribe = subscribe
+        self._books: dict[tuple[str, str, int], SharedBook] = {}
+
+    def book(self, symbol: str, venue: str, delay_us: int) -> LocalBook:
+        """Only for a bot that is there from the start."""
+        key = (symbol, venue, delay_us)
+        if key not in self._books:
+            self._books[key] = SharedBook(symbol, venue, delay_us, self._timeline)
+            self._subscribe(self._books[key], md.Subscribe("book", symbol, venue))
+        return self._books[key].book

@@ -1,0 +1,43 @@
+"""A simulated bot's request meets the same checks as one on the wire."""
+
+from decimal import Decimal
+from typing import Any, Final
+
+from msgspec import structs
+
+from protocol import trading
+from protocol.codec import MSGPACK, Reader, Unreadable
+from protocol.money import MAX_QTY
+
+_READER: Final = Reader[trading.OrderRequest](MSGPACK, trading.OrderRequest)
+_USUAL_REST: Final = structs.astuple(trading.New("", "", "buy", 1))[6:]
+
+
+def as_received(request: trading.OrderRequest) -> trading.OrderRequest | Unreadable:
+    """It is encoded and read back, unless that would plainly change nothing."""
+    return request if _is_plain(request) else _READER.read(MSGPACK.encode(request))[0]
+
+
+def _is_plain(request: Any) -> bool:
+    if type(request) is trading.Cancel:
+        return _is_name(request.id)
+    if type(request) is not trading.New:
+        return False
+    fields: tuple[Any, ...] = structs.astuple(request)
+    id, symbol, side, qty, price, venue = fields[:6]
+    return (
+        _is_name(id)
+        and _is_name(symbol)
+        and _is_name(venue)
+        and type(side) is str
+        and (side == "buy" or side == "sell")
+        and type(qty) is int
+        and 1 <= qty <= MAX_QTY
+        and type(price) is Decimal
+        and request.post_only is False
+        and fields[6:] == _USUAL_REST
+    )
+
+
+def _is_name(value: object) -> bool:
+    return type(value) is str and 0 < len(value) <= 64 and value.isascii()

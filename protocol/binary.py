@@ -1,0 +1,55 @@
+"""Which modules are compiled, and whether their binary may be used.
+
+The build stamps the binary with a digest of its source. When they no longer agree, the source runs
+instead, so an edit can never be hidden by an old binary. setup.py runs this file by its path, so it
+imports nothing of ours.
+"""
+
+import hashlib
+import os
+import sys
+from importlib.machinery import SOURCE_SUFFIXES, FileFinder, SourceFileLoader
+from pathlib import Path
+
+_ROOT = Path(__file__).parents[1]
+STAMP = _ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
+# The core, and what else runs for every order. None of it is async or defines a msgspec type.
+_COMPILED = {
+    "engine/core": "*",
+    "protocol": "depth directory links listing money ranks scheduling",
+    "gateway": "lanes reports requests",
+    "feed": "checked display market mirror service sip tape topics",
+    "clients": "driver holdings",
+    "lab/sim": "books checks record terminal timeline venue",
+}
+
+
+def sources() -> list[Path]:
+    paths = [
+        path
+        for folder, names in _COMPILED.items()
+        for name in names.split()
+        for path in (_ROOT / folder).glob(f"{name}.py")
+    ]
+    return sorted(path for path in paths if path.stem != "__init__")
+
+
+def source_digest() -> str:
+    # All of the protocol counts, because its constants and types are compiled in.
+    paths = sorted({*sources(), *_ROOT.glob("protocol/*.py")})
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def choose() -> str | None:
+    """Returns why the source will run, or None if the binary will."""
+    if os.environ.get("TICKYARD_UNCOMPILED", "") not in ("", "0"):
+        reason = "TICKYARD_UNCOMPILED is set"
+    elif not STAMP.exists():
+        reason = "no C compiler built it at install"
+    elif STAMP.read_text() != source_digest():
+        reason = "its source has changed since it was built; run `make install`"
+    else:
+        return None
+    for folder in (str(_ROOT / name) for name in _COMPILED):
+        sys.path_importer_cache[folder] = FileFinder(folder, (SourceFileLoader, SOURCE_SUFFIXES))
+    return reason
