@@ -10,7 +10,7 @@ run: .venv/run.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
 
 test: .venv/dev.stamp
-	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q tests/engine/core
+	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q -n 2 tests/engine/core tests/protocol tests/feed/test_views.py tests/lab/sim/test_run.py
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 check: .venv/dev.stamp

@@ -19,7 +19,7 @@ _COMPILED = {
     "protocol": "depth directory links listing money ranks scheduling",
     "gateway": "lanes reports requests",
     "feed": "checked display market mirror service sip tape topics",
-    "clients": "driver holdings",
+    "clients": "driver",
     "lab/sim": "books checks record terminal timeline venue",
 }
 

@@ -7,12 +7,15 @@ from operator import index
 from typing import Final, Generic, SupportsIndex, TypeVar
 from zlib import crc32
 
+from mypy_extensions import mypyc_attr
+
 from protocol.marketdata import Level
 
 P = TypeVar("P", int, Decimal)
 CHECKED_LEVELS: Final = 10
 
 
+@mypyc_attr(serializable=True)  # A bot may copy its book.
 class Ladder(Generic[P]):
     """The quantity at each price on one side."""
 

@@ -24,8 +24,8 @@ class _Positional(Decimal):
 
 def _decimal(nanos: int, places: int) -> Decimal:
     """The amount with at least `places` decimals, and more only where they are not zero."""
-    whole, part = divmod(abs(nanos), NANOS)
-    digits = f"{part:09d}".rstrip("0").ljust(places, "0")
+    whole, part = abs(nanos) // NANOS, abs(nanos) % NANOS
+    digits = str(NANOS + part)[1:].rstrip("0").ljust(places, "0")
     text = f"{'-' if nanos < 0 else ''}{whole}{'.' if digits else ''}{digits}"
     return _Positional(text) if whole == 0 and digits.startswith("000000") else Decimal(text)
 

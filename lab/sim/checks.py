@@ -19,11 +19,10 @@ def as_received(request: trading.OrderRequest) -> trading.OrderRequest | Unreada
 
 
 def _is_plain(request: Any) -> bool:
-    if type(request) is trading.Cancel:
-        return _is_name(request.id)
-    if type(request) is not trading.New:
-        return False
+    # Compiled code would trust the fields' declared types, which a bot need not have kept to.
     fields: tuple[Any, ...] = structs.astuple(request)
+    if type(request) is not trading.New:
+        return type(request) is trading.Cancel and _is_name(fields[0])
     id, symbol, side, qty, price, venue = fields[:6]
     return (
         _is_name(id)
@@ -34,7 +33,7 @@ def _is_plain(request: Any) -> bool:
         and type(qty) is int
         and 1 <= qty <= MAX_QTY
         and type(price) is Decimal
-        and request.post_only is False
+        and fields[7] is False  # post_only, which 0 would equal.
         and fields[6:] == _USUAL_REST
     )
 

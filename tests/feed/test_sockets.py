@@ -8,6 +8,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from feed import session
+from protocol.codec import JSON
+from protocol.marketdata import Update
 from tests.live import ACCOUNTS, ONE_MARKET, order, pick
 
 TWO_VENUES = ONE_MARKET + '[[market]]\nsymbol = "ACME"\nvenue = "east"\n'
@@ -169,3 +171,11 @@ async def test_a_bad_subscription_is_explained(start, request_, words):
     good = {"type": "subscribe", "channel": "book", "symbol": "ACME"}
     assert words in (await feed.ask(good | request_))["message"]
     assert (await feed.ask(good))["type"] == "snapshot"
+
+
+async def test_an_update_is_encoded_once_for_all_its_subscribers(live, monkeypatch):
+    watchers, encoded, encode = [await live.watcher("book") for _ in range(5)], [], JSON.encode
+    monkeypatch.setattr(JSON, "encode", lambda each: encoded.append(each) or encode(each))
+    await live.ok("POST", "/v1/orders", json=order("a", "buy", 1, "9"))
+    assert [(await each.next())["bids"] for each in watchers] == [[["9.00", 1]]] * 5
+    assert sum(type(message) is Update for message in encoded) == 1

@@ -86,3 +86,31 @@ def test_venues_overtake_each_other_except_in_reports():
         9_000,
         9_000,
     ]
+
+
+@pytest.mark.parametrize(
+    ("order", "delay_us"),
+    [
+        (None, 0),
+        ("5ms", 5_000),
+        ({"delay": "5ms..5ms", "disconnect_every": "1s"}, 5_000),
+        ("1ms..2ms", None),
+        ("normal(5ms, 1ms)", None),
+        (["1ms", "2ms"], None),
+        ({"bandwidth": "1kB/s"}, None),
+        ({"spike": {"chance": 0.1, "delay": "1s"}}, None),
+        ({"stall": {"every": "1s", "lasts": "1ms"}}, None),
+        ({"schedule": [{"at": "1s", "delay": "1ms"}]}, None),
+    ],
+)
+def test_a_link_is_constant_only_if_nothing_can_vary(order, delay_us):
+    assert network(order=order).open("order", "a").constant_us == delay_us
+    assert (
+        network(order=order, venues={"v": {"order": "9s"}}).open("order", "a").constant_us is None
+    )
+
+
+@pytest.mark.parametrize("high", [2, 8, 9, 5_000])
+def test_a_uniform_delay_draws_what_randint_would(high):
+    draw, ours, theirs = distribution(f"1us..{high}us"), Random(1), Random(1)
+    assert [draw(ours) for _ in range(200)] == [theirs.randint(1, high) for _ in range(200)]

@@ -89,12 +89,8 @@ async def test_the_bots_and_clients_run(up, tmp_path):
     (tmp_path / "s.toml").write_text(running.ONE_MARKET + crowd)
     (tmp_path / "client.py").write_text(client)
     live = await up("s.toml")
-    for script, words in (
-        (tmp_path / "client.py", "bought at"),
-        (ROOT / "examples/round_trip.py", "median"),
-    ):
-        command = [sys.executable, script, live.url, "alice-key"]
-        assert words in await asyncio.to_thread(subprocess.check_output, command, text=True)
+    command = [sys.executable, tmp_path / "client.py", live.url, "alice-key"]
+    assert "bought at" in await asyncio.to_thread(subprocess.check_output, command, text=True)
 
     (tmp_path / "steer.py").write_text(blocks("operating", "python")[0])
 
@@ -105,6 +101,30 @@ async def test_the_bots_and_clients_run(up, tmp_path):
     await running.eventually(dip_has_bought)
     command = [sys.executable, tmp_path / "steer.py", live.url, "admin-key"]
     assert "carol's key" in await asyncio.to_thread(subprocess.check_output, command, text=True)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
+async def test_each_example_runs(live, tmp_path, name):
+    arguments, printed = {
+        "latency_sweep.py": (["2"], r"((cda|fba|ama) +\d+ms: +-?[\d.]+ ± [\d.]+\n){9}"),
+        "round_trip.py": ([live.url, "alice-key"], r"fastest [\d.]+ ms, median [\d.]+ ms\n"),
+    }[name]
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    output = await asyncio.to_thread(subprocess.check_output, command, cwd=tmp_path, text=True)
+    assert re.fullmatch(printed, output)
+
+
+async def test_the_readme(up, tmp_path):
+    (tmp_path / "bot.py").write_text(blocks("README", "python")[0])
+    lines = "".join(blocks("README", "sh")).splitlines()
+    bot, compare = (
+        line.split("#")[0].split()[1:] for line in lines if line.startswith("tickyard ")
+    )
+    await up("--set", "value.every=100ms")
+    done = await asyncio.to_thread(running.tickyard, *bot, "--duration", "1s", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    done = running.tickyard(*compare, "--runs", 2, "--duration", "2s", cwd=tmp_path)
+    assert "bot profit" in done.stdout
 
 
 def test_the_simulation_example(tmp_path):

@@ -11,7 +11,7 @@ from tests.live import order, tickyard
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("protocol", "engine", "gateway", "feed", "clients", "lab", "tickyard")
-SAYS_HOW = "import engine.core.book as book; print(book.__file__)"
+SAYS_HOW = "import {} as module; print(module.__file__)"
 
 
 def run(*command, **options):
@@ -38,12 +38,20 @@ def test_the_version_says_which_core_runs():
 
 
 @pytest.mark.usefixtures("compiled")
-def test_an_edit_to_the_core_retires_its_binary(tmp_path):
+@pytest.mark.parametrize("edited", ["engine/core/cda.py", "feed/mirror.py", "protocol/events.py"])
+def test_an_edit_retires_the_binary_whichever_module_is_imported_first(tmp_path, edited):
+    def suffixes():
+        names = (
+            "engine.core.book protocol.links gateway.lanes feed.sip clients.driver lab.sim.books"
+        )
+        codes = map(SAYS_HOW.format, names.split())
+        return {run(sys.executable, "-c", code, cwd=tmp_path).stdout[-4:] for code in codes}
+
     copy_packages(tmp_path)
-    assert run(sys.executable, "-c", SAYS_HOW, cwd=tmp_path).stdout.strip().endswith(".so")
-    with (tmp_path / "engine/core/cda.py").open("a") as source:
+    assert suffixes() == {".so\n"}
+    with (tmp_path / edited).open("a") as source:
         source.write("# An edit.\n")
-    assert run(sys.executable, "-c", SAYS_HOW, cwd=tmp_path).stdout.strip().endswith("book.py")
+    assert suffixes() == {".py\n"}
 
 
 @pytest.mark.parametrize("name", ["engine.py", "feed.py"])
@@ -79,6 +87,8 @@ async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
     shutil.rmtree(source)
     command = python.with_name("tickyard")
     assert ("(compiled core)" in run(command, "--version").stdout) == (route == "wheel")
+    (page,) = (tmp_path / "venv").glob("lib/*/site-packages/feed/dashboard/vendor/uPlot.esm.js")
+    assert page.stat().st_size
     assert run(command, "init", cwd=tmp_path).returncode == 0
     scenario = tmp_path / "scenario.toml"
     scenario.write_text(scenario.read_text().replace('# api_key = "..."', 'api_key = "alice-key"'))

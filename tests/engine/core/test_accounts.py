@@ -99,3 +99,12 @@ def test_remembered_ids_are_bounded():
         account.use(str(number))
     assert account.has_used(str(REMEMBERED_IDS))
     assert not account.has_used(str(REMEMBERED_IDS - 1))
+
+
+def test_an_open_order_keeps_its_id_when_others_are_forgotten():
+    pit = Pit()
+    pit.buy("old", 1, 100, by="X")
+    account = pit.engine.context.accounts["X"]
+    for number in range(2 * REMEMBERED_IDS + 1):
+        account.use(str(number))
+    assert (account.has_used("old"), account.has_used("0")) == (True, False)

@@ -1,3 +1,5 @@
+import gc
+import sys
 from random import Random
 
 from engine.core.bare import BareBook
@@ -18,3 +20,15 @@ def test_the_benchmarked_book_trades_as_the_exchange_does():
     assert [(price, qty, {str(a), str(b)}) for price, qty, a, b in bare.trades] == [
         (price, qty, {buyer, seller}) for _, buyer, seller, qty, price in told
     ]
+
+
+def test_a_book_that_is_dropped_frees_its_orders():
+    """The garbage collector cannot see them, so only the book's own unlinking can."""
+    pit, name = Pit(), f"order {Random().random()}"
+    before = sys.getrefcount(name)
+    for id in ("first", name, "last"):
+        pit.place("buy", id, 1, 100, by="X")
+    assert sys.getrefcount(name) > before
+    del pit
+    gc.collect()
+    assert sys.getrefcount(name) == before

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from engine.replica import Replica
+from engine.store import shortcut
 from engine.store.connection import durability_warnings
 from engine.store.journal import Commit, Journal
 from engine.store.layout import Keys
@@ -33,6 +34,30 @@ async def test_a_repeated_commit_is_harmless(redis, tmp_path):
         1,
         2,
     ]
+
+
+async def test_commits_outlast_a_cut_connection_and_forgotten_scripts(redis, tmp_path):
+    journal = await opened(redis, tmp_path)
+    await journal.commit(batch(1))
+    await redis.script_flush()
+    await journal.commit(batch(2))
+    assert await redis.client_kill_filter(_type="normal", skipme=True)
+    await journal.commit(batch(3))
+    await journal.commit(batch(4))
+    assert [event.ts_us for event in (await opened(redis, tmp_path)).history] == [1, 2, 3, 4]
+
+
+async def test_a_commit_that_times_out_is_stored_once(redis, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(shortcut, "ANSWER_WITHIN_S", 0.05)
+    journal = await opened(redis, tmp_path)
+    await journal.commit(batch(1))
+    await redis.client_pause(20_000, all=False)
+    committing = asyncio.create_task(journal.commit(batch(2)))
+    await eventually(lambda: "no answer within" in caplog.text)
+    await redis.client_unpause()
+    await committing
+    await journal.commit(batch(3))
+    assert [event.ts_us for event in (await opened(redis, tmp_path)).history] == [1, 2, 3]
 
 
 async def test_a_deposed_engine_writes_nothing(redis, tmp_path):

@@ -1,3 +1,7 @@
+import pickle
+from copy import deepcopy
+
+import numpy as np
 import pytest
 
 from engine.invariants import violations
@@ -35,6 +39,17 @@ def test_each_link_takes_its_time():
         ("fill", 12_000, 9000, 1),
         ("trade", 16_000, [(100, 10)]),
     ]
+
+
+def test_a_bot_can_copy_and_pickle_its_book():
+    copies = []
+
+    class Keeper(Strategy):
+        def on_book(self, book):
+            copies.extend([deepcopy(book), pickle.loads(pickle.dumps(book))])
+
+    play(Seller, Keeper)
+    assert [book.asks(np.int64(1)) for book in copies] == [[], [], [(100, 10)], [(100, 10)]]
 
 
 def test_at_one_instant_the_auction_comes_first_and_each_deed_plays_out_before_the_next():

@@ -1,0 +1,14 @@
+from gateway.history import History
+from protocol.events import AllCancelled
+
+
+def test_it_gives_back_the_latest_across_batches_and_forgets_the_rest():
+    history, events = History(10), []
+    for size in (1, 4, 25, 3, 1, 1, 9, 2):
+        batch = [AllCancelled(0, "a", len(events) + n, "", 0) for n in range(size)]
+        history.add(batch)
+        events += batch
+        assert len(history) == min(10, len(events))
+        for count in range(len(history) + 1):
+            assert history.latest(count) == events[len(events) - count :]
+    assert len(history.latest(1_000)) == 11

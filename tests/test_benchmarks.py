@@ -1,0 +1,41 @@
+"""The benchmarks' own parts, at a size that takes no time. Nothing here is timed."""
+
+from benchmarks import core, flows, modes, sockets
+from benchmarks.book import run_book
+from benchmarks.load import offer
+from benchmarks.targets import Target
+from protocol.commands import Place
+from tickyard import PrivateExchange
+
+STEPS = flows.seeded(3_000)
+
+
+async def test_the_book_the_core_and_the_wire_make_the_same_trades():
+    expected = run_book(STEPS)[1]
+    assert len(expected) > 100
+    assert core.trades_of(STEPS) == expected
+    with PrivateExchange(sockets.SCENARIO) as exchange:
+        for per_frame in (1, 100):
+            async with sockets.trading(exchange) as socket:
+                _, heard = await sockets.flood(socket, sockets.requests(STEPS), per_frame, 512)
+            assert sockets.trades_in(heard) == expected
+        seen = await offer(exchange, STEPS, 20_000)
+    assert sockets.trades_in(seen.frames) == expected
+    assert all(a <= b <= c for a, b, c in zip(seen.due, seen.sent, seen.answered, strict=True))
+
+
+def test_the_seeded_flow_is_as_described():
+    steps = flows.seeded(100_000)
+    orders = sum(qty > 0 for *_, qty in steps)
+    assert 0.93 < (len(steps) - orders) / orders < 0.96
+    assert 0.06 < len({incoming for _, _, incoming, _ in run_book(steps)[1]}) / orders < 0.16
+
+
+def test_an_order_that_is_cancelled_at_once_becomes_an_ioc():
+    todo = modes.with_ioc([(0, True, 5, 1), (1, True, 5, 1), (1, False, 0, 0), (0, False, 0, 0)])
+    assert [each.tif if type(each) is Place else each.id for each in todo] == ["gtc", "ioc", "0"]
+
+
+def test_a_target_is_missed_on_the_wrong_side_of_its_bound():
+    verdicts = [Target("", 2, least=3), Target("", 2, most=1), Target("", 2, least=2)]
+    assert [str(each).split()[-1] for each in verdicts] == ["MISSED", "MISSED", "met"]
