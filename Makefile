@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The compat mode puts this folder on the path, so a stray folder named `feed` hides nothing.
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=compat --editable
-COMPILED_FROM := pyproject.toml setup.py $(wildcard $(addsuffix /*.py,engine/core protocol gateway feed clients lab/sim))
+LIST_COMPILED := import runpy; print(*runpy.run_path("protocol/binary.py")["sources"]())
+COMPILED_FROM := pyproject.toml setup.py $(wildcard protocol/*.py) \
+	$(shell $(PYTHON) -c '$(LIST_COMPILED)' 2>/dev/null)
 
 .PHONY: run test check bench install clean
 

@@ -31,7 +31,7 @@ async def _round(exchange: PrivateExchange, steps: list[Step], subscribers: int)
     process = sockets.process_of(exchange)
     async with AsyncExitStack() as stack:
         http = await stack.enter_async_context(httpx.AsyncClient(trust_env=False))
-        trader = await stack.enter_async_context(sockets.trading(exchange))
+        trader = await stack.enter_async_context(sockets.trading(exchange.url))
         feeds = []
         for _ in range(subscribers):
             feeds.append(

@@ -21,14 +21,13 @@ class Offered(NamedTuple):
     """Microseconds for each request, and the frames that came back."""
 
     due: list[int]
-    sent: list[int]
     answered: list[int]
     frames: list[bytes]
 
 
-async def offer(exchange: PrivateExchange, steps: list[Step], rate: int) -> Offered:
+async def offer(url: str, steps: list[Step], rate: int) -> Offered:
     """One request in a frame. Sending does not wait for answers."""
-    messages, seen = sockets.requests(steps), Offered([], [], [], [])
+    messages, seen = sockets.requests(steps), Offered([], [], [])
 
     async def listen() -> None:
         while len(seen.answered) < len(messages):
@@ -36,7 +35,7 @@ async def offer(exchange: PrivateExchange, steps: list[Step], rate: int) -> Offe
             seen.answered.extend([clock.now_us()] * sockets.answers(seen.frames[-1]))
 
     with closing(Clock()) as clock:
-        async with sockets.trading(exchange) as socket, asyncio.TaskGroup() as tasks:
+        async with sockets.trading(url) as socket, asyncio.TaskGroup() as tasks:
             tasks.create_task(listen())
             first_us = clock.now_us() + 10_000
             for index, message in enumerate(messages):
@@ -46,7 +45,6 @@ async def offer(exchange: PrivateExchange, steps: list[Step], rate: int) -> Offe
                     clock.call_at(due_us, partial(settle, waking, None))
                     await waking
                 seen.due.append(due_us)
-                seen.sent.append(clock.now_us())
                 await socket.send(message, text=True)
     return seen
 
@@ -57,7 +55,7 @@ def report(flows: Flows) -> list[Target]:
     )
     for rate in RATES:
         with PrivateExchange(sockets.SCENARIO) as exchange:
-            seen = uvloop.run(offer(exchange, flows["seeded"][: SECONDS * rate], rate))
+            seen = uvloop.run(offer(exchange.url, flows["seeded"][: SECONDS * rate], rate))
         waits = [(end - due) / 1000 for due, end in zip(seen.due, seen.answered, strict=True)]
         achieved = 1e6 * len(waits) / (seen.answered[-1] - seen.due[0])
         figures = (f"{percentile(waits, percent):8.1f}" for percent in (50, 99, 100))

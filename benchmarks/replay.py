@@ -5,7 +5,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from benchmarks.flows import Flows
 from benchmarks.records import write_lobster
@@ -17,12 +21,16 @@ DAY = 150_000  # Rows: about those of a liquid stock at five levels.
 def _replay(folder: Path, rows: int) -> tuple[float, float]:
     messages = write_lobster(folder, rows, depth=5)
     command = [sys.executable, "-m", "tickyard", "replay", str(messages), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        assert process.stdout is not None
+    with psutil.Popen(command, stdout=subprocess.PIPE) as process:
+        # The peak that the system reports for a child can be its parent's, so we look ourselves.
+        megabytes = 0.0
+        while process.status() != psutil.STATUS_ZOMBIE:
+            with suppress(psutil.ZombieProcess):
+                megabytes = max(megabytes, process.memory_info().rss / 1e6)
+            time.sleep(0.02)
         result = json.load(process.stdout)
         usage = os.wait4(process.pid, 0)[2]
     seconds = usage.ru_utime + usage.ru_stime
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     right = result["rows_matching"] / result["rows"]
     print(
         f"{rows:>10,} rows: {seconds:.1f} s, {megabytes:.0f} MB, {right:.2%} right, "

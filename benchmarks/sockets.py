@@ -15,6 +15,7 @@ from tickyard import PrivateExchange
 SCENARIO = """
 [[account]]
 name = "alice"
+api_key = "alice-key"
 cash = "1000000000"
 margin = "0.1"
 self_trade = "allow"
@@ -30,10 +31,10 @@ def open_socket(url: str) -> connect:
 
 
 @asynccontextmanager
-async def trading(exchange: PrivateExchange) -> AsyncIterator[ClientConnection]:
+async def trading(url: str) -> AsyncIterator[ClientConnection]:
     """A connection whose orders are gone when it ends, so the next finds an empty book."""
-    async with open_socket(f"{exchange.url}/v1/trade") as socket:
-        await socket.send(f'{{"type":"login","api_key":"{exchange.api_key()}"}}')
+    async with open_socket(f"{url}/v1/trade") as socket:
+        await socket.send('{"type":"login","api_key":"alice-key"}')
         await socket.recv()
         yield socket
         await socket.send(f'{{"type":"cancel_all","id":"end-{next(_runs)}"}}')

@@ -1,37 +1,55 @@
-"""How late injected delays and auction timers fire, in a running exchange under load."""
+"""How late injected delays and auction timers fire, by the exchange's own clock, under load.
 
-import msgspec
+The exchange runs in this process, where its links can be watched, and the load comes from another.
+"""
+
+import asyncio
+import tempfile
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
 import uvloop
 
 from benchmarks import sockets
 from benchmarks.flows import Flows, Step
 from benchmarks.load import offer
+from benchmarks.processes import fresh_process
 from benchmarks.targets import Target, percentile, require
 from engine.modes import new_engine
 from engine.store.connection import connected
-from engine.store.embedded import running_at
 from engine.store.layout import Keys, decode_steps
 from engine.store.reader import Reader
 from protocol.events import AuctionHeld
-from tickyard import PrivateExchange
+from tickyard._exchange import Exchange, run_exchange
+from tickyard._scenario import load_scenario
+from tickyard._web import Door
 
-RATES, SECONDS, DELAY_US = (500, 5_000), 8, 5_000
-
-
-async def _delays(exchange: PrivateExchange, steps: list[Step], rate: int) -> list[int]:
-    """From the client's send to the engine's stamp, less the delay. So the socket counts too."""
-    exchange.set_latency(order=f"{DELAY_US}us")
-    seen = await offer(exchange, steps, rate)
-    reports = [each for frame in seen.frames for each in msgspec.json.decode(frame)]
-    stamps = [each["ts_us"] for each in reports if each["type"] != "fill"]
-    return [stamp - sent - DELAY_US for sent, stamp in zip(seen.sent, stamps, strict=True)]
+RATES, SECONDS, DELAY_US = (500, 5_000), 10, 5_000
+CASES: dict[str, dict[str, object]] = {
+    "a delay of 5 ms": {"account.alice.latency.order": f"{DELAY_US}us"},
+    "fba every 10 ms": {"mode": "fba", "interval": "10ms"},
+    "the end of an ama call": {"mode": "ama"},
+}
 
 
-async def _auctions(exchange: PrivateExchange, steps: list[Step], rate: int) -> list[int]:
+def _send(url: str, steps: list[Step], rate: int) -> None:
+    uvloop.run(offer(url, steps, rate))
+
+
+@asynccontextmanager
+async def _running(folder: Path, settings: dict[str, object]) -> AsyncIterator[Exchange]:
+    (folder / "scenario.toml").write_text(sockets.SCENARIO)
+    scenario = load_scenario(folder / "scenario.toml", None, settings)
+    async with run_exchange(scenario, folder, Door("127.0.0.1", 0)) as exchange:
+        yield exchange
+
+
+async def _auctions(exchange: Exchange, folder: Path) -> list[int]:
     """An auction is stamped with when it was due, and the journal has when it was run."""
-    await offer(exchange, steps, rate)
-    engine, late, folder = new_engine(), [], exchange._folder
-    async with connected(await running_at(folder / "redis") or "") as redis:
+    engine, late = new_engine(), []
+    async with connected(exchange.redis_url) as redis:
         reader = Reader(redis, Keys())
         head = await reader.head()
         async for entry in reader.history(folder / "journal" / head.id, head.seq):
@@ -43,17 +61,23 @@ async def _auctions(exchange: PrivateExchange, steps: list[Step], rate: int) -> 
     return late
 
 
+async def _lateness(settings: dict[str, object], steps: list[Step], rate: int) -> list[int]:
+    with tempfile.TemporaryDirectory() as name, fresh_process() as process:
+        async with _running(Path(name), settings) as exchange:
+            gauge = exchange.gateway.network.gauges["alice", "order"]
+            gauge.taken_us = deque()
+            await asyncio.wrap_future(process.submit(_send, exchange.url, steps, rate))
+            if "mode" in settings:
+                return await _auctions(exchange, Path(name))
+            return [taken_us - DELAY_US for taken_us in gauge.taken_us]
+
+
 def report(flows: Flows) -> list[Target]:
-    print("\nLateness in ms, seeded: how many; least, median, p99")
+    print("\nLateness, seeded: how many; least, median and p99 in ms")
     targets = []
-    for name, rules, measure in (
-        ("a delay of 5 ms", "", _delays),
-        ("fba every 10 ms", 'mode = "fba"\ninterval = "10ms"', _auctions),
-        ("the end of an ama call", 'mode = "ama"', _auctions),
-    ):
+    for name, settings in CASES.items():
         for rate in RATES:
-            with PrivateExchange(sockets.SCENARIO + rules) as exchange:
-                late = uvloop.run(measure(exchange, flows["seeded"][: SECONDS * rate], rate))
+            late = uvloop.run(_lateness(settings, flows["seeded"][: SECONDS * rate], rate))
             require(min(late) >= 0, f"{name} came {-min(late)} us early")
             what = f"{name}, at {rate:,} orders a second"
             least, middle, high = (percentile(late, percent) / 1000 for percent in (0, 50, 99))

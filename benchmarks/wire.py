@@ -35,7 +35,7 @@ async def _throughput(
             rate, _ = await sockets.flood(socket, sockets.requests(steps), 1, IN_FLIGHT)
             rates["echo"].append(rate)
         for way, sizes in ways.items():
-            async with sockets.trading(exchange) as socket:
+            async with sockets.trading(exchange.url) as socket:
                 rate, heard = await sockets.flood(socket, sockets.requests(steps), *sizes)
             require(sockets.trades_in(heard) == expected, f"other trades over the wire, {name}")
             rates[way].append(rate)
@@ -74,7 +74,7 @@ async def _round_trip(
         async with sockets.open_socket(echo_url) as socket:
             seen["echo"].append(await _trips(socket, sockets.requests(steps), id))
             seen["echo and append"].append(await _trips(socket, sockets.requests(steps), append))
-        async with sockets.trading(exchange) as socket:
+        async with sockets.trading(exchange.url) as socket:
             seen["ours"].append(await _trips(socket, sockets.requests(steps), id))
     at = {(who, p): [percentile(each, p) for each in seen[who]] for who in seen for p in (50, 99)}
     print(f"\nRound trip with one in flight, {name}: median and p99")

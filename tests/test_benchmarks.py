@@ -16,12 +16,12 @@ async def test_the_book_the_core_and_the_wire_make_the_same_trades():
     assert core.trades_of(STEPS) == expected
     with PrivateExchange(sockets.SCENARIO) as exchange:
         for per_frame in (1, 100):
-            async with sockets.trading(exchange) as socket:
+            async with sockets.trading(exchange.url) as socket:
                 _, heard = await sockets.flood(socket, sockets.requests(STEPS), per_frame, 512)
             assert sockets.trades_in(heard) == expected
-        seen = await offer(exchange, STEPS, 20_000)
+        seen = await offer(exchange.url, STEPS, 20_000)
     assert sockets.trades_in(seen.frames) == expected
-    assert all(a <= b <= c for a, b, c in zip(seen.due, seen.sent, seen.answered, strict=True))
+    assert all(due < answered for due, answered in zip(seen.due, seen.answered, strict=True))
 
 
 def test_the_seeded_flow_is_as_described():
