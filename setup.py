@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from mypyc.build import mypycify
-from setuptools import setup
+from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
@@ -26,7 +26,7 @@ class BuildCore(build_ext):
         for folder in {source.parent for source in sources}:
             for old in (root / folder).glob(self.get_ext_filename("*")):
                 old.unlink()
-        self.force = True
+        self.force = self.parallel = True
         try:
             super().run()
         except (CCompilerError, ExecError, PlatformError, OSError) as error:
@@ -36,18 +36,18 @@ class BuildCore(build_ext):
             stamp.write_text(digest)
 
 
-setup(
-    ext_modules=mypycify(
-        # The build has none of our dependencies but msgspec, and needs no others' types.
-        [
-            "--config-file=",
-            "--ignore-missing-imports",
-            "--follow-imports=silent",
-            *map(str, sources),
-        ],
+def extensions() -> list[Extension]:
+    """Writing the C takes a while, and an installer runs this file twice more just for metadata."""
+    if {"egg_info", "dist_info"} & set(sys.argv):
+        return []
+    # The build has none of our dependencies but msgspec, and needs no others' types.
+    flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
+    return mypycify(
+        [*flags, *map(str, sources)],
         group_name="protocol.native",
         opt_level=os.environ.get("MYPYC_OPT_LEVEL", "3"),
         debug_level="0",
-    ),
-    cmdclass={"build_ext": BuildCore},
-)
+    )
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildCore})

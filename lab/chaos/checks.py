@@ -97,7 +97,11 @@ def _book(player: Player, engine: Engine) -> list[str]:
         if market.settings.symbol == player.symbol:
             grid = PriceGrid(market.settings.tick)
             sides = (market.book.bids, market.book.asks)
-            true = [[(grid.price(at.price), at.qty) for at in side.levels()] for side in sides]
+            # A market order, such as a closure that waits for an auction, is never shown.
+            true = [
+                [(grid.price(at.price), at.qty) for at in side.levels() if at.price]
+                for side in sides
+            ]
             if book.live and [book.bids(), book.asks()] == true:
                 return []
     return [f"{player.account}: its book of {player.symbol} differs from the engine's"]

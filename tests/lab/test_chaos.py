@@ -1,14 +1,20 @@
 import asyncio
 import json
 import sys
+from decimal import Decimal
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from clients.book import LocalBook
 from clients.runner import playing
+from lab.chaos import checks
 from lab.chaos.players import Player
 from lab.chaos.run import Chaos, run_chaos, settle
+from protocol.marketdata import Snapshot
 from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
+from tests.pit import Pit
 from tickyard import Operator, Strategy
 
 FORGETFUL = """
@@ -85,3 +91,15 @@ async def test_a_closure_that_finds_no_liquidity_does_not_keep_a_run_from_settli
         before = await eventually(lambda: len(player.reports))
         await asyncio.wait_for(settle(operator, [player], ["ACME"]), PATIENCE_S)
         assert (len(player.reports) > before, player.strategy.position) == (True, 10)
+
+
+@pytest.mark.parametrize("side", ["buy", "sell"])
+def test_a_waiting_market_order_is_not_missed_from_a_bots_book(side):
+    pit, book = Pit(mode="fba"), LocalBook("ACME", "main")
+    pit.place("buy", "limit", 5, 99, by="X")
+    pit.place(side, "market", 3, None, by="Y")
+    player = SimpleNamespace(book=book, symbol="ACME", account="X")
+    book.apply(Snapshot("ACME", "main", 0, 1, [(Decimal(99), 5)], [], 0), check=False)
+    assert checks._book(player, pit.engine) == []
+    book.apply(Snapshot("ACME", "main", 0, 1, [(Decimal(99), 4)], [], 0), check=False)
+    assert checks._book(player, pit.engine) == ["X: its book of ACME differs from the engine's"]
