@@ -1,5 +1,6 @@
 """A market's book on the client's side, checked against every update."""
 
+from copy import deepcopy
 from decimal import Decimal
 
 from protocol.depth import CHECKED_LEVELS, Ladder, checksum
@@ -20,6 +21,10 @@ class LocalBook:
 
     def __repr__(self) -> str:
         return f"<LocalBook {self.symbol} on {self.venue}: {self.bid} / {self.ask}>"
+
+    def __copy__(self) -> "LocalBook":
+        """A copy stands still. One that shared its levels would go on moving."""
+        return deepcopy(self)
 
     def bids(self, depth: int | None = None) -> list[Level]:
         """Pairs of price and quantity, the best first."""
@@ -50,7 +55,7 @@ class LocalBook:
             return False
         for ladder, levels in ((self._bids, message.bids), (self._asks, message.asks)):
             for price, qty in levels:
-                ladder.set(price, qty)
+                ladder.set(price, int(qty))  # A test may give numpy's, which compiled code refuses.
         self.seq, self.ts_us = message.seq, message.ts_us
         self.live = not check or message.checksum == checksum(
             self.bids(CHECKED_LEVELS), self.asks(CHECKED_LEVELS)

@@ -70,8 +70,7 @@ def choose_market(welcome: trading.Welcome, symbol: str | None, venue: str | Non
 
 
 def overrides(strategy: Strategy, callback: str) -> bool:
-    inherited = getattr(type(strategy), callback) is getattr(Strategy, callback)
-    return not inherited or callback in vars(strategy)
+    return getattr(type(strategy), callback) is not getattr(Strategy, callback)
 
 
 class Driver:
@@ -105,7 +104,7 @@ class Driver:
         kind: type = type(strategy)
         check_callbacks(kind)
         strategy._host = self
-        if strategy.wants_book:
+        if strategy.wants_book or overrides(strategy, "on_book"):
             self.book(self.market)
         else:
             scheduler.call_at(scheduler.now_us(), self._start)
@@ -143,7 +142,7 @@ class Driver:
         kind = type(message)
         callback = _CALLBACKS.get(kind)
         if callback is not None:
-            if callback == "on_rejected" and not self._overrides(callback):
+            if callback == "on_rejected" and not overrides(self._strategy, callback):
                 self._log_rejection(message)
             getattr(self._strategy, callback)(message)
         elif kind is md.Update or kind is md.Snapshot:
@@ -166,12 +165,9 @@ class Driver:
             return
         self._started = self._running = True
         for callback, channel in _CHANNELS.items():
-            if self._overrides(callback) and channel not in self._strategy._unasked:
+            if overrides(self._strategy, callback) and channel not in self._strategy._unasked:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
-
-    def _overrides(self, callback: str) -> bool:
-        return overrides(self._strategy, callback)
 
     def _log_rejection(self, report: trading.Rejected) -> None:
         # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.

@@ -11,8 +11,11 @@ Price: TypeAlias = Decimal | str | int | float
 def as_decimal(price: Price) -> Decimal:
     """A float is taken at 15 digits, so 0.1 + 0.2 is 0.3."""
     try:
-        return Decimal(f"{price:.15g}") if isinstance(price, float) else Decimal(price)
-    except (InvalidOperation, TypeError):
+        if isinstance(price, Decimal | str | int):
+            return Decimal(price)
+        # numpy's other numbers print as they were written, which a float32 would not at 15 digits.
+        return Decimal(f"{price:.15g}" if isinstance(price, float) else str(price))
+    except InvalidOperation:
         raise Refused("bad_price", f"{price!r} is no price") from None
 
 

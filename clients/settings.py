@@ -42,7 +42,9 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
     hints = get_type_hints(kind, include_extras=True) if settings else {}
     strategy = kind.__new__(kind)
     for name, value in settings.items():
-        if name not in known:
+        if name == "wants_book":
+            defaults[name] = kind.wants_book
+        elif name not in known:
             raise TickyardError(
                 f"{kind.__name__}: {unknown('setting', name, known, list_all=True)}"
             )

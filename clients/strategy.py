@@ -16,6 +16,8 @@ from protocol.directory import Directory
 from protocol.durations import duration_us
 from protocol.terms import Side
 
+_ROUNDING = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}
+
 
 class Host(Protocol):
     """What a driver gives the strategy that it runs."""
@@ -166,10 +168,10 @@ class Strategy:
 
     def after(self, delay: str | float, action: Callable[[], None]) -> None:
         """Calls `action` once, after a duration such as "5ms" or a number of seconds."""
-        self._host.after(_delay_us(delay), action)
+        self._host.after(_delay_us(delay, action), action)
 
     def every(self, period: str | float, action: Callable[[], None]) -> None:
-        period_us = _delay_us(period)
+        period_us = _delay_us(period, action)
         if not period_us:
             raise ValueError("a period must be longer than zero")
 
@@ -181,8 +183,9 @@ class Strategy:
 
     def to_tick(self, price: Price, side: Side | None = None) -> Decimal:
         """The nearest valid price. With a side, the nearest that is no worse for that side."""
-        rounding = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}[side]
-        ticks = (as_decimal(price) / self.market.tick).to_integral_value(rounding)
+        if side not in _ROUNDING:
+            raise ValueError(f"side must be 'buy', 'sell' or None, not {side!r}")
+        ticks = (as_decimal(price) / self.market.tick).to_integral_value(_ROUNDING[side])
         return max(1, int(ticks)) * self.market.tick
 
     def _place(
@@ -197,5 +200,13 @@ class Strategy:
         return order.id
 
 
-def _delay_us(delay: str | float) -> int:
-    return duration_us(delay) if isinstance(delay, str) else max(0, round(delay * 1e6))
+def _delay_us(delay: str | float, action: object) -> int:
+    """A mistake is told here, where the traceback still shows the bot's own line."""
+    if not callable(action):
+        raise TypeError(f"a timer takes a delay and then a function to call, not {action!r}")
+    if isinstance(delay, str):
+        return duration_us(delay)
+    try:
+        return max(0, round(delay * 1e6))
+    except TypeError:
+        raise TypeError(f"a delay is a duration such as '5ms', or seconds, not {delay!r}") from None

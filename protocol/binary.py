@@ -16,7 +16,7 @@ STAMP = _ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
 # The core, and what else runs for every order. None of it is async or defines a msgspec type.
 _COMPILED = {
     "engine/core": "*",
-    "protocol": "depth directory links listing money ranks scheduling",
+    "protocol": "depth links listing money ranks scheduling",
     "gateway": "lanes reports requests",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver",

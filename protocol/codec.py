@@ -14,10 +14,12 @@ from protocol.wire import MAX_BATCH
 T = TypeVar("T")
 
 
-def _plain(value: object) -> str | int:
+def _plain(value: object) -> object:
     if isinstance(value, Decimal):
         return str(value)
-    if isinstance(value, SupportsIndex):  # Such as a numpy integer.
+    if type(value).__module__ == "numpy" and getattr(value, "shape", None) == ():
+        return value.item()  # type: ignore[attr-defined]
+    if isinstance(value, SupportsIndex):
         return value.__index__()
     raise NotImplementedError(f"cannot encode {type(value).__name__}")
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from clients.strategy import Strategy
 from lab.replay.participant import CAVEAT
@@ -43,6 +43,8 @@ class Experiment:
         sweep: Mapping[str, Sequence[object]] | None = None,
     ) -> Results:
         """With a `sweep`, even an empty one, it is a comparison, and keeps no trades or quotes."""
+        self.settings, sweep = _plain(self.settings), _plain(sweep)
+        self.seed, self.runs = _plain(self.seed), _plain(self.runs)
         if any(count is not None and count < 1 for count in (self.runs, sweeper.workers)):
             raise TickyardError("runs and workers must be 1 or more")
         for name, values in {"modes": modes, **(sweep or {})}.items():
@@ -80,6 +82,15 @@ class Experiment:
         if not scenario.seats():
             raise TickyardError(f"{self.scenario} has no [[bot]], so nothing would happen in it")
         return scenario, Code.of(scenario, classes)
+
+
+def _plain(value: Any) -> Any:
+    """The same, with numpy's numbers and arrays as Python's."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _usual_runs(scenario: Scenario) -> int:

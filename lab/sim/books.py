@@ -16,6 +16,7 @@ from protocol import marketdata as md
 class SharedBook:
     def __init__(self, symbol: str, venue: str, delay_us: int, timeline: Timeline) -> None:
         self.book = LocalBook(symbol, venue)
+        self.listeners: list[Callable[[object], None]] = []
         self._delay_us = delay_us
         self._timeline = timeline
         self._apply: Callable[[Any], None] = self._take
@@ -31,6 +32,8 @@ class SharedBook:
 
     def _take(self, message: md.Snapshot | md.Update) -> None:
         self.book.apply(message, check=False)
+        for listener in self.listeners:
+            listener(message)
 
 
 class SharedBooks:
@@ -41,10 +44,10 @@ class SharedBooks:
         self._subscribe = subscribe
         self._books: dict[tuple[str, str, int], SharedBook] = {}
 
-    def book(self, symbol: str, venue: str, delay_us: int) -> LocalBook:
+    def find(self, symbol: str, venue: str, delay_us: int) -> SharedBook:
         """Only for a bot that is there from the start."""
         key = (symbol, venue, delay_us)
         if key not in self._books:
             self._books[key] = SharedBook(symbol, venue, delay_us, self._timeline)
             self._subscribe(self._books[key], md.Subscribe("book", symbol, venue))
-        return self._books[key].book
+        return self._books[key]

@@ -10,6 +10,7 @@ from clients.strategy import Strategy
 from feed.topics import Parcel
 from gateway.lanes import Lanes
 from gateway.requests import to_command
+from lab.sim.books import SharedBook
 from lab.sim.checks import as_received
 from lab.sim.failure import RunFailed, Stuck, describe
 from lab.sim.record import Note
@@ -42,6 +43,8 @@ class Terminal:
         self._match, self._take_report = venue.match, self._on_report
         self._books: dict[tuple[str, str], LocalBook] = {}
         self._shared: LocalBook | None = None
+        self._not_listening: SharedBook | None = None
+        self._attributes: dict[str, object] = {}  # The strategy's own.
         self._lanes = Lanes(venue.reporter.directory)
         self._orders, self._reports = self._line("order"), self._line("report")
         self._feed = self._line("feed")
@@ -57,6 +60,7 @@ class Terminal:
         try:
             strategy = make()
             if strategy.wants_book and not overrides(strategy, "on_book"):
+                self._attributes = vars(strategy)
                 self._share_book(market.symbol, market.venue)
             self._driver = Driver(strategy, self, self, welcome, *where, company, self._note)
         except Exception as error:
@@ -105,8 +109,14 @@ class Terminal:
     def _share_book(self, symbol: str, venue: str) -> None:
         delay_us = 0 if self._feed is None else self._feed.link.constant_us
         if delay_us is not None:
-            self._shared = self._venue.books.book(symbol, venue, delay_us)
-            self._books[symbol, venue] = self._shared
+            self._not_listening = self._venue.books.find(symbol, venue, delay_us)
+            self._shared = self._books[symbol, venue] = self._not_listening.book
+
+    def _listen_if_asked(self) -> None:
+        """A bot can give itself an `on_book` in any callback, and is called from then on."""
+        if self._not_listening is not None and "on_book" in self._attributes:
+            self._not_listening.listeners.append(self._tell)
+            self._not_listening = None
 
     def _line(self, name: LinkName) -> Line | None:
         """None for a link without settings, which delivers at once."""
@@ -152,12 +162,14 @@ class Terminal:
             self._driver.on_message(message)
         except (Exception, Stuck, SystemExit) as error:
             raise self._failed(error) from None
+        self._listen_if_asked()
 
     def guarded(self, action: Callable[[], None]) -> None:
         try:
             action()
         except (Exception, Stuck, SystemExit) as error:
             raise self._failed(error) from None
+        self._listen_if_asked()
 
     def _failed(self, error: BaseException) -> RunFailed:
         return describe(error, self._name, self._venue.record.seed, self._timeline.now)

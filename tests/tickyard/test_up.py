@@ -144,3 +144,13 @@ async def test_leveraged_bots_are_swept_out_over_the_wire(up, tmp_path):
     assert (done.returncode, "bid" in done.stdout) == (0, True)
     live.process.terminate()
     assert "forced" in await live.finish()
+
+
+@pytest.mark.parametrize("slip", ['self.book_of("NOPE")', "self.cash - 0.5"])
+async def test_a_bots_traceback_starts_at_its_own_line(live, tmp_path, slip):
+    source = f"import tickyard\nclass Bad(tickyard.Strategy):\n def on_start(self): {slip}\n"
+    (tmp_path / "bad.py").write_text(source)
+    words = ("bot", "bad.py", "--url", live.url, "--api-key", "alice-key")
+    done = await asyncio.to_thread(tickyard, *words, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[1].endswith('bad.py", line 3, in on_start')

@@ -1,6 +1,9 @@
 """`tickyard bot`"""
 
 import asyncio
+import sys
+import traceback
+from itertools import dropwhile
 from pathlib import Path
 from typing import Annotated
 
@@ -66,4 +69,18 @@ def bot(
             on_message=tell,
         )
 
-    run_until_signal(main)
+    try:
+        run_until_signal(main)
+    except Exception as error:
+        if not (frames := _from_the_bot_on(error, kind)):
+            raise
+        lines = [*traceback.format_list(frames), *traceback.format_exception_only(error)]
+        print("Traceback (most recent call last):\n", *lines, sep="", end="", file=sys.stderr)
+        raise typer.Exit(1) from None
+
+
+def _from_the_bot_on(error: Exception, kind: type) -> list[traceback.FrameSummary]:
+    """The frames before the bot's own are ours, and say nothing about its mistake."""
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    frames = traceback.extract_tb(error.__traceback__)
+    return list(dropwhile(lambda frame: frame.filename != file, frames))

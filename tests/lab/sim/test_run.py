@@ -1,5 +1,6 @@
 import pickle
-from copy import deepcopy
+from copy import copy
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from lab.sim.failure import RunFailed
 from lab.sim.run import run
 from protocol import events
 from tests.lab.sim.stage import built_in, links, play
-from tickyard import Strategy
+from tickyard import LocalBook, Snapshot, Strategy, compare
 
 
 class Seller(Strategy):
@@ -46,10 +47,23 @@ def test_a_bot_can_copy_and_pickle_its_book():
 
     class Keeper(Strategy):
         def on_book(self, book):
-            copies.extend([deepcopy(book), pickle.loads(pickle.dumps(book))])
+            copies.extend([copy(book), pickle.loads(pickle.dumps(book))])
 
     play(Seller, Keeper)
     assert [book.asks(np.int64(1)) for book in copies] == [[], [], [(100, 10)], [(100, 10)]]
+
+
+def test_compiled_code_takes_what_users_may_pass():
+    book = LocalBook("A", "main")
+    book.apply(Snapshot("A", "main", 0, 1, [(Decimal(1), np.int64(2))], [], 0), check=False)
+    assert book.bids() == [(1, 2)]
+
+    class Lost(Strategy):
+        def on_start(self):
+            self.book_of(venue=3)
+
+    with pytest.raises(RunFailed, match="unknown venue '3'; known: main"):
+        play(Lost)
 
 
 def test_at_one_instant_the_auction_comes_first_and_each_deed_plays_out_before_the_next():
@@ -121,16 +135,71 @@ def test_a_late_look_at_the_book_misses_nothing():
         wants_book = False
 
         def on_start(self):
-            self.after("0.5s", lambda: self.book)
-
-        def on_book(self, book):
-            seen.append(book.asks())
+            for when in ("0.5s", "0.6s"):
+                self.after(when, lambda: seen.append(self.book.asks()))
 
     class Quiet(Seller):
         wants_book = False
 
     play(Quiet, Late)
-    assert seen == [[(100, 10)]]
+    assert seen == [[], [(100, 10)]]
+
+
+def test_wants_book_is_a_setting_which_on_book_overrules():
+    started = {}
+
+    class Blind(Strategy):
+        def on_start(self):
+            started[type(self).__name__] = self.now_us
+
+    class Seeing(Blind):
+        def on_book(self, book):
+            pass
+
+    keys = {"settings": {"wants_book": "false"}, **links(feed="7ms")}
+    play((Blind, keys), (Seeing, keys))
+    assert started == {"Blind": 0, "Seeing": 7_000}
+
+
+def test_numpy_values_are_taken_as_pythons_are():
+    seen = []
+
+    class Numeric(Strategy):
+        def on_start(self):
+            self.buy(np.int64(1), np.int64(90), post_only=np.True_)
+            self.buy(1, np.float32(90.01))
+            self.buy(np.float64(1.5), 90)
+
+        def on_accepted(self, report):
+            seen.append(str(report.price))
+
+        def on_rejected(self, report):
+            seen.append(report.code)
+
+    play(Numeric)
+    assert seen == ["90.00", "90.01", "bad_qty"]
+    sweep = {"bot.sniper.edge": np.linspace(0.1, 0.2, 2), "bot.sniper.size": [np.int64(3)]}
+    results = compare(modes=["cda"], sweep=sweep, runs=np.int64(1), duration="1s", workers=1)
+    assert results.runs["bot.sniper.edge"] == ["0.1", "0.2"]
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda bot: bot.every("1ms", None), "then a function to call, not None"),
+        (lambda bot: bot.after(print, "5ms"), "then a function to call, not '5ms'"),
+        (lambda bot: bot.after(None, print), "a delay is a duration"),
+        (lambda bot: bot.to_tick(1, "BUY"), "side must be 'buy', 'sell' or None"),
+        (lambda bot: bot.buy(1, [90]), r"\[90\] is no price"),
+    ],
+)
+def test_a_slip_is_told_at_the_bots_own_line(slip, words):
+    class Slips(Strategy):
+        def on_start(self):
+            slip(self)
+
+    with pytest.raises(RunFailed, match=f"(?s)in on_start.*{words}"):
+        play(Slips)
 
 
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])

@@ -1,6 +1,7 @@
 """What the simulator does to save work must change nothing that a bot can see."""
 
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -47,6 +48,33 @@ def test_a_shared_book_is_what_each_bot_would_have_kept(mode, feed):
     first, *others = seen.values()
     assert first[-1][2] > 5
     assert others == [first] * 3
+
+
+@pytest.mark.parametrize("when", ["__init__", "on_start", "a timer"])
+def test_an_on_book_that_a_bot_gives_itself_is_called_as_a_method_would_be(when):
+    seen = {"Given": [], "Method": []}
+
+    class Method(Strategy):
+        def on_book(self, book):
+            if when != "a timer" or self.now_us >= 500_000:
+                seen[type(self).__name__].append((self.now_us, book.seq))
+
+    class Given(Strategy):
+        def __init__(self):
+            if when == "__init__":
+                self.listen()
+
+        def on_start(self):
+            self.after("0.5s", self.listen) if when == "a timer" else self.listen()
+
+        def listen(self):
+            self.on_book = partial(Method.on_book, self)
+
+    play(
+        *CROWD, (Given, links(feed="3ms")), (Method, links(feed="3ms")), value=[{"every": "100ms"}]
+    )
+    assert len(seen["Method"]) > 10
+    assert seen["Given"] == seen["Method"]
 
 
 def test_a_link_with_jitter_shares_no_book():
