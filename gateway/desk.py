@@ -13,7 +13,7 @@ from engine.port import AskAccount, EnginePort
 from gateway.history import History
 from gateway.lanes import Lanes
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import naming, only_commands, to_command
+from gateway.requests import in_runs, naming, to_command
 from protocol import trading
 from protocol.codec import JSON, Unreadable
 from protocol.commands import Command, SetDeadMan
@@ -66,8 +66,8 @@ class Desk:
         """Whether frames that arrive together fare the same as one frame would."""
         return self._orders.link.constant_us is not None
 
-    def commands(self, requests: list[Any]) -> list[Command] | None:
-        return only_commands(self.name, requests, self._reporter.directory)
+    def runs(self, requests: list[Any]) -> list[list[Command] | Error | trading.Ping]:
+        return in_runs(self.name, requests, self._reporter.directory)
 
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
         return to_command(self.name, request, self._reporter.directory)

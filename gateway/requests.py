@@ -16,19 +16,26 @@ _REMEMBERED_PRICES: Final = 20_000
 _NANOS: Final[dict[str, int]] = {}  # By a price's text, which is quicker to hash than a decimal.
 
 
-def only_commands(
+def in_runs(
     account: str, requests: list[Any], markets: Directory[Listing]
-) -> list[commands.Command] | None:
-    """None if any request is not an order, or is answered with a plain error."""
-    found: list[commands.Command] = []
+) -> list[list[commands.Command] | Error | trading.Ping]:
+    """Commands that follow each other, and between them whatever is answered apart."""
+    runs: list[list[commands.Command] | Error | trading.Ping] = []
+    run: list[commands.Command] = []
     for request in requests:
-        if type(request) is Login or type(request) is trading.Ping:
-            return None
-        command = to_command(account, request, markets)
-        if type(command) is Error:
-            return None
-        found.append(command)  # type: ignore[arg-type]
-    return found
+        outcome: Any = request
+        if type(request) is Login:
+            outcome = Error("logged_in", "this connection has logged in")
+        elif type(request) is not trading.Ping:
+            outcome = to_command(account, request, markets)
+        if type(outcome) is Error or type(outcome) is trading.Ping:
+            runs.append(outcome)
+            run = []
+        else:
+            if not run:
+                runs.append(run)
+            run.append(outcome)
+    return runs
 
 
 def to_command(

@@ -8,7 +8,7 @@ from fastapi import WebSocket
 from gateway.desk import Desk
 from gateway.service import Gateway
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
-from protocol.commands import Command, Tether
+from protocol.commands import Tether
 from protocol.durations import duration_us
 from protocol.errors import Refused
 from protocol.live.peer import Frames, Peer
@@ -54,7 +54,8 @@ class Session:
         """Frames that came together go on as one, unless the link could tell them apart."""
         read, at = self._reader.read, 0
         while at < len(frames) and not self._peer.closed:
-            requests, size = list(read(frames[at])), len(frames[at])
+            requests = list(read(frames[at]))
+            bytes_each = len(frames[at]) / max(1, len(requests))
             at += 1
             if self._desk is None:
                 requests = self._after_login(requests)
@@ -63,7 +64,7 @@ class Session:
                 while at < len(frames) and len(requests) < most:
                     requests += read(frames[at])
                     at += 1
-                self._pass_on(desk, desk.within_rate(requests), size)
+                self._pass_on(desk, desk.within_rate(requests), bytes_each)
                 await desk.wait_for_room()
 
     def _after_login(self, requests: Requests) -> Requests:
@@ -73,27 +74,12 @@ class Session:
                 return requests[count:]
         return []
 
-    def _pass_on(self, desk: Desk, requests: Requests, size: int) -> None:
-        if commands := desk.commands(requests):
-            desk.submit(commands, size)
-            return
-        # Whatever is no order is answered apart, but in its turn.
-        commands = []
-        for request in requests:
-            outcome: Command | Error | Ping
-            if isinstance(request, Login):
-                outcome = Error("logged_in", "this connection has logged in")
+    def _pass_on(self, desk: Desk, requests: Requests, bytes_each: float) -> None:
+        for run in desk.runs(requests):
+            if isinstance(run, list):
+                desk.submit(run, round(bytes_each * len(run)))
             else:
-                outcome = request if isinstance(request, Ping) else desk.command(request)
-            if isinstance(outcome, Error | Ping):
-                if commands:
-                    desk.submit(commands, size * len(commands) // len(requests))
-                    commands = []
-                self._answer(desk, outcome)
-            else:
-                commands.append(outcome)
-        if commands:
-            desk.submit(commands, size * len(commands) // len(requests))
+                self._answer(desk, run)
 
     def _answer(self, desk: Desk, outcome: Error | Ping) -> None:
         if isinstance(outcome, Error):

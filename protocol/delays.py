@@ -56,7 +56,7 @@ def _written(delay: str) -> Draw:
 
 
 def _uniform(low: int, high: int) -> Draw:
-    """It draws what `randint` would, in a third of the time."""
+    """It draws what `randint` would, without that function's layers of calls."""
     choices = high - low + 1
     bits = choices.bit_length()
 

@@ -1,7 +1,7 @@
 """Calls one script over a connection of its own.
 
-The client's pool, hooks and timers cost about as much as the append itself, and a commit is on the
-path of every order. Anything unusual falls back to the client, so a call must be safe to repeat.
+This spares a commit, which is on the path of every order, the client's pool, hooks and timers.
+Anything unusual falls back to the client, so a call must be safe to repeat.
 """
 
 import asyncio
