@@ -20,6 +20,7 @@ REMEMBERED_IDS: Final = 100_000
 class Instrument:
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
+        self.markets: list[int] = []  # The index of each of its venues.
         self.mark = 0  # The last trade on any venue.
         self.marked_by = -1  # The index of the market that made it.
 
@@ -57,15 +58,21 @@ class Position:
             self.selling_qty += qty
             self.selling_value += times(qty, order.held_nanos)
 
+    def closable(self, buy: bool) -> int:
+        """How much an order on this side can trade before it adds risk, if above zero."""
+        return -self.qty if buy else self.qty
+
+    def ordered_qty(self, buy: bool) -> int:
+        return self.buying_qty if buy else self.selling_qty
+
     def opening_qty(self, buy: bool, qty: int) -> int:
         """How much of a further order would add risk, once the open orders have closed theirs."""
-        closable = -self.qty - self.buying_qty if buy else self.qty - self.selling_qty
-        return max(0, qty - max(0, closable))
+        return max(0, qty - max(0, self.closable(buy) - self.ordered_qty(buy)))
 
-    def ordered_value(self) -> int:
-        """The value of the open orders, less the share of them that would only reduce."""
-        buying = _beyond(self.buying_value, self.buying_qty, -self.qty)
-        return buying + _beyond(self.selling_value, self.selling_qty, self.qty)
+    def opening_value(self, buy: bool) -> int:
+        """The value of one side's open orders, less the share of them that would only reduce."""
+        value = self.buying_value if buy else self.selling_value
+        return _beyond(value, self.ordered_qty(buy), self.closable(buy))
 
     def trade(self, qty: int, price: int) -> None:
         """`qty` is negative for a sale. Closing realises against the average price."""
@@ -173,7 +180,7 @@ class Account:
     def margin_reserved(self) -> int:
         value = 0
         for position in self.held:
-            value += position.ordered_value()
+            value += position.opening_value(True) + position.opening_value(False)
         return self.margin_on(value)
 
     def free(self) -> int:

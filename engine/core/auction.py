@@ -44,8 +44,7 @@ class AuctionMechanism(Mechanism):
             return
         if market.book.next_match(order) is None:
             return
-        position = market.position_of(order)
-        if position.selling_qty if order.buy else position.buying_qty:
+        if market.position_of(order).ordered_qty(not order.buy):
             for level in market.book.side(not order.buy).crossing(order.rank):
                 for resting in level.orders():
                     if market.prevent_self_trade(order, resting) and not order.left:

@@ -19,6 +19,7 @@ class Ledger:
         self.context = context
         self.index = rules.market
         self.instrument = context.instrument(rules.settings.symbol)
+        self.instrument.markets.append(self.index)
         self.tick_nanos = price_nanos(rules.settings.tick)
         self.book = Book()
         self.last_number = 0
@@ -86,6 +87,8 @@ class Ledger:
         if order.left and order.level is None:
             order.batch = self.batch
             self.book.side(order.buy).add(order)
+            if order.ahead is not None and order.ahead.place > order.place:
+                self._overtake_later(order)
             if order.tif != "gtc":
                 self.fleeting[order.number] = order
 
@@ -154,6 +157,17 @@ class Ledger:
             first.batch = self.batch
         self.shown_number = self.last_number
         self.shown_as.clear()
+
+    def _overtake_later(self, order: Order) -> None:
+        """The house may have quoted at this price while the order was still being matched."""
+        side, later = self.book.side(order.buy), []
+        ahead = order.ahead
+        while ahead is not None and ahead.place > order.place:
+            later.append(ahead)
+            ahead = ahead.ahead
+        for quote in reversed(later):
+            side.remove(quote)
+            side.add(quote)
 
     def _keep_shown(self, order: Order) -> None:
         # Without this, a restart between two clears would show what the sealed book has hidden.

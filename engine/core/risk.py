@@ -1,11 +1,15 @@
 """What an account may order: its limits, and its buying power."""
 
-from engine.core.accounts import Account
+from typing import TypeAlias
+
+from engine.core.accounts import Account, Position
 from engine.core.arithmetic import times
-from engine.core.book import Order
+from engine.core.book import Level, Order
 from engine.core.ledger import Ledger
 from protocol.errors import Refused
 from protocol.money import amount
+
+Lots: TypeAlias = list[tuple[int, int]]  # Each a price in nanos, and a quantity.
 
 
 def check_limits(market: Ledger, account: Account, order: Order) -> None:
@@ -41,13 +45,9 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
     if account.unlimited:
         return
     position = account.find(market.instrument)
-    opening = order.left if position is None else position.opening_qty(order.buy, order.left)
-    if opening:
-        value = _value(market, order)
-        needed = account.margin_on(
-            value if opening == order.left else times(value, opening) // order.left
-        )
+    if position is None or position.opening_qty(order.buy, order.left):
         free = account.free()
+        needed = _needed(account, position, order, _lots(market, position, order), free)
         if needed > free:
             message = f"not enough buying power: {amount(needed)} needed, {amount(free)} free"
             raise Refused("buying_power", message)
@@ -60,8 +60,10 @@ def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
     if account.unlimited or order.closure or (order.price and nanos <= order.held_nanos):
         return True
     position.hold(order, -order.left)
-    needed = account.margin_on(times(position.opening_qty(order.buy, qty), nanos))
-    affordable = not needed or needed <= account.free()
+    affordable = not position.opening_qty(order.buy, qty)
+    if not affordable:
+        free = account.free()
+        affordable = _needed(account, position, order, [(nanos, qty)], free) <= free
     position.hold(order, order.left)
     return affordable
 
@@ -73,26 +75,84 @@ def rehold(market: Ledger, order: Order, nanos: int) -> None:
     position.hold(order, order.left)
 
 
-def _value(market: Ledger, order: Order) -> int:
+def _lots(market: Ledger, position: Position | None, order: Order) -> Lots:
     """A limit buy is worth its limit. A sell can fetch more, and a market order has none."""
     limit = market.nanos(order.price)
     if order.buy and limit:
-        return times(limit, order.left)
+        return [(limit, order.left)]
     if market.call is not None:
         # Limits better than the indicative price are hidden too.
         shown = market.nanos(market.call.price) or market.instrument.mark
-        return times(max(limit, shown), order.left)
+        return [(max(limit, shown), order.left)]
     if market.sealed or market.transparency == "price":
         # A refusal names an amount, which must tell nothing about a hidden book.
-        return times(max(limit, market.instrument.mark), order.left)
+        return [(max(limit, market.instrument.mark), order.left)]
+    may_meet_own = position is not None and position.ordered_qty(not order.buy) > 0
     side = market.book.side(not order.buy)
-    left, ticks, depth = order.left, 0, 0
+    lots: Lots = []
+    left, depth, stopped = order.left, 0, False
     level = side.at(0)
-    while left and level is not None and level.rank + order.rank >= 0:
+    while left and not stopped and level is not None and level.rank + order.rank >= 0:
+        qty = min(left, level.qty)
+        if may_meet_own:
+            qty, stopped = _among_own(level, order, left)
         if level.price:
-            qty = min(left, level.qty)
-            ticks += qty * level.price
+            lots.append((market.nanos(level.price), qty))
             left -= qty
         depth += 1
         level = side.at(depth)
-    return market.nanos(ticks) + times(left, limit)
+    if limit and left:
+        lots.append((limit, left))
+    return lots
+
+
+def _among_own(level: Level, incoming: Order, wanted: int) -> tuple[int, bool]:
+    """What the self-trade rule lets an order take of a level, and whether it ends the order."""
+    taken, resting = 0, level.first
+    while resting is not None and taken < wanted:
+        if resting.account != incoming.account or incoming.self_trade == "allow":
+            taken += resting.left
+        elif incoming.self_trade != "cancel_resting":
+            return taken, True
+        resting = resting.behind
+    return min(taken, wanted), False
+
+
+def _needed(
+    account: Account, position: Position | None, order: Order, lots: Lots, free: int
+) -> int:
+    value = 0
+    for nanos, qty in lots:
+        value += times(nanos, qty)
+    if position is not None and position.closable(order.buy) > 0:
+        ordered = position.buying_value if order.buy else position.selling_value
+        # A reversal cannot need more than this sum, so an ample account is spared the search.
+        if value + ordered + abs(position.value()) > free:
+            return _needed_to_reverse(account, position, order, lots)
+    return account.margin_on(value)
+
+
+def _needed_to_reverse(account: Account, position: Position, order: Order, lots: Lots) -> int:
+    """For an order that, with the open ones on its side, would take a position through zero.
+
+    Any of them may be the one that fills last, so the dearest shares count as the new position.
+    The others close the old one, and a loss on them comes out of the same buying power.
+    """
+    venues = position.instrument.markets
+    lots = lots + [
+        (other.held_nanos, other.left)
+        for other in account.orders.values()
+        if other.buy == order.buy and other.market in venues and other.id != order.id
+    ]
+    closable, closing, opening = position.closable(order.buy), 0, 0
+    for nanos, qty in sorted(lots):
+        closed = min(qty, closable)
+        closable -= closed
+        closing += times(nanos, closed)
+        opening += times(nanos, qty - closed)
+    if not opening:
+        return 0
+    held = abs(position.value())
+    loss = closing - held if order.buy else held - closing
+    unreserved = opening - position.opening_value(order.buy)
+    return account.margin_on(unreserved) + max(0, loss - account.margin_on(held))
