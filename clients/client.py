@@ -221,7 +221,7 @@ class Client:
 
     def _deliver(self, message: Incoming) -> None:
         self._news.set()
-        if isinstance(message, md.FeedWelcome):
+        if isinstance(message, md.FeedWelcome | trading.Deposit):
             return
         if self._on_message is not None:
             self._on_message(message)

@@ -17,6 +17,7 @@ from protocol.errors import Refused
 from protocol.scheduling import Scheduler
 from protocol.wire import Error
 
+FAREWELL_US: Final = 1_000_000  # How long a stopped bot waits for its last orders' auction.
 _log = logging.getLogger("tickyard")
 _CHANNELS: dict[str, md.Channel] = {
     "on_quote": "quotes",

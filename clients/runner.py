@@ -10,13 +10,12 @@ from weakref import WeakValueDictionary
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
 from clients.company import Company
-from clients.driver import Driver, choose_market
+from clients.driver import FAREWELL_US, Driver, choose_market
 from clients.strategy import Strategy
 from protocol.errors import TickyardError
 from protocol.live.clock import Clock
 from protocol.marketdata import Subscribe
 
-_FAREWELL_S = 1.0
 _COMPANIES: WeakValueDictionary[str, Company] = WeakValueDictionary()  # By exchange.
 
 
@@ -132,5 +131,8 @@ async def run_strategy(
         except asyncio.CancelledError:
             driver.stop()
             with suppress(TimeoutError, TickyardError):
-                await asyncio.wait_for(client.drain(), _FAREWELL_S)
+                async with asyncio.timeout(FAREWELL_US / 1e6):
+                    await client.drain()
+                    held = client.holdings
+                    await client.until(lambda: all(o.tif == "gtc" for o in held.orders.values()))
             raise

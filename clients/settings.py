@@ -1,34 +1,32 @@
 """Checks a strategy's class, and makes an instance with its settings."""
 
-import logging
 from collections.abc import Mapping
-from difflib import get_close_matches
 from functools import lru_cache
-from inspect import iscoroutinefunction
 from typing import Any, get_type_hints
 
 import msgspec
 
 from clients.strategy import Strategy
+from protocol import plugins
 from protocol.errors import TickyardError, unknown
+from protocol.numerals import as_typed
 from protocol.validation import explain
-
-_log = logging.getLogger("tickyard")
 
 
 @lru_cache(maxsize=64)
 def check_callbacks(kind: type) -> None:
-    """Catches the callbacks that would otherwise silently never run."""
-    callbacks = [name for name in dir(Strategy) if name.startswith("on_")]
-    for name in dir(kind):
-        if name in callbacks and iscoroutinefunction(getattr(kind, name)):
-            raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
-        if (
-            name.startswith("on")
-            and name not in callbacks
-            and (near := get_close_matches(name, callbacks, 1, 0.85))
-        ):
-            _log.warning("%s.%s is no callback; did you mean %s?", kind.__name__, name, near[0])
+    plugins.check_callbacks(kind, Strategy)
+
+
+def as_given(kind: type[Strategy], texts: Mapping[str, object]) -> dict[str, object]:
+    """Settings from the command line. One with no type to go by is a number if it reads as one."""
+    hints = get_type_hints(kind) if texts else {}
+    return {
+        name: as_typed(text)
+        if isinstance(text, str) and name not in hints and getattr(kind, name, "") is None
+        else text
+        for name, text in texts.items()
+    }
 
 
 def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:

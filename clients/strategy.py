@@ -14,6 +14,7 @@ from protocol import marketdata as md
 from protocol import trading
 from protocol.directory import Directory
 from protocol.durations import duration_us
+from protocol.scheduling import next_beat
 from protocol.terms import Side
 
 _ROUNDING = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}
@@ -175,11 +176,17 @@ class Strategy:
         if not period_us:
             raise ValueError("a period must be longer than zero")
 
+        host = self._host
+        due_us = host.now_us() + period_us
+
         def repeat() -> None:
-            self._host.after(period_us, repeat)
+            nonlocal due_us
+            now_us = host.now_us()
+            due_us = next_beat(due_us, period_us, now_us)
+            host.after(max(0, due_us - now_us), repeat)
             action()
 
-        self._host.after(period_us, repeat)
+        host.after(period_us, repeat)
 
     def to_tick(self, price: Price, side: Side | None = None) -> Decimal:
         """The nearest valid price. With a side, the nearest that is no worse for that side."""

@@ -66,12 +66,10 @@ class TradeSession:
         if isinstance(message, Error):
             if message.code == "unauthorized" or self.welcome is None:
                 raise Refused(message.code, message.message)
-            if message.code == "rate_limited" and self._pings:
-                future = self._pings.popleft()[1]
-                if not future.done():
-                    future.set_exception(Refused(message.code, message.message))
         elif isinstance(message, trading.Pong):
             settle(self._pings.popleft()[1], message)
+        elif isinstance(message, trading.Deposit):
+            self.holdings.cash += message.amount
         elif isinstance(message, trading.Welcome):
             if self.welcome is None or message.reports_gone:
                 self.holdings.reset(message)
@@ -86,6 +84,7 @@ class TradeSession:
         welcomed = isinstance(message, trading.Welcome) or self._catching_up(message)
         if welcomed and self.welcome is not None and self.holdings.seq == self.welcome.seq:
             self.ready = True
+            self.holdings.cash = self.welcome.account.cash  # With any deposit that was missed.
             for encoded in (*self.pending.in_order(), *(ping for ping, _ in self._pings)):
                 self.connection.send(encoded)
         self._deliver(message)

@@ -1,5 +1,8 @@
 """Finds the mechanism that a market's `mode` names."""
 
+import logging
+from collections.abc import Callable
+from functools import cache
 from importlib.metadata import entry_points
 
 from engine.core.ama import AdaptiveMicro
@@ -8,12 +11,15 @@ from engine.core.book import Order
 from engine.core.cda import Continuous
 from engine.core.engine import Engine
 from engine.core.fba import FrequentBatch
+from engine.core.market import Market
 from engine.core.mechanism import Mechanism
+from engine.supervision import blame, load_mechanism
 from protocol.commands import SetMarket
 from protocol.errors import Refused, TickyardError, unknown
 from protocol.markets import MarketSettings
-from protocol.plugins import load_class
+from protocol.plugins import Stuck
 
+_log = logging.getLogger("tickyard")
 ENTRY_POINTS = "tickyard.mechanisms"
 BUILT_IN: dict[str, type[Mechanism]] = {
     "cda": Continuous,
@@ -26,11 +32,11 @@ def find_mechanism(mode: str) -> type[Mechanism]:
     if mode in BUILT_IN:
         return BUILT_IN[mode]
     if ":" in mode or mode.endswith(".py"):
-        return load_class(mode, Mechanism)
+        return load_mechanism(mode)
     installed = {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
     if mode not in installed:
         raise TickyardError(unknown("mode", mode, [*BUILT_IN, *installed]))
-    return load_class(installed[mode], Mechanism)
+    return load_mechanism(installed[mode])
 
 
 class _Missing(AuctionMechanism):
@@ -44,18 +50,33 @@ class _Missing(AuctionMechanism):
         self.run_auction()
 
 
-def _find_or_stand_in(mode: str) -> type[Mechanism]:
-    # A store must open even so, for the scenario that opens it may name another mode.
-    try:
-        return find_mechanism(mode)
-    except TickyardError:
-        return _Missing
+def _find_or_stand_in(mode: str) -> Callable[[Market], Mechanism]:
+    """A store must open even so, for the scenario that opens it may name another mode."""
+    kind: type[Mechanism] | None = None
+
+    def make(market: Market) -> Mechanism:
+        nonlocal kind
+        try:
+            kind = kind or find_mechanism(mode)
+            return kind(market)
+        except (Exception, Stuck, SystemExit) as error:
+            why = str(blame(error) or error).partition("\n")[0]
+            _log.warning("%s: its stored mode cannot run: %s", market.settings.symbol, why)
+            kind = _Missing
+            return kind(market)
+
+    return make
 
 
 def check_market(settings: MarketSettings) -> None:
     """Opens the market in an engine of its own, where bad rules do no harm."""
-    Engine(find_mechanism).apply(SetMarket(settings), 0)
+    try:
+        Engine(find_mechanism).apply(SetMarket(settings), 0)
+    except TickyardError:
+        raise  # This is how a mechanism refuses its settings.
+    except (Exception, Stuck, SystemExit) as error:
+        raise blame(error) or error from None
 
 
 def new_engine() -> Engine:
-    return Engine(_find_or_stand_in)
+    return Engine(cache(_find_or_stand_in))

@@ -27,6 +27,7 @@ class AskAccount(Struct, tag=True):
     """Answered with the account's statement and its open orders."""
 
     name: str
+    order_ids: list[str] | None = None  # Only these, since all of them can be slow to list.
 
 
 class AskAccounts(Struct, tag=True):

@@ -1,20 +1,26 @@
 """An engine that follows a store by applying its recorded events."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import msgspec
 
 from engine.core import recovery
 from engine.modes import new_engine
 from engine.store.layout import Entry, decode_events
-from engine.store.reader import Missing, Reader
-from protocol.errors import TickyardError
+from engine.store.reader import Head, Missing, Reader
+from protocol.errors import Damaged
 from protocol.events import Event
 from protocol.notices import Notice
 from protocol.state import State
+
+_UNREADABLE = (msgspec.DecodeError, LookupError, ValueError, TypeError, ArithmeticError)
 
 
 class Replica:
     def __init__(self, reader: Reader) -> None:
         self.engine = new_engine()
+        self.id = ""
         self.seq = 0
         self.since_snapshot = 0
         self.notices: list[Notice] = []
@@ -24,23 +30,23 @@ class Replica:
         """Loads the snapshot and what follows. All events still in Redis are put in `history`."""
         while True:
             head = await self._reader.head()
-            self.engine, self.seq, self.notices = new_engine(), head.snapshot_seq, head.notices
-            self.since_snapshot = 0
+            self.restore(head)
             try:
-                if head.snapshot_seq:
-                    recovery.restore(self.engine, msgspec.msgpack.decode(head.snapshot, type=State))
                 if history is not None:
                     history[:] = await self._earlier(head.snapshot_seq)
                 await self.catch_up(head.seq, history)
             except Missing as error:
                 if (await self._reader.head()).snapshot_seq == head.snapshot_seq:
-                    raise TickyardError(f"the store is damaged: {error}") from None
-            except msgspec.DecodeError as error:
-                raise TickyardError(
-                    f"the store is damaged, or from a newer Tickyard: {error}"
-                ) from None
+                    raise Damaged(f"the store is damaged: {error}") from None
             else:
                 return
+
+    def restore(self, head: Head) -> None:
+        self.engine, self.id, self.notices = new_engine(), head.id, head.notices
+        self.seq, self.since_snapshot = head.snapshot_seq, 0
+        if head.snapshot_seq:
+            with _reading("its snapshot"):
+                recovery.restore(self.engine, msgspec.msgpack.decode(head.snapshot, type=State))
 
     async def catch_up(self, last: int, history: list[Event] | None = None) -> None:
         async for entry in self._reader.entries(self.seq + 1, last):
@@ -53,8 +59,9 @@ class Replica:
     def apply(self, entry: Entry) -> list[Event]:
         if entry.seq != self.seq + 1:
             raise Missing(self.seq + 1)
-        events = decode_events(entry.events)
-        recovery.replay(self.engine, events)
+        with _reading(f"entry {entry.seq}"):
+            events = decode_events(entry.events)
+            recovery.replay(self.engine, events)
         self.seq += 1
         self.since_snapshot += len(events)
         return events
@@ -66,6 +73,16 @@ class Replica:
         async for entry in self._reader.entries(1, last):
             if entry.seq != reached + 1:
                 events.clear()
-            events += decode_events(entry.events)
+            with _reading(f"entry {entry.seq}"):
+                events += decode_events(entry.events)
             reached = entry.seq
         return events if reached == last else []
+
+
+@contextmanager
+def _reading(part: str) -> Iterator[None]:
+    try:
+        yield
+    except _UNREADABLE as error:
+        message = f"the store is damaged, or from a newer Tickyard: {part} gives {error!r}"
+        raise Damaged(message) from None

@@ -18,11 +18,12 @@ from engine.replica import Replica
 from engine.statements import answer, statement
 from engine.store.journal import Commit, Journal
 from engine.store.layout import Broadcast, Reply, Steps, Told
-from engine.whatif.fork import Copy
+from engine.supervision import blame
 from engine.whatif.questions import work_out
-from protocol.commands import Command, Tick
+from protocol.commands import Command, Retire, Tick
 from protocol.events import Event
 from protocol.live.clock import Clock
+from protocol.live.fork import in_a_copy
 from protocol.live.metrics import Metrics
 from protocol.notices import Notice
 from protocol.risk import Answer, Question
@@ -30,6 +31,7 @@ from protocol.scheduling import Alarm
 from protocol.state import State
 
 SNAPSHOT_EVERY = 50_000
+_TICK = Tick(catch_up=10)
 
 
 def _weight(state: State) -> int:
@@ -64,7 +66,7 @@ class Sequencer:
         """With `shared`, the journal also carries what listeners in other processes need."""
         self.engine = replica.engine
         self.listeners: list[Listener] = []
-        self.failure: Exception | None = None
+        self.failure: BaseException | None = None
         self._journal = journal
         self._clock = clock
         self._metrics = metrics
@@ -86,16 +88,21 @@ class Sequencer:
         engine, now_us = self.engine, self._clock.now_us()
         try:
             if engine.context.earliest_us <= now_us:
-                self._match([Tick()], now_us)
+                self._match([_TICK], now_us)
             events = self._match(commands, now_us) if commands else []
-        except Exception as error:
+        except BaseException as error:
             # The state may be half changed, so nothing more is stored or told.
-            self.failure = error
+            self.failure = blame(error) or error
         else:
             if done is not None:
                 self._in_turn(partial(done, events), strict=not commands)
             self._alarm.set(engine.next_timer_us())
         self._work.set()
+
+    def retire(self, markets: list[int]) -> None:
+        """Before the first command. No time passes, so no timer of theirs can fire first."""
+        if markets:
+            self._match([Retire(markets)], self.engine.context.now_us)
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         self.submit(())
@@ -120,11 +127,7 @@ class Sequencer:
     async def what_if(self, question: Question) -> Answer:
         async with self._copies:
             self.submit(())
-            copy = Copy(partial(work_out, self.engine, question))
-            try:
-                result = await asyncio.to_thread(copy.result)
-            finally:
-                copy.abandon()
+            result = await in_a_copy(partial(work_out, self.engine, question))
         # The copy knew of orders that may not have been stored yet.
         await submit(self, ())
         return result

@@ -11,7 +11,8 @@ from protocol.money import NANOS, PriceGrid, amount, plain
 def answer(engine: Engine, query: Query) -> object:
     accounts = engine.context.accounts
     if isinstance(query, AskAccount):
-        return statement(accounts[query.name]), open_orders(engine, accounts[query.name])
+        account = accounts[query.name]
+        return statement(account), open_orders(engine, account, query.order_ids)
     return [statement(account) for account in accounts.values()]
 
 
@@ -53,7 +54,11 @@ def _position(account: Account, position: Position) -> trading.Position:
     )
 
 
-def open_orders(engine: Engine, account: Account) -> list[trading.OpenOrder]:
+def open_orders(
+    engine: Engine, account: Account, ids: list[str] | None = None
+) -> list[trading.OpenOrder]:
+    own = account.orders
+    orders = own.values() if ids is None else [own[id] for id in ids if id in own]
     grids = [PriceGrid(market.settings.tick) for market in engine.markets]
     return [
         trading.OpenOrder(
@@ -67,5 +72,5 @@ def open_orders(engine: Engine, account: Account) -> list[trading.OpenOrder]:
             tif=order.tif,
             expires_us=order.expires_us or None,
         )
-        for order in sorted(account.orders.values(), key=lambda o: (o.market, o.number))
+        for order in sorted(orders, key=lambda o: (o.market, o.number))
     ]

@@ -20,6 +20,7 @@ class Display:
         self._mirror = mirror
         self._transparency = "orders"
         self._cap = 0
+        self._last_place = 0
 
     def orders(self) -> list[MirroredOrder]:
         """Those that are shown, bids and then asks, each in order of priority."""
@@ -29,7 +30,9 @@ class Display:
             shown, key=lambda o: (not o.buy, -rank_of(o.buy, o.shown_price), o.shown_place)
         )
 
-    def refresh(self, transparency: str, cap: int) -> tuple[Levels, Levels, list[MirroredOrder]]:
+    def refresh(
+        self, transparency: str, cap: int, sealed: bool
+    ) -> tuple[Levels, Levels, list[MirroredOrder]]:
         """Catches up with the mirror. Returns the bids, asks and orders that now look different."""
         mirror = self._mirror
         if cap != self._cap or transparency != self._transparency:
@@ -41,7 +44,7 @@ class Display:
                     mirror.touch(side, caps + side.better_than(min(caps)))
         self._transparency, self._cap = transparency, cap
         bids, asks = self._levels(mirror.bids, self.bids), self._levels(mirror.asks, self.asks)
-        return bids, asks, self._orders()
+        return bids, asks, self._orders(sealed)
 
     def _levels(self, side: MirroredSide, shown: Ladder[int]) -> Levels:
         changes: Levels = []
@@ -63,19 +66,29 @@ class Display:
                 changes.append((abs(rank), qty))
         return changes
 
-    def _orders(self) -> list[MirroredOrder]:
+    def _orders(self, sealed: bool) -> list[MirroredOrder]:
         changes, public = [], self._transparency == "orders"
+        if sealed:
+            self._mirror.changed.sort(key=lambda order: order.place)
         for order in self._mirror.changed:
             order.changed = False
             if public and order.left and (self._cap or order.rank != MARKET_RANK):
                 price = abs(min(order.rank, rank_of(order.buy, self._cap)))
-                same = price == order.shown_price and order.place == order.shown_place
-                if not same or order.left != order.shown_left:
+                moved = order.place != order.place_then
+                if moved:
+                    self._number(order, sealed)
+                if moved or price != order.shown_price or order.left != order.shown_left:
                     order.shown_price, order.shown_left = price, order.left
-                    order.shown_place = order.place
                     changes.append(order)
             elif order.shown_left:
                 order.shown_left = 0
                 changes.append(order)
         self._mirror.changed.clear()
         return changes
+
+    def _number(self, order: MirroredOrder, sealed: bool) -> None:
+        """Gaps in a sealed market's own numbers would count the orders that were never shown."""
+        order.place_then = order.place
+        order.shown_place = self._last_place + 1 if sealed else order.place
+        order.shown_number = order.shown_number or (order.shown_place if sealed else order.number)
+        self._last_place = max(self._last_place, order.shown_place)

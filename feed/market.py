@@ -40,14 +40,19 @@ class MarketFeed:
         self._checked_asks = CheckedSide(self._display.asks, self.listing.grid)
         self._call: events.CallChanged | None = None
         self._halt: events.HaltChanged | None = None
-        self._now_us = self._shown_us = rules.ts_us
+        # The latest event may be a hidden one, so each channel has the time of its own last change.
+        self._now_us = self._shown_us = self._status_us = self._auction_us = rules.ts_us
+        self._timer_us: int | None = None
+        self._rang_us = -1
+        self._withheld: md.Auction | None = None
         self._book_seq = self._orders_seq = 0
         self._top = (0, 0, 0, 0)
         self._quote = md.Quote(*self._about(rules.ts_us), None, 0, None, 0)
 
     def restore(self, state: MarketState, now_us: int) -> None:
         self.last_price, self.volume, self.trades = state.last_price, state.volume, state.trades
-        self._call, self._halt, self._now_us = state.call, state.halt, now_us
+        self._call, self._halt, self._timer_us = state.call, state.halt, state.timer_us
+        self._now_us = self._status_us = self._auction_us = now_us
         self.closure_volume = state.closure_volume
         shown = state.orders
         if state.rules.sealed:
@@ -73,23 +78,25 @@ class MarketFeed:
             self._mirror.amend(event.number, event.price, event.left, event.place)
         elif type(event) is events.BatchStarted and self.listing.sealed:
             self._show()
+        elif type(event) is events.TimerSet:
+            if self._timer_us is not None and self._timer_us <= event.ts_us:
+                self._rang_us = event.ts_us
+            self._timer_us = event.due_us
         elif type(event) is events.CallChanged:
             self.recent.call_changed(event)
             before, self._call = self._auction(), event if event.open else None
             # Where only the price is public, a repeat would betray a change in the volume.
             if self._auction() != before:
+                self._auction_us = event.ts_us
                 self.topics["auction"].publish(self._auction())
         elif type(event) is events.AuctionHeld:
-            self.recent.auction_held(event)
-            self._call, price = None, self.listing.grid.optional(event.price)
-            result = md.Auction(*self._about(event.ts_us), "cleared", price, event.volume)
-            self.topics["auction"].publish(result)
+            self._auction_held(event)
         elif type(event) is events.MarketSet:
-            self.listing = Listing(event)
+            self.listing, self._status_us = Listing(event), event.ts_us
             self.topics["status"].publish(self._status())
         elif type(event) is events.HaltChanged:
             self.recent.halt_changed(event)
-            self._halt = event if event.halted else None
+            self._halt, self._status_us = event if event.halted else None, event.ts_us
             self.topics["status"].publish(self._status())
 
     def settle(self) -> None:
@@ -111,6 +118,12 @@ class MarketFeed:
         if channel == "quotes":
             return [self._quote]
         return [self._auction()] if channel == "auction" and self._call is not None else []
+
+    def size(self, channel: str) -> int:
+        """About how many entries the channel's opening is made from."""
+        if channel == "book":
+            return len(self._display.bids.qty) + len(self._display.asks.qty)
+        return len(self._mirror.orders) if channel == "orders" else 0
 
     def snapshot(self, depth: int | None = None) -> md.Snapshot:
         bids, asks = self._display.bids.best(depth), self._display.asks.best(depth)
@@ -158,6 +171,20 @@ class MarketFeed:
         if self.topics["trades"].subscribers:
             self.topics["trades"].publish(self._public_trade(trade))
 
+    def _auction_held(self, held: events.AuctionHeld) -> None:
+        self.recent.auction_held(held)
+        self._call, price = None, self.listing.grid.optional(held.price)
+        result = md.Auction(*self._about(held.ts_us), "cleared", price, held.volume)
+        # Any order starts a sealed market's clock, so a clear is told only if it shows something.
+        if self.listing.sealed and not held.volume and held.ts_us == self._rang_us:
+            self._withheld = result
+        else:
+            self._tell_result(result)
+
+    def _tell_result(self, result: md.Auction) -> None:
+        self._auction_us = result.ts_us
+        self.topics["auction"].publish(result)
+
     def _public_trade(self, trade: events.Traded) -> md.Trade:
         about, price = self._about(trade.ts_us), self.listing.grid.price(trade.price)
         closure = trade.buy_closure or trade.sell_closure
@@ -165,15 +192,20 @@ class MarketFeed:
 
     def _show(self) -> None:
         cap = 0 if self._call is None else self._call.price
-        bids, asks, orders = self._display.refresh(self.listing.transparency, cap)
+        bids, asks, orders = self._display.refresh(
+            self.listing.transparency, cap, self.listing.sealed
+        )
+        withheld, self._withheld = self._withheld, None
         if not (bids or asks or orders):
             return
+        if withheld is not None:
+            self._tell_result(withheld)
         self._shown_us = self._now_us
         about = self._about(self._now_us)
         if orders:
             self._orders_seq += 1
             if self._orders.subscribers:
-                orders.sort(key=lambda order: order.number)
+                orders.sort(key=lambda order: order.shown_number)
                 update = md.OrdersUpdate(*about, self._orders_seq, self._public(orders))
                 self._orders.publish(update)
         if bids or asks:
@@ -199,12 +231,13 @@ class MarketFeed:
 
     def _status(self) -> md.Status:
         halt, mode = self._halt, self.listing.rules.settings.mode
+        about = self._about(self._status_us)
         if halt is None:
-            return md.Status(*self._about(self._now_us), mode, False, None, None)
-        return md.Status(*self._about(self._now_us), mode, True, halt.reason, halt.until_us or None)
+            return md.Status(*about, mode, False, None, None)
+        return md.Status(*about, mode, True, halt.reason, halt.until_us or None)
 
     def _auction(self) -> md.Auction:
-        call, about = self._call, self._about(self._now_us)
+        call, about = self._call, self._about(self._auction_us)
         if call is None:
             return md.Auction(*about, "idle")
         price = self.listing.grid.optional(call.price)
@@ -223,7 +256,7 @@ class MarketFeed:
     def _public(self, orders: list[MirroredOrder]) -> list[md.PublicOrder]:
         return [
             md.PublicOrder(
-                order.number,
+                order.shown_number,
                 "buy" if order.buy else "sell",
                 self.listing.grid.price(order.shown_price),
                 order.shown_left,

@@ -20,9 +20,11 @@ class MirroredOrder:
         self.place = 0
         self.changed = False
         # As the public last saw it. The display keeps these.
+        self.shown_number = 0
         self.shown_price = 0
         self.shown_left = 0
         self.shown_place = 0
+        self.place_then = 0
 
 
 @final

@@ -1,15 +1,19 @@
 """The market-data routes: the stream, and the state of the markets for those who poll."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import cache
 
-from fastapi import APIRouter, Response, WebSocket
+from fastapi import APIRouter, Request, Response, WebSocket
 
+from feed.relay import Relay
 from feed.service import Feed
 from feed.session import Session
+from feed.snapshots import LARGE, Snapshots
+from protocol.codec import JSON
 from protocol.errors import Refused
 from protocol.links import EVERY_VENUE, LinkName
+from protocol.live.callers import caller_of
 from protocol.live.futures import cross
 from protocol.live.http import (
     Key,
@@ -25,22 +29,24 @@ from protocol.tape import Tape
 
 
 def feed_routes(feed: Feed) -> APIRouter:
-    keys = feed.keys
+    keys, relay, snapshots = feed.keys, Relay(), Snapshots()
     router = APIRouter(prefix="/v1")
 
     @cache
     def line(name: LinkName, account: str) -> Line:
         return Line(feed.clock, feed.network.open(name, account))
 
-    async def over_links(key: str | None, venue: str, look: Callable[[], object]) -> Response:
+    async def over_links(
+        key: str | None, venue: str, look: Callable[[], Awaitable[object]]
+    ) -> Response:
         """The question travels as an order does, and the answer as the feed does."""
         if key is not None and keys.is_operator(key):
-            return answer(look())
+            return answer(await look())
         account = "" if key is None else keys.account(key)
         if account:
             await cross(line("order", account), 0, venue)
         try:
-            response = answer(look())
+            response = answer(await look())
         except Refused as refusal:
             response = answer_refusal(refusal)
         await cross(line("feed" if account else "public_feed", account), len(response.body), venue)
@@ -48,23 +54,35 @@ def feed_routes(feed: Feed) -> APIRouter:
 
     @router.websocket("/feed")
     async def stream(socket: WebSocket) -> None:
-        await Session(feed, socket).run()
+        await Session(feed, socket, relay, snapshots).run()
 
     @router.get("/markets", tags=["market data"], **described(list[MarketSummary]))
     async def markets(key: OptionalKey) -> Response:
         """Every market, with its rules, best prices and volume. No key is needed."""
-        return await over_links(key, EVERY_VENUE, feed.summaries)
+
+        async def look() -> list[MarketSummary]:
+            return feed.summaries()
+
+        return await over_links(key, EVERY_VENUE, look)
 
     @router.get("/book/{symbol}", tags=["market data"], **described(Snapshot))
     async def book(
-        key: OptionalKey, symbol: str, venue: str | None = None, depth: str | None = None
+        request: Request,
+        key: OptionalKey,
+        symbol: str,
+        venue: str | None = None,
+        depth: str | None = None,
     ) -> Response:
         """The book as the feed shows it, whole or to `depth` levels. No key is needed."""
 
-        def look() -> Snapshot:
+        async def look() -> Snapshot | bytes:
             if depth is not None and not (depth.isdecimal() and len(depth) < 10 and int(depth)):
                 raise Refused("bad_request", f"depth must be 1 or more, not {depth[:20]!r}")
-            return feed.directory.find(symbol, venue).snapshot(int(depth) if depth else None)
+            market, levels = feed.directory.find(symbol, venue), int(depth) if depth else None
+            if market.size("book") <= LARGE or (levels and 2 * levels <= LARGE):
+                return market.snapshot(levels)
+            caller = caller_of(request.scope)
+            return await snapshots.make(caller, lambda: JSON.encode(market.snapshot(levels)))
 
         lane = EVERY_VENUE
         with suppress(Refused):
@@ -75,7 +93,7 @@ def feed_routes(feed: Feed) -> APIRouter:
     async def tape(key: OptionalKey, since_us: str | None = None) -> Response:
         """Every market's latest trades, auctions and halts, and its prices in quarter seconds."""
 
-        def look() -> Tape:
+        async def look() -> Tape:
             if since_us is not None and not (since_us.isdecimal() and len(since_us) < 20):
                 raise Refused("bad_request", f"since_us must be a time, not {since_us[:20]!r}")
             return feed.tape(int(since_us or 0))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Final, get_args
 
 from engine.port import Batch
-from feed.market import MarketFeed
+from feed.market import CHANNELS, MarketFeed
 from feed.sip import Sip
 from feed.topics import Parcel, Subscriber, Topic
 from protocol import events
@@ -51,7 +51,7 @@ class Feed:
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for market in state.markets:
-            self._open(market.rules).restore(market, state.now_us)
+            self._open(market.rules).restore(market, self.clock.now_us())
         for account in state.accounts:
             admit(account.terms, self.keys, self.network)
 
@@ -88,22 +88,45 @@ class Feed:
 
     def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
         """Subscribing again is allowed, and brings a fresh snapshot."""
-        topic, opening = self._find(request)
+        topic = self.topic(request)
         topic.subscribers[subscriber] = None
-        if request.channel not in ("book", "orders"):
-            opening = [
-                md.Subscribed(request.channel, request.symbol, topic.venue or None),
-                *opening,
-            ]
-        for message in opening:
+        for message in self.opening(request):
             subscriber.send(Parcel(message), topic.venue)
         return topic
 
-    def unsubscribe(self, subscriber: Subscriber, request: md.Subscribe) -> None:
-        topic, _ = self._find(request)
-        topic.subscribers.pop(subscriber, None)
-        done = md.Unsubscribed(request.channel, request.symbol, topic.venue or None)
-        subscriber.send(Parcel(done), topic.venue)
+    def topic(self, request: md.Subscribe) -> Topic:
+        symbol, channel = request.symbol, request.channel
+        if channel in CHANNELS:
+            return self.directory.find(symbol, request.venue).topics[channel]
+        self.directory.venues(symbol)
+        if channel == "nbbo":
+            return self._sip.topics[symbol]
+        self._scenario.sharing_value(symbol)
+        return (self._value_topics if channel == "value" else self._headline_topics)[symbol]
+
+    def opening(self, request: md.Subscribe) -> list[md.FeedMessage]:
+        """What a new subscriber gets, from which the topic's messages follow without a gap."""
+        symbol, channel = request.symbol, request.channel
+        messages: list[md.FeedMessage] = []
+        if channel not in ("book", "orders"):
+            messages.append(md.Subscribed(channel, symbol, self.topic(request).venue or None))
+        if channel in CHANNELS:
+            messages.extend(self.directory.find(symbol, request.venue).opening(channel))
+        elif channel == "nbbo":
+            messages.extend(self._sip.opening(symbol))
+        elif channel == "value" and symbol in self._values:
+            messages.append(self._values[symbol])
+        elif channel == "headlines" and symbol in self._headlines:
+            messages.append(self._headlines[symbol])
+        return messages
+
+    def size(self, request: md.Subscribe) -> int:
+        if request.channel not in CHANNELS:
+            return 0
+        return self.directory.find(request.symbol, request.venue).size(request.channel)
+
+    def hides_orders(self) -> bool:
+        return any(market.listing.hidden for market in self._markets)
 
     def summaries(self) -> list[md.MarketSummary]:
         return [market.summary(self._values.get(market.listing.symbol)) for market in self._markets]
@@ -121,18 +144,3 @@ class Feed:
         self._markets.append(market)
         self.directory.add(rules.settings.symbol, rules.settings.venue, market)
         return market
-
-    def _find(self, request: md.Subscribe) -> tuple[Topic, list[md.FeedMessage]]:
-        symbol = request.symbol
-        if request.channel in NEWS_CHANNELS:
-            self.directory.venues(symbol)
-            self._scenario.sharing_value(symbol)
-            true = request.channel == "value"
-            latest = (self._values if true else self._headlines).get(symbol)
-            topic = (self._value_topics if true else self._headline_topics)[symbol]
-            return topic, [] if latest is None else [latest]
-        if request.channel == "nbbo":
-            self.directory.venues(symbol)
-            return self._sip.topics[symbol], [*self._sip.opening(symbol)]
-        market = self.directory.find(symbol, request.venue)
-        return market.topics[request.channel], market.opening(request.channel)

@@ -1,18 +1,19 @@
 """One connection to `/v1/feed`."""
 
-import asyncio
 from functools import partial
-from itertools import chain
 
 from fastapi import WebSocket
+from msgspec import Raw
 
+from feed.relay import MAX_WAITING, Relay
 from feed.service import Feed
+from feed.snapshots import LARGE, Snapshots
 from feed.topics import Parcel, Topic
 from protocol.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.errors import Refused
 from protocol.links import Link
 from protocol.live.peer import Frames, Peer
-from protocol.marketdata import FeedRequest, FeedWelcome, Unsubscribe
+from protocol.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubscribe, Unsubscribed
 from protocol.scheduling import Line
 from protocol.wire import Error, Login
 
@@ -21,9 +22,12 @@ _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, M
 
 
 class Session:
-    def __init__(self, feed: Feed, socket: WebSocket) -> None:
+    def __init__(self, feed: Feed, socket: WebSocket, relay: Relay, snapshots: Snapshots) -> None:
         self._feed = feed
+        self._relay = relay
+        self._snapshots = snapshots
         self._peer = Peer(socket, MAX_BACKLOG_BYTES)
+        self._caller = self._peer.caller
         self._line = self._line_over(feed.network.open("public_feed"))
         self._in_transit_bytes = 0
         self._topics: set[Topic] = set()
@@ -34,8 +38,12 @@ class Session:
             await self._peer.serve(self._on_frames)
         finally:
             self._line.close()
-            for topic in self._topics:
-                topic.subscribers.pop(self, None)
+            for topic in list(self._topics):
+                self._leave(topic)
+
+    def drop(self) -> None:
+        if not self._peer.closed:
+            self._peer.drop_as_slow()
 
     def send(self, parcel: Parcel, venue: str) -> None:
         if self._line.passes_at_once():
@@ -58,36 +66,99 @@ class Session:
         return Line(self._feed.clock, link, self._peer.cut)
 
     async def _on_frames(self, frames: Frames) -> None:
-        for request in chain.from_iterable(map(_READERS[self._peer.codec].read, frames)):
-            if self._peer.closed:
-                return
-            try:
-                self._handle(request)
-            except Refused as refusal:
-                error = Error(refusal.code, refusal.message)
-                if refusal.code == "unauthorized":
-                    self._peer.close(error)
-                else:
-                    self.send(Parcel(error), "")
-            # A frame full of requests for snapshots must not hold everyone else up.
-            await asyncio.sleep(0)
+        for frame in frames:
+            await self._peer.take_turn()
+            for number, request in enumerate(_READERS[self._peer.codec].read_lazily(frame)):
+                if number:
+                    await self._peer.take_turn()
+                if self._peer.closed:
+                    return
+                try:
+                    await self._handle(request)
+                except Refused as refusal:
+                    self._refuse(refusal)
 
-    def _handle(self, request: FeedRequest | Unreadable) -> None:
+    def _refuse(self, refusal: Refused) -> None:
+        error = Error(refusal.code, refusal.message)
+        if refusal.code == "unauthorized":
+            self._peer.close(error)
+        elif refusal.code in ("too_many_connections", "unavailable"):
+            self._peer.cut()  # A client asks again after a cut, but not after an error.
+        else:
+            self._tell(Parcel(error), "")
+
+    async def _handle(self, request: FeedRequest | Unreadable) -> None:
         if isinstance(request, Unreadable):
             raise Refused(request.code, request.message)
         if isinstance(request, Login):
             self._log_in(request)
-        elif isinstance(request, Unsubscribe):
-            self._feed.unsubscribe(self, request)
+            return
+        topic = self._feed.topic(request)
+        if isinstance(request, Unsubscribe):
+            self._leave(topic)
+            done = Unsubscribed(request.channel, request.symbol, topic.venue or None)
+            self._tell(Parcel(done), topic.venue)
+            return
+        self._may_log_in = False
+        is_large = self._feed.size(request) > LARGE
+        for parcel in await self._open_large(request, topic) if is_large else self._open(request):
+            self._tell(parcel, topic.venue)
+        self._topics.add(topic)
+        if self._caller.owner:
+            topic.subscribers[self] = None
         else:
-            self._topics.add(self._feed.subscribe(self, request))
-            self._may_log_in = False
+            self._relay.join(topic, self)
+
+    def _open(self, request: Subscribe) -> list[Parcel]:
+        return list(map(Parcel, self._feed.opening(request)))
+
+    async def _open_large(self, request: Subscribe, topic: Topic) -> list[Parcel]:
+        """The snapshot, and the messages that were published while it was being made."""
+        codec, meanwhile = self._peer.codec, _Held(self)
+
+        def hold() -> None:
+            self._leave(topic)
+            topic.subscribers[meanwhile] = None
+
+        try:
+            data = await self._snapshots.make(
+                self._caller, lambda: codec.encode(self._feed.opening(request)[0]), hold
+            )
+        finally:
+            topic.subscribers.pop(meanwhile, None)
+        return [Parcel(Raw(data)), *meanwhile.parcels]
+
+    def _tell(self, parcel: Parcel, venue: str) -> None:
+        """An answer keeps its place among the messages that are still in the relay."""
+        if self._caller.owner:
+            self.send(parcel, venue)
+        else:
+            self._relay.send((self,), parcel, venue)
+
+    def _leave(self, topic: Topic) -> None:
+        if topic in self._topics:
+            self._topics.remove(topic)
+            topic.subscribers.pop(self, None)
+            self._relay.leave(topic, self)
 
     def _log_in(self, login: Login) -> None:
         if not self._may_log_in:
             raise Refused("logged_in", "log in once, before the first subscribe")
         account = self._feed.keys.account(login.api_key)
+        self._caller.callers.log_in(self._caller, account)
         self._may_log_in = False
         self._line.close()
         self._line = self._line_over(self._feed.network.open("feed", account))
         self.send(Parcel(FeedWelcome(account, self._feed.clock.now_us())), "")
+
+
+class _Held:
+    def __init__(self, session: Session) -> None:
+        self.parcels: list[Parcel] = []
+        self._session = session
+
+    def send(self, parcel: Parcel, venue: str) -> None:
+        if len(self.parcels) < MAX_WAITING:
+            self.parcels.append(parcel)
+        else:
+            self._session.drop()

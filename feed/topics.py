@@ -1,6 +1,6 @@
 """Who listens to what."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from protocol.codec import Codec
 from protocol.marketdata import FeedMessage
@@ -9,7 +9,7 @@ from protocol.marketdata import FeedMessage
 class Parcel:
     """A message that is encoded once for each codec, however many receive it."""
 
-    def __init__(self, message: FeedMessage) -> None:
+    def __init__(self, message: Any) -> None:
         self.message = message
         self._encoded: dict[Codec, bytes] = {}
 

@@ -9,7 +9,7 @@ from protocol.durations import duration_us
 from protocol.events import Event
 from protocol.money import NANOS, amount, exact_nanos, price_nanos
 from protocol.notices import Notice, ValueSet
-from protocol.scheduling import Scheduler
+from protocol.scheduling import Scheduler, next_beat
 from protocol.state import State
 from protocol.values import Shock, ValueSettings
 
@@ -47,7 +47,7 @@ class PublicValue:
         self._set(state.marks_nanos.get(self._symbols[0]) or self._nanos)
         self._wait()
         for shock in self._settings.shocks:
-            self._plan(shock, shock.at)
+            self._plan(shock, self._scheduler.now_us() + duration_us(shock.at))
 
     def on_batch(self, batch: Batch) -> None:
         """Trades do not move it."""
@@ -85,11 +85,12 @@ class PublicValue:
         self._set(max(0, round(nanos / _GRAIN_NANOS)) * _GRAIN_NANOS)
         self._wait()
 
-    def _plan(self, shock: Shock, after: str) -> None:
-        due_us = self._scheduler.now_us() + duration_us(after)
-        self._scheduler.call_at(due_us, partial(self._strike, shock))
+    def _plan(self, shock: Shock, due_us: int) -> None:
+        self._scheduler.call_at(due_us, partial(self._strike, shock, due_us))
 
-    def _strike(self, shock: Shock) -> None:
+    def _strike(self, shock: Shock, due_us: int) -> None:
         self._set(max(0, self._nanos + exact_nanos(shock.size)), shock.fake)
         if shock.repeat is not None:
-            self._plan(shock, shock.repeat)
+            self._plan(
+                shock, next_beat(due_us, duration_us(shock.repeat), self._scheduler.now_us())
+            )

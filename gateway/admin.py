@@ -4,7 +4,7 @@ import secrets
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from engine.port import AskAccount, AskAccounts, ask
+from engine.port import AskAccount, AskAccounts
 from gateway.service import Gateway
 from protocol import commands, trading
 from protocol.accounts import AccountSettings
@@ -35,12 +35,12 @@ def admin_routes(gateway: Gateway) -> APIRouter:
 
     async def account_after(command: commands.Deposit | commands.Kill) -> Response:
         await gateway.operate(command)
-        return answer((await ask(gateway.port, AskAccount(command.account)))[0])
+        return answer((await gateway.ask(AskAccount(command.account, []), after_change=True))[0])
 
     @router.get("/accounts", **described(list[trading.Account]))
     async def accounts() -> Response:
         """Every account's cash, margin and positions."""
-        return answer(await ask(gateway.port, AskAccounts()))
+        return answer(await gateway.ask(AskAccounts()))
 
     @router.post("/accounts", **described(NewAccount, AccountSettings))
     async def add_account(request: Request) -> Response:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Response
 
-from engine.port import submit
 from gateway.admin import operator_router
 from gateway.service import Gateway
 from protocol.errors import Refused, unknown
@@ -29,9 +28,8 @@ def bot_routes(gateway: Gateway, find_strategy: Callable[[str], type]) -> APIRou
         chosen = [seat for seat in seats if name in (seat.account, seat.bot.kind)]
         if not chosen:
             raise Refused("unknown_account", unknown("bot", name, [s.bot.kind for s in seats]))
-        for seat in chosen:
-            gateway.port.broadcast(BotSet(gateway.clock.now_us(), seat.account, on))
-        await submit(gateway.port, ())
+        now_us = gateway.clock.now_us()
+        await gateway.announce(*(BotSet(now_us, seat.account, on) for seat in chosen))
         return answer(list(map(state, chosen)))
 
     @router.get("", **described(list[BotState]))

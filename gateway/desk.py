@@ -13,21 +13,22 @@ from engine.port import AskAccount, EnginePort
 from gateway.history import History
 from gateway.lanes import Lanes
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import in_runs, naming, to_command
+from gateway.requests import in_runs, to_command
 from protocol import trading
 from protocol.codec import JSON, Unreadable
 from protocol.commands import Command, SetDeadMan
 from protocol.errors import Refused
-from protocol.events import DeadManSet, Declined, Event
-from protocol.limits import Allowance, Limits
+from protocol.events import DeadManSet, Declined, Deposited, Event
+from protocol.limits import Limits
 from protocol.links import EVERY_VENUE, Network
 from protocol.live.futures import settle
 from protocol.live.peer import Peer
+from protocol.money import without_exponents
 from protocol.scheduling import Line, Scheduler
+from protocol.throttle import Throttle
 from protocol.wire import Error
 
 T = TypeVar("T")
-R = TypeVar("R")
 REMEMBERED_REPORTS = 20_000
 MAX_IN_FLIGHT = 20_000
 
@@ -53,7 +54,7 @@ class Desk:
         # Events become reports only when someone is there to read them.
         self._history = History(REMEMBERED_REPORTS)
         self.connections = 0
-        self._allowance = Allowance(limits.message_rate, clock.now_us())
+        self.throttle = Throttle(limits.message_rate, clock)
         self._in_flight = 0
         self._has_room = asyncio.Event()
 
@@ -72,15 +73,6 @@ class Desk:
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
         return to_command(self.name, request, self._reporter.directory)
 
-    def within_rate(self, requests: list[R]) -> list[R | Unreadable]:
-        """The requests, with those past the account's rate turned into refusals."""
-        granted = self._allowance.take(len(requests), self._clock.now_us())
-        kept: list[R | Unreadable] = [*requests[:granted]]
-        for request in requests[granted:]:
-            message = f"the limit is {self._allowance.per_second} messages a second"
-            kept.append(Unreadable("rate_limited", message, *naming(request)))
-        return kept
-
     def ping(self, peer: Peer, cancel_after_us: int | None) -> None:
         """The answer has crossed both links and the engine, behind all that was sent before."""
 
@@ -93,7 +85,7 @@ class Desk:
 
     async def wait_for_room(self) -> None:
         """Holds a fast sender back, as a full TCP window does."""
-        while self._in_flight >= MAX_IN_FLIGHT:
+        while self._in_flight + self.throttle.held >= MAX_IN_FLIGHT:
             self._has_room.clear()
             await self._has_room.wait()
 
@@ -120,7 +112,10 @@ class Desk:
         self._orders.send(ask, 0, EVERY_VENUE)
 
     def detach(self, peer: Peer) -> None:
+        """What the connection sent past its rate goes with it, as if it had never been read."""
         self._peers = [each for each in self._peers if each is not peer]
+        self.throttle.forget(peer)
+        self._has_room.set()
 
     def disconnect(self) -> None:
         for peer in self._peers:
@@ -130,6 +125,11 @@ class Desk:
         self._history.add(events)
         if self._peers:
             self._report(self._peers, self._reporter.reports(self.name, first_seq, events))
+
+    def tell_deposit(self, deposit: Deposited) -> None:
+        if self._peers:
+            message = trading.Deposit(deposit.ts_us, without_exponents(deposit.amount))
+            self._tell(self._peers, [message], EVERY_VENUE)
 
     async def request(self, command: Command, size: int) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
@@ -147,17 +147,24 @@ class Desk:
         self.submit([command], size, done)
         return _raising(await future)
 
-    async def look(self) -> tuple[trading.Account, list[trading.OpenOrder]]:
+    async def look(
+        self, order_ids: list[str] | None = None
+    ) -> tuple[trading.Account, list[trading.OpenOrder]]:
         future: asyncio.Future[Any] = asyncio.Future()
         done = partial(self._answer, future, venue=EVERY_VENUE)
-        self._orders.send(partial(self._port.ask, AskAccount(self.name), done), 0, EVERY_VENUE)
-        result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
+        ask = partial(self._port.ask, AskAccount(self.name, order_ids), done)
+        self.throttle.send(future, [ask], lambda _: self._orders.send(ask, 0, EVERY_VENUE))
+        try:
+            result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
+        except asyncio.CancelledError:
+            self.throttle.forget(future)
+            raise
         return result
 
     async def refuse(self, error: Error) -> Error:
-        """A REST call that could not be read still takes its round trip."""
+        """A REST call that is turned down here still crosses both links."""
         future: asyncio.Future[Error] = asyncio.Future()
-        self._send((), 0, "", lambda _: self._answer(future, error, ""))
+        self._orders.send(lambda: self._answer(future, error, ""))
         return await future
 
     def _send(

@@ -103,8 +103,8 @@ def _accepted(listing: Listing, order: events.Accepted) -> trading.Accepted:
         listing.grid.optional(order.price),
         order.qty,
         order.tif,
-        # In a sealed market the number would tell how many other orders have arrived.
-        None if listing.sealed else order.number,
+        # In a hidden market the number would tell how many other orders have arrived.
+        None if listing.hidden else order.number,
         order.expires_us or None,
         order.closure,
     )

@@ -62,12 +62,6 @@ def to_command(
     return commands.Reject(account, request.id, request.type, request.code, request.message)
 
 
-def naming(request: Any) -> tuple[str | None, str | None]:
-    """A request's type and ID, as far as it has them."""
-    kind = request.type if isinstance(request, Unreadable) else request.__struct_config__.tag
-    return kind, getattr(request, "id", None)
-
-
 def _nanos(price: Decimal) -> int:
     text = str(price)
     nanos = _NANOS.get(text)
@@ -88,6 +82,8 @@ def _place(account: str, new: trading.New) -> commands.Command:
         ttl_us = 0 if new.ttl is None else positive_us(new.ttl, "ttl")
         if ttl_us and new.expires_us:
             raise ValueError("give ttl or expires_us, not both")
+        if new.id == "." or new.id == "..":
+            raise ValueError("an id cannot be . or .., which no URL can carry")
     except ValueError as error:
         return commands.Reject(account, new.id, "new", code, str(error))
     return commands.Place(

@@ -57,7 +57,7 @@ def risk_routes(gateway: Gateway) -> APIRouter:
 
     async def threshold(market: int, buy: bool, price: str | None, percent: str | None) -> Response:
         target = _read(_Target, price=price, percent=percent).nanos()
-        return answer(await gateway.port.what_if(risk.AskThreshold(market, buy, *target)))
+        return answer(await gateway.what_if(risk.AskThreshold(market, buy, *target)))
 
     @router.get("/closure/{symbol}", **described(risk.Cascade))
     async def closure(
@@ -76,7 +76,7 @@ def risk_routes(gateway: Gateway) -> APIRouter:
         nanos = 0 if order.price is None else price_nanos(order.price)
         owner = "" if account is None else gateway.desk(account).name
         question = risk.AskCascade(market, order.side == "buy", order.qty, nanos, owner)
-        return answer(await gateway.port.what_if(question))
+        return answer(await gateway.what_if(question))
 
     @router.get("/min-drop/{symbol}", **described(risk.Threshold))
     async def min_drop(
@@ -95,6 +95,6 @@ def risk_routes(gateway: Gateway) -> APIRouter:
     @router.get("/curve/{symbol}", **described(risk.Curve))
     async def curve(symbol: str, venue: str | None = None) -> Response:
         """The marginal supply-demand curve of the true book."""
-        return answer(await gateway.port.what_if(risk.AskCurve(gateway.market(symbol, venue))))
+        return answer(await gateway.what_if(risk.AskCurve(gateway.market(symbol, venue))))
 
     return router

@@ -1,10 +1,12 @@
 """The gateway: hands each committed event to the desks of the accounts that it concerns."""
 
 from collections import Counter
+from typing import Any
 
-from engine.port import Batch, EnginePort, submit
+from engine.port import Batch, EnginePort, Query, ask, submit
 from gateway.closures import Closures
 from gateway.desk import Desk
+from gateway.outage import Outage
 from gateway.reports import Reporter, by_account
 from protocol.admission import admit
 from protocol.commands import Command
@@ -14,6 +16,7 @@ from protocol.events import (
     AccountSet,
     Cancelled,
     Declined,
+    Deposited,
     Event,
     MarginCalled,
     MarketSet,
@@ -26,6 +29,7 @@ from protocol.keyring import Keyring
 from protocol.links import Network
 from protocol.live.metrics import Metrics
 from protocol.notices import BotSet, Notice
+from protocol.risk import Answer, Question
 from protocol.scenario import Scenario
 from protocol.scheduling import Scheduler
 from protocol.state import State
@@ -53,6 +57,7 @@ class Gateway:
         self.clock = clock
         self.reporter = Reporter()
         self.closures = Closures()
+        self.outage = Outage(port, clock)
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
         self._desks: dict[str, Desk] = {}
 
@@ -74,16 +79,30 @@ class Gateway:
         return self.reporter.directory.find(symbol, venue).rules.market
 
     async def operate(self, command: Command) -> list[Event]:
-        events = await submit(self.port, [command])
+        async with self.outage.guard():
+            events = await submit(self.port, [command])
         for event in events:
             if isinstance(event, Declined):
                 raise Refused(event.code, event.message)
         return events
 
-    async def announce(self, notice: Notice) -> None:
-        """Returns once this gateway, at least, has heard it."""
-        self.port.broadcast(notice)
-        await submit(self.port, ())
+    async def announce(self, *notices: Notice) -> None:
+        """Returns once this gateway, at least, has heard them."""
+        async with self.outage.guard():
+            for notice in notices:
+                self.port.broadcast(notice)
+            await submit(self.port, ())
+
+    async def ask(self, query: Query, after_change: bool = False) -> Any:
+        async with self.outage.guard(changes=after_change):
+            return await ask(self.port, query)
+
+    async def what_if(self, question: Question) -> Answer:
+        async with self.outage.guard(changes=False):
+            return await self.port.what_if(question)
+
+    def hides_orders(self) -> bool:
+        return any(listing.hidden for listing in self.reporter.directory.matching("", ""))
 
     def start(self, state: State, history: list[Event]) -> None:
         for market in state.markets:
@@ -102,6 +121,8 @@ class Gateway:
             elif type(event) is TetherSet and event.given_up and event.gateway == self.name:
                 # We were only stalled. Its clients log in again, and so are watched again.
                 self.desk(event.account).disconnect()
+            elif type(event) is Deposited and event.account in self._desks:
+                self._desks[event.account].tell_deposit(event)
             elif type(event) is Traded:
                 trades += 1
             elif type(event) is MarginCalled or type(event) is PositionClosed:

@@ -1,6 +1,8 @@
 """One connection to `/v1/trade`."""
 
 import asyncio
+from collections.abc import Iterable
+from functools import partial
 from typing import TypeAlias
 
 from fastapi import WebSocket
@@ -52,29 +54,43 @@ class Session:
 
     async def _on_frames(self, frames: Frames) -> None:
         """Frames that came together go on as one, unless the link could tell them apart."""
-        read, at = self._reader.read, 0
+        read, at = self._reader.read_lazily, 0
         while at < len(frames) and not self._peer.closed:
-            requests = list(read(frames[at]))
-            bytes_each = len(frames[at]) / max(1, len(requests))
-            at += 1
+            frame, at = frames[at], at + 1
             if self._desk is None:
-                requests = self._after_login(requests)
+                await self._peer.take_turn()
+            requests = read(frame)
+            if not isinstance(requests, list):
+                requests = await self._in_turns(requests)
+            bytes_each = len(frame) / max(1, len(requests))
+            if self._desk is None:
+                requests = await self._after_login(requests)
             if (desk := self._desk) is not None:
                 most = _GATHERED if desk.steady else 0
                 while at < len(frames) and len(requests) < most:
-                    requests += read(frames[at])
+                    if not isinstance(more := read(frames[at]), list):
+                        break
+                    requests += more
                     at += 1
-                self._pass_on(desk, desk.within_rate(requests), bytes_each)
+                desk.throttle.send(self._peer, requests, partial(self._pass_on, desk, bytes_each))
                 await desk.wait_for_room()
 
-    def _after_login(self, requests: Requests) -> Requests:
+    async def _in_turns(self, slow: Iterable[TradeRequest | Unreadable]) -> Requests:
+        requests: Requests = []
+        for request in slow:
+            requests.append(request)
+            await self._peer.take_turn()
+        return requests
+
+    async def _after_login(self, requests: Requests) -> Requests:
         for count, request in enumerate(requests, 1):
             self._before_login(request)
             if self._desk is not None:
                 return requests[count:]
+            await self._peer.take_turn()
         return []
 
-    def _pass_on(self, desk: Desk, requests: Requests, bytes_each: float) -> None:
+    def _pass_on(self, desk: Desk, bytes_each: float, requests: Requests) -> None:
         for run in desk.runs(requests):
             if isinstance(run, list):
                 desk.submit(run, round(bytes_each * len(run)))
@@ -105,10 +121,15 @@ class Session:
                 if desk.connections >= most or desk.congested:
                     message = f"the limit is {most} connections and logins under way for an account"
                     raise Refused("too_many_connections", message)
+                self._peer.caller.callers.log_in(self._peer.caller, desk.name)
             except Refused as refusal:
                 self._peer.close(Error(refusal.code, refusal.message))
             else:
-                self._desk, self._cancel_on_disconnect = desk, request.cancel_on_disconnect
+                self._desk = desk
                 desk.connections += 1
-                self._tether(desk, True)
-                desk.attach(self._peer, request.since)
+                desk.throttle.send(self._peer, [request], lambda _: self._attach(desk, request))
+
+    def _attach(self, desk: Desk, login: Login) -> None:
+        self._cancel_on_disconnect = login.cancel_on_disconnect
+        self._tether(desk, True)
+        desk.attach(self._peer, login.since)

@@ -1,7 +1,6 @@
-"""Checks a store against itself: its commands, its events, its snapshot and its account hashes."""
+"""Checks a store against its data folder, and its commands, events, snapshot and hashes."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import msgspec
 
@@ -11,9 +10,12 @@ from engine.invariants import violations
 from engine.modes import new_engine
 from engine.statements import statement
 from engine.store.layout import account_fields, decode_events, decode_steps
-from engine.store.reader import Head, Reader
+from engine.store.reader import Head
+from engine.store.watermark import Watermark
+from engine.supervision import MechanismFailed, blaming
 from gateway.reports import addressed
-from protocol.errors import TickyardError
+from protocol.commands import Command
+from protocol.errors import Damaged, TickyardError
 from protocol.events import Event
 from protocol.state import State
 
@@ -28,14 +30,21 @@ class Audit(msgspec.Struct):
     events: int = 0
     accounts: int = 0
     findings: list[str] = []
+    losses: list[str] = []  # Those that a repair has accepted.
 
 
 async def audit(
-    reader: Reader, archive: Path, witness: Callable[[list[Event]], None] = lambda _: None
+    watermark: Watermark, witness: Callable[[list[Event]], None] = lambda _: None
 ) -> tuple[Audit, Engine]:
     """Also returns the engine that the events lead to. `witness` sees each entry's events."""
-    head, result = await reader.head(with_accounts=True), Audit()
-    if not head.seq:
+    reader, archive, result = watermark.reader, watermark.folder, Audit()
+    try:
+        await watermark.check()
+    except Damaged as error:
+        result.findings.append(f"{error}; see `tickyard repair`")
+    head = await reader.head(with_accounts=True)
+    result.losses = head.losses
+    if not head.seq and not result.findings:
         raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
     replayed = new_engine()
     rerun: Engine | None = new_engine()
@@ -46,16 +55,11 @@ async def audit(
             result.entries += 1
             result.commands += sum(len(commands) for _, commands in steps)
             result.events += len(events)
-            if rerun is not None:
-                for now_us, commands in steps:
-                    for command in commands:
-                        rerun.apply(command, now_us)
-                if rerun.take_events() != events:
-                    result.findings.append(
-                        f"entry {entry.seq}: its commands give other events than those recorded, "
-                        "so later ones were not run again"
-                    )
-                    rerun = None
+            if rerun is not None and (difference := _run_again(rerun, steps, events)):
+                result.findings.append(
+                    f"entry {entry.seq}: {difference}, so later ones were not run again"
+                )
+                rerun = None
             for account, seq, _ in addressed(events):
                 if seq != seqs.get(account, 0) + 1:
                     result.findings.append(
@@ -75,6 +79,21 @@ async def audit(
     result.accounts = len(replayed.context.accounts)
     del result.findings[_MOST_FINDINGS:]
     return result, replayed
+
+
+def _run_again(
+    engine: Engine, steps: list[tuple[int, list[Command]]], events: list[Event]
+) -> str | None:
+    try:
+        with blaming():
+            for now_us, commands in steps:
+                for command in commands:
+                    engine.apply(command, now_us)
+    except MechanismFailed as failure:
+        return str(failure).partition("\n")[0]
+    if engine.take_events() != events:
+        return "its commands give other events than those recorded"
+    return None
 
 
 def _is_snapshot_of(head: Head, engine: Engine) -> bool:

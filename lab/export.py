@@ -5,15 +5,13 @@ from contextlib import ExitStack, closing
 from decimal import Decimal
 from pathlib import Path
 
-from engine.core import recovery
 from engine.core.engine import Engine
-from engine.modes import new_engine
+from engine.replica import Replica
 from engine.statements import statement
-from engine.store.layout import decode_events
-from engine.store.reader import Reader
+from engine.store.watermark import Watermark
 from lab.tables import Row, open_table
 from protocol import events
-from protocol.errors import TickyardError
+from protocol.errors import Damaged, TickyardError
 from protocol.listing import Listing
 
 _MARKET: dict[str, type] = {"ts_us": int, "symbol": str, "venue": str}
@@ -29,9 +27,11 @@ COLUMNS: dict[str, dict[str, type]] = {
 }
 
 
-async def export(reader: Reader, archive: Path, out: Path, kind: str) -> dict[Path, int]:
+async def export(watermark: Watermark, out: Path, kind: str) -> dict[Path, int]:
     """Streams the whole history. Returns each file with its number of rows."""
-    head, engine = await reader.head(), new_engine()
+    reader = watermark.reader
+    await watermark.check()
+    head, replica = await reader.head(), Replica(reader)
     if not head.seq:
         raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
     listings: dict[int, Listing] = {}
@@ -40,9 +40,11 @@ async def export(reader: Reader, archive: Path, out: Path, kind: str) -> dict[Pa
             name: stack.enter_context(closing(open_table(out / f"{name}.{kind}", columns)))
             for name, columns in COLUMNS.items()
         }
-        async for entry in reader.history(archive / head.id, head.seq):
-            happened = decode_events(entry.events)
-            recovery.replay(engine, happened)
+        async for entry in reader.history(watermark.folder / head.id, head.seq):
+            try:
+                happened = replica.apply(entry)
+            except Damaged as error:
+                raise TickyardError(f"{error}. The tables end before it") from None
             for event in happened:
                 if isinstance(event, events.MarketSet):
                     listings[event.market] = Listing(event)
@@ -50,7 +52,7 @@ async def export(reader: Reader, archive: Path, out: Path, kind: str) -> dict[Pa
                     tables["trades"].add(_trade(event, listings[event.market]))
                 elif row := _order(event, listings):
                     tables["orders"].add(row)
-        for row in _positions(engine):
+        for row in _positions(replica.engine):
             tables["positions"].add(row)
     return {table.path: table.rows for table in tables.values()}
 

@@ -8,10 +8,12 @@ from msgspec import Struct
 from engine.modes import new_engine
 from lab.files.orders import OrderRow
 from protocol import commands, events
+from protocol.errors import TickyardError
 from protocol.markets import MarketSettings
 from protocol.money import MAX_QTY, PriceGrid, plain, price_nanos
 
 _NOBODY = ""
+_MOST_IDLE_TIMERS = 100_000
 
 
 class Match(Struct):
@@ -62,9 +64,13 @@ def match_orders(
         engine.apply(command, row.time_us)
         yield from outcomes(row.line)
     # A mechanism whose timer never stops has finished when nothing is left that could trade.
+    idle = 0
     while (due_us := engine.next_timer_us()) is not None and engine.markets[0].book.crossed():
         engine.apply(commands.Tick(), due_us)
-        yield from outcomes(0)
+        last = list(outcomes(0))
+        yield from last
+        if (idle := 0 if last else idle + 1) > _MOST_IDLE_TIMERS:
+            raise TickyardError(f"{market.mode} keeps setting timers, and leaves the book crossed")
 
 
 def _command(row: OrderRow, account: str, symbol: str) -> commands.Command:

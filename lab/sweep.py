@@ -45,6 +45,10 @@ class Sweeper:
     progress: bool = False
     resumed: int = 0
 
+    def __post_init__(self) -> None:
+        if self.workers and self.scheduler:
+            raise TickyardError("a scheduler has workers of its own, so give only one of the two")
+
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         """The results in the order of the jobs. Those in the checkpoint are not run again."""
         keys = [job.key() for job in jobs]
@@ -57,7 +61,7 @@ class Sweeper:
             for key, result in stack.enter_context(closing(self._results(left, len(jobs) > 1))):
                 done[key] = result
                 if self.checkpoint is not None:
-                    store.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", (key, result))
+                    self._note(store, key, result)
                 advance()
         return [msgspec.msgpack.decode(done[key]) for key in keys]
 
@@ -65,6 +69,12 @@ class Sweeper:
         """The results are safe elsewhere, so a later sweep starts afresh."""
         if self.checkpoint is not None:
             self.checkpoint.unlink(missing_ok=True)
+
+    def _note(self, store: sqlite3.Connection, key: bytes, result: bytes) -> None:
+        try:
+            store.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", (key, result))
+        except sqlite3.Error as error:
+            raise TickyardError(f"cannot write to {self.checkpoint}: {error}") from None
 
     def _open_checkpoint(self) -> sqlite3.Connection:
         try:
@@ -77,6 +87,9 @@ class Sweeper:
             )
         except OSError as error:
             raise TickyardError(f"cannot write to {error.filename}: {error.strerror}") from None
+        except sqlite3.OperationalError as error:
+            why = "is its disk full or read-only?"
+            raise TickyardError(f"cannot write to {self.checkpoint}: {error}; {why}") from None
         except sqlite3.Error as error:
             raise TickyardError(f"{self.checkpoint}: {error}; delete it to start afresh") from None
         return store

@@ -1,7 +1,7 @@
 """Frames to messages and back, in JSON or MessagePack."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from typing import Any, Generic, SupportsIndex, TypeVar, get_args
 
@@ -12,6 +12,7 @@ from protocol.validation import explain
 from protocol.wire import MAX_BATCH
 
 T = TypeVar("T")
+_MALFORMED = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
 def _plain(value: object) -> object:
@@ -82,19 +83,28 @@ class Reader(Generic[T]):
         self._envelope = codec.decoder(_Envelope)
 
     def read(self, frame: bytes | str) -> list[T | Unreadable]:
+        return list(self.read_lazily(frame))
+
+    def read_lazily(self, frame: bytes | str) -> Iterable[T | Unreadable]:
+        """A list if the frame was quick to read. Faults are slow to explain, so each one waits."""
         if self._codec.binary and isinstance(frame, str):
             return [Unreadable("malformed", "MessagePack travels in binary frames, not text")]
         try:
-            try:
-                whole = self._whole(frame)
-            except msgspec.ValidationError:
-                parts = self._split(frame)
-                return _TOO_MANY if len(parts) > MAX_BATCH else list(map(self._read_one, parts))
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            whole = self._whole(frame)
+        except msgspec.ValidationError:
+            return self._one_by_one(frame)
+        except _MALFORMED as error:
             return [Unreadable("malformed", malformed(self._codec, error, frame))]
         if type(whole) is not list:
             return [whole]
-        return _TOO_MANY if len(whole) > MAX_BATCH else whole
+        return [*_TOO_MANY] if len(whole) > MAX_BATCH else whole
+
+    def _one_by_one(self, frame: bytes | str) -> Iterator[T | Unreadable]:
+        try:
+            parts = self._split(frame)
+            yield from _TOO_MANY if len(parts) > MAX_BATCH else map(self._read_one, parts)
+        except _MALFORMED as error:
+            yield Unreadable("malformed", malformed(self._codec, error, frame))
 
     def _read_one(self, part: bytes | str | msgspec.Raw) -> T | Unreadable:
         try:

@@ -62,6 +62,8 @@ class Reject(_Stored, tag=5):
 class Tick(_Stored, tag=6):
     """Time has passed, so timers that are due fire."""
 
+    catch_up: int = 0  # A repeating timer skips to the present after this many periods. 0 is never.
+
 
 class SetMarket(_Stored, tag=7):
     """A scenario opens a market, or changes its rules."""
@@ -142,6 +144,12 @@ class ForgetGateway(_Stored, tag=17):
     gateway: str
 
 
+class Retire(_Stored, tag=18):
+    """These markets' mechanisms are called no more. Their new rules follow in the same batch."""
+
+    markets: list[int]
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -160,4 +168,5 @@ Command: TypeAlias = (
     | SetDeadMan
     | Tether
     | ForgetGateway
+    | Retire
 )

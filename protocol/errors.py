@@ -8,6 +8,10 @@ class TickyardError(Exception):
     """A problem that the user can mend. Commands print it without a traceback."""
 
 
+class Damaged(TickyardError):
+    """A store has lost entries, or cannot be read. `tickyard repair` is the way on."""
+
+
 class Refused(TickyardError):
     """The exchange turned a request down. `code` is stable; `message` is for people."""
 
@@ -18,6 +22,15 @@ class Refused(TickyardError):
 
     def __str__(self) -> str:
         return self.message
+
+
+class Unavailable(Refused):
+    """The engine is not answering. With `may_stand`, the request may yet be carried out."""
+
+    def __init__(self, message: str, may_stand: bool, id: str | None = None) -> None:
+        super().__init__("unavailable", message)
+        self.may_stand = may_stand
+        self.id = id
 
 
 def unknown(kind: str, name: object, known: Iterable[str], *, list_all: bool = False) -> str:

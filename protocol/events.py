@@ -100,6 +100,10 @@ class MarketSet(_Stored, tag=7):
     transparency: str
     declared: MarketSettings  # What the scenario last said, which the operator may have changed.
 
+    def hides_orders(self) -> bool:
+        """Whether the public must not learn when orders arrive, or how many."""
+        return self.sealed or self.transparency == "price"
+
 
 class AccountSet(_Stored, tag=8):
     terms: SetAccount

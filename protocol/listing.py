@@ -11,6 +11,7 @@ class Listing:
         self.symbol = rules.settings.symbol
         self.venue = rules.settings.venue
         self.sealed = rules.sealed
+        self.hidden = rules.hides_orders()
         self.transparency = rules.transparency
         self.grid = PriceGrid(rules.settings.tick)
 

@@ -1,7 +1,10 @@
 """Numbers as people write them: 1,234.5 or 1.234,5 or 1 234,5."""
 
+import math
 import re
+import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
@@ -33,6 +36,15 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some of these numbers cannot be read without."""
     marked = (text for text in texts if "." in text or "," in text)
     return {next(iter(found)) for text in marked if len(found := readings(text)) == 1}
+
+
+def as_typed(text: str) -> object:
+    """A value from the command line whose type nobody has declared: a number if it reads as one."""
+    with suppress(tomllib.TOMLDecodeError):
+        value = tomllib.loads(f"value = {text}")["value"]
+        if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+            return value
+    return text
 
 
 def read_number(text: str, name: str, mark: str | None) -> Decimal:

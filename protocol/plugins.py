@@ -1,41 +1,94 @@
 """Loads a user's class, named as `module:Class`, `file.py:Class` or `file.py`."""
 
 import importlib
-import importlib.util
+import logging
 import sys
+from collections.abc import Iterator
+from difflib import get_close_matches
 from functools import cache
+from inspect import iscoroutinefunction
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import TypeVar
 
 from protocol.errors import TickyardError, unknown
 
 T = TypeVar("T")
+_log = logging.getLogger("tickyard")
+
+
+class Stuck(BaseException):
+    """Raised in a user's code that does not return. Its `except Exception` must not catch this."""
 
 
 def load_class(reference: str, base: type[T]) -> type[T]:
     source = reference.partition(":")[0]
-    module = _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
+    module = load_file(Path(source)) if source.endswith(".py") else _import(source)
     return class_in(module, reference, base)
+
+
+def load_file(path: Path) -> ModuleType:
+    """It runs once, and again only when it has been edited."""
+    if not path.is_file():
+        raise TickyardError(f"there is no file {path.resolve()}")
+    return _run(path.resolve(), path.read_bytes())
+
+
+def own_classes(module: ModuleType, base: type) -> list[str]:
+    return [
+        name
+        for name, value in vars(module).items()
+        if isinstance(value, type)
+        and issubclass(value, base)
+        and value.__module__ == module.__name__
+    ]
 
 
 def class_in(module: ModuleType, reference: str, base: type[T]) -> type[T]:
     source, _, name = reference.partition(":")
-    classes = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, base)
-    }
-    own = [key for key, value in classes.items() if value.__module__ == module.__name__]
-    if name:
-        if name not in classes:
-            raise TickyardError(f"{source}: {unknown(f'{base.__name__} class', name, own)}")
-        return classes[name]
-    if not own:
+    own = own_classes(module, base)
+    if not name and not own:
         raise TickyardError(f"{source} defines no subclass of tickyard.{base.__name__}")
-    if len(own) > 1:
+    if not name and len(own) > 1:
         raise TickyardError(f"{source} defines {' and '.join(own)}: choose, as {source}:{own[0]}")
-    return classes[own[0]]
+    found = vars(module).get(name or own[0])
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise TickyardError(f"{source}: {unknown(f'{base.__name__} class', name, own)}")
+    return found
+
+
+def methods_of(kind: type) -> list[CodeType]:
+    """Its own and those that it inherits, as far as they are written in Python."""
+    members = [member for each in kind.__mro__ for member in vars(each).values()]
+    return [member.__code__ for member in members if hasattr(member, "__code__")]
+
+
+def check_callbacks(kind: type, base: type) -> None:
+    """Catches the callbacks that would otherwise silently never run."""
+    callbacks = [name for name in dir(base) if name.startswith("on_")]
+    used = {name for code in methods_of(kind) for name in _names_in(code)}
+    for name in dir(kind):
+        if hasattr(base, name) and iscoroutinefunction(getattr(kind, name)):
+            raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
+        if name.startswith("on") and name not in {*callbacks, *used}:
+            what = f"{kind.__name__}.{name} is no callback"
+            if near := get_close_matches(name, callbacks, 1, 0.85):
+                _warn_once(f"{what}; did you mean {near[0]}?")
+            elif (name[2:3] == "_" or name[2:3].isupper()) and callable(getattr(kind, name)):
+                _warn_once(f"{what}, so it is never called. There are: {', '.join(callbacks)}")
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    """A simulation loads a bot's file afresh for each run."""
+    _log.warning("%s", message)
 
 
 def _import(name: str) -> ModuleType:
@@ -50,11 +103,10 @@ def _import(name: str) -> ModuleType:
 
 
 @cache
-def _run_file(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"tickyard_user_{path.stem}", path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise TickyardError(f"there is no file {path}")
-    sys.path.append(str(path.parent))
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+def _run(path: Path, source: bytes) -> ModuleType:
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    module = ModuleType(f"tickyard_user_{path.stem}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    exec(compile(source, path, "exec"), vars(module))
     return module

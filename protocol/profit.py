@@ -6,10 +6,12 @@ from decimal import Decimal
 from protocol.trading import Account
 
 
-def profit(account: Account, values: Mapping[str, Decimal | None]) -> Decimal:
+def profits_by_symbol(account: Account, values: Mapping[str, Decimal | None]) -> dict[str, Decimal]:
     """Positions count at the public value where there is one, and otherwise at the last trade."""
-    total = account.profit
+    found = {}
     for held in account.positions:
+        unrealised = held.unrealised
         if held.qty and held.average_price is not None and (value := values.get(held.symbol)):
-            total += held.qty * (value - held.average_price) - held.unrealised
-    return total
+            unrealised = held.qty * (value - held.average_price)
+        found[held.symbol] = held.realised + unrealised
+    return found

@@ -6,6 +6,7 @@ from typing import Protocol
 from protocol.links import Link
 
 MAX_IN_TRANSIT = 200_000
+_CATCH_UP_US = 1_000_000
 
 
 class Scheduler(Protocol):
@@ -13,6 +14,12 @@ class Scheduler(Protocol):
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
         """Never early, and in the order of asking where times are equal."""
+
+
+def next_beat(due_us: int, period_us: int, now_us: int) -> int:
+    """It counts from when the last was due. Beats that are over a second late are skipped."""
+    missed = max(0, now_us - _CATCH_UP_US - due_us) // period_us
+    return due_us + (missed + 1) * period_us
 
 
 class Alarm:

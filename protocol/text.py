@@ -1,4 +1,4 @@
-"""Opens a user's text file, whatever its editor made of it."""
+"""Opens a user's text file, whatever its editor made of it, and makes text safe to show."""
 
 import codecs
 import io
@@ -18,7 +18,16 @@ _MARKS = (
 )
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0")
 _UNDECODED = re.compile("[\udc80-\udcff]")
+# What a terminal would act on: control codes, and the marks that reverse or break a line.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _log = logging.getLogger("tickyard")
+
+
+def printable(text: str, keep: str = "") -> str:
+    """With control characters spelled out as in a Python string, except those in `keep`."""
+    return _CONTROLS.sub(
+        lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text
+    )
 
 
 def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:

@@ -52,6 +52,13 @@ class Pong(Message, tag="pong"):
     cancel_at_us: int | None
 
 
+class Deposit(Message, tag="deposit"):
+    """It is no report, so it takes no `seq` from a client that has not heard of it."""
+
+    ts_us: int
+    amount: Decimal
+
+
 class _Report(Message):
     id: str
     seq: int
@@ -174,4 +181,4 @@ TradeRequest: TypeAlias = Login | Ping | OrderRequest
 Report: TypeAlias = (
     Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
 )
-TradeMessage: TypeAlias = Report | Welcome | Pong | Error
+TradeMessage: TypeAlias = Report | Welcome | Pong | Deposit | Error

@@ -27,3 +27,10 @@ class Login(Request, tag="login"):
 class Error(Message, tag="error"):
     code: str
     message: str
+
+
+class Unanswered(Error, tag="error"):
+    """A REST call that the engine has not answered. `id` is that of the order, if it names one."""
+
+    may_stand: bool
+    id: str | None = None

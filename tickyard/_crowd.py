@@ -20,7 +20,9 @@ from clients.operator import Operator
 from clients.runner import run_strategy
 from clients.settings import configure
 from protocol.errors import Refused, TickyardError
+from protocol.live.open_files import allow_open_files
 from protocol.scenario import Seat
+from tickyard._logs import log_to_stderr
 
 _STOP_WITHIN_S, _ASK_EVERY_S = 3.0, 0.5
 _log = logging.getLogger("tickyard")
@@ -95,6 +97,7 @@ async def wait_for_exchange(plan: Plan) -> None:
 async def play_all(plan: Plan) -> None:
     """Starts and stops bots as the operator says, until it is cancelled or every bot has failed."""
     seats = {seat.account: seat for seat in plan.seats}
+    allow_open_files(4 * len(seats) + 256)  # Each has two sockets and a timer.
     obeyed = dict.fromkeys(seats, 0)
     async with asyncio.TaskGroup() as bots, Operator(plan.url, plan.admin_token) as operator:
         tasks = {
@@ -125,7 +128,7 @@ async def _main(plan: Plan) -> None:
 
 
 if __name__ == "__main__":
-    logging.basicConfig(format="%(message)s")
+    log_to_stderr()
     # A crowd that loses its exchange would say so once for each socket.
     logging.getLogger("tickyard.connection").setLevel(logging.ERROR)
     if line := sys.stdin.buffer.readline():

@@ -11,7 +11,7 @@ from pathlib import Path
 from engine.port import EnginePort, submit
 from engine.replica import Replica
 from engine.sequencer import SNAPSHOT_EVERY
-from engine.store.connection import connected
+from engine.store.connection import COMMITS, connected
 from engine.store.embedded import embedded_redis
 from engine.store.journal import LEASE_MS, Journal
 from feed.service import Feed
@@ -26,6 +26,7 @@ from protocol.scenario import Scenario
 from tickyard import _data_folder, _web
 from tickyard._crowd import Plan, crowd
 from tickyard._services import Setup, leading
+from tickyard._store import advising_repair
 
 
 @dataclass
@@ -47,16 +48,27 @@ async def run_exchange(
     door: _web.Door,
     redis_url: str | None = None,
     snapshot_every: int = SNAPSHOT_EVERY,
+    mode: str | None = None,
 ) -> AsyncIterator[Exchange]:
     async with AsyncExitStack() as stack:
         stack.enter_context(door.listener)
+        stack.enter_context(advising_repair(folder, redis_url))
         lock = stack.enter_context(_data_folder.locked(folder))
         kept = _data_folder.secrets_for(scenario, folder)
         url = redis_url or ""
         if not url:
             url = await stack.enter_async_context(embedded_redis(folder / "redis", (lock,)))
         redis = await stack.enter_async_context(connected(url, warn=bool(redis_url)))
-        setup = Setup(scenario, folder, kept, redis, snapshot_every=snapshot_every)
+        setup = Setup(
+            scenario,
+            folder,
+            kept,
+            redis,
+            snapshot_every=snapshot_every,
+            redis_url=redis_url,
+            mode=mode,
+        )
+        await setup.check_store(COMMITS)
         journal = setup.journal()
         # The folder's lock already shows that nobody else is using an embedded Redis.
         await _take_lease(journal, force=not redis_url)

@@ -2,14 +2,16 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from ipaddress import ip_address
-from urllib.parse import urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
 from starlette.datastructures import Headers
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from protocol.errors import Refused
+from protocol.errors import Refused, Unavailable
+from protocol.keyring import Keyring
+from protocol.live.callers import KEYLESS, OPERATOR, caller_of
 from protocol.live.http import answer_refusal
 from protocol.live.metrics import Metrics
 
@@ -22,39 +24,59 @@ class Guard:
         app: ASGIApp,
         hosts: Sequence[str],
         origins: Sequence[str],
-        most: int,
+        keys: Keyring,
         metrics: Metrics,
         has_markets: Callable[[], object],
     ) -> None:
         self._app = app
         self._hosts = {"localhost", *(host.lower() for host in hosts)}
         self._origins = {origin.lower().rstrip("/") for origin in origins}
-        self._most = most
+        self._keys = keys
         self._metrics = metrics
         self._has_markets = has_markets
         self._ready = False
-        self._open = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._check(Headers(scope=scope))
-        if refusal is None and self._open >= self._most and scope["path"] != "/healthz":
-            refusal = Refused("too_many_connections", f"the limit is {self._most} connections")
+        caller, headers, is_http = caller_of(scope), Headers(scope=scope), scope["type"] == "http"
+        answering = False
+
+        async def send_answer(message: Message) -> None:
+            nonlocal answering
+            answering = True
+            await send(message)
+
+        with ExitStack() as stack:
+            try:
+                is_health = scope["path"] == "/healthz"  # It is answered when there is no room.
+                owner = self._owner(headers) if is_http and not is_health else KEYLESS
+                if not owner and not is_health:
+                    caller.callers.check_room(owner)
+                stack.enter_context(caller.callers.call(caller, owner))
+                if is_http:
+                    await caller.turns.take()
+                if refusal := self._check(headers) or _check_path(scope) or self._check_open(scope):
+                    raise refusal
+                with self._metrics.connections.labels(scope["type"]).track_inprogress():
+                    await self._app(scope, receive, send_answer if is_http else send)
+            except Refused as refusal:
+                await answer_refusal(refusal)(scope, receive, send)
+            except asyncio.CancelledError:
+                if is_http and not answering:
+                    message = "the exchange is stopping; an order in this call may have been stored"
+                    await answer_refusal(Unavailable(message, True))(scope, receive, send)
+
+    def _owner(self, headers: Headers) -> str:
+        key = headers.get("authorization", "").partition(" ")[2].strip()
+        with suppress(Refused):
+            if key:
+                return OPERATOR if self._keys.is_operator(key) else self._keys.account(key)
+        return KEYLESS
+
+    def _check_open(self, scope: Scope) -> Refused | None:
         self._ready = self._ready or bool(self._has_markets())
-        if refusal is None and not self._ready and scope["path"] != "/metrics":
-            refusal = Refused("unavailable", "no engine has opened the markets yet")
-        if refusal is not None:
-            await answer_refusal(refusal)(scope, receive, send)
-            return
-        self._open += 1
-        try:
-            with self._metrics.connections.labels(scope["type"]).track_inprogress():
-                await self._app(scope, receive, send)
-        except asyncio.CancelledError:
-            if scope["type"] == "http":
-                message = "the exchange is stopping; an order in this call may have been stored"
-                await answer_refusal(Refused("unavailable", message))(scope, receive, send)
-        finally:
-            self._open -= 1
+        if self._ready or scope["path"] == "/metrics":
+            return None
+        return Unavailable("no engine has opened the markets yet", False)
 
     def _check(self, headers: Headers) -> Refused | None:
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin", "").lower()
@@ -72,3 +94,13 @@ class Guard:
             # Nobody else can point a bare address at us.
             return name in self._hosts or bool(ip_address(name))
         return False
+
+
+def _check_path(scope: Scope) -> Refused | None:
+    """The router would take either of these for another path, and so cancel other orders."""
+    path = scope["path"]
+    if path.endswith("\n") and not path.startswith("/v1/orders/"):
+        return Refused("no_route", f"there is no route {path[:100]!r}; see /docs")
+    if "\ufffd" in path and path.encode() != unquote_to_bytes(scope["raw_path"]):
+        return Refused("bad_request", "the path is not UTF-8")
+    return None

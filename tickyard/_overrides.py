@@ -9,6 +9,7 @@ from msgspec import inspect
 from protocol.accounts import AccountTerms
 from protocol.errors import TickyardError, unknown
 from protocol.markets import MarketSettings
+from protocol.numerals import as_typed
 from protocol.scenario import BotSettings, Scenario
 
 _TEXT = (inspect.StrType, inspect.DecimalType, inspect.LiteralType, inspect.AnyType)
@@ -29,9 +30,18 @@ def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: obj
     key, rest = steps[0], steps[1:]
     kinds = members(_field(info, key))
     if not rest:
-        table.pop(key, None)
-        if value is not None and value != "":
-            table[key] = _read(value, kinds) if isinstance(value, str) else value
+        before = table.pop(key, None)
+        if isinstance(value, str) and value:
+            table[key] = _read(value, kinds)
+            # Where nothing declares a type, as for a mechanism, the value that was there shows it.
+            if (
+                isinstance(info, inspect.AnyType)
+                and table[key] is value
+                and not isinstance(before, str)
+            ):
+                table[key] = as_typed(value)
+        elif value is not None and not isinstance(value, str):
+            table[key] = value
         return
     for kind in kinds:
         if isinstance(kind, inspect.ListType) and isinstance(kind.item_type, inspect.StructType):
@@ -43,7 +53,10 @@ def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: obj
                 if key == "account":
                     raise TickyardError(f"this bot has an [[account]]: begin with account.{inner}")
                 inner = table[key] = {"delay": inner}  # A link that was given by its delay alone.
-            _set(inner, kind, rest, value)
+            is_markets = isinstance(info, inspect.StructType) and info.cls is MarketSettings
+            _set(
+                inner, inspect.AnyType() if is_markets and key == "settings" else kind, rest, value
+            )
             return
     raise TickyardError(f"{key} is no table, so it has no {rest[0]}")
 

@@ -1,4 +1,8 @@
-"""uvicorn's two protocols, each with one change."""
+"""uvicorn's two protocols, with the few changes that a shared exchange needs.
+
+These reach into uvicorn's internals, so pyproject.toml allows only versions that they have been
+tested with.
+"""
 
 import asyncio
 from typing import Any
@@ -6,11 +10,66 @@ from typing import Any
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
+from protocol.live.callers import STATE_KEY, Caller, Callers
 from protocol.live.peer import FOLLOWING
+from protocol.wire import MAX_FRAME_BYTES
+
+_AT_ONCE_BYTES, _PIECE_BYTES = 2048, 512
 
 
-class GatheringWebSockets(WebSocketsSansIOProtocol):
+class _Paced(asyncio.Protocol):
+    """Past its first bytes, what a keyless socket sends is parsed a little at a time, in turn."""
+
+    app_state: dict[str, Any]
+    _allowance = _AT_ONCE_BYTES
+    _held = b""
+    _feeding: asyncio.Task[None] | None = None
+
+    def data_received(self, data: bytes) -> None:
+        caller: Caller = self.app_state[STATE_KEY]
+        if self._feeding is None and (caller.owner or len(data) <= self._allowance):
+            self._allowance = max(0, self._allowance - len(data))
+            super().data_received(data)
+            return
+        self._held += data
+        caller.transport.pause_reading()
+        if len(self._held) > 2 * MAX_FRAME_BYTES and not caller.owner:
+            caller.transport.abort()
+        elif self._feeding is None:
+            self._feeding = asyncio.create_task(self._feed(caller))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        caller: Caller = self.app_state[STATE_KEY]
+        caller.callers.lost(caller)
+        super().connection_lost(exc)
+
+    def wants_more(self) -> bool:
+        """Whether uvicorn itself would go on reading."""
+        raise NotImplementedError
+
+    async def _feed(self, caller: Caller) -> None:
+        transport, at = caller.transport, 0
+        while at < len(self._held) and not transport.is_closing():
+            if transport.get_protocol() is not self:
+                break  # It has become a WebSocket, whose client must wait for our answer.
+            if self._allowance:  # A key near the start lets the rest in at once.
+                size, self._allowance = self._allowance, 0
+            else:
+                await caller.turns.take()
+                size = len(self._held) if caller.owner else _PIECE_BYTES
+            if not transport.is_closing():
+                super().data_received(self._held[at : at + size])
+            at = min(at + size, len(self._held))
+        self._held, self._feeding = b"", None
+        if self.wants_more() and not transport.is_closing():
+            transport.resume_reading()
+
+
+class WebSockets(_Paced, WebSocketsSansIOProtocol):
     """ASGI hands over one frame at a time. This adds the others that were read along with it."""
+
+    def wants_more(self) -> bool:
+        return not self.read_paused
 
     async def receive(self) -> Any:
         message: Any = await super().receive()
@@ -20,13 +79,18 @@ class GatheringWebSockets(WebSocketsSansIOProtocol):
         return message
 
 
-def impatient_http(within_s: float) -> type[H11Protocol]:
+def http(callers: Callers, within_s: float) -> type[H11Protocol]:
     """uvicorn by itself waits for ever on a socket that never completes a request."""
 
-    class Impatient(H11Protocol):
+    class Http(_Paced, H11Protocol):
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            # uvicorn hands this on to a WebSocket, and copies it into each scope.
+            self.app_state = {STATE_KEY: callers.connected(transport)}
             super().connection_made(transport)
             self.loop.call_later(within_s, self._look, None)
+
+        def wants_more(self) -> bool:
+            return not self.flow.read_paused
 
         def _look(self, before: object) -> None:
             if self.transport.is_closing() or self.transport.get_protocol() is not self:
@@ -39,4 +103,4 @@ def impatient_http(within_s: float) -> type[H11Protocol]:
             else:
                 self.loop.call_later(within_s, self._look, cycle if their_turn else self)
 
-    return Impatient
+    return Http

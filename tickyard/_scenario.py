@@ -1,29 +1,29 @@
 """Reads a scenario file, and checks all of it before anything starts."""
 
 import re
-import sys
 import tomllib
 from collections.abc import Mapping
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from clients.bots import find_strategy
-from clients.settings import configure
+from clients.settings import as_given, configure
 from clients.strategy import Strategy
 from engine.modes import check_market
 from lab.files.samples import read_samples
 from lab.replay.recording import SUFFIXES
+from protocol import plugins
 from protocol.errors import TickyardError, unknown
 from protocol.scenario import BotSettings, Scenario
 from protocol.text import read_lines
 from protocol.validation import explain
 from protocol.values import ValueSettings
 from tickyard import _recorded as recorded
+from tickyard._guests import Guests, seat_guests
+from tickyard._locate import locate
 from tickyard._overrides import override
-from tickyard._shadowing import shadow
 from tickyard._tidy import parse, tidied
 
 _SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
@@ -47,12 +47,12 @@ def load_scenario(
     path: Path,
     mode: str | None = None,
     changes: Mapping[str, object] | None = None,
-    guest: str | None = None,
+    guests: Guests | None = None,
     classes: Mapping[str, type[Strategy]] | None = None,
 ) -> Scenario:
     """`mode` replaces that of every market. Files that a scenario names lie beside it.
 
-    `guest` is a further bot. `classes` has those strategies that no name could load.
+    `classes` has those strategies that no name could load.
     """
     shown, is_record = (
         path.stem if path in BUILT_IN.values() else path,
@@ -65,10 +65,7 @@ def load_scenario(
         _inline_samples(table, path.parent)
         msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
         _find_records(table, path.parent)
-        if guest is not None:
-            _seat_guest(table, guest)
-        for setting, value in (changes or {}).items():
-            override(table, setting, value)
+        _change(table, changes or {}, guests or Guests())
         _inline_samples(table, Path())
         _find_records(table, Path())
         scenario = msgspec.convert(table, Scenario)
@@ -78,6 +75,8 @@ def load_scenario(
         for bot in scenario.bots:
             bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
             kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)
+            plugins.check_callbacks(kind, Strategy)
+            bot.settings |= as_given(kind, _set_by(changes or {}, bot))
             _give_value(scenario, bot, configure(kind, bot.settings))
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
@@ -86,29 +85,20 @@ def load_scenario(
     return scenario
 
 
-def locate(reference: str, folder: Path) -> str:
-    """Makes a user's `file.py` or `module:Class`, as seen from `folder`, loadable from anywhere."""
-    source, colon, name = reference.partition(":")
-    if source.endswith(".py"):
-        file = (folder / source).resolve()
-        reference, folder = f"{file}{colon}{name}", file.parent
-    elif not colon:
-        return reference
-    if problem := shadow(folder):
-        raise TickyardError(problem)
-    sys.path += [str(each) for each in (folder.resolve(), Path.cwd()) if str(each) not in sys.path]
-    return reference
+def _change(table: dict[str, Any], changes: Mapping[str, object], guests: Guests) -> None:
+    """Guests copy an account, so it is changed first. Every other change can then reach them."""
+    for setting in [path for path in changes if path.startswith("account")]:
+        override(table, setting, changes[setting])
+    seat_guests(table, guests)
+    for setting in [path for path in changes if not path.startswith("account")]:
+        override(table, setting, changes[setting])
 
 
-def _seat_guest(table: dict[str, Any], strategy: str) -> None:
-    """It gets the terms and links of the first account, as `tickyard bot` would give it."""
-    first: dict[str, Any] = deepcopy(next(iter(table.get("account", [])), {}))
-    terms = {key: value for key, value in first.items() if key not in ("name", "api_key")}
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", BotSettings(strategy=strategy).kind).lstrip("_-")[:24]
-    bots = table.setdefault("bot", [])
-    if not name or name in [msgspec.convert(bot, BotSettings).kind for bot in bots]:
-        name = f"my_{name}"
-    bots.append({"strategy": strategy, "name": name, "account": terms})
+def _set_by(changes: Mapping[str, object], bot: BotSettings) -> dict[str, object]:
+    given = {path.rpartition(".")[2]: changes[path] for path in changes if path.startswith("bot.")}
+    return {
+        name: value for name, value in given.items() if value and bot.settings.get(name) is value
+    }
 
 
 def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> None:

@@ -16,10 +16,13 @@ from lab.sim.trial import Code
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
+from tickyard._guests import Guests, find_bots
+from tickyard._idle_settings import check_simulated
 from tickyard._recorded import STRATEGY, recorded_symbols
-from tickyard._scenario import find_scenario, load_scenario, locate
+from tickyard._scenario import find_scenario, load_scenario
 
-Bot: TypeAlias = str | Path | type[Strategy] | None
+_OneBot: TypeAlias = str | Path | type[Strategy]
+Bot: TypeAlias = _OneBot | Sequence[_OneBot] | None
 MODES = ("cda", "fba", "ama")
 _log = logging.getLogger("tickyard")
 
@@ -32,6 +35,8 @@ class Experiment:
     duration: str | None
     seed: int | None
     runs: int | None
+    symbol: str | None = None
+    venue: str | None = None
     description: str = ""
     caveat: str = ""
     seeds: range = field(default=range(0))
@@ -52,12 +57,17 @@ class Experiment:
                 raise TickyardError(f"{name} needs a list of values, with none twice")
         if {"mode", "market.mode"} & set(sweep or {}):
             raise TickyardError("give the modes to compare as modes, not as a sweep")
+        self._check_conflicts(sweep or {})
+        guests, classes = self._guests()
         variants = []
         for *values, mode in product(*(sweep or {}).values(), modes):
             swept = dict(zip(sweep or {}, values, strict=True))
             labels = {name: str(value) for name, value in {"mode": mode, **swept}.items()}
-            scenario, code = self._load(None if mode is None else str(mode), swept)
+            scenario = self._load(None if mode is None else str(mode), swept, guests, classes)
+            code = Code.of(scenario, classes)
             variants.append(Variant({} if sweep is None else labels, scenario, code))
+        scenarios, has_mode = [variant.scenario for variant in variants], any(modes)
+        check_simulated(self.settings, sweep or {}, scenarios, has_mode, bool(guests.strategies))
         first = next(each for each in (self.seed, scenario.seed, 1) if each is not None)
         runs = self.runs or _usual_runs(scenario)
         self.caveat = CAVEAT if recorded_symbols(scenario) else ""
@@ -66,22 +76,51 @@ class Experiment:
         self.description, self.seeds = scenario.description, range(first, first + runs)
         return conduct(variants, self.seeds, sweeper, detail=sweep is None)
 
-    def _load(self, mode: str | None, swept: Mapping[str, object]) -> tuple[Scenario, Code]:
-        settings = {"sim.duration": self.duration} if self.duration else {}
-        classes, reference = {}, None
-        if isinstance(self.bot, type) and issubclass(self.bot, Strategy):
-            reference = ":" + re.sub(r"^_+|[^\w]", "", self.bot.__name__, flags=re.ASCII)
-            classes[reference] = self.bot
-        elif isinstance(self.bot, str | Path):
-            reference = locate(str(self.bot), Path())
-        elif self.bot is not None:
-            raise TickyardError("bot must be a subclass of Strategy, not an instance, or a file")
-        path = find_scenario(str(self.scenario))
-        changes = {**settings, **self.settings, **swept}
-        scenario = load_scenario(path, mode, changes, reference, classes)
+    def _check_conflicts(self, sweep: Mapping[str, object]) -> None:
+        given = {*self.settings, *sweep}
+        for clashes, what in [
+            (self.duration and "sim.duration" in given, "a duration and sim.duration"),
+            (self.seed is not None and "seed" in given, "a seed and the setting seed"),
+            *((path in sweep, f"a value and a sweep of {path}") for path in self.settings),
+        ]:
+            if clashes:
+                raise TickyardError(f"both {what} are given, and only one can take effect")
+        if "seed" in sweep:
+            raise TickyardError("every variant runs on the same seeds; for more, give more runs")
+
+    def _guests(self) -> tuple[Guests, dict[str, type[Strategy]]]:
+        """A class goes by a name that no file could have."""
+        names: list[str] = []
+        classes: dict[str, type[Strategy]] = {}
+        given = self.bot if isinstance(self.bot, list | tuple) else [self.bot]
+        for bot in given if self.bot is not None else ():
+            if isinstance(bot, type) and issubclass(bot, Strategy):
+                name = re.sub(r"^_+|[^\w]", "", bot.__name__, flags=re.ASCII)
+                names.append(f"{len(names)}:{name}")
+                classes[names[-1]] = bot
+            elif isinstance(bot, str | Path):
+                names += find_bots(str(bot))
+            else:
+                raise TickyardError(
+                    "bot must be a subclass of Strategy, not an instance, or a file"
+                )
+        if not names and (self.symbol or self.venue):
+            raise TickyardError("a symbol or a venue says where your bot trades, so give a bot too")
+        return Guests(names, self.symbol, self.venue), classes
+
+    def _load(
+        self,
+        mode: str | None,
+        swept: Mapping[str, object],
+        guests: Guests,
+        classes: dict[str, type[Strategy]],
+    ) -> Scenario:
+        duration = {"sim.duration": self.duration} if self.duration else {}
+        changes = {**duration, **self.settings, **swept}
+        scenario = load_scenario(find_scenario(str(self.scenario)), mode, changes, guests, classes)
         if not scenario.seats():
             raise TickyardError(f"{self.scenario} has no [[bot]], so nothing would happen in it")
-        return scenario, Code.of(scenario, classes)
+        return scenario
 
 
 def _plain(value: Any) -> Any:
@@ -111,9 +150,11 @@ def simulate(
     runs: int = 1,
     workers: int | None = None,
     scheduler: str | None = None,
+    symbol: str | None = None,
+    venue: str | None = None,
 ) -> Results:
     """Runs a scenario in simulated time, once for each seed from `seed` on."""
-    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs)
+    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs, symbol, venue)
     return _checked(experiment.run(Sweeper(workers, scheduler), [mode]))
 
 
@@ -129,9 +170,11 @@ def compare(
     runs: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    symbol: str | None = None,
+    venue: str | None = None,
 ) -> Results:
     """Runs a scenario under each mode and each value of the swept settings, on the same seeds."""
-    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs)
+    experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs, symbol, venue)
     return _checked(experiment.run(Sweeper(workers, scheduler), modes, sweep or {}))
 
 

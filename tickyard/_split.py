@@ -9,10 +9,12 @@ from contextlib import AsyncExitStack, closing, contextmanager, suppress
 from engine.remote.port import RemotePort
 from engine.remote.server import Server
 from engine.replica import Replica
-from engine.store.connection import FAULTS
+from engine.store.connection import COMMITS, FAULTS, READS, SENDS
 from engine.store.journal import Deposed, Journal
 from engine.store.layout import Keys
 from engine.store.reader import Missing, Reader
+from engine.supervision import MechanismFailed
+from protocol.errors import Damaged
 from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
 from tickyard import _data_folder, _web
@@ -46,14 +48,21 @@ async def run_engine(setup: Setup, door: _web.Door | None) -> None:
 
 async def _stand_by(setup: Setup, journal: Journal) -> Replica:
     replica, loop = Replica(journal.reader), asyncio.get_running_loop()
+    await setup.check_store(COMMITS)
     await replica.load()
     setup.check_fit(replica.engine)
     _log.info("standing by at journal entry %d", replica.seq)
-    while not await journal.acquire():
-        until = loop.time() + _TRY_LEASE_EVERY_S
-        while loop.time() < until:
-            for entry in await journal.reader.after(replica.seq, wait_ms=20):
-                replica.apply(entry)
+    try:
+        while not await journal.acquire(seen=replica.seq):
+            until = loop.time() + _TRY_LEASE_EVERY_S
+            while loop.time() < until:
+                for entry in await journal.reader.after(replica.seq, wait_ms=20):
+                    replica.apply(entry)
+    except Damaged:
+        # On a machine of its own, this may be the only record of what Redis had.
+        journal.watermark.raise_to((await journal.reader.reached())[0] or replica.id, replica.seq)
+        raise
+    await journal.watermark.check()
     await replica.catch_up(journal.seq)
     return replica
 
@@ -68,6 +77,11 @@ async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
                 taking.start(server.serve())
                 taking.start(server.watch_gateways())
                 await taking.guard(crew.wait())
+        except MechanismFailed as failure:
+            if server.fatal is None:
+                raise
+            # A standby may have met the same request by now, so this engine must stay.
+            _log.error("%s", failure)
         finally:
             if server.fatal is not None:
                 # Otherwise every engine that took over would die of the same request.
@@ -76,6 +90,7 @@ async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
 
 
 async def run_gateway(setup: Setup, door: _web.Door, feed_url: str | None) -> None:
+    await setup.check_store(SENDS)
     while True:
         name = secrets.token_hex(8)
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), name)
@@ -94,6 +109,7 @@ async def run_gateway(setup: Setup, door: _web.Door, feed_url: str | None) -> No
 
 
 async def run_feed(setup: Setup, door: _web.Door) -> None:
+    await setup.check_store(READS)
     while True:
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), "")
         with closing(Clock()) as clock, _starting_over():

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
@@ -26,19 +27,23 @@ from gateway.routes import trading_routes
 from gateway.service import Gateway
 from protocol.durations import duration_us
 from protocol.errors import TickyardError
+from protocol.live.callers import OPERATOR, Callers, caller_of
 from protocol.live.http import (
     answer,
     answer_errors,
     described,
     refuse_unknown_parameters,
 )
+from protocol.live.open_files import allow_open_files
 from protocol.wire import MAX_FRAME_BYTES, Error
 from tickyard import __version__
 from tickyard._guard import Guard
-from tickyard._protocols import GatheringWebSockets, impatient_http
+from tickyard._protocols import WebSockets, http
 from tickyard._services import Setup
 
 _DRAIN_S = 0.5
+_IDLE_SOCKETS, _OWN_FILES = 1_024, 128
+_log = logging.getLogger("tickyard")
 
 
 class Health(Struct):
@@ -66,6 +71,8 @@ class Door:
             if error.errno == errno.EADDRINUSE:
                 raise TickyardError(f"port {port} is in use; choose another with --port") from None
             raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        # Connections inherit this. Without it, the second write of an answer can wait 40 ms.
+        self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         host, port = self.listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -91,16 +98,22 @@ def build_app(
     if gateway is not None and feed is None:
         _point_to_feed(app, feed_url)
 
+    checking: asyncio.Future[str | None] | None = None
+
     @app.get("/healthz", tags=["service"], **described(Health))
     async def health() -> Response:
         """Answers 503, with the reason, while nothing can be stored."""
-        found = await problem()
+        nonlocal checking
+        if checking is None or checking.done():  # Any number of callers share one look at Redis.
+            checking = asyncio.ensure_future(problem())
+        found = await asyncio.shield(checking)
         return answer(Health(found is None, found), 200 if found is None else 503)
 
     @app.get("/metrics", tags=["service"], response_class=PlainTextResponse)
-    async def metrics() -> Response:
-        """For Prometheus."""
-        return Response(setup.metrics.text(), media_type="text/plain; version=0.0.4")
+    async def metrics(request: Request) -> Response:
+        """For Prometheus. Where a market hides its orders, most need the admin token."""
+        text = setup.metrics.text(caller_of(request.scope).owner == OPERATOR)
+        return Response(text, media_type="text/plain; version=0.0.4")
 
     @app.get("/v1/about", tags=["service"], **described(About))
     async def about_us() -> Response:
@@ -149,6 +162,20 @@ class _Server(uvicorn.Server):
             self.listening.set()
 
 
+def _callers(connections: int) -> Callers:
+    wanted = connections + _IDLE_SOCKETS + _OWN_FILES
+    allowed = allow_open_files(wanted)
+    sockets = max(allowed - _OWN_FILES, allowed // 2)
+    calls = connections if allowed == wanted else min(connections, sockets * 7 // 8)
+    if calls < connections:
+        _log.warning(
+            f"the limit on open files is {allowed:,}, so this process takes {calls:,} connections "
+            f"and not the {connections:,} of limits.connections. For those, `ulimit -n` must be "
+            f"{wanted:,} or more"
+        )
+    return Callers(calls, sockets)
+
+
 @asynccontextmanager
 async def serving(
     app: FastAPI, door: Door, setup: Setup, has_markets: Callable[[], object] = lambda: True
@@ -158,9 +185,9 @@ async def serving(
         app.add_middleware(CORSMiddleware, allow_origins=door.origins, **anything)  # type: ignore[arg-type]
     limits = setup.scenario.limits
     config = uvicorn.Config(
-        Guard(app, door.hosts, door.origins, limits.connections, setup.metrics, has_markets),
-        http=impatient_http(duration_us(limits.login_within) / 1e6),
-        ws=GatheringWebSockets,
+        Guard(app, door.hosts, door.origins, setup.keys, setup.metrics, has_markets),
+        http=http(_callers(limits.connections), duration_us(limits.login_within) / 1e6),
+        ws=WebSockets,
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,
         lifespan="off",

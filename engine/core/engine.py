@@ -33,7 +33,7 @@ class Engine:
         """Fires the timers due by `now_us`, then runs the command and its cascade."""
         context = self.context
         if context.earliest_us <= now_us or len(context.timers) > self._timers_kept:
-            self._fire_timers(now_us)
+            self._fire_timers(now_us, command.catch_up if type(command) is commands.Tick else 0)
         context.now_us = max(context.now_us, now_us)
         if type(command) is Place:
             self._place(command)
@@ -99,6 +99,8 @@ class Engine:
             leash.tether(floor, command)
         elif isinstance(command, commands.ForgetGateway):
             leash.forget_gateway(floor, command)
+        elif isinstance(command, commands.Retire):
+            floor.retire(command.markets)
 
     def _place(self, command: Place) -> None:
         account = self.context.accounts[command.account]
@@ -174,8 +176,9 @@ class Engine:
         market = self.markets[index]
         return number in market.expiring if kind == EXPIRY else market.timer_us == due_us
 
-    def _fire_timers(self, now_us: int) -> None:
+    def _fire_timers(self, now_us: int, catch_up: int) -> None:
         context = self.context
+        fired: dict[int, int] = {}
         due_us = self.next_timer_us()
         while due_us is not None and due_us <= now_us:
             _, kind, index, number = heappop(context.timers)
@@ -190,6 +193,9 @@ class Engine:
                 market.wake_at(None)
                 if market.halt is None:
                     self.mechanisms[index].on_timer()
+                    fired[index] = fired.get(index, 0) + 1
+                    if catch_up and fired[index] >= catch_up:
+                        market.skip_periods(now_us)
                 else:
                     self.floor.resume(index)
             self.closer.settle()

@@ -25,6 +25,7 @@ class Floor:
         self.directory: Directory[int] = Directory()
         self._breakers: list[Breaker] = []
         self._find_mechanism = find_mechanism
+        self._retired: set[int] = set()
         self._without_venue: dict[str, int] = {}  # Spares most orders the uncompiled directory.
 
     def index(self, symbol: str, venue: str) -> int:
@@ -55,6 +56,7 @@ class Floor:
             self._without_venue.clear()
         market = self.markets[index]
         market.set_rules(rules)
+        self._retired.discard(index)
         mechanism = self._find_mechanism(rules.settings.mode)(market)
         self.mechanisms[index : index + 1] = [mechanism if market.halt is None else Halted(market)]
         self._breakers[index : index + 1] = [Breaker(market)]
@@ -63,8 +65,18 @@ class Floor:
     def set_halt(self, index: int, halt: HaltChanged | None) -> None:
         market = self.markets[index]
         market.halt = halt
-        make = self._find_mechanism(market.settings.mode) if halt is None else Halted
-        self.mechanisms[index] = make(market)
+        if halt is not None:
+            self.mechanisms[index] = Halted(market)
+        elif index in self._retired:
+            self.mechanisms[index] = Mechanism(market)
+        else:
+            self.mechanisms[index] = self._find_mechanism(market.settings.mode)(market)
+
+    def retire(self, markets: list[int]) -> None:
+        """A plug-in that is being replaced may be broken, so one that does nothing stands in."""
+        self._retired.update(markets)
+        for index in markets:
+            self.set_halt(index, self.markets[index].halt)
 
     def declare(self, settings: MarketSettings, seed: int) -> None:
         """A scenario that says what it said before leaves the operator's changes in force."""
@@ -121,7 +133,7 @@ class Floor:
         rules = MarketSet(self.context.now_us, index, settings, seed, False, "orders", declared)
         # The mechanism says how it is shown, and recovery must know that without asking it.
         probe = self._find_mechanism(settings.mode)(Market(Context(), rules))
-        rules.sealed, rules.transparency = probe.sealed, probe.transparency
+        rules.sealed, rules.transparency = bool(probe.sealed), str(probe.transparency)
         mechanism = self.install(rules)
         market = mechanism.market
         self.context.events.append(rules)

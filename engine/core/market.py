@@ -1,6 +1,8 @@
 """What a mechanism may do to its market. Each action changes the ledger and emits its event."""
 
 from hashlib import blake2b
+from operator import index
+from typing import Final, SupportsIndex, cast
 
 from engine.core import risk
 from engine.core.accounts import Account
@@ -20,6 +22,16 @@ from protocol.events import (
 )
 from protocol.money import MAX_PRICE_NANOS
 
+_SKIPPED: Final = "timer.skipped"
+
+
+def _whole(number: object) -> int:
+    """A plug-in's slip is told at its own line, and not when the journal cannot be read back."""
+    whole = index(cast(SupportsIndex, number))
+    if whole.bit_length() > 63:
+        raise OverflowError("the market takes whole numbers of up to 64 bits")
+    return int(whole)
+
 
 class Market(Ledger):
     @property
@@ -33,6 +45,7 @@ class Market(Ledger):
 
     def quote(self, buy: bool, price: int, qty: int) -> Order:
         """Rests a limit order of the house. No mechanism is told of it."""
+        price, qty = _whole(price), _whole(qty)
         if price < 1 or price * self.tick_nanos > MAX_PRICE_NANOS or qty < 1:
             raise ValueError(f"the house cannot quote {qty} at {price} ticks")
         context = self.context
@@ -40,7 +53,7 @@ class Market(Ledger):
             terms = SetAccount(self.house, self_trade="allow", unlimited=True)
             context.open_account(terms)
             context.events.append(AccountSet(self.now_us, terms))
-        order = Order(self.last_number + 1, buy, price, qty)
+        order = Order(self.last_number + 1, bool(buy), price, qty)
         order.id = str(order.number)
         self.accept(context.accounts[self.house], order)
         self.rest(order)
@@ -81,6 +94,8 @@ class Market(Ledger):
 
     def trade(self, buy: Order, sell: Order, price: int, qty: int, taker: str = "") -> None:
         """`taker` is the side that took liquidity, "buy" or "sell", or "" if neither did."""
+        if not (isinstance(price, int) and isinstance(qty, int) and isinstance(taker, str)):
+            raise TypeError("a trade takes whole ticks, a whole quantity and the taker as text")
         if not buy.buy or sell.buy or qty < 1 or qty > buy.left or qty > sell.left:
             raise ValueError(f"{buy.id} cannot buy {qty} from {sell.id}")
         if price < 1 or price > buy.rank or -price > sell.rank:
@@ -116,6 +131,8 @@ class Market(Ledger):
     def cancel(self, order: Order, reason: str) -> None:
         """Cancels whatever is left of an order."""
         qty = order.left
+        if not isinstance(reason, str):
+            raise TypeError("the reason for a cancel is text")
         if qty:
             context, account = self.context, self.account_of(order)
             self.shrink(account, order, qty)
@@ -150,15 +167,30 @@ class Market(Ledger):
 
     def wake_at(self, due_us: int | None) -> None:
         """Sets the market's one timer, or with None stops it."""
-        if due_us is not None and due_us <= self.now_us:
-            raise ValueError("a timer must be set for a later time than now")
+        if due_us is not None:
+            due_us = _whole(due_us)
+            if due_us <= self.now_us:
+                # A mechanism that counts its own periods cannot know that some were skipped.
+                if not self.recall(_SKIPPED):
+                    raise ValueError("a timer must be set for a later time than now")
+                due_us = self.now_us + 1
         if due_us != self.timer_us:
             self.set_timer(due_us)
             self.context.events.append(TimerSet(self.now_us, self.index, due_us))
 
+    def skip_periods(self, until_us: int) -> None:
+        """Moves a timer that has just been set again on by whole periods, up to `until_us`."""
+        due_us = self.timer_us
+        if due_us is not None and until_us - due_us >= due_us - self.now_us:
+            self.remember(_SKIPPED, 1)
+            self.wake_at(until_us - (until_us - due_us) % (due_us - self.now_us))
+
     def remember(self, key: str, value: int) -> None:
         """Keeps a number across restarts, which a mechanism's own attributes do not survive."""
         if value != self.recall(key):
+            value = _whole(value)
+            if not isinstance(key, str):
+                raise TypeError("a key to remember is text")
             self.memory[key] = value
             self.context.events.append(Remembered(self.now_us, self.index, key, value))
 
@@ -176,7 +208,8 @@ class Market(Ledger):
         self.context.events.append(BatchStarted(self.now_us, self.index, number))
 
     def announce_call(self, price: int, volume: int, imbalance: int) -> None:
-        self.call = CallChanged(self.now_us, self.index, True, price, volume, imbalance)
+        numbers = _whole(price), _whole(volume), _whole(imbalance)
+        self.call = CallChanged(self.now_us, self.index, True, *numbers)
         self.context.events.append(self.call)
 
     def announce_no_call(self) -> None:
@@ -186,4 +219,6 @@ class Market(Ledger):
 
     def announce_result(self, price: int, volume: int) -> None:
         self.call = None
-        self.context.events.append(AuctionHeld(self.now_us, self.index, price, volume))
+        self.context.events.append(
+            AuctionHeld(self.now_us, self.index, _whole(price), _whole(volume))
+        )

@@ -18,13 +18,13 @@ from engine.port import AskAccount, Batch, Listener, Query
 from engine.release import Turn, announce, release
 from engine.remote.messages import Announce, Ask, Request, Submit, WhatIf
 from engine.replica import Replica
-from engine.store.connection import FAULTS, answering, patiently
+from engine.store.connection import FAULTS, answering, patiently, reconnect
 from engine.store.layout import Broadcast, Entry, Reply, Told, decode_events
 from engine.store.reader import Reader
 from protocol import risk, trading
 from protocol.codec import MSGPACK
 from protocol.commands import Command
-from protocol.errors import Refused, TickyardError
+from protocol.errors import Damaged, Refused
 from protocol.events import Declined, Event
 from protocol.live.futures import settle
 from protocol.money import without_exponents
@@ -80,8 +80,8 @@ class RemotePort:
             for entry in entries:
                 self._release(entry)
                 self._seq = entry.seq
-            if not entries and await self._stored_seq() < self._seq:
-                raise TickyardError("Redis has lost orders that it had stored")
+            if not entries:
+                await self._check_quiet()
 
     async def send(self) -> None:
         redis, keys = self._reader.redis, self._reader.keys
@@ -144,9 +144,12 @@ class RemotePort:
             return f"Redis is not storing: {error}"
         return "no engine holds the lease"
 
-    async def _stored_seq(self) -> int:
+    async def _check_quiet(self) -> None:
         reader = self._reader
-        return int(await patiently(lambda: reader.redis.hget(reader.keys.meta, "seq")) or 0)
+        if (await reader.reached())[1] < self._seq:
+            raise Damaged("Redis has lost orders that it had stored")
+        if not await patiently(lambda: reader.redis.exists(reader.keys.lease)):
+            await reconnect(reader.redis)  # This may be a primary that has been replaced.
 
     def _trouble(self, error: Exception) -> None:
         self._problem = f"Redis is not storing: {error}"

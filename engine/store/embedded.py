@@ -3,19 +3,26 @@
 import asyncio
 import logging
 import os
+import re
+import shutil
 import subprocess
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import partial
 from importlib.metadata import files
 from pathlib import Path
 from urllib.parse import quote
 
-from protocol.errors import TickyardError
+from engine.store import aof
+from protocol.errors import Damaged, TickyardError
 
 _log = logging.getLogger("tickyard")
 _WHERE = "socket.txt"
 _LONGEST_SOCKET_PATH = 100
+_FULL_BELOW_BYTES = 64 << 10
+_RETRY_S = 0.5
+_NOT_DAMAGE = "No space|quota|Read-only|Permission denied"
 _OPTIONS = ["--port", "0", "--unixsocketperm", "600", "--save", "", "--logfile", ""]
 _OPTIONS += ["--appendonly", "yes", "--appendfsync", "always", "--loglevel", "warning"]
 _OPTIONS += ["--auto-aof-rewrite-min-size", "16mb"]  # A restart reads all of that file.
@@ -40,8 +47,13 @@ def server_binary() -> Path:
 
 
 @asynccontextmanager
-async def embedded_redis(folder: Path, hold: tuple[int, ...] = ()) -> AsyncIterator[str]:
-    """Yields the server's URL. It keeps the descriptors in `hold` open until it has stopped."""
+async def embedded_redis(
+    folder: Path, hold: tuple[int, ...] = (), on_mended: Callable[[str], None] | None = None
+) -> AsyncIterator[str]:
+    """Yields the server's URL. It keeps the descriptors in `hold` open until it has stopped.
+
+    With `on_mended`, files that the server cannot read are cut back until it can.
+    """
     folder = folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
@@ -52,7 +64,7 @@ async def embedded_redis(folder: Path, hold: tuple[int, ...] = ()) -> AsyncItera
         (folder / _WHERE).write_text(str(socket))
         server = _Server(folder, socket, hold)
         try:
-            await server.start()
+            await (server.start() if on_mended is None else server.mend_and_start(on_mended))
             keeper = asyncio.create_task(server.keep_running())
             stack.callback(keeper.cancel)
             yield _url(socket)
@@ -82,6 +94,8 @@ class _Server:
         self._process: subprocess.Popen[bytes] | None = None
 
     async def start(self) -> None:
+        if aof.lacks_manifest(self._folder):  # It would start empty, and overwrite the files.
+            raise Damaged(f"{aof.manifest(self._folder)} is missing or unreadable")
         log = self._folder / "redis.log"
         command = [str(server_binary()), *_OPTIONS, "--unixsocket", str(self._socket)]
         with log.open("wb") as output:
@@ -96,26 +110,62 @@ class _Server:
             )
         while not await _answers(self._socket):
             if process.poll() is not None:
-                said = "\n".join(log.read_text(errors="replace").splitlines()[-3:])
-                raise TickyardError(f"the embedded Redis did not start; {log} ends:\n{said}")
+                raise self._why_not(log)
             await asyncio.sleep(0.01)
 
+    async def mend_and_start(self, tell: Callable[[str], None]) -> None:
+        with suppress(Damaged):
+            return await self.start()
+        tell(f"Kept a copy of Redis's damaged files in {aof.keep_a_copy(self._folder)}.")
+        for mend in (partial(aof.cut_at_damage, server=server_binary()), aof.drop_base):
+            mend(self._folder)
+            with suppress(Damaged):
+                return await self.start()
+        tell("None of them could be read.")
+        aof.drop_all(self._folder)
+        await self.start()
+
     async def keep_running(self) -> None:
+        """On a full disk it dies at its first write, or at once, until there is room again."""
+        told, alive_s = "", 0.0
         while (process := self._process) is not None:
-            if process.poll() is not None:
-                _log.warning("the embedded Redis has died; starting it again")
-                process.communicate()
-                try:
-                    await self.start()
-                except TickyardError as error:
-                    _log.error(error)
-                    return
-            await asyncio.sleep(0.1)
+            if process.poll() is None:
+                await asyncio.sleep(0.1)
+                alive_s += 0.1
+                continue
+            if process.stdin is not None:
+                process.stdin.close()
+            told, alive_s = told if alive_s < 2 else "", 0.0
+            news = self._no_room() or "the embedded Redis has died; starting it again"
+            try:
+                await self.start()
+            except (TickyardError, OSError) as error:
+                news = self._no_room() or str(error)
+                await asyncio.sleep(_RETRY_S)
+            if news.partition("\n")[0] != told:
+                _log.warning("%s", news)
+                told = news.partition("\n")[0]
+
+    def _no_room(self) -> str | None:
+        with suppress(OSError):
+            if shutil.disk_usage(self._folder).free < _FULL_BELOW_BYTES:
+                return f"the disk of {self._folder} is full; nothing is stored until there is room"
+        return None
+
+    def _why_not(self, log: Path) -> TickyardError:
+        lines = log.read_text(errors="replace").splitlines()[-3:]
+        said = "\n".join(lines)
+        if re.search("append only file|AOF|RDB", said) and not re.search(_NOT_DAMAGE, said):
+            return Damaged(f"the embedded Redis cannot read its files in {self._folder}")
+        return TickyardError(
+            self._no_room() or f"the embedded Redis did not start; {log} ends:\n{said}"
+        )
 
     async def stop(self) -> None:
         process, self._process = self._process, None
-        if process is not None:
-            await asyncio.to_thread(process.communicate)
+        if process is not None and process.stdin is not None:
+            process.stdin.close()
+            await asyncio.to_thread(process.wait)
 
 
 async def _answers(socket: Path) -> bool:

@@ -45,6 +45,7 @@ class Head(msgspec.Struct):
     snapshot: bytes
     notices: list[Notice]
     accounts: dict[str, dict[str, str]]
+    losses: list[str]  # What repairs have given up.
 
 
 def as_dict(flat: list[bytes]) -> dict[str, str]:
@@ -72,7 +73,13 @@ class Reader:
             snapshot=snapshot,
             notices=[msgspec.json.decode(notice, type=Notice) for notice in notices],
             accounts={name.decode(): as_dict(fields) for name, fields in accounts},
+            losses=meta.get("losses", "").splitlines(),
         )
+
+    async def reached(self) -> tuple[str, int]:
+        """The store's ID and its last entry. An empty Redis has "" and 0."""
+        meta = await patiently(lambda: self.redis.hgetall(self.keys.meta))
+        return meta.get(b"id", b"").decode(), int(meta.get(b"seq", 0))
 
     async def entries(self, first: int, last: int) -> AsyncIterator[Entry]:
         """Those in this range that Redis still holds."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import hiredis
 from redis.asyncio import Redis
-from redis.exceptions import ConnectionError, NoScriptError
+from redis.exceptions import ConnectionError, NoScriptError, ReadOnlyError
 
 from engine.store.connection import ANSWER_WITHIN_S
 
@@ -27,6 +27,8 @@ class Shortcut:
             # It is never given back, and closes with the pool.
             self._connection = await self._pool.get_connection()
             self._connection.socket_timeout = None
+        if self._connection.should_reconnect():
+            await self._connection.disconnect(nowait=True)
         command: Any = ("EVALSHA", self._script.sha, len(keys), *keys, *args)
         packed = hiredis.pack_command(command)
         try:
@@ -34,6 +36,9 @@ class Shortcut:
                 await self._connection.send_packed_command(packed, check_health=False)
                 return await self._connection.read_response()
         except (ConnectionError, NoScriptError):
+            return await self._script(keys, args)
+        except ReadOnlyError:
+            await self._connection.disconnect(nowait=True)
             return await self._script(keys, args)
         except TimeoutError:
             await self._connection.disconnect(nowait=True)

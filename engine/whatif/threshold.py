@@ -20,9 +20,9 @@ from engine.core.engine import Engine
 from engine.core.market import Market
 from engine.core.triggers import trigger
 from engine.whatif.cascade import STRANGER, play
-from engine.whatif.fork import Copy
 from protocol import events, risk
 from protocol.errors import Refused
+from protocol.live.fork import Copy
 from protocol.money import MAX_QTY, NANOS, PriceGrid
 
 SEARCH_WITHIN_S = 10.0

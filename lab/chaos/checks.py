@@ -46,13 +46,13 @@ class Record:
             )
 
 
-def check(players: list[Player], record: Record, engine: Engine, own_ids: str | None) -> list[str]:
-    """`own_ids` names the account, if any, whose bot might repeat an ID of its own accord."""
+def check(players: list[Player], record: Record, engine: Engine, guests: list[Player]) -> list[str]:
+    """A guest might repeat an ID of its own accord."""
     found = []
     for player in players:
         found += player.faults + _reports(player, record) + _holdings(player, engine)
         found += _book(player, engine)
-        if (repeats := record.repeated[player.account]) and player.account != own_ids:
+        if (repeats := record.repeated[player.account]) and player not in guests:
             found.append(f"{player.account}: {repeats} orders reached the engine twice")
     return found + _totals(players, engine)
 

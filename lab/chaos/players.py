@@ -37,7 +37,7 @@ class Churner(Strategy):
                 place(random.randint(1, 20), price)
 
 
-@dataclass
+@dataclass(eq=False)
 class Player:
     account: str
     symbol: str

@@ -16,6 +16,7 @@ from clients.runner import playing
 from clients.strategy import Strategy
 from engine.store.layout import Keys
 from engine.store.reader import Reader
+from engine.store.watermark import Watermark
 from lab.audit import audit
 from lab.chaos.checks import BotResult, Record, check, how_it_fared
 from lab.chaos.faults import inflict, plan
@@ -34,7 +35,7 @@ class Chaos:
     kills: int
     modes: Sequence[str] = ("cda", "fba", "ama")
     split: bool = True
-    guest: Strategy | None = None
+    guests: Sequence[Strategy] = ()
     program: Mapping[str, Sequence[str]] | None = None
 
 
@@ -49,13 +50,17 @@ class Outcome(Struct):
     closures: int
     reports: int
     findings: list[str]
-    bot: BotResult | None
+    bot: BotResult | None  # The first of `bots`.
+    bots: list[BotResult]
 
 
 def _cast(chaos: Chaos, symbols: list[str]) -> list[Player]:
     kinds = {"maker": MarketMaker, "sniper": Sniper, "churner": Churner, "leveraged": Churner}
     players = [Player(f"{name}.{s}", s, kind()) for s in symbols for name, kind in kinds.items()]
-    return players + ([] if chaos.guest is None else [Player(GUEST, symbols[0], chaos.guest)])
+    names = [GUEST, *(f"{GUEST}{number + 2}" for number in range(len(chaos.guests)))]
+    return players + [
+        Player(n, symbols[0], bot) for n, bot in zip(names, chaos.guests, strict=False)
+    ]
 
 
 def _scenario(chaos: Chaos, symbols: list[str], players: list[Player], secret: str) -> str:
@@ -108,15 +113,18 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
             for player in players:
                 _stop(player)
 
-        record = Record()
-        result, engine = await audit(Reader(rig.redis, Keys()), folder / "journal", record.add)
+        record, guests = Record(), [p for p in players if p.account.startswith(GUEST)]
+        result, engine = await audit(
+            Watermark(folder / "journal", Reader(rig.redis, Keys())), record.add
+        )
         # The feed is apart from the reports, and its last updates may still be on their way.
         for _ in range(1 if findings else 50):
-            if not (differences := check(players, record, engine, GUEST)):
+            if not (differences := check(players, record, engine, guests)):
                 break
             await asyncio.sleep(0.1)
         findings += result.findings + differences
-        findings += [p.first_exception for p in players if p.exceptions and p.account != GUEST]
+        findings += [p.first_exception for p in players if p.exceptions and p not in guests]
+        fared = [how_it_fared(guest, engine) for guest in guests]
         return Outcome(
             seed=chaos.seed,
             faults=dict(sorted(faults.items())),
@@ -128,7 +136,8 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
             closures=record.closures,
             reports=sum(len(player.reports) for player in players),
             findings=findings,
-            bot=None if chaos.guest is None else how_it_fared(players[-1], engine),
+            bot=fared[0] if fared else None,
+            bots=fared,
         )
 
 

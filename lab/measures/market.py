@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 from engine.statements import statement
 from lab.sim.record import Record
 from protocol import events
-from protocol.profit import profit
+from protocol.profit import profits_by_symbol
 
 Row: TypeAlias = dict[str, Any]
 Quotes: TypeAlias = list[tuple[int, int, int]]
 Waits: TypeAlias = dict[tuple[int, int], tuple[int, int]]
+HOUSE = "(house)"  # A mechanism's own account. No bot can have this name.
 _SAMPLE_US = 100_000
 
 
@@ -43,6 +44,12 @@ def waits(record: Record) -> Waits:
             buy, sell = (since[event.market, n][1] for n in (event.buy_number, event.sell_number))
             found[event.market, event.trade_id] = (event.ts_us - buy, event.ts_us - sell)
     return found
+
+
+def absent(symbol: str, trader: str) -> Row:
+    """The row of a trader who has no stake in this symbol in one run, and has in another."""
+    figures = {"profit": 0.0, "surplus": 0.0, "execution_ms": nan, "volume": 0, "position": 0}
+    return {"symbol": symbol, "trader": trader, **figures, "rejections": 0}
 
 
 def measure(record: Record) -> tuple[list[Row], list[Row]]:
@@ -85,32 +92,38 @@ def _traders(
             (1, trade.buyer, trade.buy_id),
             (-1, trade.seller, trade.sell_id),
         ):
-            own = sums[record.kinds.get(account, "")]
+            own = sums[record.kinds.get(account, HOUSE)]
             own["surplus"] += (
                 sign * trade.qty * (worth.get((account, id), mark) - record.price(trade))
             )
             own["waited_us"] += trade.qty * waits_us[trade.market, trade.trade_id][sign < 0]
             own["volume"] += trade.qty
     refused = Counter(e.account for e in record.events if type(e) is events.Rejected)
+    homes = {seat.account: seat.market.symbol for seat in record.scenario.seats()}
+    traded = {name for trade in trades for name in (trade.buyer, trade.seller)}
     seated = defaultdict(list)
-    for seat in record.scenario.seats():
-        if seat.market.symbol == symbol:
-            seated[seat.bot.kind].append(statement(record.engine.context.accounts[seat.account]))
+    # Those who were started in this symbol come first, and then any others with a stake in it.
+    every = record.engine.context.accounts
+    for name in sorted(every, key=lambda name: (homes.get(name) != symbol, name not in homes)):
+        held = every[name].positions.get(symbol)
+        has_stake = name in traded or (name in homes and held is not None and held.qty)
+        if homes.get(name) == symbol or has_stake:
+            seated[record.kinds.get(name, HOUSE)].append(statement(every[name]))
     rows = [
         {
             "symbol": symbol,
             "trader": kind,
-            "profit": float(sum(profit(account, values) for account in accounts)),
+            "profit": float(sum(profits_by_symbol(a, values).get(symbol, 0) for a in accounts)),
             "surplus": sums[kind]["surplus"],
             "execution_ms": ratio(sums[kind]["waited_us"] / 1000, sums[kind]["volume"]),
             "volume": int(sums[kind]["volume"]),
             "position": sum(h.qty for a in accounts for h in a.positions if h.symbol == symbol),
-            "rejections": sum(refused[account.name] for account in accounts),
+            "rejections": sum(refused[a.name] for a in accounts if homes.get(a.name) == symbol),
         }
         for kind, accounts in seated.items()
     ]
-    names = ("surplus", "waited_us", "volume")
-    totals = {name: float(sum(own[name] for own in sums.values())) for name in names}
+    summed = ("surplus", "waited_us", "volume")
+    totals = {name: float(sum(own[name] for own in sums.values())) for name in summed}
     return rows, totals | {"surplus": round(totals["surplus"], 6) + 0.0}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from lab.measures.market import Row
+from lab.measures.market import Row, absent
 from lab.sim.trial import Code, trial
 from lab.sweep import Job, Sweeper
 from protocol.scenario import Scenario
@@ -56,11 +56,27 @@ def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, detail: boo
     plan = [(variant, seed) for variant in variants for seed in seeds]
     outcomes = sweeper.run([Job(trial, (v.scenario, seed, v.code, detail)) for v, seed in plan])
     rows: defaultdict[str, list[Row]] = defaultdict(list)
+    _fill_absences(plan, outcomes)
     for (variant, seed), tables in zip(plan, outcomes, strict=True):
         for name, own in tables.items():
             rows[name] += [variant.labels | {"seed": seed} | row for row in own]
     rows["summary"] = _summarise(list(variants[0].labels), rows["traders"] + rows["runs"])
     return Results(**{name: as_table(own) for name, own in rows.items()})
+
+
+def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, list[Row]]]) -> None:
+    """A mean over only the runs in which a bot reached a second symbol would be too large."""
+    runs = [
+        (variant, tables["traders"])
+        for (variant, _), tables in zip(plan, outcomes, strict=True)
+        if "traders" in tables
+    ]
+    met: defaultdict[int, dict[tuple[str, str], None]] = defaultdict(dict)
+    for variant, rows in runs:
+        met[id(variant)] |= {(row["symbol"], row["trader"]): None for row in rows}
+    for variant, rows in runs:
+        here = {(row["symbol"], row["trader"]) for row in rows}
+        rows += [absent(*pair) for pair in met[id(variant)] if pair not in here]
 
 
 def _summarise(labels: list[str], rows: list[Row]) -> list[Row]:

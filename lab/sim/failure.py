@@ -9,18 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from protocol.errors import TickyardError
+from protocol.plugins import Stuck
 
 BUSY_FOR_S = 10.0
 _HIDDEN = ("lab/sim/", "clients/driver.py")  # Compiled modules go by these relative names.
 _OURS = (*_HIDDEN, *(str(Path(__file__).parents[2] / name) for name in _HIDDEN))
 
 
-class Stuck(BaseException):
-    """Simulated time stands still. A bot's own `except Exception` must not swallow this."""
-
-
 class RunFailed(TickyardError):
     """The message names the bot, the seed and the simulated time, and holds the traceback."""
+
+
+def moment(seed: int, now_us: int) -> str:
+    return f"with seed {seed}, at {now_us / 1e6:.6f} s of simulated time"
 
 
 def describe(error: BaseException, bot: str, seed: int, now_us: int) -> RunFailed:
@@ -32,7 +33,7 @@ def describe(error: BaseException, bot: str, seed: int, now_us: int) -> RunFaile
         why = str(error) or f"one callback ran for {BUSY_FOR_S:g} s"
         what, last = f"was stopped, because it loops without time advancing ({why})", ""
     trace = "".join(["Traceback (most recent call last):\n", *traceback.format_list(frames)])
-    where = f"with seed {seed}, at {now_us / 1e6:.6f} s of simulated time"
+    where = moment(seed, now_us)
     return RunFailed(f"the bot {bot} {what}, {where}\n{trace if frames else ''}{last}".rstrip())
 
 

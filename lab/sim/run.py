@@ -5,14 +5,17 @@ from functools import partial
 
 from clients.bots import find_strategy
 from clients.company import Company
+from clients.driver import FAREWELL_US
 from clients.settings import configure
 from clients.strategy import Strategy
-from lab.sim.failure import Stuck, describe, watchdog
+from engine.supervision import blame
+from lab.sim.failure import RunFailed, describe, moment, watchdog
 from lab.sim.record import Record
 from lab.sim.terminal import Terminal
 from lab.sim.timeline import Timeline
 from lab.sim.venue import Venue
 from protocol.durations import duration_us
+from protocol.plugins import Stuck
 from protocol.scenario import Scenario
 
 _LOOK_EVERY_US = 100_000
@@ -26,27 +29,46 @@ def run(
     quotes: bool = True,
     until: Callable[[Record], bool] | None = None,
 ) -> Record:
-    """Raises `RunFailed` if a bot does. `until` may end the run before the scenario's duration.
+    """Raises `RunFailed` if a bot or a mechanism does. `until` may end the run early.
 
     `strategies` has classes for the names that the scenario gives its bots, where not built in.
     """
-    timeline, company = Timeline(), Company(str(seed))
-    venue = Venue(scenario, seed, timeline, quotes)
-    record, end_us = venue.record, duration_us(scenario.sim.duration)
-    play = partial(timeline.run, engine=venue.engine.context, tick=venue.tick)
-    terminals = []
+    timeline = Timeline()
     try:
         with watchdog(lambda: timeline.steps):
-            for seat in scenario.seats():
-                kind = (strategies or {}).get(seat.bot.strategy) or find_strategy(seat.bot.strategy)
-                terminals.append(Terminal(seat, venue, timeline))
-                terminals[-1].start(partial(configure, kind, seat.bot.settings), company)
-            while timeline.now < end_us and not (until and until(record)):
-                play(end_us if until is None else min(end_us, timeline.now + _LOOK_EVERY_US))
-            for terminal in terminals:
-                terminal.stop()
-            play(timeline.now)
-    except Stuck as error:
-        raise describe(error, "or mechanism in the traceback", seed, timeline.now) from None
-    record.end_us = timeline.now
-    return record
+            venue = Venue(scenario, seed, timeline, quotes)
+            _play(venue, timeline, strategies or {}, until)
+    except (Exception, Stuck, SystemExit) as error:
+        if failure := blame(error):
+            raise RunFailed(f"{moment(seed, timeline.now)}, {failure}") from None
+        if isinstance(error, Stuck):
+            raise describe(error, "in the traceback", seed, timeline.now) from None
+        raise
+    venue.record.end_us = timeline.now
+    return venue.record
+
+
+def _play(
+    venue: Venue,
+    timeline: Timeline,
+    strategies: Mapping[str, type[Strategy]],
+    until: Callable[[Record], bool] | None,
+) -> None:
+    record, engine = venue.record, venue.engine.context
+    company, end_us = Company(str(record.seed)), duration_us(record.scenario.sim.duration)
+    play = partial(timeline.run, engine=engine, tick=venue.tick)
+    terminals = []
+    for seat in record.scenario.seats():
+        kind = strategies.get(seat.bot.strategy) or find_strategy(seat.bot.strategy)
+        terminals.append(Terminal(seat, venue, timeline))
+        terminals[-1].start(partial(configure, kind, seat.bot.settings), company)
+    while timeline.now < end_us and not (until and until(record)):
+        play(end_us if until is None else min(end_us, timeline.now + _LOOK_EVERY_US))
+
+    venue.has_news, last_us = False, timeline.now + FAREWELL_US
+    for terminal in terminals:
+        terminal.stop()
+    play(timeline.now)
+    while terminals := [each for each in terminals if each.is_leaving(timeline.now < last_us)]:
+        due_us = timeline.next_us(engine)
+        play(min(due_us, last_us) if timeline.now < last_us else due_us)

@@ -1,29 +1,33 @@
 """A bot's end of its three links, in simulated time."""
 
 from collections.abc import Callable
+from typing import Any
 
 from clients.book import LocalBook
 from clients.company import Company
 from clients.driver import Driver, overrides
 from clients.holdings import Holdings
 from clients.strategy import Strategy
-from feed.topics import Parcel
+from feed.topics import Parcel, Topic
 from gateway.lanes import Lanes
 from gateway.requests import to_command
 from lab.sim.books import SharedBook
 from lab.sim.checks import as_received
-from lab.sim.failure import RunFailed, Stuck, describe
+from lab.sim.failure import RunFailed, describe
 from lab.sim.record import Note
 from lab.sim.timeline import Soon, Timeline
 from lab.sim.venue import Venue
 from protocol import marketdata as md
 from protocol import trading
 from protocol.codec import MSGPACK, Reader
-from protocol.commands import Tether
+from protocol.commands import Command, Tether
 from protocol.errors import Refused
+from protocol.limits import USUAL_RATE
 from protocol.links import EVERY_VENUE, LinkName
+from protocol.plugins import Stuck
 from protocol.scenario import Seat
 from protocol.scheduling import Line
+from protocol.throttle import Throttle
 from protocol.wire import Error
 
 MOST_AT_ONCE = 100_000
@@ -51,6 +55,11 @@ class Terminal:
         self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
         self._by_venue = bool(venue.network.accounts[self._name].venues)
         self._instant_us = self._deeds = 0
+        self._watched: list[tuple[md.Subscribe, Topic]] = []
+        rate = venue.record.scenario.limits.message_rate
+        # A bot is stopped as stuck long before it could reach the usual rate.
+        self._throttle = None if rate >= USUAL_RATE else Throttle(rate, timeline)
+        self._acted_last = self._on_the_way = False
 
     def start(self, make: Callable[[], Strategy], company: Company) -> None:
         welcome, market = self._venue.welcome(self._name), self._seat.market
@@ -67,7 +76,29 @@ class Terminal:
             raise self._failed(error) from None
 
     def stop(self) -> None:
+        before = self._timeline.steps
         self.guarded(self._driver.stop)
+        self._acted_last = self._on_the_way = self._timeline.steps != before
+        if self._on_the_way and self._throttle is not None:
+            self._throttle.send(self, [None], self._follow_last)
+        elif self._on_the_way:
+            self._follow_last([])
+
+    def is_leaving(self, for_auctions: bool) -> bool:
+        """Whether what `on_stop` sent has yet to arrive or, if that counts, to be auctioned."""
+        if self._on_the_way or not (self._acted_last and for_auctions):
+            return self._on_the_way
+        orders = self._venue.engine.context.accounts[self._name].orders
+        return any(order.tif != "gtc" for order in orders.values())
+
+    def _follow_last(self, _: list[Any]) -> None:
+        if self._orders is None:
+            self._arrived()
+        else:
+            self._orders.send(self._arrived, 0, EVERY_VENUE)
+
+    def _arrived(self) -> None:
+        self._on_the_way = False
 
     def now_us(self) -> int:
         return self._timeline.now
@@ -85,6 +116,16 @@ class Terminal:
         command = to_command(self._name, as_received(request), self._venue.reporter.directory)
         if isinstance(command, Error):
             raise Refused(command.code, command.message)
+        if self._throttle is None:
+            self._transmit(request, command)
+        else:
+            self._throttle.send(self, [(request, command)], self._transmit_all)
+
+    def _transmit_all(self, requests: list[Any]) -> None:
+        for request, command in requests:
+            self._transmit(request, command)
+
+    def _transmit(self, request: trading.OrderRequest, command: Command) -> None:
         lane = self._lanes.of_command(command) if self._by_venue else ""
         if self._orders is None:
             self._timeline.soon(self._match, command)
@@ -98,6 +139,8 @@ class Terminal:
         if not isinstance(read, md.Subscribe):
             raise Refused(read.code, read.message)
         topic = self._venue.subscribe(self._subscriber, read)
+        if not any(topic is known for _, known in self._watched):
+            self._watched.append((read, topic))
         if read.channel == "book" and self.local_book(read.symbol, topic.venue) is self._shared:
             del topic.subscribers[self._subscriber]  # The snapshot is all that it needs, to start.
 
@@ -108,7 +151,7 @@ class Terminal:
 
     def _share_book(self, symbol: str, venue: str) -> None:
         delay_us = 0 if self._feed is None else self._feed.link.constant_us
-        if delay_us is not None:
+        if delay_us is not None and (self._feed is None or self._feed.link.next_cut_us(0) is None):
             self._not_listening = self._venue.books.find(symbol, venue, delay_us)
             self._shared = self._books[symbol, venue] = self._not_listening.book
 
@@ -124,7 +167,7 @@ class Terminal:
         latency = network.accounts[self._name]
         if getattr(latency, name) is None and not latency.venues:
             return None
-        on_cut = (lambda: None) if name == "feed" else self._reconnect
+        on_cut = self._resubscribe if name == "feed" else self._reconnect
         return Line(self._timeline, network.open(name, self._name), on_cut)
 
     def _report(self, report: trading.Report) -> None:
@@ -145,6 +188,17 @@ class Terminal:
             arrive()
         else:
             self._reports.send(arrive, 0, EVERY_VENUE)
+
+    def _resubscribe(self) -> None:
+        """As live, a cut loses what was on the link, and each channel opens again."""
+        old = self._subscriber
+        old.is_cut = True
+        self._subscriber = _Subscriber(self._feed, self._timeline, self._on_feed)
+        for book in self._books.values():
+            book.live = False
+        for request, topic in self._watched:
+            del topic.subscribers[old]
+            self._venue.subscribe(self._subscriber, request)
 
     def _on_report(self, report: trading.Report) -> None:
         self.holdings.apply(report)
@@ -206,10 +260,16 @@ class _Subscriber:
         self._line = line
         self._timeline = timeline
         self._deliver = deliver
+        self._arrive: Callable[[Any], None] = self._unless_cut
+        self.is_cut = False
+
+    def _unless_cut(self, message: md.FeedMessage) -> None:
+        if not self.is_cut:
+            self._deliver(message)
 
     def send(self, parcel: Parcel, venue: str) -> None:
         if self._line is None:
             self._timeline.soon(self._deliver, parcel.message)
         else:
             size = len(parcel.encoded(MSGPACK)) if self._line.link.by_size else 0
-            self._line.send(Soon(self._timeline, self._deliver, parcel.message), size, venue)
+            self._line.send(Soon(self._timeline, self._arrive, parcel.message), size, venue)

@@ -40,6 +40,10 @@ class Timeline:
         """For what follows without delay from the action that is being played."""
         self._at_once.append((action, argument))
 
+    def next_us(self, engine: Context) -> int:
+        """When something is next due."""
+        return min([engine.earliest_us, *(heap[0][0] for heap in (self._near, self._far) if heap)])
+
     def run(self, end_us: int, engine: Context, tick: Callable[[], None]) -> None:
         """Plays everything up to and including `end_us`. `tick` fires the engine's timers."""
         near, far, at_once = self._near, self._far, self._at_once

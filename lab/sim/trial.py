@@ -1,5 +1,6 @@
 """One run of a user's scenario, as a job that any process or machine can do."""
 
+import io
 import linecache
 import random
 import sys
@@ -23,12 +24,29 @@ from protocol.scenario import Scenario
 _ONE_AT_A_TIME = threading.RLock()  # Threads would share the globals of users' modules.
 
 
+class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
+    """Makes copies of a script's classes.
+
+    cloudpickle would know a class again by a tracking ID when it is loaded in the same process, and
+    give the original the copy's methods, whose globals stand still from then on.
+    """
+
+    def reducer_override(self, value: object) -> Any:
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented:
+            make, arguments, *state = reduced
+            if make.__name__ in ("_make_skeleton_class", "_make_skeleton_enum"):
+                return make, (*arguments[:-2], None, arguments[-1]), *state
+        return reduced
+
+
 class Code(Struct):
     """Users' bots, by the scenario's names for them, so that a worker needs none of their files."""
 
     sources: dict[str, str]
-    pickled: dict[str, bytes]
+    pickled: bytes
     import_path: list[str]
+    mechanisms: list[bytes]  # Their files, so that an edit makes a sweep start afresh.
 
     @classmethod
     def of(cls, scenario: Scenario, classes: dict[str, type[Strategy]]) -> "Code":
@@ -38,13 +56,15 @@ class Code(Struct):
             for name, file in files.items()
             if file.suffix == ".py"
         }
-        pickled = {name: cloudpickle.dumps(kind) for name, kind in classes.items()}
-        return cls(sources, pickled, list(dict.fromkeys(sys.path)))
+        modes = sorted({Path(market.mode.partition(":")[0]) for market in scenario.markets})
+        mechanisms = [file.read_bytes() for file in modes if file.suffix == ".py"]
+        _Copier(pickled := io.BytesIO()).dump(classes)
+        return cls(sources, pickled.getvalue(), list(dict.fromkeys(sys.path)), mechanisms)
 
     def load(self) -> dict[str, type[Strategy]]:
         """A file is run afresh, so that what it keeps in globals cannot pass between runs."""
         sys.path += [folder for folder in self.import_path if folder not in sys.path]
-        classes = {name: cloudpickle.loads(data) for name, data in self.pickled.items()}
+        classes: dict[str, type[Strategy]] = cloudpickle.loads(self.pickled)
         modules: dict[str, ModuleType] = {}
         for name, text in self.sources.items():
             file = name.partition(":")[0]

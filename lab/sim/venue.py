@@ -1,9 +1,11 @@
 """The exchange in simulated time: the engine, with the gateway's reports and the feed."""
 
 from collections.abc import Callable
+from functools import cache
 
 from engine.core import recovery
-from engine.modes import new_engine
+from engine.core.engine import Engine
+from engine.modes import find_mechanism
 from engine.port import Batch
 from engine.statements import open_orders, statement
 from feed.service import NEWS_CHANNELS, Feed
@@ -26,11 +28,12 @@ class Venue:
     def __init__(self, scenario: Scenario, seed: int, timeline: Timeline, quotes: bool) -> None:
         latency = {account.name: account.latency for account in scenario.every_account()}
         self.network = Network(seed, latency, scenario.latency, 0, gauged=False)
-        self.engine = new_engine()
+        self.engine = Engine(cache(find_mechanism))
         self.reporter = Reporter()
         self.record = Record(scenario, seed, self.engine)
         self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
         self.books = SharedBooks(timeline, self.subscribe)
+        self.has_news = True  # Until the bots are stopped, after which the value stands still.
         self._timeline = timeline
         self._quotes = quotes
         self._feed = Feed(scenario, Keyring("", {}), self.network, timeline, checksums=False)
@@ -83,6 +86,8 @@ class Venue:
         )
 
     def _broadcast(self, notice: Notice) -> None:
+        if not self.has_news:
+            return
         self.record.hear(notice)
         self._feed.on_notice(notice)
         for value in self._values:

@@ -10,15 +10,16 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from protocol.codec import JSON, malformed
-from protocol.errors import Refused, unknown
+from protocol.errors import Refused, Unavailable, unknown
 from protocol.validation import explain
-from protocol.wire import MAX_FRAME_BYTES, Error
+from protocol.wire import MAX_FRAME_BYTES, Error, Unanswered
 
 T = TypeVar("T")
 
 _STATUS = {
     "unauthorized": 401,
     "forbidden": 403,
+    "no_route": 404,
     "unknown_account": 404,
     "unknown_order": 404,
     "unknown_symbol": 404,
@@ -29,6 +30,11 @@ _STATUS = {
     "rate_limited": 429,
     "too_many_connections": 503,
     "unavailable": 503,
+}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "1"},
+    503: {"Retry-After": "1"},
 }
 _bearer = HTTPBearer(auto_error=False, description="An account's API key, or the admin token")
 
@@ -64,8 +70,8 @@ async def refuse_unknown_parameters(connection: HTTPConnection) -> None:
 
 
 def answer(body: object, status: int = 200) -> Response:
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    return Response(JSON.encode(body), status, headers, "application/json")
+    encoded = body if isinstance(body, bytes) else JSON.encode(body)
+    return Response(encoded, status, _HEADERS.get(status), "application/json")
 
 
 def status_of(code: str) -> int:
@@ -73,6 +79,8 @@ def status_of(code: str) -> int:
 
 
 def answer_refusal(refusal: Refused) -> Response:
+    if isinstance(refusal, Unavailable):
+        return answer(Unanswered(refusal.code, refusal.message, refusal.may_stand, refusal.id), 503)
     return answer(Error(refusal.code, refusal.message), status_of(refusal.code))
 
 

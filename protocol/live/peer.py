@@ -10,6 +10,7 @@ from msgspec import Raw
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from protocol.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
+from protocol.live.callers import caller_of
 from protocol.wire import Error
 
 _FRAME_BYTES = 256 * 1024  # Well within the 1 MiB that client libraries accept by default.
@@ -25,6 +26,8 @@ class Peer:
         offered = socket.scope.get("subprotocols", ())
         self.codec = MSGPACK if MSGPACK_SUBPROTOCOL in offered else JSON
         self.closed = False
+        self.caller = caller_of(socket.scope)
+        self._has_spoken = False
         self._socket = socket
         self._max_backlog_bytes = max_backlog_bytes
         self._backlog: deque[bytes] = deque()
@@ -32,6 +35,12 @@ class Peer:
         self._has_backlog = asyncio.Event()
         self._ended = asyncio.Event()
         self._close_code = 1000
+
+    async def take_turn(self) -> None:
+        """Before a request. The first goes ahead, so that a keyless crowd holds up no login."""
+        if self._has_spoken:
+            await self.caller.turns.take()
+        self._has_spoken = True
 
     def tell(self, message: object) -> None:
         self.send_one(self.codec.encode(message))
@@ -111,9 +120,11 @@ class Peer:
     async def _write(self) -> None:
         with suppress(*_GONE):
             while self._backlog or not self.closed:
+                if self._backlog and not self.caller.owner:
+                    await self.caller.turns.take()
                 if self._backlog:
                     await self._write_frame()
-                else:
+                elif not self.closed:
                     self._has_backlog.clear()
                     await self._has_backlog.wait()
             await self._socket.close(self._close_code)

@@ -27,6 +27,7 @@ class Stopped:
 class Watcher:
     def __init__(self, feed):
         self.book, self.orders, self.messages = LocalBook("ACME", "main"), {}, []
+        self.is_sealed = feed.summaries()[0].sealed
         for channel in ("book", "orders", "quotes", "auction"):
             feed.subscribe(self, md.Subscribe(channel, "ACME"))
 
@@ -36,14 +37,18 @@ class Watcher:
         if isinstance(message, md.Snapshot | md.Update):
             assert self.book.apply(message)
         elif isinstance(message, md.OrdersSnapshot | md.OrdersUpdate):
-            self.orders |= {o.number: (o.side == "buy", o.price, o.qty) for o in message.orders}
+            self.orders |= {
+                o.number: (o.side == "buy", o.price, o.qty, o.place) for o in message.orders
+            }
             self.orders = {number: order for number, order in self.orders.items() if order[2]}
         elif isinstance(message, md.Quote):
             self.quote = message
 
     def seen(self):
         assert (self.quote.bid, self.quote.ask) == (self.book.bid, self.book.ask)
-        return self.book.bids(), self.book.asks(), self.orders
+        queue = sorted(self.orders.items(), key=lambda item: item[1][3])
+        # A sealed market's feed numbers its orders by itself, so only their sequence is compared.
+        return self.book.bids(), self.book.asks(), [(self.is_sealed or n, *o[:3]) for n, o in queue]
 
 
 def feed_of(pit):
@@ -55,13 +60,14 @@ def feed_of(pit):
 
 def public(market):
     """What the rules allow to be seen of a book now, worked out from scratch."""
-    cap, orders, levels = market.call and market.call.price, {}, {True: Counter(), False: Counter()}
-    for order in market.book.orders() if market.rules.transparency != "price" else ():
+    cap, orders, levels = market.call and market.call.price, [], {True: Counter(), False: Counter()}
+    queue = sorted(market.book.orders(), key=lambda order: order.place)
+    for order in queue if market.rules.transparency != "price" else ():
         price = (min if order.buy else max)(order.price or cap, cap) if cap else order.price
         if price:
-            orders[order.number] = (order.buy, price, order.left)
+            orders.append((market.sealed or order.number, order.buy, price, order.left))
             levels[order.buy][price] += order.left
-    shown = orders if market.rules.transparency == "orders" else {}
+    shown = orders if market.rules.transparency == "orders" else []
     return sorted(levels[True].items(), reverse=True), sorted(levels[False].items()), shown
 
 

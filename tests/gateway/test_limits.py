@@ -1,20 +1,63 @@
 import asyncio
+import re
 import subprocess
 import sys
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from tests.live import ONE_MARKET, order, pick, start_exchange
+from lab.service import TICKYARD, Service, free_ports
+from tests.live import ONE_MARKET, Live, order, pick, start_exchange
 
 
-async def test_past_the_message_rate_orders_are_refused_and_others_are_not(start):
+async def stored(live):
+    metrics = (await live.call("GET", "/metrics", None)).text
+    return float(re.search(r"^tickyard_commands_total (\S+)", metrics, re.M)[1])
+
+
+async def test_past_its_rate_an_account_is_read_more_slowly_and_loses_nothing(start):
+    alice = await (await start("limits.message_rate = 50\n" + ONE_MARKET)).trader()
+    await alice.send([order(str(number), "buy", 1, "9") for number in range(75)])
+    reports = await alice.take(75)
+    assert [pick(each, "type", "id") for each in reports] == [
+        ("accepted", str(n)) for n in range(75)
+    ]
+    assert reports[-1]["ts_us"] - alice.welcome["ts_us"] > 490_000
+
+
+async def test_a_flood_costs_the_store_nothing_and_ends_with_its_connection(start):
     live = await start("limits.message_rate = 5\n" + ONE_MARKET)
-    alice = await live.trader()
-    await alice.send([order(str(number), "buy", 1, "9") for number in range(8)])
-    assert [each.get("code") for each in await alice.take(8)] == [None] * 5 + ["rate_limited"] * 3
+    alice, before = await live.trader(cancel_on_disconnect=True), await stored(live)
+    await alice.send([order(str(number), "buy", 1, "9") for number in range(5_000)])
+    await alice.take(3)
+    for _ in range(20):
+        answer = await live.call("POST", "/v1/orders", json=order("x", "buy", 1, "9"))
+        assert (answer.status_code, answer.headers["retry-after"]) == (429, "1")
     assert (await (await live.trader("bob")).ask(order("a", "buy", 1, "9")))["type"] == "accepted"
+    await alice.socket.close()
+    again = await live.trader()
+    assert again.welcome["orders"] == []
+    assert await stored(live) - before == again.welcome["seq"] / 2 + 2 < 200
+
+
+@pytest.mark.parametrize(("soft", "hard"), [(200, 20_000), (200, 200)])
+async def test_the_limit_on_open_files_is_raised_or_named(tmp_path, soft, hard):
+    (tmp_path / "s.toml").write_text(ONE_MARKET)
+    limited = f'ulimit -Sn {soft} && ulimit -Hn {hard} && exec "$@"'
+    command = ["sh", "-c", limited, "sh", *TICKYARD, "up", str(tmp_path / "s.toml")]
+    (port,) = free_ports(1)
+    service = Service("up", [*command, "--data-dir", str(tmp_path)], port, tmp_path / "log")
+    async with AsyncExitStack() as stack:
+        stack.callback(service.kill)
+        service.start()
+        await service.healthy()
+        for _ in range(300):
+            stack.callback((await asyncio.open_connection("127.0.0.1", port))[1].close)
+        live = Live(f"http://127.0.0.1:{port}", stack)
+        await live.ok("POST", "/v1/orders", json=order("a", "buy", 1, "9"))
+    assert ("ulimit -n" in service.log.read_text()) == (hard == 200)
 
 
 async def test_open_orders_are_limited(start):
@@ -36,11 +79,12 @@ async def test_connections_are_limited(start):
         "code"
     ] == "too_many_connections"
     await second.socket.wait_closed()
-    await live.watcher("book")
+    await live.watcher("book", "bob")
     with pytest.raises(InvalidStatus, match="503"):
         await live.socket("/v1/feed")
     assert (await live.call("GET", "/v1/markets")).json()["code"] == "too_many_connections"
     assert (await live.get("/healthz"))["ok"]
+    await live.get("/v1/admin/accounts", "admin")
 
 
 async def test_a_login_must_come_in_time(start):

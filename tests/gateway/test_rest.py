@@ -1,3 +1,5 @@
+from urllib.parse import quote
+
 from tests.live import order, pick
 
 
@@ -70,3 +72,21 @@ async def test_openapi_describes_an_order(live):
     schema = place["requestBody"]["content"]["application/json"]["schema"]
     assert sorted(schema["required"]) == ["qty", "side", "symbol"]
     assert (await live.call("GET", "/docs", None)).status_code == 200
+
+
+async def test_every_accepted_id_is_reached_by_itself_and_by_nothing_else(live):
+    ids = ["a", "a\n", "a\nb", "\n", "a\r", "a ", " a", "a/", "/a", "/", "a/../b", "a?b#c", "%61"]
+    ids += ["A", "a\x00", "a\x1b[2J", "\u00e9", "e\u0301", "\ufffd", "a\u2028", "...", "+", "\\"]
+    for id in ids:
+        await live.ok("POST", "/v1/orders", json=order(id, "buy", 1, "9"))
+    for path in ("/v1/orders%0A", "/v1/orders/%FF", "/v1/orders/"):
+        assert (await live.call("DELETE", path)).status_code in (400, 404)
+    for number, id in enumerate(ids):
+        path = f"/v1/orders/{quote(id, safe='')}"
+        assert (await live.get(path))["id"] == id
+        assert (await live.ok("PATCH", path, json={"qty": 2}))[0]["id"] == id
+        await live.ok("DELETE", path)
+        assert [each["id"] for each in await live.get("/v1/orders")] == ids[number + 1 :]
+    for id in (".", ".."):
+        answer = await live.call("POST", "/v1/orders", json=order(id, "buy", 1, "9"))
+        assert "no URL can carry" in answer.text

@@ -1,18 +1,26 @@
 """The command line."""
 
+import errno
 import gc
 import io
-import logging
+import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Any
 
 import typer
 
+from engine.supervision import supervise
 from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
+from protocol.text import printable
 from tickyard import __version__
+from tickyard._logs import log_to_stderr
 from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up
+from tickyard.cli.options import notice
+
+_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO)
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +35,7 @@ for command in (sim.sim, sim.compare, sim.study):
     app.command()(command)
 for command in (services.engine, services.gateway, services.feed, services.bots):
     app.command()(command)
-for command in (chaos.chaos, store.audit, store.export):
+for command in (chaos.chaos, store.audit, store.export, store.repair):
     app.command()(command)
 app.add_typer(risk.app, name="risk")
 
@@ -53,6 +61,7 @@ def tickyard(
     ] = False,
 ) -> None:
     """A local exchange: three matching modes, real sockets, injected latency and bots."""
+    _tell_repeats(context.command, sys.argv[1:])
     if WHY_UNCOMPILED is not None and context.invoked_subcommand not in (
         "init",
         "bot",
@@ -62,14 +71,46 @@ def tickyard(
         print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)
 
 
+def _tell_repeats(command: Any, words: list[str]) -> None:
+    """Scripts override an option by giving it again, so that is not refused."""
+    while words and words[0] in getattr(command, "commands", ()):
+        command, words = command.commands[words[0]], words[1:]
+    given = [word.partition("=")[0] for word in words]
+    for option in command.params:
+        name = option.opts[0]
+        if (
+            given.count(name) > 1
+            and name.startswith("--")
+            and not (option.multiple or option.is_flag)
+        ):
+            notice(f"{name} is given more than once, and only the last counts")
+
+
 def main() -> None:
-    logging.basicConfig(format="%(message)s")
+    log_to_stderr()
+    supervise()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A user's ID, on an ASCII terminal.
     # The collector's default pace, made for small scripts, shows up as latency spikes here.
     gc.set_threshold(50_000, 20, 100)
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except TickyardError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(str(error))
+    except BrokenPipeError:
+        os._exit(1)
+    except OSError as error:
+        if error.errno not in _DISK and "temporary directory" not in str(error):
+            raise
+        _fail(f"cannot use {error.filename or 'the disk'}: {error.strerror}")
+
+
+def _fail(message: str) -> None:
+    with suppress(OSError):
+        print("error:", printable(message, keep="\n\t"), file=sys.stderr, flush=True)
+    # Output that a full disk would not take must not be tried again at exit.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(1)

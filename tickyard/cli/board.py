@@ -15,7 +15,8 @@ from rich.table import Table
 from engine.port import AskAccounts, ask
 from engine.store.connection import shown
 from protocol.codec import JSON
-from protocol.profit import profit
+from protocol.profit import profits_by_symbol
+from protocol.text import printable
 from protocol.trading import Account
 from tickyard._exchange import Exchange
 from tickyard.cli.terminal import command_name, without_control_echo
@@ -40,6 +41,7 @@ def greeting(exchange: Exchange, folder: Path) -> str:
         f"  Redis        {shown(exchange.redis_url)}",
         "",
     ]
+    lines = [printable(line, keep="\n\t") for line in lines]
     if not scenario.accounts:
         return "\n".join([*lines, "To send orders, add an [[account]] to the scenario.", ""])
     account, market = scenario.accounts[0], exchange.feed.summaries()[0]
@@ -71,20 +73,27 @@ def _table(exchange: Exchange, accounts: list[Account]) -> Table:
     profits: defaultdict[str, defaultdict[tuple[str, str], Decimal]]
     profits = defaultdict(lambda: defaultdict(Decimal))
     values = {market.symbol: market.value for market in markets}
+    venues = {market.symbol: market.venue for market in reversed(markets)}
     for seat in exchange.scenario.seats():
-        where = (seat.market.symbol, seat.market.venue)
-        profits[seat.bot.kind][where] += profit(by_name[seat.account], values)
+        home = {seat.market.symbol: seat.market.venue}
+        earned = {seat.market.symbol: Decimal(0)} | profits_by_symbol(by_name[seat.account], values)
+        for symbol, amount in earned.items():
+            profits[seat.bot.kind][symbol, (venues | home)[symbol]] += amount
     table = Table("market", "mode", box=None, pad_edge=False)
     forced = any(market.closure_volume for market in markets)
     for name in ("price", "spread", "volume", *["forced\nvolume"] * forced):
         table.add_column(name, justify="right", no_wrap=True)
     for kind in profits:
-        table.add_column("\n".join([*kind.split("_"), "profit"]), justify="right", overflow="fold")
+        table.add_column(
+            "\n".join([*printable(kind).split("_"), "profit"]), justify="right", overflow="fold"
+        )
     for market in markets:
         where = (market.symbol, market.venue)
         table.add_row(
             market.symbol if market.venue == "main" else f"{market.symbol} on {market.venue}",
-            "halted" if market.halted else market.mode.rpartition("/")[2].rpartition(":")[2],
+            "halted"
+            if market.halted
+            else printable(market.mode.rpartition("/")[2].rpartition(":")[2]),
             "-" if market.last is None else f"{market.last:f}",
             "-" if market.bid is None or market.ask is None else f"{market.ask - market.bid:f}",
             f"{market.volume:,}",
@@ -113,7 +122,8 @@ async def showing(exchange: Exchange) -> AsyncIterator[None]:
     async def keep_drawing() -> None:
         await asyncio.sleep(_REFRESH_S if console.is_terminal else 3 * _REFRESH_S)
         while True:
-            await draw()
+            with suppress(OSError):  # Its disk may be full for a while.
+                await draw()
             await asyncio.sleep(_REFRESH_S if console.is_terminal else _LOG_EVERY_S)
 
     if console.is_terminal:

@@ -12,9 +12,9 @@ import typer
 from clients.bots import find_strategy
 from clients.client import Incoming
 from clients.runner import run_strategy
-from clients.settings import configure
+from clients.settings import as_given, configure
 from protocol.trading import Fill, MarginCall, Welcome
-from tickyard._scenario import locate
+from tickyard._locate import locate
 from tickyard.cli import access
 from tickyard.cli.options import FeedUrl, pairs
 from tickyard.cli.running import Duration, run_until_signal, seconds
@@ -42,7 +42,7 @@ def bot(
     """Run a Strategy against a live exchange."""
     limit_s, settings = seconds(duration), pairs("--set", setting)
     kind = find_strategy(locate(file, Path()))
-    strategy = configure(kind, settings)
+    strategy = configure(kind, as_given(kind, settings))
     url, api_key = access.find_access(url, api_key, account, data_dir)
 
     def tell(message: Incoming) -> None:

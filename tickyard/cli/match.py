@@ -9,14 +9,18 @@ import msgspec
 import typer
 
 from engine.modes import check_market
+from engine.supervision import blaming
 from lab.files.orders import read_orders
 from lab.match import Match, match_orders
 from lab.tables import no_formula
 from protocol.errors import TickyardError, unknown
 from protocol.markets import MarketSettings
 from protocol.terms import SelfTrade
+from protocol.text import printable
 from protocol.validation import explain
-from tickyard._scenario import locate
+from tickyard._idle_settings import unread_by
+from tickyard._locate import locate
+from tickyard.cli.options import notice
 
 _MARKS = {"point": ".", "comma": ","}
 
@@ -65,11 +69,18 @@ def match(
     except msgspec.ValidationError as error:
         raise TickyardError(explain(error, MarketSettings)[1]) from None
     check_market(market)
+    usual = MarketSettings(symbol="FILE")
+    for key in given:
+        if getattr(market, key) != getattr(usual, key) and (why := unread_by(key, {market.mode})):
+            notice(f"--{key.replace('_', '-')} has no effect: {why}")
     rows = read_orders(orders, encoding, _MARKS.get(decimal or ""))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(Match.__struct_fields__)
-    for outcome in match_orders(rows, market, seed, self_trade):
-        if isinstance(outcome, Match):
-            writer.writerow(map(no_formula, msgspec.structs.astuple(outcome)))
-        else:
-            print(f"line {outcome.line}: {outcome.id} refused: {outcome.message}", file=sys.stderr)
+    with blaming():
+        for outcome in match_orders(rows, market, seed, self_trade):
+            if isinstance(outcome, Match):
+                outcome.buy_id, outcome.sell_id = map(printable, (outcome.buy_id, outcome.sell_id))
+                writer.writerow(map(no_formula, msgspec.structs.astuple(outcome)))
+            else:
+                refusal = f"line {outcome.line}: {outcome.id} refused: {outcome.message}"
+                print(printable(refusal), file=sys.stderr)

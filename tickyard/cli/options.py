@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
@@ -60,4 +61,13 @@ def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
     for name, equals, _ in parted:
         if not equals:
             raise TickyardError(f"{flag} takes NAME=VALUE, not {name!r}")
-    return {name.strip(): value for name, _, value in parted}
+    found: dict[str, str] = {}
+    for name, _, value in parted:
+        if found.get(name.strip(), value) != value:
+            notice(f"{flag} gives {name} more than once, and only the last counts")
+        found[name.strip()] = value
+    return found
+
+
+def notice(text: str) -> None:
+    logging.getLogger("tickyard").warning("notice: %s", text)

@@ -18,6 +18,7 @@ from lab.replay.wire import WireReplay
 from protocol import WHY_UNCOMPILED
 from protocol.codec import JSON
 from protocol.errors import TickyardError
+from protocol.text import printable
 from tickyard.cli import access
 
 
@@ -42,6 +43,10 @@ def replay(
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Feed recorded exchange data to the engine, in process or over the wire."""
+    if not url and (account or symbol or venue):
+        raise TickyardError(
+            "--account, --symbol and --venue say where orders go, so give --url too"
+        )
     started = time.perf_counter()
     recording = find_recording(file, book, verify, instrument)
     sender = url and WireReplay(
@@ -97,4 +102,4 @@ def _print(result: dict[str, Any]) -> None:
         if name in ("rows_matching", "books_matching"):
             unknown = "not known: give --verify or --book"
             text = unknown if value is None else f"{text} ({value / result['rows_checked']:.2%})"
-        print(f"{name.replace('_', ' '):<24}{value if name == 'seconds' else text}")
+        print(printable(f"{name.replace('_', ' '):<24}{value if name == 'seconds' else text}"))

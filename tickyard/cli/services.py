@@ -12,6 +12,7 @@ from protocol.errors import TickyardError
 from protocol.scenario import Scenario
 from protocol.terms import DEFAULT_PARTITION
 from tickyard._data_folder import DEFAULT_PARENT, secrets_for
+from tickyard._logs import log_to_stderr
 from tickyard._scenario import find_scenario, load_scenario
 from tickyard.cli import access
 from tickyard.cli import options as o
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 def _load(
     service: str, name: str, data_dir: Path | None, mode: str | None = None
 ) -> tuple[Scenario, Path]:
-    logging.basicConfig(format=f"%(asctime)s {service} %(levelname)s %(message)s", force=True)
+    log_to_stderr(f"%(asctime)s {service} %(levelname)s %(message)s")
     logging.getLogger("tickyard").setLevel(logging.INFO)
     path = find_scenario(name)
     return load_scenario(path, mode), data_dir or DEFAULT_PARENT / path.stem
@@ -39,6 +40,7 @@ def _serve(
 ) -> None:
     from engine.store.connection import connected
     from tickyard._services import Setup
+    from tickyard._store import advising_repair
 
     scenario, folder = loaded
     own = scenario.partition(partition)
@@ -46,9 +48,10 @@ def _serve(
 
     async def main() -> None:
         async with connected(redis_url, warn=warn, wait_s=10) as redis:
-            await run(Setup(own, folder, kept, redis, partition))
+            await run(Setup(own, folder, kept, redis, partition, redis_url=redis_url))
 
-    run_until_signal(main)
+    with advising_repair(folder, redis_url, partition):
+        run_until_signal(main)
 
 
 def engine(
@@ -78,6 +81,7 @@ def engine(
 
     async def run(setup: "Setup") -> None:
         setup.lease_ms, setup.snapshot_every = lease_ms, snapshot_every
+        setup.mode = mode and setup.scenario.markets[0].mode
         await run_engine(setup, door)
 
     _serve(loaded, redis_url, partition, run, warn=True)

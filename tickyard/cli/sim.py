@@ -16,14 +16,20 @@ from lab.sim.experiment import rows_of
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
+from protocol.text import printable
 from tickyard._data_folder import DEFAULT_PARENT
 from tickyard._scenario import find_scenario, load_scenario
 from tickyard._simulate import MODES, Experiment
+from tickyard.cli import access
 from tickyard.cli import options as o
 
 _SHOWN_FAILURES = 3
 Bot: TypeAlias = Annotated[
-    str | None, typer.Option(metavar="FILE.py", help="Your bot, which joins every market.")
+    list[str] | None,
+    typer.Option(metavar="FILE.py", help="Your bot, or a folder of them. It can be repeated."),
+]
+Symbol: TypeAlias = Annotated[
+    str | None, typer.Option(help="Start your bot in this market alone. [default: in every one]")
 ]
 Seed: TypeAlias = Annotated[int | None, typer.Option(min=0, help="Of the first run. [default: 1]")]
 Runs: TypeAlias = Annotated[int, typer.Option(min=1, help="How many seeds to run.")]
@@ -38,6 +44,8 @@ Scheduler: TypeAlias = Annotated[
 def sim(
     scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
     bot: Bot = None,
+    symbol: Symbol = None,
+    venue: access.Venue = None,
     mode: o.Mode = None,
     setting: o.Changes = None,
     duration: Span = None,
@@ -48,13 +56,17 @@ def sim(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario in simulated time."""
-    experiment = Experiment(scenario, bot, o.pairs("--set", setting), duration, seed, runs)
+    experiment = Experiment(
+        scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
+    )
     _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
 
 
 def compare(
     scenario: o.ScenarioName = "sniping",
     bot: Bot = None,
+    symbol: Symbol = None,
+    venue: access.Venue = None,
     modes: Annotated[str, typer.Option(help="The modes, with commas between.")] = ",".join(MODES),
     sweep: Annotated[
         list[str] | None,
@@ -69,8 +81,13 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario under each mode, on the same random numbers."""
+    names = [each.partition("=")[0].strip() for each in sweep or ()]
+    if len(set(names)) < len(names):
+        raise TickyardError("--sweep names a setting twice; give all of its values at once")
     swept = {name: _listed(values) for name, values in o.pairs("--sweep", sweep).items()}
-    experiment = Experiment(scenario, bot, o.pairs("--set", setting), duration, seed, runs)
+    experiment = Experiment(
+        scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
+    )
     _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
 
 
@@ -140,7 +157,7 @@ def _carry_out(
                 if number < _SHOWN_FAILURES
                 else failure["message"].split("\n")[0]
             )
-            print(": ".join([*labels, told]), file=sys.stderr)
+            print(printable(": ".join([*labels, told]), keep="\n\t"), file=sys.stderr)
         done = len(set(zip(*list(results.runs.values())[: len(failures[0]) - 1], strict=True)))
         raise TickyardError(f"{len(failures)} of {len(failures) + done} runs failed")
 
@@ -160,9 +177,9 @@ def _resumable(sweeper: Sweeper, checkpoint: Path | None) -> Iterator[None]:
 def _print(grid: list[Row]) -> None:
     table = Table(box=None, pad_edge=False)
     for number, name in enumerate(grid[0]):
-        table.add_column(name, justify="right" if number else "left", overflow="fold")
+        table.add_column(printable(name), justify="right" if number else "left", overflow="fold")
     for row in grid:
-        table.add_row(*row.values())
+        table.add_row(*map(printable, row.values()))
     console = Console(markup=False, highlight=False)
     console.width = console.width if console.is_terminal else 200
     console.print(table, "")

@@ -1,4 +1,4 @@
-"""`tickyard audit` and `tickyard export`"""
+"""`tickyard audit`, `export` and `repair`"""
 
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
@@ -11,12 +11,13 @@ import uvloop
 from protocol.codec import JSON
 from protocol.errors import TickyardError
 from protocol.terms import DEFAULT_PARTITION
+from protocol.text import printable
 from tickyard._data_folder import DEFAULT_PARENT, locked
 from tickyard.cli import access
 from tickyard.cli import options as o
 
 if TYPE_CHECKING:
-    from engine.store.reader import Reader
+    from engine.store.watermark import Watermark
 
 T = TypeVar("T")
 
@@ -25,13 +26,13 @@ def _with_store(
     folder: Path | None,
     redis_url: str | None,
     partition: str,
-    work: Callable[["Reader", Path], Awaitable[T]],
+    work: Callable[["Watermark"], Awaitable[T]],
+    on_mended: Callable[[str], None] | None = None,
 ) -> T:
     """Uses the Redis given, or the folder's own: the running one, or else one started for this."""
-    from engine.store.connection import connected
+    from engine.store.connection import READS, check_allowed, connected
     from engine.store.embedded import embedded_redis, running_at
-    from engine.store.layout import Keys
-    from engine.store.reader import Reader
+    from tickyard._store import advising_repair, watermark_of
 
     found = (
         [folder] if folder else sorted(each.parent for each in DEFAULT_PARENT.glob("*/keys.json"))
@@ -49,11 +50,16 @@ def _with_store(
             url = redis_url or await running_at(chosen / "redis") or ""
             if not url:
                 lock = stack.enter_context(locked(chosen))
-                url = await stack.enter_async_context(embedded_redis(chosen / "redis", (lock,)))
+                url = await stack.enter_async_context(
+                    embedded_redis(chosen / "redis", (lock,), on_mended)
+                )
             redis = await stack.enter_async_context(connected(url))
-            return await work(Reader(redis, Keys(partition)), chosen / "journal")
+            watermark = watermark_of(redis, chosen, redis_url, partition)
+            await check_allowed(redis, watermark.reader.keys.meta, READS)
+            return await work(watermark)
 
-    return uvloop.run(main())
+    with advising_repair(chosen, redis_url, partition):
+        return uvloop.run(main())
 
 
 def audit(
@@ -73,7 +79,8 @@ def audit(
             f"Read {result.entries:,} entries: {result.commands:,} commands, "
             f"{result.events:,} events, {result.accounts:,} accounts."
         )
-        print("\n".join(result.findings) or "The store is sound.")
+        for line in [*result.losses, *(result.findings or ["The store is sound."])]:
+            print(printable(line))
     if result.findings:
         raise typer.Exit(1)
 
@@ -92,7 +99,20 @@ def export(
         data_dir,
         redis_url,
         partition,
-        lambda reader, archive: run_export(reader, archive, out, format),
+        lambda watermark: run_export(watermark, out, format),
     )
     for path, rows in written.items():
         print(f"{path}: {rows:,} rows")
+
+
+def repair(
+    data_dir: access.DataDir = None,
+    redis_url: o.OutsideRedis = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+) -> None:
+    """Rebuild a damaged store from what is left of it, and accept the loss of the rest."""
+    from engine.repair import repair as run_repair
+
+    done: list[str] = []
+    done += _with_store(data_dir, redis_url, partition, run_repair, done.append)
+    print("\n".join([*done, "The store can be started."] if done else ["Nothing needs repair."]))

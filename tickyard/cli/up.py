@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from tickyard._data_folder import DEFAULT_PARENT
+from tickyard._idle_settings import check_live
 from tickyard._scenario import find_scenario, load_scenario
 from tickyard.cli import options as o
-from tickyard.cli.running import Duration, run_until_signal, seconds
+from tickyard.cli.running import Duration, run_until_signal, seconds, stopping
 
 
 def up(
@@ -28,7 +29,9 @@ def up(
 ) -> None:
     """Run the whole exchange on one port."""
     path, limit_s = find_scenario(scenario), seconds(duration)
-    loaded = load_scenario(path, mode, o.pairs("--set", setting))
+    changes = o.pairs("--set", setting)
+    loaded = load_scenario(path, mode, changes)
+    check_live(changes, mode)
     folder = data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
@@ -39,13 +42,18 @@ def up(
     async def main() -> None:
         door = Door(host, port, allow_host or (), allow_origin or ())
         async with AsyncExitStack() as stack:
-            running = run_exchange(loaded, folder, door, redis_url, snapshot_every)
+            running = run_exchange(
+                loaded, folder, door, redis_url, snapshot_every, mode and loaded.markets[0].mode
+            )
             exchange = await stack.enter_async_context(running)
             print(greeting(exchange, folder), flush=True)
             if loaded.seats():
                 await stack.enter_async_context(scenario_bots(exchange, not no_bots))
             await stack.enter_async_context(showing(exchange))
             gc.freeze()
-            await exchange.crew.wait(limit_s)
+            try:
+                await exchange.crew.wait(limit_s)
+            finally:
+                stopping()
 
     run_until_signal(main)

@@ -8,6 +8,7 @@ import pytest
 
 from engine.store.layout import Keys, decode_events
 from engine.store.reader import Reader
+from engine.store.watermark import Watermark
 from lab.audit import audit
 from protocol.codec import MSGPACK
 from tests.live import eventually, order, tickyard
@@ -83,5 +84,5 @@ async def test_damage_is_found(traded, tmp_path, damage, words):
         await redis.xadd(KEYS.journal, last | {b"events": MSGPACK.encode([rejection])}, f"{seq}-0")
     else:
         min(tmp_path.glob("data/journal/*/*.gz")).unlink()
-    result, _ = await audit(Reader(redis, KEYS), tmp_path / "data/journal")
+    result, _ = await audit(Watermark(tmp_path / "data/journal", Reader(redis, KEYS)))
     assert words in "\n".join(result.findings)

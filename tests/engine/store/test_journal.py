@@ -7,13 +7,15 @@ from engine.store import shortcut
 from engine.store.connection import durability_warnings
 from engine.store.journal import Commit, Journal
 from engine.store.layout import Keys
+from engine.store.reader import Reader
+from engine.store.watermark import Watermark
 from protocol.errors import TickyardError
 from protocol.events import Declined
 from tests.live import eventually, order
 
 
 async def opened(redis, folder):
-    journal = Journal(redis, Keys(), folder)
+    journal = Journal(Watermark(folder, Reader(redis, Keys())))
     await journal.acquire(force=True)
     journal.history = []
     await Replica(journal.reader).load(journal.history)

@@ -4,13 +4,15 @@ A fork copies page tables and not the state itself, so it holds matching up far 
 would, and nothing that the function does can reach the real engine.
 """
 
+import asyncio
+import faulthandler
 import gc
 import os
 import pickle
 import signal
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Generic, NoReturn, TypeVar
 
@@ -38,7 +40,7 @@ class Copy(Generic[T]):
         pid, self._pid = self._pid, 0
         os.waitpid(pid, 0)
         if not data:
-            raise Refused("unavailable", f"the question failed, or took over {_GIVE_UP_S} seconds")
+            raise Refused("unavailable", f"the work failed, or took over {_GIVE_UP_S} seconds")
         outcome: T | Refused = pickle.loads(data)
         if isinstance(outcome, Refused):
             raise outcome
@@ -50,16 +52,35 @@ class Copy(Generic[T]):
                 os.kill(pid, signal.SIGKILL)
 
 
+async def in_a_copy(work: Callable[[], T]) -> T:
+    """The copy is made before this first waits."""
+    copy = Copy(work)
+    try:
+        return await asyncio.to_thread(copy.result)
+    finally:
+        copy.abandon()
+
+
+def _open_descriptors() -> Iterable[int]:
+    """The limit on open files is no guide, since it may be infinite."""
+    try:
+        return map(int, os.listdir("/dev/fd"))
+    except OSError:
+        return range(1 << 16)
+
+
 def _work_and_exit(work: Callable[[], object], write_end: int) -> NoReturn:
     try:
         gc.disable()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
             signal.signal(number, signal.SIG_DFL)
+        # A mechanism that does not return leaves its stack in the log.
+        faulthandler.register(signal.SIGALRM, 2, all_threads=False, chain=True)
         signal.alarm(_GIVE_UP_S)
         os.nice(10)
         # A copy that held the clients' sockets or the folder's lock would keep them open.
-        os.closerange(3, write_end)
-        os.closerange(write_end + 1, os.sysconf("SC_OPEN_MAX"))
+        for descriptor in set(_open_descriptors()) - {0, 1, 2, write_end}:
+            os.closerange(descriptor, descriptor + 1)
         try:
             outcome = work()
         except Refused as refusal:

@@ -1,0 +1,136 @@
+"""Rebuilds a damaged store from all that Redis and the archive still hold.
+
+It keeps the longest history that has no hole. Whatever lies beyond is set aside, never deleted.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from itertools import groupby
+from pathlib import Path
+
+from msgspec import structs
+
+from engine.core import recovery
+from engine.replica import Replica
+from engine.statements import statement
+from engine.store import archive
+from engine.store.connection import patiently
+from engine.store.journal import LEASE_MS, Commit, Journal
+from engine.store.layout import Entry
+from engine.store.reader import Head, Reader
+from engine.store.watermark import Watermark, span
+from protocol.errors import Damaged, TickyardError
+
+_ENDLESS = 2**62
+# The snapshot stays until the next commit replaces it, so a repair that is cut short can be redone.
+_REWIND = """#!lua
+redis.call('DEL', KEYS[2], KEYS[3])
+redis.call('HSET', KEYS[1], 'id', ARGV[1], 'seq', ARGV[2], 'losses', ARGV[3])
+"""
+
+
+async def repair(watermark: Watermark) -> list[str]:
+    """A sentence for each thing that was done. A store that is whole is left alone."""
+    reader, stores, done = watermark.reader, watermark.stores(), []
+    head = await reader.head()
+    here = sorted((known.last, name) for name, known in stores.items() if known.is_here)
+    store = head.id or (here[-1][1] if here else "")
+    for _, name in here:
+        if name != store:
+            watermark.forget(name)
+            done.append(f"Another store has taken the place of {watermark.folder / name}.")
+    with suppress(Damaged):
+        await watermark.check()
+        await Replica(reader).load([])
+        return done
+    await _wait_for_lease(reader)
+    folder = watermark.folder / store
+    held = {entry.seq: entry async for entry in reader.entries(1, _ENDLESS)}
+    known_last = max([head.seq, *held, stores[store].last if store in stores else 0])
+
+    replica = _furthest(reader, head, folder, held, _ENDLESS)
+    if replica.seq < known_last and head.snapshot_seq:
+        from_start = _furthest(
+            reader, structs.replace(head, snapshot_seq=0), folder, held, _ENDLESS
+        )
+        replica = max(replica, from_start, key=lambda each: each.seq)
+    aside, losses = _file_away(folder, held, replica.seq), head.losses
+    if replica.seq:
+        then = datetime.fromtimestamp(replica.engine.context.now_us // 10**6, UTC)
+        done.append(f"Rebuilt the store up to entry {replica.seq:,}, of {then:%F %T} UTC.")
+    if replica.seq < known_last:
+        lost = span(replica.seq + 1, known_last)
+        done.append(f"Gave up {lost}, with every order and trade in between.")
+        losses = [*losses, f"On {datetime.now(UTC):%F} a repair gave up {lost}."]
+    if aside is not None:
+        done.append(f"What was left of later entries is in {aside}.")
+    keys, rewind = reader.keys, reader.redis.register_script(_REWIND)
+    names = [keys.meta, keys.journal, keys.requests]
+    await patiently(lambda: rewind(names, [store, replica.seq, "\n".join(losses)]))
+    await _commit_state(watermark, replica)
+    return done
+
+
+async def _wait_for_lease(reader: Reader) -> None:
+    give_up = time.monotonic() + 2 * LEASE_MS / 1000
+    while await patiently(lambda: reader.redis.exists(reader.keys.lease)):
+        if time.monotonic() > give_up:
+            raise TickyardError("an engine is using this store; stop every service first")
+        await asyncio.sleep(0.05)
+
+
+def _furthest(
+    reader: Reader, head: Head, folder: Path, held: dict[int, Entry], limit: int
+) -> Replica:
+    replica = Replica(reader)
+    try:
+        replica.restore(head)
+    except Damaged:
+        return Replica(reader)
+    filed = [(last, path) for path, last in archive.files(folder).items()]
+    entries: dict[int, Entry] = {}
+    while (seq := replica.seq + 1) <= limit:
+        if seq not in entries:
+            paths = [path for last, path in filed if int(path.name[:16]) <= seq <= last]
+            entries = {entry.seq: entry for path in paths for entry in _legible(path)}
+        if (entry := entries.get(seq) or held.get(seq)) is None:
+            break
+        try:
+            replica.apply(entry)
+        except Damaged:  # It may have been applied in part.
+            return _furthest(reader, head, folder, held, seq - 1)
+    return replica
+
+
+def _legible(path: Path) -> list[Entry]:
+    with suppress(TickyardError):
+        return archive.read_file(path)
+    return []
+
+
+def _file_away(folder: Path, held: dict[int, Entry], last: int) -> Path | None:
+    """Leaves the archive with every entry up to `last`, and returns where the later ones went."""
+    beyond = [path for path, end in archive.files(folder).items() if end > last]
+    entries = held | {entry.seq: entry for path in beyond for entry in _legible(path)}
+    filed = max((end for end in archive.files(folder).values() if end <= last), default=0)
+    aside = folder / f"set-aside-{time.time_ns()}"
+    numbers = sorted(seq for seq in entries if seq > filed)
+    for _, run in groupby(enumerate(numbers), lambda pair: (pair[1] - pair[0], pair[1] > last)):
+        part = [entries[seq] for _, seq in run]
+        archive.write(aside if part[0].seq > last else folder, part)
+    for path in beyond:
+        aside.mkdir(exist_ok=True)
+        path.replace(aside / path.name)
+    return aside if aside.exists() else None
+
+
+async def _commit_state(watermark: Watermark, replica: Replica) -> None:
+    journal, engine = Journal(watermark), replica.engine
+    try:
+        await journal.acquire(force=True)
+        accounts = [statement(account) for account in engine.context.accounts.values()]
+        await journal.commit(Commit([], [], accounts, recovery.snapshot(engine)))
+    finally:
+        await journal.close()
