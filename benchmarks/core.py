@@ -7,9 +7,9 @@ from time import perf_counter
 from benchmarks.flows import Step, Trades
 from engine.core.engine import Engine
 from engine.modes import new_engine
-from protocol.commands import Cancel, Command, Place, SetAccount, SetMarket
-from protocol.events import Traded
-from protocol.markets import MarketSettings
+from protocol.journal.commands import Cancel, Command, Place, SetAccount, SetMarket
+from protocol.journal.events import Traded
+from protocol.settings.markets import MarketSettings
 
 CENT = 10**7
 TRADERS = 10

@@ -15,7 +15,7 @@ def fresh_process() -> ProcessPoolExecutor:
 
 
 def run_part(name: str, flows: Flows) -> list[Target]:
-    part = import_module(f"benchmarks.{name}")
+    part = import_module(f"benchmarks.parts.{name}")
     # As the `tickyard` command does.
     gc.set_threshold(50_000, 20, 100)
     gc.freeze()

@@ -3,8 +3,8 @@
 from copy import deepcopy
 from decimal import Decimal
 
-from protocol.depth import CHECKED_LEVELS, Ladder, checksum
-from protocol.marketdata import Level, Snapshot, Update
+from protocol.api.depth import CHECKED_LEVELS, Ladder, checksum
+from protocol.api.marketdata import Level, Snapshot, Update
 
 
 class LocalBook:

@@ -15,11 +15,11 @@ from clients.orders import OrderOptions, new_order
 from clients.prices import Price, optional_decimal
 from clients.subscriptions import FeedSession
 from clients.trade import TradeSession
-from protocol import marketdata as md
-from protocol import trading
-from protocol.durations import duration_us
+from protocol.api import marketdata as md
+from protocol.api import trading
+from protocol.api.wire import Error, Login
 from protocol.errors import Refused, TickyardError
-from protocol.wire import Error, Login
+from protocol.reading.durations import duration_us
 
 T = TypeVar("T")
 Incoming: TypeAlias = trading.TradeMessage | md.FeedMessage

@@ -11,7 +11,7 @@ import msgspec
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidURI, WebSocketException
 
-from protocol.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
+from protocol.api.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
 from protocol.errors import TickyardError
 
 _FRAME_MESSAGES = 1_000

@@ -6,16 +6,16 @@ from random import Random
 from typing import Any, Final, Protocol
 
 from clients.book import LocalBook
-from clients.company import Company
 from clients.holdings import Holdings
 from clients.settings import check_callbacks
+from clients.shared_state import Company
 from clients.strategy import Strategy
-from protocol import marketdata as md
-from protocol import trading
+from protocol.api import marketdata as md
+from protocol.api import trading
+from protocol.api.wire import Error
 from protocol.directory import Directory
 from protocol.errors import Refused
-from protocol.scheduling import Scheduler
-from protocol.wire import Error
+from protocol.network.scheduling import Scheduler
 
 FAREWELL_US: Final = 1_000_000  # How long a stopped bot waits for its last orders' auction.
 _log = logging.getLogger("tickyard")

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from msgspec import structs
 
-from protocol.trading import Accepted, Amended, Cancelled, Fill, OpenOrder, Report, Welcome
+from protocol.api.trading import Accepted, Amended, Cancelled, Fill, OpenOrder, Report, Welcome
 
 
 class Holdings:

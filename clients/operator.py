@@ -10,14 +10,14 @@ import msgspec
 from clients.client import DEFAULT_URL
 from clients.connection import socket_url
 from clients.prices import Price, as_decimal, optional_decimal
-from protocol import risk
-from protocol.codec import JSON
+from protocol.api import risk
+from protocol.api.codec import JSON
+from protocol.api.marketdata import Value
+from protocol.api.operating import BotState, Cleared, Halted, NewAccount
+from protocol.api.trading import Account
+from protocol.api.wire import Error
 from protocol.errors import Refused, TickyardError
-from protocol.marketdata import Value
-from protocol.operating import BotState, Cleared, Halted, NewAccount
 from protocol.terms import Side
-from protocol.trading import Account
-from protocol.wire import Error
 
 T = TypeVar("T")
 _PATIENCE_S = 90

@@ -3,8 +3,8 @@
 from typing import TypedDict
 
 from clients.prices import Price, optional_decimal
+from protocol.api.trading import New
 from protocol.terms import SelfTrade, Side, TimeInForce
-from protocol.trading import New
 
 
 class OrderOptions(TypedDict, total=False):

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from itertools import count
 
-from protocol import trading
+from protocol.api import trading
 from protocol.errors import Refused
 
 _Key = tuple[str, str]

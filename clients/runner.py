@@ -9,12 +9,12 @@ from weakref import WeakValueDictionary
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
-from clients.company import Company
 from clients.driver import FAREWELL_US, Driver, choose_market
+from clients.shared_state import Company
 from clients.strategy import Strategy
+from protocol.api.marketdata import Subscribe
 from protocol.errors import TickyardError
 from protocol.live.clock import Clock
-from protocol.marketdata import Subscribe
 
 _COMPANIES: WeakValueDictionary[str, Company] = WeakValueDictionary()  # By exchange.
 

@@ -7,10 +7,10 @@ from typing import Any, get_type_hints
 import msgspec
 
 from clients.strategy import Strategy
-from protocol import plugins
 from protocol.errors import TickyardError, unknown
-from protocol.numerals import as_typed
-from protocol.validation import explain
+from protocol.reading import plugins
+from protocol.reading.numerals import as_typed
+from protocol.reading.validation import explain
 
 
 @lru_cache(maxsize=64)

@@ -6,15 +6,15 @@ from random import Random
 from typing import Protocol, Unpack
 
 from clients.book import LocalBook
-from clients.company import Company
 from clients.holdings import Holdings
 from clients.orders import OrderOptions, new_order
 from clients.prices import Price, as_decimal, optional_decimal
-from protocol import marketdata as md
-from protocol import trading
+from clients.shared_state import Company
+from protocol.api import marketdata as md
+from protocol.api import trading
 from protocol.directory import Directory
-from protocol.durations import duration_us
-from protocol.scheduling import next_beat
+from protocol.network.scheduling import next_beat
+from protocol.reading.durations import duration_us
 from protocol.terms import Side
 
 _ROUNDING = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from clients.book import LocalBook
 from clients.connection import Connection, socket_url
-from protocol import marketdata as md
+from protocol.api import marketdata as md
+from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.live.futures import settle
-from protocol.wire import Error, Login
 
 _Key = tuple[str, str, str | None]
 _ANSWERS = (md.Snapshot, md.OrdersSnapshot, md.Subscribed, Error)

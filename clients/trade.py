@@ -7,10 +7,10 @@ from collections.abc import Callable
 from clients.connection import Connection, socket_url
 from clients.holdings import Holdings
 from clients.pending import Pending
-from protocol import trading
+from protocol.api import trading
+from protocol.api.wire import Error, Login
 from protocol.errors import Refused, TickyardError
 from protocol.live.futures import settle
-from protocol.wire import Error, Login
 
 MAX_UNANSWERED = 1_000_000
 

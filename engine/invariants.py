@@ -6,7 +6,7 @@ from engine.core.accounts import Position
 from engine.core.book import BookSide
 from engine.core.engine import Engine
 from engine.core.market import Market
-from engine.core.mechanism import Mechanism
+from engine.core.mechanisms.mechanism import Mechanism
 from engine.core.triggers import is_due
 
 

@@ -5,19 +5,19 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import entry_points
 
-from engine.core.ama import AdaptiveMicro
-from engine.core.auction import AuctionMechanism
 from engine.core.book import Order
-from engine.core.cda import Continuous
 from engine.core.engine import Engine
-from engine.core.fba import FrequentBatch
 from engine.core.market import Market
-from engine.core.mechanism import Mechanism
+from engine.core.mechanisms.ama import AdaptiveMicro
+from engine.core.mechanisms.auction import AuctionMechanism
+from engine.core.mechanisms.cda import Continuous
+from engine.core.mechanisms.fba import FrequentBatch
+from engine.core.mechanisms.mechanism import Mechanism
 from engine.supervision import blame, load_mechanism
-from protocol.commands import SetMarket
 from protocol.errors import Refused, TickyardError, unknown
-from protocol.markets import MarketSettings
-from protocol.plugins import Stuck
+from protocol.journal.commands import SetMarket
+from protocol.reading.plugins import Stuck
+from protocol.settings.markets import MarketSettings
 
 _log = logging.getLogger("tickyard")
 ENTRY_POINTS = "tickyard.mechanisms"

@@ -7,13 +7,13 @@ from typing import Any, Protocol, TypeAlias
 
 from msgspec import Struct
 
-from protocol.commands import Command
+from protocol.api.risk import Answer, Question
 from protocol.errors import Refused
-from protocol.events import Event
+from protocol.journal.commands import Command
+from protocol.journal.events import Event
+from protocol.journal.notices import Notice
+from protocol.journal.state import State
 from protocol.live.futures import settle
-from protocol.notices import Notice
-from protocol.risk import Answer, Question
-from protocol.state import State
 
 
 class Batch(Struct):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from engine.port import Batch, Listener
-from protocol.notices import Notice
+from protocol.journal.notices import Notice
 
 
 class Turn(NamedTuple):

@@ -10,9 +10,9 @@ from engine.modes import new_engine
 from engine.store.layout import Entry, decode_events
 from engine.store.reader import Head, Missing, Reader
 from protocol.errors import Damaged
-from protocol.events import Event
-from protocol.notices import Notice
-from protocol.state import State
+from protocol.journal.events import Event
+from protocol.journal.notices import Notice
+from protocol.journal.state import State
 
 _UNREADABLE = (msgspec.DecodeError, LookupError, ValueError, TypeError, ArithmeticError)
 

@@ -20,15 +20,15 @@ from engine.store.journal import Commit, Journal
 from engine.store.layout import Broadcast, Reply, Steps, Told
 from engine.supervision import blame
 from engine.whatif.questions import work_out
-from protocol.commands import Command, Retire, Tick
-from protocol.events import Event
+from protocol.api.risk import Answer, Question
+from protocol.journal.commands import Command, Retire, Tick
+from protocol.journal.events import Event
+from protocol.journal.notices import Notice
+from protocol.journal.state import State
 from protocol.live.clock import Clock
 from protocol.live.fork import in_a_copy
 from protocol.live.metrics import Metrics
-from protocol.notices import Notice
-from protocol.risk import Answer, Question
-from protocol.scheduling import Alarm
-from protocol.state import State
+from protocol.network.scheduling import Alarm
 
 SNAPSHOT_EVERY = 50_000
 _TICK = Tick(catch_up=10)

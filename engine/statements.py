@@ -4,7 +4,7 @@ from engine.core.accounts import Account, Position
 from engine.core.engine import Engine
 from engine.core.triggers import trigger
 from engine.port import AskAccount, Query
-from protocol import trading
+from protocol.api import trading
 from protocol.money import NANOS, PriceGrid, amount, plain
 
 

@@ -16,9 +16,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType, FrameType
 
-from engine.core.mechanism import Mechanism
+from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import TickyardError
-from protocol.plugins import Stuck, check_callbacks, load_class, methods_of
+from protocol.reading.plugins import Stuck, check_callbacks, load_class, methods_of
 
 CALLBACK_S, LOADING_S = 5, 30
 _LOOK_S, _LAST_CHANCE_S = 0.25, 2

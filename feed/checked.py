@@ -1,7 +1,7 @@
 """One shown side's part of the checksum, written again only where it has changed."""
 
 from feed.display import Levels
-from protocol.depth import CHECKED_LEVELS, Ladder, level_text
+from protocol.api.depth import CHECKED_LEVELS, Ladder, level_text
 from protocol.money import PriceGrid
 
 

@@ -7,8 +7,8 @@ whatever is better than the indicative price is shown at that price.
 from typing import TypeAlias
 
 from feed.mirror import Mirror, MirroredOrder, MirroredSide
-from protocol.depth import Ladder
-from protocol.ranks import MARKET_RANK, rank_of
+from protocol.api.depth import Ladder
+from protocol.journal.ranks import MARKET_RANK, rank_of
 
 Levels: TypeAlias = list[tuple[int, int]]  # Ticks and quantity.
 

@@ -10,12 +10,12 @@ from feed.display import Display, Levels
 from feed.mirror import Mirror, MirroredOrder
 from feed.tape import Recent
 from feed.topics import Topic
-from protocol import events
-from protocol import marketdata as md
-from protocol.depth import checksum_of
-from protocol.listing import Listing
-from protocol.state import MarketState
-from protocol.tape import MarketTape
+from protocol.api import marketdata as md
+from protocol.api.depth import checksum_of
+from protocol.api.tape import MarketTape
+from protocol.journal import events
+from protocol.journal.listing import Listing
+from protocol.journal.state import MarketState
 
 _NO_CHECKSUM: Final = 0xFFFF_FFFF  # As long on the wire as nearly every real one.
 CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")

@@ -5,8 +5,8 @@ from typing import final
 
 from mypy_extensions import mypyc_attr
 
-from protocol.ranks import rank_of
-from protocol.state import OrderState
+from protocol.journal.ranks import rank_of
+from protocol.journal.state import OrderState
 
 
 @final

@@ -10,9 +10,11 @@ from feed.relay import Relay
 from feed.service import Feed
 from feed.session import Session
 from feed.snapshots import LARGE, Snapshots
-from protocol.codec import JSON
+from protocol.api.codec import JSON
+from protocol.api.marketdata import MarketSummary, Snapshot
+from protocol.api.operating import LinkReading
+from protocol.api.tape import Tape
 from protocol.errors import Refused
-from protocol.links import EVERY_VENUE, LinkName
 from protocol.live.callers import caller_of
 from protocol.live.futures import cross
 from protocol.live.http import (
@@ -22,10 +24,8 @@ from protocol.live.http import (
     answer_refusal,
     described,
 )
-from protocol.marketdata import MarketSummary, Snapshot
-from protocol.operating import LinkReading
-from protocol.scheduling import Line
-from protocol.tape import Tape
+from protocol.network.links import EVERY_VENUE, LinkName
+from protocol.network.scheduling import Line
 
 
 def feed_routes(feed: Feed) -> APIRouter:

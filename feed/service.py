@@ -7,18 +7,18 @@ from engine.port import Batch
 from feed.market import CHANNELS, MarketFeed
 from feed.sip import Sip
 from feed.topics import Parcel, Subscriber, Topic
-from protocol import events
-from protocol import marketdata as md
-from protocol.admission import admit
+from protocol.api import marketdata as md
+from protocol.api.tape import Tape
 from protocol.directory import Directory
-from protocol.keyring import Keyring
-from protocol.links import Network
+from protocol.journal import events
+from protocol.journal.notices import Notice, ValueSet
+from protocol.journal.state import State
 from protocol.money import without_exponents
-from protocol.notices import Notice, ValueSet
+from protocol.network.admission import admit
+from protocol.network.keyring import Keyring
+from protocol.network.links import Network
+from protocol.network.scheduling import Line, Scheduler
 from protocol.scenario import Scenario
-from protocol.scheduling import Line, Scheduler
-from protocol.state import State
-from protocol.tape import Tape
 
 NEWS_CHANNELS = ("value", "headlines")
 _OF_A_MARKET: Final = {

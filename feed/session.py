@@ -9,13 +9,13 @@ from feed.relay import MAX_WAITING, Relay
 from feed.service import Feed
 from feed.snapshots import LARGE, Snapshots
 from feed.topics import Parcel, Topic
-from protocol.codec import JSON, MSGPACK, Reader, Unreadable
+from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
+from protocol.api.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubscribe, Unsubscribed
+from protocol.api.wire import Error, Login
 from protocol.errors import Refused
-from protocol.links import Link
 from protocol.live.peer import Frames, Peer
-from protocol.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubscribe, Unsubscribed
-from protocol.scheduling import Line
-from protocol.wire import Error, Login
+from protocol.network.links import Link
+from protocol.network.scheduling import Line
 
 MAX_BACKLOG_BYTES = 8 << 20
 _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, MSGPACK)}

@@ -6,8 +6,8 @@ from functools import partial
 from msgspec import structs
 
 from feed.topics import Topic
-from protocol.marketdata import Nbbo, Quote
-from protocol.scheduling import Line
+from protocol.api.marketdata import Nbbo, Quote
+from protocol.network.scheduling import Line
 
 _QUOTE_BYTES = 128
 

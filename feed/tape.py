@@ -3,9 +3,9 @@
 from collections import deque
 from itertools import takewhile
 
-from protocol import events
+from protocol.api.tape import Bar, Call, Halt
+from protocol.journal import events
 from protocol.money import PriceGrid
-from protocol.tape import Bar, Call, Halt
 
 BAR_US = 250_000
 _BARS, _LATEST = 480, 20

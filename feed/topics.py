@@ -2,8 +2,8 @@
 
 from typing import Any, Protocol
 
-from protocol.codec import Codec
-from protocol.marketdata import FeedMessage
+from protocol.api.codec import Codec
+from protocol.api.marketdata import FeedMessage
 
 
 class Parcel:

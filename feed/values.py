@@ -5,13 +5,13 @@ from functools import partial
 from random import Random
 
 from engine.port import Batch
-from protocol.durations import duration_us
-from protocol.events import Event
+from protocol.journal.events import Event
+from protocol.journal.notices import Notice, ValueSet
+from protocol.journal.state import State
 from protocol.money import NANOS, amount, exact_nanos, price_nanos
-from protocol.notices import Notice, ValueSet
-from protocol.scheduling import Scheduler, next_beat
-from protocol.state import State
-from protocol.values import Shock, ValueSettings
+from protocol.network.scheduling import Scheduler, next_beat
+from protocol.reading.durations import duration_us
+from protocol.settings.values import Shock, ValueSettings
 
 _GRAIN_NANOS = NANOS // 10**6
 

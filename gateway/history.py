@@ -7,7 +7,7 @@ would scatter every later allocation across it.
 from collections import deque
 
 from gateway.reports import Reportable
-from protocol.codec import MSGPACK
+from protocol.api.codec import MSGPACK
 
 _decode = MSGPACK.decoder(list[Reportable])
 

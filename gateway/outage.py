@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 
 from engine.port import EnginePort
 from protocol.errors import Unavailable
-from protocol.scheduling import Alarm, Scheduler
+from protocol.network.scheduling import Alarm, Scheduler
 
 LOOK_EVERY_US = 500_000
 _PATIENCE = 7  # In looks, so that a process that was paused does not blame the engine.

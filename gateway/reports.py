@@ -2,10 +2,11 @@
 
 from typing import Any, Final, TypeAlias, get_args
 
-from protocol import events, trading
+from protocol.api import trading
+from protocol.api.marketdata import MarketInfo
 from protocol.directory import Directory
-from protocol.listing import Listing
-from protocol.marketdata import MarketInfo
+from protocol.journal import events
+from protocol.journal.listing import Listing
 from protocol.money import amount, without_exponents
 from protocol.terms import Side
 

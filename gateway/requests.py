@@ -3,14 +3,15 @@
 from decimal import Decimal
 from typing import Any, Final
 
-from protocol import commands, trading
-from protocol.codec import Unreadable
+from protocol.api import trading
+from protocol.api.codec import Unreadable
+from protocol.api.wire import Error, Login
 from protocol.directory import Directory
-from protocol.durations import positive_us
 from protocol.errors import Refused
-from protocol.listing import Listing
+from protocol.journal import commands
+from protocol.journal.listing import Listing
 from protocol.money import price_nanos
-from protocol.wire import Error, Login
+from protocol.reading.durations import positive_us
 
 _REMEMBERED_PRICES: Final = 20_000
 _NANOS: Final[dict[str, int]] = {}  # By a price's text, which is quicker to hash than a decimal.

@@ -4,14 +4,14 @@ from collections import Counter
 from typing import Any
 
 from engine.port import Batch, EnginePort, Query, ask, submit
-from gateway.closures import Closures
-from gateway.desk import Desk
+from gateway.liquidations import Closures
 from gateway.outage import Outage
 from gateway.reports import Reporter, by_account
-from protocol.admission import admit
-from protocol.commands import Command
+from gateway.trader import Desk
+from protocol.api.risk import Answer, Question
 from protocol.errors import Refused, unknown
-from protocol.events import (
+from protocol.journal.commands import Command
+from protocol.journal.events import (
     Accepted,
     AccountSet,
     Cancelled,
@@ -25,14 +25,14 @@ from protocol.events import (
     TetherSet,
     Traded,
 )
-from protocol.keyring import Keyring
-from protocol.links import Network
+from protocol.journal.notices import BotSet, Notice
+from protocol.journal.state import State
 from protocol.live.metrics import Metrics
-from protocol.notices import BotSet, Notice
-from protocol.risk import Answer, Question
+from protocol.network.admission import admit
+from protocol.network.keyring import Keyring
+from protocol.network.links import Network
+from protocol.network.scheduling import Scheduler
 from protocol.scenario import Scenario
-from protocol.scheduling import Scheduler
-from protocol.state import State
 
 _ROUTINE = {Accepted, Cancelled}
 

@@ -14,10 +14,10 @@ from engine.store.reader import Head
 from engine.store.watermark import Watermark
 from engine.supervision import MechanismFailed, blaming
 from gateway.reports import addressed
-from protocol.commands import Command
 from protocol.errors import Damaged, TickyardError
-from protocol.events import Event
-from protocol.state import State
+from protocol.journal.commands import Command
+from protocol.journal.events import Event
+from protocol.journal.state import State
 
 # The other fields of a hash use the prices of the moment when it was written.
 _EXACT = ("seq", "cash", "margin_reserved", "killed", "position:", "realised:", "closing:")

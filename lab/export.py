@@ -10,9 +10,9 @@ from engine.replica import Replica
 from engine.statements import statement
 from engine.store.watermark import Watermark
 from lab.tables import Row, open_table
-from protocol import events
 from protocol.errors import Damaged, TickyardError
-from protocol.listing import Listing
+from protocol.journal import events
+from protocol.journal.listing import Listing
 
 _MARKET: dict[str, type] = {"ts_us": int, "symbol": str, "venue": str}
 COLUMNS: dict[str, dict[str, type]] = {

@@ -7,10 +7,10 @@ from msgspec import Struct
 
 from engine.modes import new_engine
 from lab.files.orders import OrderRow
-from protocol import commands, events
 from protocol.errors import TickyardError
-from protocol.markets import MarketSettings
+from protocol.journal import commands, events
 from protocol.money import MAX_QTY, PriceGrid, plain, price_nanos
+from protocol.settings.markets import MarketSettings
 
 _NOBODY = ""
 _MOST_IDLE_TIMERS = 100_000

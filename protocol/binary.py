@@ -11,16 +11,20 @@ import sys
 from importlib.machinery import SOURCE_SUFFIXES, FileFinder, SourceFileLoader
 from pathlib import Path
 
-_ROOT = Path(__file__).parents[1]
-STAMP = _ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
+ROOT = Path(__file__).parents[1]  # Of a checkout, or where the build has moved its folders.
+STAMP = ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
 # The core, and what else runs for every order. None of it is async or defines a msgspec type.
 _COMPILED = {
     "engine/core": "*",
-    "protocol": "depth links listing money ranks scheduling",
-    "gateway": "lanes reports requests",
+    "engine/core/mechanisms": "*",
+    "protocol": "money",
+    "protocol/api": "depth",
+    "protocol/journal": "listing ranks",
+    "protocol/network": "links scheduling",
+    "gateway": "reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver",
-    "lab/sim": "books checks record terminal timeline venue",
+    "lab/sim": "books checks client record timeline venue",
 }
 
 
@@ -29,15 +33,19 @@ def sources() -> list[Path]:
         path
         for folder, names in _COMPILED.items()
         for name in names.split()
-        for path in (_ROOT / folder).glob(f"{name}.py")
+        for path in (ROOT / folder).glob(f"{name}.py")
     ]
     return sorted(path for path in paths if path.stem != "__init__")
 
 
+def inputs() -> list[Path]:
+    """The protocol counts too, because its constants and types are compiled in."""
+    shared = [path for path in ROOT.glob("protocol/**/*.py") if path.parent.name != "live"]
+    return sorted({*sources(), *shared})
+
+
 def source_digest() -> str:
-    # All of the protocol counts, because its constants and types are compiled in.
-    paths = sorted({*sources(), *_ROOT.glob("protocol/*.py")})
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).hexdigest()
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in inputs())).hexdigest()
 
 
 def choose() -> str | None:
@@ -50,6 +58,6 @@ def choose() -> str | None:
         reason = "its source has changed since it was built; run `make install`"
     else:
         return None
-    for folder in (str(_ROOT / name) for name in _COMPILED):
+    for folder in (str(ROOT / name) for name in _COMPILED):
         sys.path_importer_cache[folder] = FileFinder(folder, (SourceFileLoader, SOURCE_SUFFIXES))
     return reason

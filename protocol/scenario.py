@@ -7,15 +7,15 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field, structs
 
-from protocol.accounts import AccountSettings, AccountTerms, Secret
-from protocol.commands import Command, SetMarket
-from protocol.delays import SharedLatency
-from protocol.durations import positive_us
 from protocol.errors import Refused, TickyardError, unknown
-from protocol.limits import Limits
-from protocol.markets import MarketSettings
+from protocol.journal.commands import Command, SetMarket
+from protocol.reading.durations import positive_us
+from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
+from protocol.settings.delays import SharedLatency
+from protocol.settings.limits import Limits
+from protocol.settings.markets import MarketSettings
+from protocol.settings.values import ValueSettings
 from protocol.terms import Name, Settings
-from protocol.values import ValueSettings
 
 
 class BotSettings(Settings, kw_only=True):

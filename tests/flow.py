@@ -3,7 +3,7 @@
 from decimal import Decimal
 from random import Random
 
-from protocol import commands
+from protocol.journal import commands
 from protocol.money import NANOS
 
 TRADERS = {"A": "cancel_resting", "B": "cancel_incoming", "C": "cancel_both", "D": "allow"}

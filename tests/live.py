@@ -13,9 +13,9 @@ from redis.asyncio import Redis
 from websockets.asyncio.client import connect
 
 from tickyard import Client
-from tickyard._exchange import run_exchange
-from tickyard._scenario import load_scenario
-from tickyard._web import Door
+from tickyard.scenarios.loading import load_scenario
+from tickyard.server.exchange import run_exchange
+from tickyard.server.web import Door
 
 PATIENCE_S = 30
 TICKYARD = str(Path(sys.executable).with_name("tickyard"))

@@ -1,10 +1,11 @@
 """The benchmarks' own parts, at a size that takes no time. Nothing here is timed."""
 
-from benchmarks import core, flows, modes, sockets
-from benchmarks.book import run_book
-from benchmarks.load import offer
+from benchmarks import core, flows, sockets
+from benchmarks.parts import modes
+from benchmarks.parts.book import run_book
+from benchmarks.parts.load import offer
 from benchmarks.targets import Target
-from protocol.commands import Place
+from protocol.journal.commands import Place
 from tickyard import PrivateExchange
 
 STEPS = flows.seeded(3_000)

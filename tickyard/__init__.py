@@ -29,14 +29,13 @@ from clients.client import Client
 from clients.operator import Operator
 from clients.runner import run_strategy
 from clients.strategy import Strategy
-from engine.core.auction import AuctionMechanism
 from engine.core.book import Order
 from engine.core.market import Market
-from engine.core.mechanism import Mechanism
+from engine.core.mechanisms.auction import AuctionMechanism
+from engine.core.mechanisms.mechanism import Mechanism
 from lab.replay.participant import RecordedFlow
 from lab.sim.experiment import Results
-from protocol.errors import Refused, TickyardError
-from protocol.marketdata import (
+from protocol.api.marketdata import (
     Auction,
     Headline,
     MarketInfo,
@@ -52,7 +51,7 @@ from protocol.marketdata import (
     Update,
     Value,
 )
-from protocol.trading import (
+from protocol.api.trading import (
     Accepted,
     Amend,
     Amended,
@@ -69,9 +68,10 @@ from protocol.trading import (
     Rejected,
     Welcome,
 )
-from protocol.wire import Error
-from tickyard._private import PrivateExchange
+from protocol.api.wire import Error
+from protocol.errors import Refused, TickyardError
 from tickyard._simulate import compare, simulate
+from tickyard.server.private import PrivateExchange
 
 # isort: split
 from tickyard.dealer import Dealer  # It is built on the names above.

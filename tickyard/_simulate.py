@@ -16,10 +16,10 @@ from lab.sim.trial import Code
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
-from tickyard._guests import Guests, find_bots
-from tickyard._idle_settings import check_simulated
-from tickyard._recorded import STRATEGY, recorded_symbols
-from tickyard._scenario import find_scenario, load_scenario
+from tickyard.scenarios.guests import Guests, find_bots
+from tickyard.scenarios.idle_settings import check_simulated
+from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.scenarios.recorded import STRATEGY, recorded_symbols
 
 _OneBot: TypeAlias = str | Path | type[Strategy]
 Bot: TypeAlias = _OneBot | Sequence[_OneBot] | None

@@ -16,7 +16,7 @@ from clients.bots.turns.traders import CredulousTrader, InformedTrader, Learning
 from clients.bots.zero_intelligence import ZeroIntelligence
 from clients.strategy import Strategy
 from protocol.errors import TickyardError, unknown
-from protocol.plugins import load_class
+from protocol.reading.plugins import load_class
 
 BUILT_IN: dict[str, type[Strategy]] = {
     "background_traders": BackgroundTraders,

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 from clients.bots.terms import Share
 from clients.strategy import Strategy
-from protocol.marketdata import Quote
-from protocol.trading import Cancelled, Fill, Rejected
+from protocol.api.marketdata import Quote
+from protocol.api.trading import Cancelled, Fill, Rejected
 
 
 class LatencyArbitrageur(Strategy):

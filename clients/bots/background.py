@@ -5,7 +5,7 @@ from decimal import Decimal
 from clients.bots.terms import Distance, Rate, Whole
 from clients.orders import OrderOptions
 from clients.strategy import Strategy
-from protocol.marketdata import Nbbo, Quote, Value
+from protocol.api.marketdata import Nbbo, Quote, Value
 
 
 def route(buy: bool, price: Decimal, home: str, quote: Quote | None, nbbo: Nbbo | None) -> str:

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from clients.bots.terms import Count, Distance, Seconds
 from clients.strategy import Strategy
-from protocol.marketdata import Auction, Trade, Value
+from protocol.api.marketdata import Auction, Trade, Value
 
 
 class BargainHunter(Strategy):

@@ -4,7 +4,7 @@ from collections import deque
 
 from clients.bots.terms import Count, Distance, Seconds
 from clients.strategy import Strategy
-from protocol.marketdata import Trade
+from protocol.api.marketdata import Trade
 
 
 class MomentumTrader(Strategy):

@@ -2,8 +2,8 @@
 
 from clients.bots.terms import Count, Distance
 from clients.strategy import Strategy
-from protocol.marketdata import Value
-from protocol.trading import Cancelled, Fill, Rejected
+from protocol.api.marketdata import Value
+from protocol.api.trading import Cancelled, Fill, Rejected
 
 
 class Sniper(Strategy):

@@ -2,7 +2,7 @@
 
 from clients.bots.terms import Count, Seconds, Whole
 from clients.strategy import Strategy
-from protocol.trading import Fill
+from protocol.api.trading import Fill
 
 
 class Spoofer(Strategy):

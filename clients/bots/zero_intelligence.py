@@ -2,7 +2,7 @@
 
 from clients.bots.terms import Count, Distance, Rate
 from clients.strategy import Strategy
-from protocol.marketdata import Value
+from protocol.api.marketdata import Value
 
 
 class ZeroIntelligence(Strategy):

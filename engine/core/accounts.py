@@ -11,7 +11,7 @@ from typing import Final
 
 from engine.core.arithmetic import times
 from engine.core.book import Order
-from protocol.commands import SetAccount
+from protocol.journal.commands import SetAccount
 from protocol.money import NANOS, to_nanos
 
 REMEMBERED_IDS: Final = 100_000

@@ -14,7 +14,7 @@ from typing import Final, final
 
 from mypy_extensions import mypyc_attr
 
-from protocol.ranks import rank_of
+from protocol.journal.ranks import rank_of
 
 _SPARE_LEVELS: Final = 256
 _SLOTS: Final = 1024

@@ -5,8 +5,8 @@ from typing import Final
 
 from engine.core.accounts import Account, Instrument, Position
 from engine.core.arithmetic import times
-from protocol.commands import SetAccount
-from protocol.events import Event
+from protocol.journal.commands import SetAccount
+from protocol.journal.events import Event
 
 # At one instant, orders expire before auctions run.
 EXPIRY: Final = 0

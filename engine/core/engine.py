@@ -4,18 +4,18 @@ from collections.abc import Callable
 from heapq import heapify, heappop
 from typing import Final
 
-from engine.core import banking, entry, leash
+from engine.core import account_admin, auto_cancel, entry
 from engine.core.accounts import Account
 from engine.core.book import Order
-from engine.core.closure import Closer
 from engine.core.context import DEAD_MAN, EXPIRY, NEVER, Context
-from engine.core.floor import Floor
+from engine.core.liquidation import Closer
 from engine.core.market import Market
-from engine.core.mechanism import Mechanism
-from protocol import commands
-from protocol.commands import Amend, Cancel, CancelAll, Command, Place, Reject
+from engine.core.markets import Floor
+from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import Refused
-from protocol.events import AllCancelled, Event, Rejected
+from protocol.journal import commands
+from protocol.journal.commands import Amend, Cancel, CancelAll, Command, Place, Reject
+from protocol.journal.events import AllCancelled, Event, Rejected
 
 _SPARE_TIMERS: Final = 1024
 
@@ -88,17 +88,17 @@ class Engine:
         elif isinstance(command, commands.Resume):
             floor.resume(command.market)
         elif isinstance(command, commands.SetAccount):
-            banking.set_account(self.context, command)
+            account_admin.set_account(self.context, command)
         elif isinstance(command, commands.Deposit):
-            banking.deposit(self.context, command)
+            account_admin.deposit(self.context, command)
         elif isinstance(command, commands.Kill):
-            banking.kill(floor, command)
+            account_admin.kill(floor, command)
         elif isinstance(command, commands.SetDeadMan):
-            leash.set_dead_man(self.context, command)
+            auto_cancel.set_dead_man(self.context, command)
         elif isinstance(command, commands.Tether):
-            leash.tether(floor, command)
+            auto_cancel.tether(floor, command)
         elif isinstance(command, commands.ForgetGateway):
-            leash.forget_gateway(floor, command)
+            auto_cancel.forget_gateway(floor, command)
         elif isinstance(command, commands.Retire):
             floor.retire(command.markets)
 
@@ -188,7 +188,7 @@ class Engine:
                 market.cancel(market.expiring[number], "expired")
                 self.mechanisms[index].on_withdrawal()
             elif kind == DEAD_MAN:
-                leash.fire_dead_man(self.floor, context.roster[number])
+                auto_cancel.fire_dead_man(self.floor, context.roster[number])
             else:
                 market.wake_at(None)
                 if market.halt is None:

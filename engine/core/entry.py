@@ -2,12 +2,12 @@
 
 from engine.core.accounts import Account
 from engine.core.book import Order
+from engine.core.buying_power import check_buying_power, check_limits
 from engine.core.market import Market
-from engine.core.mechanism import Mechanism
-from engine.core.risk import check_buying_power, check_limits
-from protocol.commands import Amend, Place
+from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import Refused
-from protocol.events import Amended
+from protocol.journal.commands import Amend, Place
+from protocol.journal.events import Amended
 from protocol.money import MAX_QTY, NANOS, plain
 
 

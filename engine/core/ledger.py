@@ -8,10 +8,10 @@ from engine.core.accounts import Account, Position
 from engine.core.arithmetic import times
 from engine.core.book import Book, Order
 from engine.core.context import EXPIRY, MECHANISM, Context
-from protocol.events import CallChanged, HaltChanged, MarketSet
+from protocol.journal.events import CallChanged, HaltChanged, MarketSet
+from protocol.journal.ranks import rank_of
+from protocol.journal.state import OrderState
 from protocol.money import price_nanos
-from protocol.ranks import rank_of
-from protocol.state import OrderState
 
 
 class Ledger:

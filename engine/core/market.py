@@ -4,12 +4,12 @@ from hashlib import blake2b
 from operator import index
 from typing import Final, SupportsIndex, cast
 
-from engine.core import risk
+from engine.core import buying_power
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.ledger import Ledger
-from protocol.commands import SetAccount
-from protocol.events import (
+from protocol.journal.commands import SetAccount
+from protocol.journal.events import (
     Accepted,
     AccountSet,
     AuctionHeld,
@@ -65,7 +65,7 @@ class Market(Ledger):
         return [] if house is None else sorted(house.orders.values(), key=lambda o: o.number)
 
     def can_afford(self, order: Order, price: int, qty: int) -> bool:
-        return risk.can_afford(self, order, price, qty)
+        return buying_power.can_afford(self, order, price, qty)
 
     def accept(self, account: Account, order: Order) -> None:
         """Makes a checked order open, and tells its owner."""

@@ -3,15 +3,15 @@
 Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
 """
 
-from engine.core import banking, leash
+from engine.core import account_admin, auto_cancel
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
 from engine.core.ledger import order_state
 from engine.core.market import Market
-from protocol import events
+from protocol.journal import events
+from protocol.journal.state import AccountState, MarketState, OrderState, PositionState, State
 from protocol.money import exact_nanos, plain
-from protocol.state import AccountState, MarketState, OrderState, PositionState, State
 
 
 def snapshot(engine: Engine) -> State:
@@ -81,11 +81,11 @@ def restore(engine: Engine, state: State) -> None:
         context.instrument(symbol).mark = mark
         context.instrument(symbol).marked_by = state.marked_by[symbol]
     for saved in state.accounts:
-        account = banking.install(context, saved.terms)
+        account = account_admin.install(context, saved.terms)
         account.cash = exact_nanos(saved.cash)
         account.funded = exact_nanos(saved.funded)
         account.killed = saved.killed
-        leash.set_deadline(context, account, saved.dead_man_us)
+        auto_cancel.set_deadline(context, account, saved.dead_man_us)
         account.seq = saved.seq
         account.remember_ids(list(saved.recent_ids), list(saved.older_ids))
         for held in saved.positions:
@@ -98,7 +98,7 @@ def restore(engine: Engine, state: State) -> None:
             position.called_long = held.qty > 0
     context.positions_opened = state.positions_opened
     for name, gateway, count in state.tethers:
-        leash.count_tethers(context, name, gateway, count)
+        auto_cancel.count_tethers(context, name, gateway, count)
     for market in state.markets:
         _restore_market(engine.floor.install(market.rules).market, market)
         engine.floor.set_halt(market.rules.market, market.halt)
@@ -136,7 +136,7 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         if isinstance(event, (events.Rejected, events.AllCancelled)):
             accounts[event.account].seq = event.seq
         elif isinstance(event, events.AccountSet):
-            banking.install(engine.context, event.terms)
+            account_admin.install(engine.context, event.terms)
         elif isinstance(event, events.MarketSet):
             engine.floor.install(event)
         elif isinstance(event, events.Accepted):
@@ -168,13 +168,15 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         elif isinstance(event, (events.MarginCalled, events.PositionClosed)):
             _margin(accounts[event.account], event)
         elif isinstance(event, events.Deposited):
-            banking.credit(engine.context, accounts[event.account], exact_nanos(event.amount))
+            account_admin.credit(engine.context, accounts[event.account], exact_nanos(event.amount))
         elif isinstance(event, events.KillSet):
             accounts[event.account].killed = event.on
         elif isinstance(event, events.DeadManSet):
-            leash.set_deadline(engine.context, accounts[event.account], event.due_us)
+            auto_cancel.set_deadline(engine.context, accounts[event.account], event.due_us)
         elif isinstance(event, events.TetherSet):
-            leash.count_tethers(engine.context, event.account, event.gateway, event.connections)
+            auto_cancel.count_tethers(
+                engine.context, event.account, event.gateway, event.connections
+            )
     engine.drop_dead_timers()
     # Breakers and margins have already had their say on these trades.
     engine.context.printed.clear()

@@ -6,9 +6,9 @@ from typing import TypeAlias
 from msgspec import Struct
 
 from engine.port import Query
-from protocol.commands import Command
-from protocol.notices import Notice
-from protocol.risk import Question
+from protocol.api.risk import Question
+from protocol.journal.commands import Command
+from protocol.journal.notices import Notice
 
 
 class Submit(Struct, array_like=True, tag=1):

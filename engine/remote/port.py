@@ -21,14 +21,14 @@ from engine.replica import Replica
 from engine.store.connection import FAULTS, answering, patiently, reconnect
 from engine.store.layout import Broadcast, Entry, Reply, Told, decode_events
 from engine.store.reader import Reader
-from protocol import risk, trading
-from protocol.codec import MSGPACK
-from protocol.commands import Command
+from protocol.api import risk, trading
+from protocol.api.codec import MSGPACK
 from protocol.errors import Damaged, Refused
-from protocol.events import Declined, Event
+from protocol.journal.commands import Command
+from protocol.journal.events import Declined, Event
+from protocol.journal.notices import Notice, ValueSet, topic
 from protocol.live.futures import settle
 from protocol.money import without_exponents
-from protocol.notices import Notice, ValueSet, topic
 
 _PRESENT_MS = 3_000
 _WHAT_IF_S = 75

@@ -14,9 +14,9 @@ from engine.statements import answer
 from engine.store.connection import patiently
 from engine.store.journal import Journal
 from engine.store.layout import Reply
-from protocol.codec import MSGPACK
-from protocol.commands import ForgetGateway
+from protocol.api.codec import MSGPACK
 from protocol.errors import Refused
+from protocol.journal.commands import ForgetGateway
 
 _decode = msgspec.msgpack.Decoder(list[Request]).decode
 _LOOK_EVERY_S = 0.5

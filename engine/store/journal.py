@@ -21,11 +21,12 @@ from engine.store.layout import Broadcast, Steps, Told, account_fields
 from engine.store.reader import as_dict
 from engine.store.shortcut import Shortcut
 from engine.store.watermark import Watermark
-from protocol import notices, trading
-from protocol.codec import JSON, MSGPACK
+from protocol.api import trading
+from protocol.api.codec import JSON, MSGPACK
 from protocol.errors import Damaged, TickyardError
-from protocol.events import Event
-from protocol.state import State
+from protocol.journal import notices
+from protocol.journal.events import Event
+from protocol.journal.state import State
 
 LEASE_MS = 1_500
 _LOST = "Redis has lost orders that it had stored, so the engine has stopped"

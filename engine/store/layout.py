@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import msgspec
 
-from protocol import trading
-from protocol.commands import Command
-from protocol.events import Event
-from protocol.notices import Notice
+from protocol.api import trading
+from protocol.journal.commands import Command
+from protocol.journal.events import Event
+from protocol.journal.notices import Notice
 from protocol.terms import DEFAULT_PARTITION
 
 FORMAT = 1

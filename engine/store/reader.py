@@ -12,7 +12,7 @@ from engine.store import archive
 from engine.store.connection import patiently
 from engine.store.layout import Entry, Keys
 from protocol.errors import TickyardError
-from protocol.notices import Notice
+from protocol.journal.notices import Notice
 
 _PAGE = 200
 _WAIT_MS = 500

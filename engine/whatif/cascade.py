@@ -4,12 +4,13 @@ These functions change the engine that they are given.
 """
 
 from engine.core.book import BookSide
-from engine.core.clearing import find_clearing
 from engine.core.engine import Engine
 from engine.core.market import Market
-from protocol import commands, events, risk
+from engine.core.mechanisms.clearing import find_clearing
+from protocol.api import risk
+from protocol.api.marketdata import Level
 from protocol.errors import Refused
-from protocol.marketdata import Level
+from protocol.journal import commands, events
 from protocol.money import PriceGrid, amount
 
 STRANGER = "what if"  # No real account can have a space in its name.

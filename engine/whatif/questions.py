@@ -4,7 +4,7 @@ from engine.core.book import BookSide
 from engine.core.engine import Engine
 from engine.whatif.cascade import cascade
 from engine.whatif.threshold import threshold
-from protocol import risk
+from protocol.api import risk
 from protocol.money import PriceGrid, amount
 
 

@@ -20,8 +20,9 @@ from engine.core.engine import Engine
 from engine.core.market import Market
 from engine.core.triggers import trigger
 from engine.whatif.cascade import STRANGER, play
-from protocol import events, risk
+from protocol.api import risk
 from protocol.errors import Refused
+from protocol.journal import events
 from protocol.live.fork import Copy
 from protocol.money import MAX_QTY, NANOS, PriceGrid
 

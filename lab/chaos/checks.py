@@ -8,7 +8,7 @@ from msgspec import Struct
 from engine.core.engine import Engine
 from gateway.reports import Reporter, addressed
 from lab.chaos.players import Player, fingerprint
-from protocol import events
+from protocol.journal import events
 from protocol.money import PriceGrid, amount
 
 

@@ -14,8 +14,8 @@ from websockets.exceptions import WebSocketException
 from clients.connection import socket_url
 from clients.operator import Operator
 from lab.chaos.rig import Rig, paused
-from protocol.codec import JSON
-from protocol.marketdata import Subscribe
+from protocol.api.codec import JSON
+from protocol.api.marketdata import Subscribe
 
 _LINK_FAULTS: dict[str, dict[str, object]] = {
     "spike": {"delay": "1ms..5ms", "spike": {"chance": 0.2, "delay": "50ms..300ms"}},

@@ -7,8 +7,8 @@ from clients.book import LocalBook
 from clients.client import Client, Incoming
 from clients.driver import Driver
 from clients.strategy import Strategy
-from protocol import trading
-from protocol.codec import MSGPACK
+from protocol.api import trading
+from protocol.api.codec import MSGPACK
 
 
 class Churner(Strategy):

@@ -8,10 +8,10 @@ from msgspec import Struct
 
 from lab.files.sheet import Header, find_header, plain_name, records, split, tell_ignored
 from lab.files.times import Times
-from protocol.durations import US_PER_UNIT, split_unit
 from protocol.errors import TickyardError, unknown
-from protocol.numerals import marks_shown, read_number, readings
-from protocol.text import read_lines
+from protocol.reading.durations import US_PER_UNIT, split_unit
+from protocol.reading.numerals import marks_shown, read_number, readings
+from protocol.reading.text import read_lines
 
 COLUMNS = ("time_ms", "action", "id", "account", "side", "price", "qty", "tif")
 _OPTIONAL = ("account", "tif")

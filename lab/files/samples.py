@@ -5,10 +5,10 @@ from decimal import Decimal
 from pathlib import Path
 
 from lab.files.sheet import find_header, plain_name, records
-from protocol.durations import MAX_DURATION_US, US_PER_UNIT, split_unit
 from protocol.errors import TickyardError
-from protocol.numerals import marks_shown, read_number, readings
-from protocol.text import read_lines
+from protocol.reading.durations import MAX_DURATION_US, US_PER_UNIT, split_unit
+from protocol.reading.numerals import marks_shown, read_number, readings
+from protocol.reading.text import read_lines
 
 _NAMES = {"latency", "latencies", "delay", "delays", "rtt", "ping", "duration", "lag"}
 _SUMS = {"total", "grand_total", "sum", "average", "avg", "mean", "median"}

@@ -4,8 +4,8 @@ import re
 from datetime import date
 from decimal import Decimal
 
-from protocol.durations import split_unit
-from protocol.numerals import read_number
+from protocol.reading.durations import split_unit
+from protocol.reading.numerals import read_number
 
 _CLOCK = re.compile(
     r"(?:(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:t|,?\s+))?"

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 from engine.statements import statement
 from lab.sim.record import Record
-from protocol import events
-from protocol.profit import profits_by_symbol
+from protocol.api.profit import profits_by_symbol
+from protocol.journal import events
 
 Row: TypeAlias = dict[str, Any]
 Quotes: TypeAlias = list[tuple[int, int, int]]

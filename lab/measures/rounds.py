@@ -6,7 +6,7 @@ from itertools import permutations
 
 from lab.measures.market import Row
 from lab.sim.record import Record
-from protocol import events
+from protocol.journal import events
 
 _LONGEST_LOOP = 3
 

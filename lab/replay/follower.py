@@ -16,9 +16,9 @@ from lab.replay.record_books import BySequence, RowByRow
 from lab.replay.recording import Recording
 from lab.replay.repair import repair, shrink
 from lab.replay.shadow import Shadow
-from protocol import commands, events
 from protocol.errors import TickyardError
-from protocol.ranks import rank_of
+from protocol.journal import commands, events
+from protocol.journal.ranks import rank_of
 
 Step = tuple[list[commands.Command], list[events.Event]]
 

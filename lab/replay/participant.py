@@ -8,11 +8,11 @@ from clients.bots.terms import Rate
 from clients.strategy import Strategy
 from lab.replay.follower import Follower, Step
 from lab.replay.recording import Recording, find_recording
-from protocol import commands, events
-from protocol.durations import duration_us
+from protocol.api.trading import Accepted, Cancelled, Fill, Rejected
 from protocol.errors import Refused, TickyardError
+from protocol.journal import commands, events
 from protocol.money import plain
-from protocol.trading import Accepted, Cancelled, Fill, Rejected
+from protocol.reading.durations import duration_us
 
 CAVEAT = (
     "Recorded traders do not react. They send what they sent on the day, whatever the mode and "

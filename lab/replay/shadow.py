@@ -6,9 +6,9 @@ from itertools import count
 from engine.core.book import Level, Order
 from engine.modes import new_engine
 from lab.replay.messages import Levels
-from protocol import commands, events
-from protocol.markets import MarketSettings
+from protocol.journal import commands, events
 from protocol.money import amount, plain
+from protocol.settings.markets import MarketSettings
 
 _ACCOUNT, _UNSEEN = "record", "unseen"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from protocol.errors import TickyardError
-from protocol.text import decode_lines
+from protocol.reading.text import decode_lines
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -11,10 +11,11 @@ from clients.driver import directory_of
 from gateway.reports import Reporter, addressed
 from lab.replay.follower import Follower
 from lab.replay.recording import Recording
-from protocol import commands, trading
+from protocol.api import trading
+from protocol.api.marketdata import MarketInfo, Snapshot
 from protocol.errors import TickyardError
-from protocol.events import MarketSet
-from protocol.marketdata import MarketInfo, Snapshot
+from protocol.journal import commands
+from protocol.journal.events import MarketSet
 from protocol.money import plain
 
 _IN_FLIGHT = 4_000

@@ -10,7 +10,7 @@ from typing import Any
 from clients.book import LocalBook
 from feed.topics import Parcel, Subscriber
 from lab.sim.timeline import Soon, Timeline
-from protocol import marketdata as md
+from protocol.api import marketdata as md
 
 
 class SharedBook:

@@ -5,8 +5,8 @@ from typing import Any, Final
 
 from msgspec import structs
 
-from protocol import trading
-from protocol.codec import MSGPACK, Reader, Unreadable
+from protocol.api import trading
+from protocol.api.codec import MSGPACK, Reader, Unreadable
 from protocol.money import MAX_QTY
 
 _READER: Final = Reader[trading.OrderRequest](MSGPACK, trading.OrderRequest)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from protocol.errors import TickyardError
-from protocol.plugins import Stuck
+from protocol.reading.plugins import Stuck
 
 BUSY_FOR_S = 10.0
 _HIDDEN = ("lab/sim/", "clients/driver.py")  # Compiled modules go by these relative names.

@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from engine.core.engine import Engine
-from protocol.events import Event, Traded
-from protocol.notices import Notice, ValueSet
+from protocol.journal.events import Event, Traded
+from protocol.journal.notices import Notice, ValueSet
 from protocol.scenario import Scenario
 
 

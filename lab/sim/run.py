@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from clients.bots import find_strategy
-from clients.company import Company
 from clients.driver import FAREWELL_US
 from clients.settings import configure
+from clients.shared_state import Company
 from clients.strategy import Strategy
 from engine.supervision import blame
+from lab.sim.client import Terminal
 from lab.sim.failure import RunFailed, describe, moment, watchdog
 from lab.sim.record import Record
-from lab.sim.terminal import Terminal
 from lab.sim.timeline import Timeline
 from lab.sim.venue import Venue
-from protocol.durations import duration_us
-from protocol.plugins import Stuck
+from protocol.reading.durations import duration_us
+from protocol.reading.plugins import Stuck
 from protocol.scenario import Scenario
 
 _LOOK_EVERY_US = 100_000

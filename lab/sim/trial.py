@@ -18,7 +18,7 @@ from lab.measures.rounds import round_tables
 from lab.measures.tape import tape
 from lab.sim.failure import RunFailed
 from lab.sim.run import run
-from protocol.plugins import class_in
+from protocol.reading.plugins import class_in
 from protocol.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.RLock()  # Threads would share the globals of users' modules.

@@ -15,12 +15,13 @@ from gateway.reports import Reporter, addressed
 from lab.sim.books import SharedBooks
 from lab.sim.record import Record
 from lab.sim.timeline import Timeline
-from protocol import events, trading
-from protocol.commands import Command, Tick
-from protocol.keyring import Keyring
-from protocol.links import Network
-from protocol.marketdata import Subscribe
-from protocol.notices import Notice
+from protocol.api import trading
+from protocol.api.marketdata import Subscribe
+from protocol.journal import events
+from protocol.journal.commands import Command, Tick
+from protocol.journal.notices import Notice
+from protocol.network.keyring import Keyring
+from protocol.network.links import Network
 from protocol.scenario import Scenario
 
 

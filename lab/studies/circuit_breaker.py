@@ -8,7 +8,7 @@ from lab.report import plots
 from lab.report.page import Report
 from lab.sim.run import run
 from lab.studies.setup import Runs, Setup
-from protocol import events
+from protocol.journal import events
 from protocol.scenario import Scenario
 
 _VALUE, _START_US = 100.0, 3_000_000  # As the scenario has them.

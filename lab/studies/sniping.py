@@ -10,7 +10,7 @@ from lab.report import plots
 from lab.report.page import Report
 from lab.sim.run import run
 from lab.studies.setup import Runs, Setup
-from protocol import events
+from protocol.journal import events
 from protocol.scenario import Scenario
 
 _MODES = ("cda", "fba", "ama")

@@ -3,7 +3,7 @@
 import asyncio
 from typing import TypeVar
 
-from protocol.scheduling import Line
+from protocol.network.scheduling import Line
 
 T = TypeVar("T")
 

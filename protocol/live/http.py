@@ -9,10 +9,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from protocol.codec import JSON, malformed
+from protocol.api.codec import JSON, malformed
+from protocol.api.wire import MAX_FRAME_BYTES, Error, Unanswered
 from protocol.errors import Refused, Unavailable, unknown
-from protocol.validation import explain
-from protocol.wire import MAX_FRAME_BYTES, Error, Unanswered
+from protocol.reading.validation import explain
 
 T = TypeVar("T")
 

@@ -9,9 +9,9 @@ from typing import TypeAlias
 from msgspec import Raw
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from protocol.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
+from protocol.api.codec import JSON, MSGPACK, MSGPACK_SUBPROTOCOL
+from protocol.api.wire import Error
 from protocol.live.callers import caller_of
-from protocol.wire import Error
 
 _FRAME_BYTES = 256 * 1024  # Well within the 1 MiB that client libraries accept by default.
 _GOODBYE_S = 5.0

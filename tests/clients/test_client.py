@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from gateway import desk
+from gateway import trader
 from tests.live import order, start_exchange
 from tickyard import Accepted, Client, Fill, New, Refused, TickyardError, Trade, Welcome
 
@@ -77,7 +77,7 @@ async def test_no_order_or_report_is_lost_or_doubled_by_disconnects(live):
 
 @pytest.mark.parametrize("remembered", [100, 1])
 async def test_it_carries_on_across_a_restart(tmp_path, monkeypatch, remembered):
-    monkeypatch.setattr(desk, "REMEMBERED_REPORTS", remembered)
+    monkeypatch.setattr(trader, "REMEMBERED_REPORTS", remembered)
     heard = []
     async with start_exchange(tmp_path) as live:
         alice = Client(live.url, "alice-key", on_message=heard.append)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from protocol.scheduling import next_beat
+from protocol.network.scheduling import next_beat
 from tests.clients.test_strategy import playing
 from tests.lab.sim.stage import links, play
 from tests.live import ONE_MARKET, eventually, order, start_exchange

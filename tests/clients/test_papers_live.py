@@ -8,11 +8,11 @@ from clients.bots import BUILT_IN
 from engine.modes import new_engine
 from engine.store.layout import Keys, decode_events, decode_steps
 from engine.store.reader import Reader
-from protocol import events
+from protocol.journal import events
 from tests.live import ACCOUNTS, eventually
 from tickyard import Operator
-from tickyard._crowd import Plan, crowd
-from tickyard._scenario import find_scenario
+from tickyard.scenarios.loading import find_scenario
+from tickyard.server.crowd import Plan, crowd
 
 
 class Witness:

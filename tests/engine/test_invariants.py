@@ -1,7 +1,7 @@
 import pytest
 
 from engine.invariants import violations
-from tests.pit import Pit
+from tests.core import Pit
 
 
 def damage(pit, what):

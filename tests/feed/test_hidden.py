@@ -8,8 +8,8 @@ from typing import get_args
 
 import pytest
 
+from protocol.api.marketdata import Channel
 from protocol.live.clock import Clock
-from protocol.marketdata import Channel
 from tests.live import ONE_MARKET, order, start_exchange
 
 # The lottery for odd lots is left out: its draws are no news, but they are not the same draws.

@@ -8,8 +8,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from feed import session
-from protocol.codec import JSON
-from protocol.marketdata import Update
+from protocol.api.codec import JSON
+from protocol.api.marketdata import Update
 from tests.live import ACCOUNTS, ONE_MARKET, order, pick
 
 TWO_VENUES = ONE_MARKET + '[[market]]\nsymbol = "ACME"\nvenue = "east"\n'

@@ -9,14 +9,14 @@ from clients.book import LocalBook
 from engine.core import recovery
 from engine.port import Batch
 from feed.service import Feed
-from protocol import events
-from protocol import marketdata as md
-from protocol.delays import SharedLatency
-from protocol.keyring import Keyring
-from protocol.links import Network
+from protocol.api import marketdata as md
+from protocol.journal import events
+from protocol.network.keyring import Keyring
+from protocol.network.links import Network
 from protocol.scenario import Scenario
+from protocol.settings.delays import SharedLatency
+from tests.core import Pit
 from tests.flow import TIMING, TRADERS, random_flow, random_rules
-from tests.pit import Pit
 
 
 class Stopped:

@@ -1,5 +1,5 @@
 from gateway.history import History
-from protocol.events import AllCancelled
+from protocol.journal.events import AllCancelled
 
 
 def test_it_gives_back_the_latest_across_batches_and_forgets_the_rest():

@@ -12,9 +12,9 @@ from clients.runner import playing
 from lab.chaos import checks
 from lab.chaos.players import Player
 from lab.chaos.run import Chaos, run_chaos, settle
-from protocol.marketdata import Snapshot
+from protocol.api.marketdata import Snapshot
+from tests.core import Pit
 from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
-from tests.pit import Pit
 from tickyard import Operator, Strategy
 
 FORGETFUL = """

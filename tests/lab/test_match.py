@@ -3,7 +3,7 @@ import pytest
 from lab.files.orders import read_orders
 from lab.match import match_orders
 from protocol.errors import TickyardError
-from protocol.markets import MarketSettings
+from protocol.settings.markets import MarketSettings
 from tests.live import tickyard
 
 HEADER = "time_ms,action,id,account,side,price,qty,tif\n"

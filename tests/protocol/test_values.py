@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.codec import JSON, MSGPACK, Reader, Unreadable
-from protocol.depth import checksum
-from protocol.durations import duration_us, range_us
-from protocol.marketdata import FeedRequest
+from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
+from protocol.api.depth import checksum
+from protocol.api.marketdata import FeedRequest
+from protocol.api.trading import New, TradeRequest
 from protocol.money import PriceGrid, amount, exact_nanos, price_nanos
-from protocol.trading import New, TradeRequest
+from protocol.reading.durations import duration_us, range_us
 
 
 def test_durations():

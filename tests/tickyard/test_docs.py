@@ -13,15 +13,15 @@ from msgspec import structs
 
 import tickyard
 from benchmarks.records import write_lobster
-from protocol import marketdata, trading
-from protocol.accounts import AccountSettings
-from protocol.markets import Breaker, MarketSettings
+from protocol.api import marketdata, trading
 from protocol.scenario import BotSettings, SimSettings
-from protocol.values import Shock, ValueSettings
+from protocol.settings.accounts import AccountSettings
+from protocol.settings.markets import Breaker, MarketSettings
+from protocol.settings.values import Shock, ValueSettings
 from tests import live as running
-from tests.gateway.test_margin import example_2, lay_book
-from tests.pit import Pit
-from tickyard._scenario import load_scenario
+from tests.core import Pit
+from tests.gateway.admin.test_margin import example_2, lay_book
+from tickyard.scenarios.loading import load_scenario
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.stem: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

@@ -14,11 +14,11 @@ import typer
 from engine.supervision import supervise
 from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
-from protocol.text import printable
+from protocol.reading.text import printable
 from tickyard import __version__
-from tickyard._logs import log_to_stderr
 from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up
 from tickyard.cli.options import notice
+from tickyard.server.logs import log_to_stderr
 
 _DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO)
 

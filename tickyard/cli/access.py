@@ -9,7 +9,7 @@ import typer
 from clients.client import DEFAULT_URL
 from clients.connection import socket_url
 from protocol.errors import TickyardError, unknown
-from tickyard._data_folder import Running, find_running
+from tickyard.server.data_folder import Running, find_running
 
 Url: TypeAlias = Annotated[str | None, typer.Option(envvar="TICKYARD_URL", help="The exchange.")]
 ApiKey: TypeAlias = Annotated[

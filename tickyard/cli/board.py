@@ -14,12 +14,12 @@ from rich.table import Table
 
 from engine.port import AskAccounts, ask
 from engine.store.connection import shown
-from protocol.codec import JSON
-from protocol.profit import profits_by_symbol
-from protocol.text import printable
-from protocol.trading import Account
-from tickyard._exchange import Exchange
+from protocol.api.codec import JSON
+from protocol.api.profit import profits_by_symbol
+from protocol.api.trading import Account
+from protocol.reading.text import printable
 from tickyard.cli.terminal import command_name, without_control_echo
+from tickyard.server.exchange import Exchange
 
 _REFRESH_S, _LOG_EVERY_S = 1.0, 10.0
 

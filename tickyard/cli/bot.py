@@ -13,11 +13,11 @@ from clients.bots import find_strategy
 from clients.client import Incoming
 from clients.runner import run_strategy
 from clients.settings import as_given, configure
-from protocol.trading import Fill, MarginCall, Welcome
-from tickyard._locate import locate
+from protocol.api.trading import Fill, MarginCall, Welcome
 from tickyard.cli import access
 from tickyard.cli.options import FeedUrl, pairs
 from tickyard.cli.running import Duration, run_until_signal, seconds
+from tickyard.scenarios.locate import locate
 
 
 def bot(

@@ -14,10 +14,10 @@ import typer
 
 from clients.bots import find_strategy
 from clients.settings import configure
-from protocol.codec import JSON
-from protocol.text import printable
-from tickyard._guests import find_bots
+from protocol.api.codec import JSON
+from protocol.reading.text import printable
 from tickyard.cli.running import run_until_signal
+from tickyard.scenarios.guests import find_bots
 
 if TYPE_CHECKING:
     from lab.chaos.checks import BotResult

@@ -14,13 +14,13 @@ from lab.files.orders import read_orders
 from lab.match import Match, match_orders
 from lab.tables import no_formula
 from protocol.errors import TickyardError, unknown
-from protocol.markets import MarketSettings
+from protocol.reading.text import printable
+from protocol.reading.validation import explain
+from protocol.settings.markets import MarketSettings
 from protocol.terms import SelfTrade
-from protocol.text import printable
-from protocol.validation import explain
-from tickyard._idle_settings import unread_by
-from tickyard._locate import locate
 from tickyard.cli.options import notice
+from tickyard.scenarios.idle_settings import unread_by
+from tickyard.scenarios.locate import locate
 
 _MARKS = {"point": ".", "comma": ","}
 

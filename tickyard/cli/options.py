@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 import typer
 
 from protocol.errors import TickyardError
-from tickyard._scenario import BUILT_IN
+from tickyard.scenarios.loading import BUILT_IN
 
 DEFAULT_SCENARIO = "three-modes"
 LOOPBACK = "127.0.0.1"

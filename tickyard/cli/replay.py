@@ -16,9 +16,9 @@ from lab.replay.follower import Follower
 from lab.replay.recording import Recording, find_recording
 from lab.replay.wire import WireReplay
 from protocol import WHY_UNCOMPILED
-from protocol.codec import JSON
+from protocol.api.codec import JSON
 from protocol.errors import TickyardError
-from protocol.text import printable
+from protocol.reading.text import printable
 from tickyard.cli import access
 
 

@@ -8,9 +8,9 @@ import typer
 import uvloop
 
 from clients.operator import Operator
-from protocol.codec import JSON
-from protocol.marketdata import Level
-from protocol.risk import Cascade, Curve, Threshold
+from protocol.api.codec import JSON
+from protocol.api.marketdata import Level
+from protocol.api.risk import Cascade, Curve, Threshold
 from protocol.terms import Side
 from tickyard.cli import access
 

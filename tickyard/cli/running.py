@@ -15,8 +15,8 @@ from typing import Annotated, Any, TypeAlias
 import typer
 import uvloop
 
-from protocol.durations import positive_us
 from protocol.errors import TickyardError
+from protocol.reading.durations import positive_us
 
 _HEAR_WITHIN_S = 6
 _stopping = threading.Event()

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from protocol.durations import positive_us
 from protocol.errors import TickyardError
+from protocol.reading.durations import positive_us
 from protocol.scenario import Scenario
 from protocol.terms import DEFAULT_PARTITION
-from tickyard._data_folder import DEFAULT_PARENT, secrets_for
-from tickyard._logs import log_to_stderr
-from tickyard._scenario import find_scenario, load_scenario
 from tickyard.cli import access
 from tickyard.cli import options as o
 from tickyard.cli.running import run_until_signal
+from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.server.data_folder import DEFAULT_PARENT, secrets_for
+from tickyard.server.logs import log_to_stderr
 
 if TYPE_CHECKING:
-    from tickyard._services import Setup
+    from tickyard.server.services import Setup
 
 
 def _load(
@@ -39,8 +39,8 @@ def _serve(
     warn: bool = False,
 ) -> None:
     from engine.store.connection import connected
-    from tickyard._services import Setup
-    from tickyard._store import advising_repair
+    from tickyard.server.services import Setup
+    from tickyard.server.store import advising_repair
 
     scenario, folder = loaded
     own = scenario.partition(partition)
@@ -69,8 +69,8 @@ def engine(
     snapshot_every: o.SnapshotEvery = 50_000,
 ) -> None:
     """Run the matching engine alone. A second one stands by, and takes over if the first fails."""
-    from tickyard._split import run_engine
-    from tickyard._web import Door
+    from tickyard.server.split import run_engine
+    from tickyard.server.web import Door
 
     try:
         lease_ms = max(1, positive_us(lease, "it") // 1000)
@@ -99,8 +99,8 @@ def gateway(
     allow_origin: o.AllowOrigin = None,
 ) -> None:
     """Run a gateway alone: orders, accounts and the operator's routes."""
-    from tickyard._split import run_gateway
-    from tickyard._web import Door
+    from tickyard.server.split import run_gateway
+    from tickyard.server.web import Door
 
     loaded = _load("gateway", scenario, data_dir)
     door = Door(host, port, allow_host or (), allow_origin or ())
@@ -118,8 +118,8 @@ def feed(
     allow_origin: o.AllowOrigin = None,
 ) -> None:
     """Run a market-data feed alone."""
-    from tickyard._split import run_feed
-    from tickyard._web import Door
+    from tickyard.server.split import run_feed
+    from tickyard.server.web import Door
 
     loaded = _load("feed", scenario, data_dir)
     door = Door(host, port, allow_host or (), allow_origin or ())
@@ -136,7 +136,7 @@ def bots(
     ] = None,
 ) -> None:
     """Run a scenario's bots against a live exchange."""
-    from tickyard._crowd import Plan, play_all, wait_for_exchange
+    from tickyard.server.crowd import Plan, play_all, wait_for_exchange
 
     loaded, folder = _load("bots", scenario, data_dir)
     own = loaded if partition is None else loaded.partition(partition)

@@ -16,12 +16,12 @@ from lab.sim.experiment import rows_of
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
-from protocol.text import printable
-from tickyard._data_folder import DEFAULT_PARENT
-from tickyard._scenario import find_scenario, load_scenario
+from protocol.reading.text import printable
 from tickyard._simulate import MODES, Experiment
 from tickyard.cli import access
 from tickyard.cli import options as o
+from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.server.data_folder import DEFAULT_PARENT
 
 _SHOWN_FAILURES = 3
 Bot: TypeAlias = Annotated[

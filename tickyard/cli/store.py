@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 import typer
 import uvloop
 
-from protocol.codec import JSON
+from protocol.api.codec import JSON
 from protocol.errors import TickyardError
+from protocol.reading.text import printable
 from protocol.terms import DEFAULT_PARTITION
-from protocol.text import printable
-from tickyard._data_folder import DEFAULT_PARENT, locked
 from tickyard.cli import access
 from tickyard.cli import options as o
+from tickyard.server.data_folder import DEFAULT_PARENT, locked
 
 if TYPE_CHECKING:
     from engine.store.watermark import Watermark
@@ -32,7 +32,7 @@ def _with_store(
     """Uses the Redis given, or the folder's own: the running one, or else one started for this."""
     from engine.store.connection import READS, check_allowed, connected
     from engine.store.embedded import embedded_redis, running_at
-    from tickyard._store import advising_repair, watermark_of
+    from tickyard.server.store import advising_repair, watermark_of
 
     found = (
         [folder] if folder else sorted(each.parent for each in DEFAULT_PARENT.glob("*/keys.json"))

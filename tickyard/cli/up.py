@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from tickyard._data_folder import DEFAULT_PARENT
-from tickyard._idle_settings import check_live
-from tickyard._scenario import find_scenario, load_scenario
 from tickyard.cli import options as o
 from tickyard.cli.running import Duration, run_until_signal, seconds, stopping
+from tickyard.scenarios.idle_settings import check_live
+from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.server.data_folder import DEFAULT_PARENT
 
 
 def up(
@@ -35,9 +35,9 @@ def up(
     folder = data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
-    from tickyard._exchange import run_exchange, scenario_bots
-    from tickyard._web import Door
     from tickyard.cli.board import greeting, showing
+    from tickyard.server.exchange import run_exchange, scenario_bots
+    from tickyard.server.web import Door
 
     async def main() -> None:
         door = Door(host, port, allow_host or (), allow_origin or ())

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from clients.bots.rounds.base import RoundTrader
 from clients.bots.terms import Positive, Whole
-from protocol.marketdata import Trade
+from protocol.api.marketdata import Trade
 
 
 class InventoryMaker(RoundTrader):

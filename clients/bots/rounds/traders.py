@@ -2,8 +2,8 @@
 
 from clients.bots.rounds.base import RoundTrader
 from clients.bots.terms import Count, Positive, Share, Whole
+from protocol.api.marketdata import Trade
 from protocol.errors import TickyardError
-from protocol.marketdata import Trade
 
 
 class FundamentalSeller(RoundTrader):

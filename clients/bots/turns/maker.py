@@ -8,8 +8,8 @@ from msgspec import Meta
 from clients.bots.terms import Count, Positive, Seconds
 from clients.bots.turns.table import RANDOM, Table
 from clients.strategy import Strategy
-from protocol.marketdata import Auction
-from protocol.trading import Cancelled, Fill, Rejected
+from protocol.api.marketdata import Auction
+from protocol.api.trading import Cancelled, Fill, Rejected
 
 if TYPE_CHECKING:
     from clients.bots.turns.belief import Drifting, Posterior

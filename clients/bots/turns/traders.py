@@ -10,7 +10,7 @@ from clients.bots.terms import Positive
 from clients.bots.turns import table as t
 from clients.bots.turns.inference import Inference, chances
 from clients.strategy import Strategy
-from protocol.marketdata import Headline, Value
+from protocol.api.marketdata import Headline, Value
 
 _ALONE_EVERY_S = 0.2
 

@@ -7,9 +7,9 @@ from decimal import Decimal
 from lab.measures.market import Row, mean
 from lab.measures.rounds import couplings, flows, pressure, repetition, round_starts
 from lab.sim.run import run
-from protocol.accounts import AccountTerms, OpeningPosition
-from protocol.delays import Latency
 from protocol.scenario import BotSettings, Scenario
+from protocol.settings.accounts import AccountTerms, OpeningPosition
+from protocol.settings.delays import Latency
 
 ROUND_US = 100_000
 _LAST_ROUNDS = 25

@@ -10,9 +10,10 @@ from engine.core.engine import Engine
 from engine.modes import new_engine
 from engine.whatif.threshold import outcome, smallest
 from lab.measures.market import Row
-from protocol import commands, risk
-from protocol.markets import MarketSettings
+from protocol.api import risk
+from protocol.journal import commands
 from protocol.money import NANOS
+from protocol.settings.markets import MarketSettings
 
 _CENT = NANOS // 100
 Levels = Sequence[tuple[int, int]]  # Cents and shares.

@@ -13,7 +13,7 @@ from lab.report.page import Report
 from lab.sim.run import run
 from lab.studies.margin_cascade import books
 from lab.studies.setup import Runs, Setup
-from protocol import risk
+from protocol.api import risk
 from protocol.scenario import Scenario
 
 _LEVERAGES = (1, 5, 10, 15, 20, 30, 50)

@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from tests.pit import Pit
+from tests.core import Pit
 
 
 @pytest.fixture(params=[False, True], ids=["as-written", "mirrored"])

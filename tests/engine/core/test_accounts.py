@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 
 from engine.core.accounts import REMEMBERED_IDS, Account
-from protocol.commands import SetAccount
-from tests.pit import Pit
+from protocol.journal.commands import SetAccount
+from tests.core import Pit
 
 
 def test_going_through_zero_realises_the_closed_part_only(pit):

@@ -3,7 +3,7 @@ import sys
 from random import Random
 
 from engine.core.bare import BareBook
-from tests.pit import Pit
+from tests.core import Pit
 
 
 def test_the_benchmarked_book_trades_as_the_exchange_does():

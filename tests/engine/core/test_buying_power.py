@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from protocol import commands, events
+from protocol.journal import commands, events
 from protocol.money import NANOS
+from tests.core import Pit
 from tests.flow import TIMING, TRADERS
-from tests.pit import Pit
 
 MODES = {
     "cda": {"mode": "cda"},

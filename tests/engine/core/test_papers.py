@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.pit import Pit
+from tests.core import Pit
 
 
 def test_sun_section_3_2():

@@ -7,13 +7,13 @@ import pytest
 from engine.core import recovery
 from engine.invariants import violations
 from engine.modes import new_engine
-from protocol import commands, events
-from protocol.codec import MSGPACK
+from protocol.api.codec import MSGPACK
+from protocol.journal import commands, events
+from protocol.journal.state import State
 from protocol.money import NANOS
-from protocol.state import State
+from tests.core import Pit
 from tests.engine.core.reference import Order, Reference
 from tests.flow import TIMING, TRADERS, random_flow, random_rules
-from tests.pit import Pit
 
 pytestmark = pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 

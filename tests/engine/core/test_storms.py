@@ -8,12 +8,12 @@ from msgspec import structs
 
 from engine.core import recovery
 from engine.modes import new_engine
-from protocol import commands, events
-from protocol.markets import Breaker
-from protocol.state import State
+from protocol.journal import commands, events
+from protocol.journal.state import State
+from protocol.settings.markets import Breaker
+from tests.core import Pit
 from tests.engine.core.test_properties import stored
 from tests.flow import TIMING, open_leveraged, random_rules, stormy_flow
-from tests.pit import Pit
 
 MODES = ["cda", "fba", "ama", "dealer"]
 BREAKERS = [

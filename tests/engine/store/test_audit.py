@@ -10,7 +10,7 @@ from engine.store.layout import Keys, decode_events
 from engine.store.reader import Reader
 from engine.store.watermark import Watermark
 from lab.audit import audit
-from protocol.codec import MSGPACK
+from protocol.api.codec import MSGPACK
 from tests.live import eventually, order, tickyard
 
 KEYS = Keys()

@@ -10,7 +10,7 @@ from engine.store.layout import Keys
 from engine.store.reader import Reader
 from engine.store.watermark import Watermark
 from protocol.errors import TickyardError
-from protocol.events import Declined
+from protocol.journal.events import Declined
 from tests.live import eventually, order
 
 

@@ -1,7 +1,7 @@
 from engine.whatif.cascade import cascade
-from protocol.markets import Breaker
-from protocol.risk import AskCascade
-from tests.pit import Pit
+from protocol.api.risk import AskCascade
+from protocol.settings.markets import Breaker
+from tests.core import Pit
 
 
 def test_a_halt_ends_the_story_and_other_symbols_stay_out_of_it():

@@ -6,11 +6,11 @@ from engine.core import recovery
 from engine.modes import new_engine
 from engine.whatif import threshold as search
 from engine.whatif.threshold import threshold
-from protocol import commands
+from protocol.api.risk import AskThreshold
+from protocol.journal import commands
 from protocol.money import NANOS
-from protocol.risk import AskThreshold
-from tests.engine.core.test_closure import example_2
-from tests.pit import Pit
+from tests.core import Pit
+from tests.engine.core.test_liquidation import example_2
 
 
 def last_after(state, buy, qty):

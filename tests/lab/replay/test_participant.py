@@ -6,7 +6,7 @@ import tickyard
 from benchmarks.records import write_lobster
 from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
-from protocol import events
+from protocol.journal import events
 from tests.clients.test_papers_live import playing
 from tests.live import ONE_MARKET, eventually
 from tests.live import tickyard as command

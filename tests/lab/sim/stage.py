@@ -4,7 +4,7 @@ import msgspec
 
 from lab.sim.run import run
 from protocol.scenario import Scenario
-from tickyard._scenario import find_scenario, load_scenario
+from tickyard.scenarios.loading import find_scenario, load_scenario
 
 
 def built_in(name, **changes):

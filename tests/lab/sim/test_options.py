@@ -9,7 +9,7 @@ import tickyard
 from lab.sim.experiment import rows_of
 from tests import live
 from tickyard import Strategy, TickyardError
-from tickyard._scenario import find_scenario, load_scenario
+from tickyard.scenarios.loading import find_scenario, load_scenario
 
 BUYER = """from tickyard import Strategy
 class {}(Strategy):

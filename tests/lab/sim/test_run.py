@@ -7,10 +7,10 @@ import pytest
 
 from engine.invariants import violations
 from lab.measures.market import measure
-from lab.sim import failure, terminal
+from lab.sim import client, failure
 from lab.sim.failure import RunFailed
 from lab.sim.run import run
-from protocol import events
+from protocol.journal import events
 from tests.lab.sim.stage import built_in, links, play
 from tickyard import LocalBook, Snapshot, Strategy, compare
 
@@ -285,7 +285,7 @@ class Floods(Strategy):
 )
 def test_a_bot_that_fails_is_named(monkeypatch, bot, words):
     monkeypatch.setattr(failure, "BUSY_FOR_S", 0.3)
-    monkeypatch.setattr(terminal, "MOST_AT_ONCE", 500)
+    monkeypatch.setattr(client, "MOST_AT_ONCE", 500)
     with pytest.raises(RunFailed, match=words) as caught:
         play(Seller, bot, duration="2s", seed=7)
     assert f"the bot {bot.__name__}.ACME.main.1" in str(caught.value)

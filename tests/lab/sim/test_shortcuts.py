@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from lab.sim.checks import as_received
 from lab.sim.timeline import Timeline
-from protocol import trading
-from protocol.codec import MSGPACK, Reader
+from protocol.api import trading
+from protocol.api.codec import MSGPACK, Reader
+from tests.core import Pit
 from tests.lab.sim.stage import links, play
-from tests.pit import Pit
 from tickyard import Strategy
 
 CROWD = ["market_maker", ("zero_intelligence", {"count": 3, "settings": {"rate": 40}})]

@@ -21,7 +21,7 @@ from lab.studies.setup import Setup, conduct
 from lab.sweep import Sweeper
 from tests import live
 from tests.lab.sim.stage import built_in
-from tickyard._scenario import find_scenario, load_scenario
+from tickyard.scenarios.loading import find_scenario, load_scenario
 
 BOT = """
 import random

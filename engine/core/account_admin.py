@@ -1,0 +1,63 @@
+"""What the scenario and the operator do to accounts: opening, terms, cash and the kill switch."""
+
+from msgspec import structs
+
+from engine.core.accounts import Account
+from engine.core.context import Context
+from engine.core.markets import Floor
+from protocol.journal.commands import Deposit, Kill, SetAccount
+from protocol.journal.events import AccountSet, Declined, Deposited, KillSet
+from protocol.money import amount, exact_nanos
+
+
+def install(context: Context, terms: SetAccount) -> Account:
+    """Opening positions are paid for out of the opening cash, so profit starts at zero."""
+    account = context.accounts.get(terms.name)
+    if account is None:
+        account = context.open_account(terms)
+        for symbol, qty, nanos in terms.positions:
+            context.book_trade(account, account.position(context.instrument(symbol)), qty, nanos)
+    account.set_terms(terms)
+    context.review(account)
+    return account
+
+
+def set_account(context: Context, terms: SetAccount) -> None:
+    known = context.accounts.get(terms.name)
+    if known is not None:
+        if terms.key_digest:
+            message = f"an account named {terms.name!r} exists already"
+            context.events.append(Declined(context.now_us, "duplicate_account", message))
+            return
+        terms = structs.replace(terms, cash=known.terms.cash, positions=known.terms.positions)
+        if terms == known.terms:
+            return
+    context.touch(install(context, terms))
+    context.events.append(AccountSet(context.now_us, terms))
+
+
+def credit(context: Context, account: Account, nanos: int) -> None:
+    account.cash += nanos
+    account.funded += nanos
+    context.review(account)
+
+
+def deposit(context: Context, command: Deposit) -> None:
+    account, nanos = context.accounts[command.account], exact_nanos(command.amount)
+    if nanos < 0 and -nanos > account.free():
+        message = f"cannot withdraw {amount(-nanos)}: {amount(account.free())} free"
+        context.events.append(Declined(context.now_us, "buying_power", message))
+        return
+    credit(context, account, nanos)
+    context.touch(account)
+    context.events.append(Deposited(context.now_us, account.name, command.amount))
+
+
+def kill(floor: Floor, command: Kill) -> None:
+    context = floor.context
+    account = context.accounts[command.account]
+    account.killed = command.on
+    context.touch(account)
+    context.events.append(KillSet(context.now_us, account.name, command.on))
+    if command.on:
+        floor.withdraw(account, floor.directory.matching("", ""), "killed")

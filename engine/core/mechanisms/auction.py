@@ -1,0 +1,100 @@
+"""The uniform-price auction that `fba` and `ama` share. They differ in when they run it."""
+
+from mypy_extensions import mypyc_attr
+
+from engine.core.book import Order
+from engine.core.buying_power import can_afford, rehold
+from engine.core.market import Market
+from engine.core.mechanisms.allocation import allocate, by_name
+from engine.core.mechanisms.clearing import Clearing, find_clearing
+from engine.core.mechanisms.mechanism import Mechanism
+from protocol.errors import Refused
+from protocol.journal.ranks import MARKET_RANK
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class AuctionMechanism(Mechanism):
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        self._pricing: str = market.settings.pricing
+        self._allocation: str = market.settings.allocation
+        # A rank that no ask [0] or bid [1] of an account exceeds. It spares most orders the search
+        # for their owner's orders on the other side, which would make a crossed batch quadratic.
+        self._reach: list[dict[str, int]] = [{}, {}]
+
+    def check(self, order: Order) -> None:
+        if order.tif == "fok" or order.post_only:
+            word = "post_only" if order.post_only else "fok"
+            raise Refused("not_in_auction", f"{word} has no meaning in an auction market")
+
+    def on_clear(self) -> None:
+        self.run_auction()
+
+    def indicate(self) -> Clearing:
+        """What an auction would do now."""
+        return find_clearing(self.market.book, self.market.last_price, self._pricing)
+
+    def admit(self, order: Order) -> None:
+        """Applies the self-trade rule to an incoming order, which may cancel it."""
+        market = self.market
+        own, other = self._reach[int(order.buy)], self._reach[int(not order.buy)]
+        if order.rank > own.get(order.account, MARKET_RANK):
+            own[order.account] = order.rank
+        if order.self_trade == "allow" or other.get(order.account, MARKET_RANK) + order.rank < 0:
+            return
+        if market.book.next_match(order) is None:
+            return
+        if market.position_of(order).ordered_qty(not order.buy):
+            for level in market.book.side(not order.buy).crossing(order.rank):
+                for resting in level.orders():
+                    if market.prevent_self_trade(order, resting) and not order.left:
+                        return
+        other[order.account] = -order.rank - 1
+
+    def run_auction(self) -> None:
+        """Trades what crosses, cancels what may not rest, stops the timer and starts a batch."""
+        market = self.market
+        clearing = self.indicate()
+        while clearing.price and self._drop_unaffordable(clearing):
+            clearing = self.indicate()
+        buys = allocate(market, market.book.bids, clearing.volume, self._allocation)
+        sells = allocate(market, market.book.asks, clearing.volume, self._allocation)
+        index = sold = 0
+        for buy, wanted in buys:
+            while wanted:
+                sell, offered = sells[index]
+                qty = min(wanted, offered - sold)
+                market.trade(buy, sell, clearing.price, qty)
+                wanted -= qty
+                sold += qty
+                if sold == offered:
+                    index, sold = index + 1, 0
+        self.cancel_fleeting()
+        market.wake_at(None)
+        market.announce_result(clearing.price, clearing.volume)
+        market.start_batch()
+
+    def cancel_fleeting(self) -> None:
+        """Cancels what is left of `ioc` and market orders."""
+        for order in by_name(list(self.market.fleeting.values())):
+            self.market.cancel_unfilled(order)
+
+    def _drop_unaffordable(self, clearing: Clearing) -> bool:
+        """A market order or a sell may be worth more at this price than it was checked for."""
+        market, price = self.market, clearing.price
+        levels = [level for level in market.book.bids.crossing(-price) if not level.price]
+        levels += [level for level in market.book.asks.crossing(price) if level.price != price]
+        dropped = False
+        passed: list[tuple[Order, int]] = []
+        for level in levels:
+            for order in by_name(level.orders()):
+                if can_afford(market, order, price, min(order.left, clearing.volume)):
+                    # Held at this price meanwhile, so that one owner's orders add up.
+                    passed.append((order, order.held_nanos))
+                    rehold(market, order, price * market.tick_nanos)
+                else:
+                    market.cancel(order, "buying_power")
+                    dropped = True
+        for order, nanos in passed:
+            rehold(market, order, nanos)
+        return dropped

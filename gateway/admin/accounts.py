@@ -1,0 +1,124 @@
+"""The operator's routes for accounts and links. No operator's call crosses an injected link."""
+
+import secrets
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from engine.port import AskAccount, AskAccounts
+from gateway.service import Gateway
+from protocol.api import trading
+from protocol.api.marketdata import Value
+from protocol.api.operating import Cash, Closure, LinkReading, NewAccount, NewValue
+from protocol.errors import Refused
+from protocol.journal import commands
+from protocol.journal.notices import LatencySet, SharedLatencySet, ValueSet
+from protocol.live.http import Key, answer, body_bytes, described, parse
+from protocol.money import amount, price_nanos
+from protocol.network.keyring import digest
+from protocol.settings.accounts import AccountSettings
+from protocol.settings.delays import Latency, SharedLatency
+
+
+def operator_router(gateway: Gateway, prefix: str, tag: str) -> APIRouter:
+    async def operator(key: Key) -> None:
+        gateway.keys.check_operator(key)
+
+    return APIRouter(prefix=prefix, tags=[tag], dependencies=[Depends(operator)])
+
+
+def admin_routes(gateway: Gateway) -> APIRouter:
+    router = operator_router(gateway, "/v1/admin", "operator")
+    network, directory = gateway.network, gateway.reporter.directory
+
+    def check_venues(latency: Latency) -> None:
+        for venue in latency.venues:
+            directory.matching("", venue or "?")
+
+    async def account_after(command: commands.Deposit | commands.Kill) -> Response:
+        await gateway.operate(command)
+        return answer((await gateway.ask(AskAccount(command.account, []), after_change=True))[0])
+
+    @router.get("/accounts", **described(list[trading.Account]))
+    async def accounts() -> Response:
+        """Every account's cash, margin and positions."""
+        return answer(await gateway.ask(AskAccounts()))
+
+    @router.post("/accounts", **described(NewAccount, AccountSettings))
+    async def add_account(request: Request) -> Response:
+        """Opens an account. Only a digest of its key is kept, so the key is shown only now."""
+        settings = parse(await body_bytes(request), AccountSettings)
+        check_venues(settings.latency)
+        for position in settings.positions:
+            directory.venues(position.symbol)
+        key = settings.api_key or secrets.token_hex(16)
+        if gateway.keys.is_taken(key):
+            raise Refused("bad_request", "api_key: another account has this key")
+        await gateway.operate(settings.command(digest(key)))
+        await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
+        return answer(NewAccount(settings.name, key))
+
+    @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))
+    async def deposit(name: str, request: Request) -> Response:
+        """Adds cash, or with a negative amount takes free cash out."""
+        desk, cash = gateway.desk(name), parse(await body_bytes(request), Cash)
+        return await account_after(commands.Deposit(desk.name, cash.amount))
+
+    @router.post("/accounts/{name}/kill", **described(trading.Account))
+    async def kill(name: str) -> Response:
+        """Cancels the account's orders and refuses new ones."""
+        return await account_after(commands.Kill(gateway.desk(name).name, True))
+
+    @router.post("/accounts/{name}/revive", **described(trading.Account))
+    async def revive(name: str) -> Response:
+        """Lifts the kill switch."""
+        return await account_after(commands.Kill(gateway.desk(name).name, False))
+
+    @router.get("/accounts/{name}/latency", **described(Latency))
+    async def latency(name: str) -> Response:
+        """An account's links."""
+        return answer(network.accounts[gateway.desk(name).name])
+
+    @router.put("/accounts/{name}/latency", **described(Latency, Latency))
+    async def set_latency(name: str, request: Request) -> Response:
+        """Replaces the settings of an account's links."""
+        desk, latency = gateway.desk(name), parse(await body_bytes(request), Latency)
+        check_venues(latency)
+        await gateway.announce(LatencySet(gateway.clock.now_us(), desk.name, latency))
+        return answer(latency)
+
+    @router.get("/latency", **described(SharedLatency))
+    async def shared_latency() -> Response:
+        """The links of the SIP and of the anonymous feed."""
+        return answer(network.shared)
+
+    @router.put("/latency", **described(SharedLatency, SharedLatency))
+    async def set_shared_latency(request: Request) -> Response:
+        """Replaces the settings of both links."""
+        shared = parse(await body_bytes(request), SharedLatency)
+        await gateway.announce(SharedLatencySet(gateway.clock.now_us(), shared))
+        return answer(shared)
+
+    @router.get("/links", **described(list[LinkReading]))
+    async def links() -> Response:
+        """The order and report links that have been used here, as set and as measured."""
+        return answer(network.readings("order", "report"))
+
+    @router.get("/closures", **described(list[Closure]))
+    async def closures() -> Response:
+        """The latest margin calls, the oldest first."""
+        return answer(list(gateway.closures.latest))
+
+    @router.put("/values/{symbol}", **described(Value, NewValue))
+    async def set_value(symbol: str, request: Request) -> Response:
+        """Moves the symbol's public value, and that of the symbols which share it.
+
+        With `fake` it only spreads a rumour on the `headlines` channel.
+        """
+        directory.venues(symbol)
+        news = parse(await body_bytes(request), NewValue)
+        value, symbols = amount(price_nanos(news.value)), gateway.scenario.sharing_value(symbol)
+        notice = ValueSet(gateway.clock.now_us(), symbols, value, news.fake)
+        await gateway.announce(notice)
+        return answer(Value(symbol, notice.ts_us, value))
+
+    return router

@@ -1,0 +1,1 @@
+"""Tickyard's own protocol for orders, over WebSocket and REST."""

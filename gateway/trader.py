@@ -1,0 +1,240 @@
+"""One account's place at the gateway: its two links, its connections and its recent reports.
+
+All of an account's connections and REST calls share the links, so none is a short cut.
+"""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any, TypeVar
+
+from engine.port import AskAccount, EnginePort
+from gateway.history import History
+from gateway.reports import Reportable, Reporter, addressed
+from gateway.requests import in_runs, to_command
+from gateway.venues import Lanes
+from protocol.api import trading
+from protocol.api.codec import JSON, Unreadable
+from protocol.api.wire import Error
+from protocol.errors import Refused
+from protocol.journal.commands import Command, SetDeadMan
+from protocol.journal.events import DeadManSet, Declined, Deposited, Event
+from protocol.live.futures import settle
+from protocol.live.peer import Peer
+from protocol.money import without_exponents
+from protocol.network.links import EVERY_VENUE, Network
+from protocol.network.scheduling import Line, Scheduler
+from protocol.network.throttle import Throttle
+from protocol.settings.limits import Limits
+
+T = TypeVar("T")
+REMEMBERED_REPORTS = 20_000
+MAX_IN_FLIGHT = 20_000
+
+
+class Desk:
+    def __init__(
+        self,
+        name: str,
+        port: EnginePort,
+        reporter: Reporter,
+        network: Network,
+        clock: Scheduler,
+        limits: Limits,
+    ) -> None:
+        self.name = name
+        self._port = port
+        self._reporter = reporter
+        self._clock = clock
+        self._lanes = Lanes(reporter.directory)
+        self._orders = Line(clock, network.open("order", name), self.disconnect)
+        self._reports = Line(clock, network.open("report", name), self.disconnect)
+        self._peers: list[Peer] = []
+        # Events become reports only when someone is there to read them.
+        self._history = History(REMEMBERED_REPORTS)
+        self.connections = 0
+        self.throttle = Throttle(limits.message_rate, clock)
+        self._in_flight = 0
+        self._has_room = asyncio.Event()
+
+    @property
+    def congested(self) -> bool:
+        return self._orders.full
+
+    @property
+    def steady(self) -> bool:
+        """Whether frames that arrive together fare the same as one frame would."""
+        return self._orders.link.constant_us is not None
+
+    def runs(self, requests: list[Any]) -> list[list[Command] | Error | trading.Ping]:
+        return in_runs(self.name, requests, self._reporter.directory)
+
+    def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
+        return to_command(self.name, request, self._reporter.directory)
+
+    def ping(self, peer: Peer, cancel_after_us: int | None) -> None:
+        """The answer has crossed both links and the engine, behind all that was sent before."""
+
+        def pong(events: list[Event]) -> None:
+            due_us = next((event.due_us for event in events if type(event) is DeadManSet), 0)
+            self._tell([peer], [trading.Pong(self._clock.now_us(), due_us or None)], EVERY_VENUE)
+
+        commands = [] if cancel_after_us is None else [SetDeadMan(self.name, cancel_after_us)]
+        self._send(commands, 0, EVERY_VENUE, pong)
+
+    async def wait_for_room(self) -> None:
+        """Holds a fast sender back, as a full TCP window does."""
+        while self._in_flight + self.throttle.held >= MAX_IN_FLIGHT:
+            self._has_room.clear()
+            await self._has_room.wait()
+
+    def submit(
+        self,
+        commands: Sequence[Command],
+        size: int = 0,
+        done: Callable[[list[Event]], None] | None = None,
+    ) -> None:
+        if not (self._orders.link.by_venue or self._reports.link.by_venue):
+            self._send(commands, size, "", done)
+            return
+        for venue, same in groupby(commands, self._lanes.of_command):
+            group = list(same)
+            self._send(group, size * len(group) // len(commands), venue, done)
+
+    def complain(self, peer: Peer, error: Error) -> None:
+        """An error crosses both links too, so that it keeps its turn among the reports."""
+        self._send((), 0, "", lambda _: self._tell([peer], [error], ""))
+
+    def attach(self, peer: Peer, since: int | None) -> None:
+        """Welcomes a connection once everything that the account sent before has been answered."""
+        ask = partial(self._port.ask, AskAccount(self.name), partial(self._welcome, peer, since))
+        self._orders.send(ask, 0, EVERY_VENUE)
+
+    def detach(self, peer: Peer) -> None:
+        """What the connection sent past its rate goes with it, as if it had never been read."""
+        self._peers = [each for each in self._peers if each is not peer]
+        self.throttle.forget(peer)
+        self._has_room.set()
+
+    def disconnect(self) -> None:
+        for peer in self._peers:
+            peer.cut()
+
+    def record(self, first_seq: int, events: list[Reportable]) -> None:
+        self._history.add(events)
+        if self._peers:
+            self._report(self._peers, self._reporter.reports(self.name, first_seq, events))
+
+    def tell_deposit(self, deposit: Deposited) -> None:
+        if self._peers:
+            message = trading.Deposit(deposit.ts_us, without_exponents(deposit.amount))
+            self._tell(self._peers, [message], EVERY_VENUE)
+
+    async def request(self, command: Command, size: int) -> list[trading.Report]:
+        """A REST call: the reports that the command brought about at once."""
+        await self.wait_for_room()
+        future: asyncio.Future[list[trading.Report] | Refused] = asyncio.Future()
+
+        def done(events: list[Event]) -> None:
+            if events and isinstance(declined := events[0], Declined):
+                settle(future, Refused(declined.code, declined.message))
+            own = [each for each in addressed(events) if each[0] == self.name]
+            reports = [self._reporter.report(*each) for each in own]
+            venue = self._lanes.of_report(reports[0]) if reports else EVERY_VENUE
+            self._answer(future, reports, venue)
+
+        self.submit([command], size, done)
+        return _raising(await future)
+
+    async def look(
+        self, order_ids: list[str] | None = None
+    ) -> tuple[trading.Account, list[trading.OpenOrder]]:
+        future: asyncio.Future[Any] = asyncio.Future()
+        done = partial(self._answer, future, venue=EVERY_VENUE)
+        ask = partial(self._port.ask, AskAccount(self.name, order_ids), done)
+        self.throttle.send(future, [ask], lambda _: self._orders.send(ask, 0, EVERY_VENUE))
+        try:
+            result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
+        except asyncio.CancelledError:
+            self.throttle.forget(future)
+            raise
+        return result
+
+    async def refuse(self, error: Error) -> Error:
+        """A REST call that is turned down here still crosses both links."""
+        future: asyncio.Future[Error] = asyncio.Future()
+        self._orders.send(lambda: self._answer(future, error, ""))
+        return await future
+
+    def _send(
+        self,
+        commands: Sequence[Command],
+        size: int,
+        venue: str,
+        done: Callable[[list[Event]], None] | None,
+    ) -> None:
+        weight = len(commands) or 1
+        self._in_flight += weight
+
+        def stored(events: list[Event]) -> None:
+            self._in_flight -= weight
+            self._has_room.set()
+            if done is not None:
+                done(events)
+
+        self._orders.send(partial(self._port.submit, commands, stored), size, venue)
+
+    def _answer(self, future: asyncio.Future[T], result: T, venue: str) -> None:
+        weighed = self._reports.link.by_size and not isinstance(result, Refused)
+        size = len(JSON.encode(result)) if weighed else 0
+        self._reports.send(partial(settle, future, result), size, venue)
+
+    def _welcome(
+        self,
+        peer: Peer,
+        since: int | None,
+        found: tuple[trading.Account, list[trading.OpenOrder]] | Refused,
+    ) -> None:
+        if isinstance(found, Refused):
+            peer.close(Error(found.code, found.message))
+        if peer.closed or isinstance(found, Refused):
+            return
+        account, orders = found
+        missed = 0 if since is None else account.seq - since
+        gone = not 0 <= missed <= len(self._history)
+        markets = self._reporter.markets()
+        welcome = trading.Welcome(account.seq, self._clock.now_us(), gone, account, orders, markets)
+        messages: list[object] = [welcome]
+        if since is not None and not gone:
+            messages += self._reporter.reports(self.name, since + 1, self._history.latest(missed))
+        self._tell([peer], messages, EVERY_VENUE)
+        self._peers = [*self._peers, peer]
+
+    def _report(self, peers: list[Peer], reports: list[trading.Report]) -> None:
+        if not self._reports.link.by_venue:
+            self._tell(peers, reports, "")
+            return
+        for venue, same in groupby(reports, self._lanes.of_report):
+            self._tell(peers, list(same), venue)
+
+    def _tell(self, peers: list[Peer], messages: Sequence[object], venue: str) -> None:
+        if self._reports.full:
+            for peer in peers:
+                peer.drop_as_slow()
+            return
+        codecs = {peer.codec for peer in peers}
+        encoded = {codec: list(map(codec.encode, messages)) for codec in codecs}
+
+        def deliver() -> None:
+            for peer in peers:
+                peer.send(encoded[peer.codec])
+
+        size = sum(map(len, encoded[peers[0].codec])) if self._reports.link.by_size else 0
+        self._reports.send(deliver, size, venue)
+
+
+def _raising(result: T | Refused) -> T:
+    if isinstance(result, Refused):
+        raise result
+    return result

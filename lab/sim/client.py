@@ -1,0 +1,275 @@
+"""A bot's end of its three links, in simulated time."""
+
+from collections.abc import Callable
+from typing import Any
+
+from clients.book import LocalBook
+from clients.driver import Driver, overrides
+from clients.holdings import Holdings
+from clients.shared_state import Company
+from clients.strategy import Strategy
+from feed.topics import Parcel, Topic
+from gateway.requests import to_command
+from gateway.venues import Lanes
+from lab.sim.books import SharedBook
+from lab.sim.checks import as_received
+from lab.sim.failure import RunFailed, describe
+from lab.sim.record import Note
+from lab.sim.timeline import Soon, Timeline
+from lab.sim.venue import Venue
+from protocol.api import marketdata as md
+from protocol.api import trading
+from protocol.api.codec import MSGPACK, Reader
+from protocol.api.wire import Error
+from protocol.errors import Refused
+from protocol.journal.commands import Command, Tether
+from protocol.network.links import EVERY_VENUE, LinkName
+from protocol.network.scheduling import Line
+from protocol.network.throttle import Throttle
+from protocol.reading.plugins import Stuck
+from protocol.scenario import Seat
+from protocol.settings.limits import USUAL_RATE
+
+MOST_AT_ONCE = 100_000
+_SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
+
+
+class Terminal:
+    """It is the driver's transport and scheduler, and the feed's subscriber."""
+
+    def __init__(self, seat: Seat, venue: Venue, timeline: Timeline) -> None:
+        self.holdings = Holdings()
+        self._seat = seat
+        self._name = seat.account
+        self._venue = venue
+        self._timeline = timeline
+        self._last_id = 0
+        self._match, self._take_report = venue.match, self._on_report
+        self._books: dict[tuple[str, str], LocalBook] = {}
+        self._shared: LocalBook | None = None
+        self._not_listening: SharedBook | None = None
+        self._attributes: dict[str, object] = {}  # The strategy's own.
+        self._lanes = Lanes(venue.reporter.directory)
+        self._orders, self._reports = self._line("order"), self._line("report")
+        self._feed = self._line("feed")
+        self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
+        self._by_venue = bool(venue.network.accounts[self._name].venues)
+        self._instant_us = self._deeds = 0
+        self._watched: list[tuple[md.Subscribe, Topic]] = []
+        rate = venue.record.scenario.limits.message_rate
+        # A bot is stopped as stuck long before it could reach the usual rate.
+        self._throttle = None if rate >= USUAL_RATE else Throttle(rate, timeline)
+        self._acted_last = self._on_the_way = False
+
+    def start(self, make: Callable[[], Strategy], company: Company) -> None:
+        welcome, market = self._venue.welcome(self._name), self._seat.market
+        self.holdings.reset(welcome)
+        self._venue.inboxes[self._name] = self._report
+        where = (market.symbol, market.venue, self._seat.seed(self._venue.record.seed))
+        try:
+            strategy = make()
+            if strategy.wants_book and not overrides(strategy, "on_book"):
+                self._attributes = vars(strategy)
+                self._share_book(market.symbol, market.venue)
+            self._driver = Driver(strategy, self, self, welcome, *where, company, self._note)
+        except Exception as error:
+            raise self._failed(error) from None
+
+    def stop(self) -> None:
+        before = self._timeline.steps
+        self.guarded(self._driver.stop)
+        self._acted_last = self._on_the_way = self._timeline.steps != before
+        if self._on_the_way and self._throttle is not None:
+            self._throttle.send(self, [None], self._follow_last)
+        elif self._on_the_way:
+            self._follow_last([])
+
+    def is_leaving(self, for_auctions: bool) -> bool:
+        """Whether what `on_stop` sent has yet to arrive or, if that counts, to be auctioned."""
+        if self._on_the_way or not (self._acted_last and for_auctions):
+            return self._on_the_way
+        orders = self._venue.engine.context.accounts[self._name].orders
+        return any(order.tif != "gtc" for order in orders.values())
+
+    def _follow_last(self, _: list[Any]) -> None:
+        if self._orders is None:
+            self._arrived()
+        else:
+            self._orders.send(self._arrived, 0, EVERY_VENUE)
+
+    def _arrived(self) -> None:
+        self._on_the_way = False
+
+    def now_us(self) -> int:
+        return self._timeline.now
+
+    def call_at(self, due_us: int, action: Callable[[], None]) -> None:
+        self._count_deed()
+        self._timeline.call_at(due_us, _Guarded(self, action))
+
+    def new_id(self) -> str:
+        self._last_id += 1
+        return str(self._last_id)
+
+    def send(self, request: trading.OrderRequest) -> None:
+        self._count_deed()
+        command = to_command(self._name, as_received(request), self._venue.reporter.directory)
+        if isinstance(command, Error):
+            raise Refused(command.code, command.message)
+        if self._throttle is None:
+            self._transmit(request, command)
+        else:
+            self._throttle.send(self, [(request, command)], self._transmit_all)
+
+    def _transmit_all(self, requests: list[Any]) -> None:
+        for request, command in requests:
+            self._transmit(request, command)
+
+    def _transmit(self, request: trading.OrderRequest, command: Command) -> None:
+        lane = self._lanes.of_command(command) if self._by_venue else ""
+        if self._orders is None:
+            self._timeline.soon(self._match, command)
+        else:
+            size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
+            self._orders.send(Soon(self._timeline, self._match, command), size, lane)
+
+    def watch(self, request: md.Subscribe) -> None:
+        self._count_deed()
+        read = _SUBSCRIPTIONS.read(MSGPACK.encode(request))[0]
+        if not isinstance(read, md.Subscribe):
+            raise Refused(read.code, read.message)
+        topic = self._venue.subscribe(self._subscriber, read)
+        if not any(topic is known for _, known in self._watched):
+            self._watched.append((read, topic))
+        if read.channel == "book" and self.local_book(read.symbol, topic.venue) is self._shared:
+            del topic.subscribers[self._subscriber]  # The snapshot is all that it needs, to start.
+
+    def local_book(self, symbol: str, venue: str) -> LocalBook:
+        if (symbol, venue) not in self._books:
+            self._books[symbol, venue] = LocalBook(symbol, venue)
+        return self._books[symbol, venue]
+
+    def _share_book(self, symbol: str, venue: str) -> None:
+        delay_us = 0 if self._feed is None else self._feed.link.constant_us
+        if delay_us is not None and (self._feed is None or self._feed.link.next_cut_us(0) is None):
+            self._not_listening = self._venue.books.find(symbol, venue, delay_us)
+            self._shared = self._books[symbol, venue] = self._not_listening.book
+
+    def _listen_if_asked(self) -> None:
+        """A bot can give itself an `on_book` in any callback, and is called from then on."""
+        if self._not_listening is not None and "on_book" in self._attributes:
+            self._not_listening.listeners.append(self._tell)
+            self._not_listening = None
+
+    def _line(self, name: LinkName) -> Line | None:
+        """None for a link without settings, which delivers at once."""
+        network = self._venue.network
+        latency = network.accounts[self._name]
+        if getattr(latency, name) is None and not latency.venues:
+            return None
+        on_cut = self._resubscribe if name == "feed" else self._reconnect
+        return Line(self._timeline, network.open(name, self._name), on_cut)
+
+    def _report(self, report: trading.Report) -> None:
+        line = self._reports
+        if line is None:
+            self._timeline.soon(self._take_report, report)
+        else:
+            size = len(MSGPACK.encode(report)) if line.link.by_size else 0
+            lane = self._lanes.of_report(report) if self._by_venue else ""
+            line.send(Soon(self._timeline, self._take_report, report), size, lane)
+
+    def _reconnect(self) -> None:
+        """As live, a cut cancels the bot's orders. Here it is back at once."""
+        for on in (True, False):
+            self._venue.match(Tether(self._name, "simulated", on))
+        arrive = Soon(self._timeline, self._tell, self._venue.welcome(self._name))
+        if self._reports is None:
+            arrive()
+        else:
+            self._reports.send(arrive, 0, EVERY_VENUE)
+
+    def _resubscribe(self) -> None:
+        """As live, a cut loses what was on the link, and each channel opens again."""
+        old = self._subscriber
+        old.is_cut = True
+        self._subscriber = _Subscriber(self._feed, self._timeline, self._on_feed)
+        for book in self._books.values():
+            book.live = False
+        for request, topic in self._watched:
+            del topic.subscribers[old]
+            self._venue.subscribe(self._subscriber, request)
+
+    def _on_report(self, report: trading.Report) -> None:
+        self.holdings.apply(report)
+        self._tell(report)
+
+    def _on_feed(self, message: md.FeedMessage) -> None:
+        if type(message) is md.Update or type(message) is md.Snapshot:
+            book = self.local_book(message.symbol, message.venue)
+            if book is not self._shared:
+                book.apply(message, check=False)
+        self._tell(message)
+
+    def _tell(self, message: object) -> None:
+        try:
+            self._driver.on_message(message)
+        except (Exception, Stuck, SystemExit) as error:
+            raise self._failed(error) from None
+        self._listen_if_asked()
+
+    def guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except (Exception, Stuck, SystemExit) as error:
+            raise self._failed(error) from None
+        self._listen_if_asked()
+
+    def _failed(self, error: BaseException) -> RunFailed:
+        return describe(error, self._name, self._venue.record.seed, self._timeline.now)
+
+    def _note(self, topic: str, what: object) -> None:
+        self._venue.record.notes[topic].append(Note(self._timeline.now, self._name, what))
+
+    def _count_deed(self) -> None:
+        timeline = self._timeline
+        timeline.steps += 1
+        if self._instant_us != timeline.now:
+            self._instant_us, self._deeds = timeline.now, 0
+        self._deeds += 1
+        if self._deeds > MOST_AT_ONCE:
+            raise Stuck(
+                f"{MOST_AT_ONCE:,} requests and timers at one instant; if it answers every "
+                "message with an order, give its links some latency"
+            )
+
+
+class _Guarded:
+    def __init__(self, terminal: Terminal, action: Callable[[], None]) -> None:
+        self._terminal = terminal
+        self._action = action
+
+    def __call__(self) -> None:
+        self._terminal.guarded(self._action)
+
+
+class _Subscriber:
+    def __init__(
+        self, line: Line | None, timeline: Timeline, deliver: Callable[[md.FeedMessage], None]
+    ) -> None:
+        self._line = line
+        self._timeline = timeline
+        self._deliver = deliver
+        self._arrive: Callable[[Any], None] = self._unless_cut
+        self.is_cut = False
+
+    def _unless_cut(self, message: md.FeedMessage) -> None:
+        if not self.is_cut:
+            self._deliver(message)
+
+    def send(self, parcel: Parcel, venue: str) -> None:
+        if self._line is None:
+            self._timeline.soon(self._deliver, parcel.message)
+        else:
+            size = len(parcel.encoded(MSGPACK)) if self._line.link.by_size else 0
+            self._line.send(Soon(self._timeline, self._arrive, parcel.message), size, venue)

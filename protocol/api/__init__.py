@@ -1,0 +1,1 @@
+"""What clients see: messages, answers and their encodings."""

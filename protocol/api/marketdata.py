@@ -1,0 +1,176 @@
+"""The messages of `/v1/feed`, and the shapes that the REST routes for markets share."""
+
+from decimal import Decimal
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from protocol.api.wire import Error, Label, Login, Message, Request
+from protocol.terms import Side
+
+Channel: TypeAlias = Literal[
+    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status", "headlines"
+]
+Level: TypeAlias = tuple[Decimal, int]
+
+
+class Subscribe(Request, tag="subscribe"):
+    channel: Channel
+    symbol: Label
+    venue: Label | None = None
+
+
+class Unsubscribe(Subscribe, tag="unsubscribe"):
+    pass
+
+
+class FeedWelcome(Message, tag="welcome"):
+    account: str
+    ts_us: int
+
+
+class Subscribed(Message, tag="subscribed"):
+    channel: Channel
+    symbol: str
+    venue: str | None
+
+
+class Unsubscribed(Subscribed, tag="unsubscribed"):
+    pass
+
+
+class _OfMarket(Message):
+    symbol: str
+    venue: str
+    ts_us: int
+
+
+class _Levels(_OfMarket):
+    seq: int
+    bids: list[Level]
+    asks: list[Level]
+    checksum: int
+
+
+class Snapshot(_Levels, tag="snapshot"):
+    pass
+
+
+class Update(_Levels, tag="update"):
+    pass
+
+
+class PublicOrder(Struct, gc=False):
+    number: int
+    side: Side
+    price: Decimal
+    qty: int
+    place: int
+
+
+class _Orders(_OfMarket):
+    seq: int
+    orders: list[PublicOrder]
+
+
+class OrdersSnapshot(_Orders, tag="orders_snapshot"):
+    pass
+
+
+class OrdersUpdate(_Orders, tag="orders_update"):
+    pass
+
+
+class Trade(_OfMarket, tag="trade"):
+    trade_id: int
+    price: Decimal
+    qty: int
+    taker: str | None
+    closure: bool
+
+
+class Quote(_OfMarket, tag="quote"):
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+
+
+class Auction(_OfMarket, tag="auction"):
+    state: Literal["idle", "call", "cleared"]
+    price: Decimal | None = None
+    volume: int | None = None
+    imbalance: int | None = None
+
+
+class Status(_OfMarket, tag="status"):
+    mode: str
+    halted: bool
+    reason: str | None
+    until_us: int | None
+
+
+class Nbbo(Message, tag="nbbo"):
+    symbol: str
+    ts_us: int
+    bid: Decimal | None
+    bid_qty: int
+    bid_venue: str | None
+    ask: Decimal | None
+    ask_qty: int
+    ask_venue: str | None
+
+
+class Value(Message, tag="value"):
+    symbol: str
+    ts_us: int
+    value: Decimal
+
+
+class Headline(Message, tag="headline"):
+    """What a symbol is said to be worth. Nothing in it tells a true report from a rumour."""
+
+    symbol: str
+    ts_us: int
+    value: Decimal
+
+
+class MarketInfo(Struct):
+    symbol: str
+    venue: str
+    tick: Decimal
+    mode: str
+    band: str | None
+    sealed: bool
+    transparency: str
+
+
+class MarketSummary(MarketInfo):
+    bid: Decimal | None
+    ask: Decimal | None
+    last: Decimal | None
+    volume: int
+    trades: int
+    closure_volume: int
+    halted: bool
+    value: Decimal | None
+
+
+FeedRequest: TypeAlias = Login | Subscribe | Unsubscribe
+FeedMessage: TypeAlias = (
+    FeedWelcome
+    | Subscribed
+    | Unsubscribed
+    | Snapshot
+    | Update
+    | OrdersSnapshot
+    | OrdersUpdate
+    | Trade
+    | Quote
+    | Auction
+    | Status
+    | Nbbo
+    | Value
+    | Headline
+    | Error
+)

@@ -1,0 +1,184 @@
+"""The messages of `/v1/trade`, and the shapes that the REST routes for accounts share."""
+
+from decimal import Decimal
+from typing import Annotated, TypeAlias
+
+from msgspec import Meta, Struct
+
+from protocol.api.marketdata import MarketInfo
+from protocol.api.wire import Error, Label, Login, Message, Request
+from protocol.money import MAX_QTY
+from protocol.terms import SelfTrade, Side, TimeInForce
+
+OrderId: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
+
+
+class New(Request, tag="new"):
+    id: OrderId
+    symbol: Label
+    side: Side
+    qty: Annotated[int, Meta(ge=1, le=MAX_QTY)]
+    price: Decimal | None = None
+    venue: Label | None = None
+    tif: TimeInForce = "gtc"
+    post_only: bool = False
+    ttl: Label | None = None
+    expires_us: Annotated[int, Meta(ge=1, le=2**61)] | None = None
+    self_trade: SelfTrade | None = None
+
+
+class Amend(Request, tag="amend"):
+    id: OrderId
+    price: Decimal | None = None
+    qty: Annotated[int, Meta(ge=0, le=MAX_QTY)] | None = None
+
+
+class Cancel(Request, tag="cancel"):
+    id: OrderId
+
+
+class CancelAll(Request, tag="cancel_all"):
+    id: OrderId | None = None
+    symbol: Label | None = None
+    venue: Label | None = None
+
+
+class Ping(Request, tag="ping"):
+    cancel_after: Label | None = None
+
+
+class Pong(Message, tag="pong"):
+    ts_us: int
+    cancel_at_us: int | None
+
+
+class Deposit(Message, tag="deposit"):
+    """It is no report, so it takes no `seq` from a client that has not heard of it."""
+
+    ts_us: int
+    amount: Decimal
+
+
+class _Report(Message):
+    id: str
+    seq: int
+    ts_us: int
+
+
+class Accepted(_Report, tag="accepted"):
+    symbol: str
+    venue: str
+    side: Side
+    price: Decimal | None
+    qty: int
+    tif: str
+    number: int | None
+    expires_us: int | None
+    closure: bool
+
+
+class Amended(_Report, tag="amended"):
+    symbol: str
+    venue: str
+    price: Decimal | None
+    qty: int
+    left: int
+
+
+class Fill(_Report, tag="fill"):
+    symbol: str
+    venue: str
+    side: Side
+    price: Decimal
+    qty: int
+    left: int
+    trade_id: int
+    liquidity: str
+    closure: bool
+
+
+class Cancelled(_Report, tag="cancelled"):
+    symbol: str
+    venue: str
+    qty: int
+    reason: str
+
+
+class CancelledAll(_Report, tag="cancelled_all"):
+    count: int
+
+
+class Rejected(_Report, tag="rejected"):
+    request: str
+    code: str
+    message: str
+
+
+class MarginCall(_Report, tag="margin_call"):
+    symbol: str
+    qty: int
+    rule: str
+    trigger_price: Decimal
+    last_price: Decimal
+    message: str
+
+
+class PositionClosed(_Report, tag="position_closed"):
+    symbol: str
+    deficit: Decimal
+
+
+class OpenOrder(Struct):
+    id: str
+    symbol: str
+    venue: str
+    side: Side
+    price: Decimal | None
+    qty: int
+    left: int
+    tif: str
+    expires_us: int | None
+
+
+class Position(Struct):
+    symbol: str
+    qty: int
+    average_price: Decimal | None
+    realised: Decimal
+    unrealised: Decimal
+    trigger_price: Decimal | None
+    closing: bool
+
+
+class Account(Struct):
+    name: str
+    seq: int
+    cash: Decimal
+    equity: Decimal
+    profit: Decimal
+    margin: Decimal
+    margin_used: Decimal
+    margin_reserved: Decimal
+    free: Decimal
+    margin_mode: str
+    maintenance_margin: Decimal | None
+    deficit: Decimal
+    killed: bool
+    positions: list[Position]
+
+
+class Welcome(Message, tag="welcome"):
+    seq: int
+    ts_us: int
+    reports_gone: bool
+    account: Account
+    orders: list[OpenOrder]
+    markets: list[MarketInfo]
+
+
+OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll
+TradeRequest: TypeAlias = Login | Ping | OrderRequest
+Report: TypeAlias = (
+    Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
+)
+TradeMessage: TypeAlias = Report | Welcome | Pong | Deposit | Error

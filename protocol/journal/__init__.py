@@ -1,0 +1,1 @@
+"""What the core is told, what it says and what is stored."""

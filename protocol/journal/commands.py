@@ -1,0 +1,172 @@
+"""What the core can be told. Prices here are nanos, and 0 is no price.
+
+These are stored as arrays: never change a tag or move a field, and add fields last, with defaults.
+"""
+
+from decimal import Decimal
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from protocol.settings.markets import MarketSettings
+
+
+class _Stored(Struct, array_like=True, gc=False):
+    pass
+
+
+class Place(_Stored, tag=1):
+    account: str
+    id: str
+    symbol: str
+    venue: str
+    buy: bool
+    price_nanos: int
+    qty: int
+    tif: str = "gtc"
+    post_only: bool = False
+    expires_us: int = 0
+    ttl_us: int = 0
+    self_trade: str = ""
+
+
+class Amend(_Stored, tag=2):
+    account: str
+    id: str
+    price_nanos: int
+    qty: int | None
+
+
+class Cancel(_Stored, tag=3):
+    account: str
+    id: str
+
+
+class CancelAll(_Stored, tag=4):
+    account: str
+    id: str = ""
+    symbol: str = ""
+    venue: str = ""
+
+
+class Reject(_Stored, tag=5):
+    """A request that the gateway could not read. Its refusal still takes its turn in sequence."""
+
+    account: str
+    id: str
+    request: str
+    code: str
+    message: str
+
+
+class Tick(_Stored, tag=6):
+    """Time has passed, so timers that are due fire."""
+
+    catch_up: int = 0  # A repeating timer skips to the present after this many periods. 0 is never.
+
+
+class SetMarket(_Stored, tag=7):
+    """A scenario opens a market, or changes its rules."""
+
+    settings: MarketSettings
+    seed: int = 0
+
+
+class SetAccount(_Stored, tag=8):
+    """Opens an account, or changes its terms. `cash` and `positions` count only at the opening."""
+
+    name: str
+    cash: Decimal = Decimal(0)
+    margin: Decimal = Decimal(1)
+    margin_mode: str = "isolated"
+    self_trade: str = "cancel_resting"
+    unlimited: bool = False
+    maintenance: Decimal | None = None
+    max_position: int = 0
+    max_order_qty: int = 0
+    positions: list[tuple[str, int, int]] = []  # Symbol, quantity and price.
+    key_digest: bytes = b""  # Only of an account that the operator adds, which must be new.
+    max_open_orders: int = 0
+
+
+class Clear(_Stored, tag=9):
+    """The operator runs a market's auction now."""
+
+    market: int
+
+
+class ChangeMarket(_Stored, tag=10):
+    """The operator changes a market's rules, until its scenario next does."""
+
+    market: int
+    settings: MarketSettings
+
+
+class Halt(_Stored, tag=11):
+    market: int
+    duration_us: int = 0  # 0 is until the operator resumes it.
+
+
+class Resume(_Stored, tag=12):
+    market: int
+
+
+class Deposit(_Stored, tag=13):
+    account: str
+    amount: Decimal
+
+
+class Kill(_Stored, tag=14):
+    """Sets or lifts an account's kill switch."""
+
+    account: str
+    on: bool
+
+
+class SetDeadMan(_Stored, tag=15):
+    """Cancels the account's orders after this long, unless it is set again. 0 turns it off."""
+
+    account: str
+    after_us: int
+
+
+class Tether(_Stored, tag=16):
+    """A connection with `cancel_on_disconnect` has begun, or has ended."""
+
+    account: str
+    gateway: str
+    on: bool
+
+
+class ForgetGateway(_Stored, tag=17):
+    """A gateway has died, and its connections with it."""
+
+    gateway: str
+
+
+class Retire(_Stored, tag=18):
+    """These markets' mechanisms are called no more. Their new rules follow in the same batch."""
+
+    markets: list[int]
+
+
+Command: TypeAlias = (
+    Place
+    | Amend
+    | Cancel
+    | CancelAll
+    | Reject
+    | Tick
+    | SetMarket
+    | SetAccount
+    | Clear
+    | ChangeMarket
+    | Halt
+    | Resume
+    | Deposit
+    | Kill
+    | SetDeadMan
+    | Tether
+    | ForgetGateway
+    | Retire
+)

@@ -1,0 +1,45 @@
+"""News for every gateway and feed that is no concern of the core. The latest on a topic holds."""
+
+from decimal import Decimal
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from protocol.settings.delays import Latency, SharedLatency
+
+
+class LatencySet(Struct, tag="latency"):
+    ts_us: int
+    account: str
+    latency: Latency
+
+
+class SharedLatencySet(Struct, tag="shared_latency"):
+    ts_us: int
+    latency: SharedLatency
+
+
+class ValueSet(Struct, tag="value"):
+    ts_us: int
+    symbols: list[str]
+    value: Decimal
+    fake: bool = False  # A rumour: it makes the headlines, and the value stays as it was.
+
+
+class BotSet(Struct, tag="bot"):
+    ts_us: int
+    account: str
+    on: bool
+
+
+Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet | BotSet
+
+
+def topic(notice: Notice) -> str:
+    if isinstance(notice, LatencySet):
+        return f"latency:{notice.account}"
+    if isinstance(notice, BotSet):
+        return f"bot:{notice.account}"
+    if isinstance(notice, ValueSet):
+        return f"{'rumour' if notice.fake else 'value'}:{notice.symbols[0]}"
+    return "shared_latency"

@@ -1,0 +1,79 @@
+"""The core's whole state as data: what a snapshot stores and a feed starts from.
+
+Money is in decimals here, because a count of nanos can outgrow MessagePack's integers.
+"""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from protocol.journal.commands import SetAccount
+from protocol.journal.events import CallChanged, HaltChanged, MarketSet
+
+
+class OrderState(Struct, array_like=True, gc=False):
+    number: int
+    place: int
+    batch: int
+    account: str
+    id: str
+    buy: bool
+    price: int
+    qty: int
+    left: int
+    tif: str
+    post_only: bool
+    expires_us: int
+    self_trade: str
+    held_nanos: int
+    closure: bool
+
+
+class MarketState(Struct):
+    rules: MarketSet
+    orders: list[OrderState]
+    last_number: int
+    batch: int
+    first_price: int
+    last_price: int
+    volume: int
+    trades: int
+    timer_us: int | None
+    memory: dict[str, int]
+    call: CallChanged | None
+    halt: HaltChanged | None
+    closure_volume: int
+    # The public knows a sealed market's orders up to this number, and knows these as they were.
+    shown_number: int
+    shown_as: list[OrderState]
+
+
+class PositionState(Struct, array_like=True):
+    symbol: str
+    qty: int
+    cost: Decimal
+    realised: Decimal
+    age: int
+    called_at_nanos: int | None
+
+
+class AccountState(Struct):
+    terms: SetAccount
+    cash: Decimal
+    funded: Decimal
+    killed: bool
+    dead_man_us: int
+    seq: int
+    positions: list[PositionState]
+    recent_ids: list[str]
+    older_ids: list[str]
+
+
+class State(Struct):
+    now_us: int
+    marks_nanos: dict[str, int]
+    marked_by: dict[str, int]
+    positions_opened: int
+    tethers: list[tuple[str, str, int]]
+    markets: list[MarketState]
+    accounts: list[AccountState]

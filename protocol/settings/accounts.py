@@ -1,0 +1,72 @@
+"""An account's settings. They are written in scenarios, and sent by the operator."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, field
+
+from protocol.journal.commands import SetAccount
+from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
+from protocol.settings.delays import Latency
+from protocol.terms import Name, SelfTrade, Settings
+
+Secret: TypeAlias = Annotated[str, Meta(min_length=1, max_length=256)]
+_Limit: TypeAlias = Annotated[int, Meta(ge=1, le=10**15)]
+
+
+class OpeningPosition(Settings, kw_only=True):
+    symbol: Name
+    qty: Annotated[int, Meta(ge=-MAX_QTY, le=MAX_QTY)]
+    price: Decimal
+
+    def __post_init__(self) -> None:
+        price_nanos(self.price)
+
+
+class AccountTerms(Settings, kw_only=True):
+    cash: Decimal = Decimal(1_000_000)
+    positions: list[OpeningPosition] = []
+    margin: Decimal = Decimal(1)
+    margin_mode: Literal["isolated", "cross"] = "isolated"
+    maintenance: Decimal | None = None
+    max_position: _Limit | None = None
+    max_order_qty: _Limit | None = None
+    max_open_orders: _Limit = 1_000_000
+    self_trade: SelfTrade = "cancel_resting"
+    unlimited: bool = False
+    latency: Latency = field(default_factory=Latency)
+
+    def __post_init__(self) -> None:
+        if to_nanos(self.cash, "cash") < 0:
+            raise ValueError("cash cannot be negative")
+        margin = to_nanos(self.margin, "margin")
+        if not 0 < margin <= NANOS:
+            raise ValueError(f"margin must be above 0 and at most 1, not {self.margin}")
+        if self.maintenance is not None:
+            if self.margin_mode != "cross":
+                raise ValueError("maintenance needs margin_mode = 'cross'")
+            if not 0 <= to_nanos(self.maintenance, "maintenance") <= min(margin, NANOS - 1):
+                raise ValueError("maintenance must be from 0 up to the margin, and below 1")
+        if len({position.symbol for position in self.positions}) < len(self.positions):
+            raise ValueError("positions names a symbol twice")
+
+
+class AccountSettings(AccountTerms, kw_only=True):
+    name: Name
+    api_key: Secret | None = None
+
+    def command(self, key_digest: bytes = b"") -> SetAccount:
+        return SetAccount(
+            self.name,
+            self.cash,
+            self.margin,
+            self.margin_mode,
+            self.self_trade,
+            self.unlimited,
+            self.maintenance,
+            self.max_position or 0,
+            self.max_order_qty or 0,
+            [(each.symbol, each.qty, price_nanos(each.price)) for each in self.positions],
+            key_digest,
+            self.max_open_orders,
+        )

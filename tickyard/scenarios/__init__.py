@@ -1,0 +1,1 @@
+"""Reading a scenario, and the built-in ones."""

@@ -1,0 +1,79 @@
+"""Finds the changes to a scenario that could have no effect, so that none is passed over."""
+
+import logging
+from collections.abc import Iterable, Sequence
+
+from engine.modes import BUILT_IN
+from protocol.errors import TickyardError
+from protocol.scenario import Scenario
+from protocol.settings.markets import MarketSettings
+
+_READ_BY = {
+    "interval": "fba",
+    "count": "fba",
+    "call": "ama",
+    "limit": "ama",
+    "restart_on": "ama",
+    "transparency": "ama",
+    "settings": "a mechanism of your own",
+}
+_ONLY_LIVE = ("admin_token", "latency.public_feed", "limits.connections", "limits.login_within")
+_log = logging.getLogger("tickyard")
+
+
+def check_live(changes: Iterable[str], mode: str | None) -> None:
+    for path in changes:
+        if path.partition(".")[0] == "sim":
+            raise _refusal(path, "it counts only in a simulation; give --duration")
+        if mode and _market_key(path) == "mode":
+            raise _refusal(path, "--mode sets the mode of every market")
+
+
+def check_simulated(
+    changes: Iterable[str],
+    swept: Iterable[str],
+    scenarios: Sequence[Scenario],
+    has_mode: bool,
+    has_guests: bool,
+) -> None:
+    """`scenarios` has every variant."""
+    modes = {market.mode for scenario in scenarios for market in scenario.markets}
+    for path in [*changes, *swept]:
+        key = _market_key(path)
+        if path.startswith(_ONLY_LIVE) or path.endswith(".api_key") or key == "partition":
+            raise _refusal(path, "it counts only on a live exchange")
+        if key == "mode" and has_mode:
+            raise _refusal(path, "the mode that is given holds for every market")
+        if path.startswith("account.") and not _is_played(path, scenarios[0], has_guests):
+            raise _refusal(path, "no bot plays that account; --bot copies the first one")
+        if key is not None and (why := unread_by(key, modes)):
+            if path in swept:
+                raise _refusal(path, why)
+            # A script may well pass the same settings to each mode in turn.
+            _log.warning("notice: %s has no effect: %s", path, why)
+
+
+def unread_by(key: str, modes: set[str]) -> str | None:
+    """Why none of these modes reads a market's key. A user's mechanism may read any."""
+    if key in _READ_BY and _READ_BY[key] not in modes and modes <= BUILT_IN.keys():
+        return f"only {_READ_BY[key]} reads it"
+    return None
+
+
+def _market_key(path: str) -> str | None:
+    steps, keys = path.split("."), MarketSettings.__struct_fields__
+    if steps[0] != "market":
+        steps = steps[:1]
+    return next((step for step in steps if step in keys), None)
+
+
+def _is_played(path: str, scenario: Scenario, has_guests: bool) -> bool:
+    names = [account.name for account in scenario.accounts]
+    played = {bot.account for bot in scenario.bots if isinstance(bot.account, str)}
+    played |= set(names[:1] if has_guests else ())
+    meant = [name for name in names if path.startswith(f"account.{name}.")] or names
+    return not played.isdisjoint(meant)
+
+
+def _refusal(path: str, why: str) -> TickyardError:
+    return TickyardError(f"{path} would have no effect: {why}")

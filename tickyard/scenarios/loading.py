@@ -1,0 +1,136 @@
+"""Reads a scenario file, and checks all of it before anything starts."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from clients.bots import find_strategy
+from clients.settings import as_given, configure
+from clients.strategy import Strategy
+from engine.modes import check_market
+from lab.files.samples import read_samples
+from lab.replay.recording import SUFFIXES
+from protocol.errors import TickyardError, unknown
+from protocol.reading import plugins
+from protocol.reading.text import read_lines
+from protocol.reading.validation import explain
+from protocol.scenario import BotSettings, Scenario
+from protocol.settings.values import ValueSettings
+from tickyard.scenarios import recorded
+from tickyard.scenarios.guests import Guests, seat_guests
+from tickyard.scenarios.locate import locate
+from tickyard.scenarios.overrides import override
+from tickyard.scenarios.tidy import parse, tidied
+
+_SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
+
+
+def find_scenario(name: str, built_in: bool = False) -> Path:
+    if Path(name).is_file() and not built_in:
+        return Path(name)
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if name.endswith((".toml", *SUFFIXES)) or "/" in name:
+        raise TickyardError(f"there is no scenario file {name}")
+    known = [*BUILT_IN, *map(str, Path().glob("*.toml"))]
+    raise TickyardError(unknown("scenario", name, known, list_all=True))
+
+
+def load_scenario(
+    path: Path,
+    mode: str | None = None,
+    changes: Mapping[str, object] | None = None,
+    guests: Guests | None = None,
+    classes: Mapping[str, type[Strategy]] | None = None,
+) -> Scenario:
+    """`mode` replaces that of every market. Files that a scenario names lie beside it.
+
+    `classes` has those strategies that no name could load.
+    """
+    shown, is_record = (
+        path.stem if path in BUILT_IN.values() else path,
+        path.suffix.lower() in SUFFIXES,
+    )
+    table = recorded.scenario_of(path, dict(changes or {})) if is_record else {}
+    text = "" if is_record else "".join(read_lines(path))
+    try:
+        table = table or tidied(parse(text))
+        _inline_samples(table, path.parent)
+        msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+        _find_records(table, path.parent)
+        _change(table, changes or {}, guests or Guests())
+        _inline_samples(table, Path())
+        _find_records(table, Path())
+        scenario = msgspec.convert(table, Scenario)
+        for market in scenario.markets:
+            market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
+            check_market(market)
+        for bot in scenario.bots:
+            bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
+            kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)
+            plugins.check_callbacks(kind, Strategy)
+            bot.settings |= as_given(kind, _set_by(changes or {}, bot))
+            _give_value(scenario, bot, configure(kind, bot.settings))
+    except msgspec.ValidationError as error:
+        raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
+    except (tomllib.TOMLDecodeError, TickyardError) as error:
+        raise TickyardError(f"{shown}: {error}") from None
+    return scenario
+
+
+def _change(table: dict[str, Any], changes: Mapping[str, object], guests: Guests) -> None:
+    """Guests copy an account, so it is changed first. Every other change can then reach them."""
+    for setting in [path for path in changes if path.startswith("account")]:
+        override(table, setting, changes[setting])
+    seat_guests(table, guests)
+    for setting in [path for path in changes if not path.startswith("account")]:
+        override(table, setting, changes[setting])
+
+
+def _set_by(changes: Mapping[str, object], bot: BotSettings) -> dict[str, object]:
+    given = {path.rpartition(".")[2]: changes[path] for path in changes if path.startswith("bot.")}
+    return {
+        name: value for name, value in given.items() if value and bot.settings.get(name) is value
+    }
+
+
+def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> None:
+    if type(strategy).on_value is not Strategy.on_value:
+        valued = {symbol for value in scenario.values for symbol in scenario.symbols_of(value)}
+        for seat in scenario.seats():
+            if seat.bot is bot and seat.market.symbol not in valued:
+                if seat.market.symbol in recorded.recorded_symbols(scenario):
+                    raise TickyardError(
+                        f"{bot.kind} follows the public value, and recorded flow has none. "
+                        "Let it follow the book with on_quote, or give the scenario a [[value]]"
+                    )
+                # A bot that follows a value gets the default one rather than silence.
+                scenario.values.append(ValueSettings(symbols=[seat.market.symbol]))
+                valued.add(seat.market.symbol)
+
+
+def _inline_samples(node: Any, folder: Path) -> None:
+    """Replaces each "samples(FILE)" or "samples(FILE, UNIT)" with the delays in that file."""
+    for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
+        if isinstance(value, dict | list):
+            _inline_samples(value, folder)
+        elif isinstance(value, str) and (found := _SAMPLES.fullmatch(value.strip())):
+            node[key] = read_samples(folder / found[1].strip(), found[2] and found[2].lower())
+
+
+def _find_records(table: dict[str, Any], folder: Path) -> None:
+    for bot in table.get("bot", []):
+        if bot.get("strategy") == recorded.STRATEGY:
+            files = {
+                key: name
+                for key, name in bot.get("settings", {}).items()
+                if key in ("file", "book_file")
+            }
+            bot.get("settings", {}).update(
+                {k: str((folder / str(name)).resolve()) for k, name in files.items()}
+            )

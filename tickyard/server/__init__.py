@@ -1,0 +1,1 @@
+"""Starting and serving an exchange, whole or as separate services."""

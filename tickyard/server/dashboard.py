@@ -1,0 +1,41 @@
+"""Serves the dashboard's files. The page itself is a client of the public routes."""
+
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import FileResponse
+from starlette.exceptions import HTTPException
+
+from protocol.binary import ROOT
+from protocol.live.http import answer
+
+_FOLDER = ROOT / "dashboard"
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+def add_dashboard(app: FastAPI, feed_url: str | None, has_gateway: bool) -> None:
+    """Only a gateway has the page, since that needs the operator's and the trader's routes."""
+    feed = urlsplit(feed_url or "")
+    elsewhere = f" {feed.scheme}://{feed.netloc}" if feed_url else ""
+    headers = {
+        "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+        f"img-src 'self'; connect-src 'self'{elsewhere}; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'",
+        "Referrer-Policy": "no-referrer",
+        "X-Content-Type-Options": "nosniff",
+        "Cache-Control": "no-cache",
+    }
+    files = {path.relative_to(_FOLDER).as_posix(): path for path in _FOLDER.rglob("*.*")}
+
+    @app.get("/", include_in_schema=False)
+    async def index(request: Request) -> Response:
+        if not has_gateway or request.headers.get("accept", "").startswith("application/json"):
+            return answer({"name": "Tickyard", "docs": "/docs", "markets": "/v1/markets"})
+        return FileResponse(files["index.html"], headers=headers)
+
+    @app.get("/dashboard/{name:path}", include_in_schema=False)
+    async def file(name: str) -> Response:
+        if name not in files:
+            raise HTTPException(404)
+        kind = _TYPES.get(files[name].suffix, "text/plain")
+        return FileResponse(files[name], headers=headers, media_type=kind)

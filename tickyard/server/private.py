@@ -1,0 +1,94 @@
+"""An exchange for one test: a process, a port and a Redis of its own."""
+
+import asyncio
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from clients.client import Client
+from clients.operator import Operator
+from lab.service import START_WITHIN_S, TICKYARD, launch
+from protocol.errors import TickyardError, unknown
+from tickyard.server.data_folder import find_running
+
+
+class PrivateExchange:
+    """Use it in a `with`. `scenario` is a built-in name, a file, or TOML text."""
+
+    def __init__(
+        self, scenario: str | Path | None = None, mode: str | None = None, bots: bool = True
+    ) -> None:
+        self.url = self.admin_token = ""
+        self._scenario = str(scenario or "empty")
+        self._options = ["--no-bots"] * (not bots) + (["--mode", mode] if mode else [])
+        self._keys: dict[str, str] = {}
+        self._latency: dict[str, dict[str, object]] = {}
+        self._stack = ExitStack()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            stack.callback(self._stop)
+            if "[[" in self._scenario:
+                (self._folder / "scenario.toml").write_text(self._scenario, encoding="utf-8")
+                self._scenario = str(self._folder / "scenario.toml")
+            self._start("0")
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def api_key(self, account: str = "alice") -> str:
+        if account not in self._keys:
+            raise TickyardError(unknown("account", account, self._keys))
+        return self._keys[account]
+
+    def client(self, account: str = "alice", **options: Any) -> Client:
+        return Client(self.url, self.api_key(account), **options)
+
+    def operator(self) -> Operator:
+        return Operator(self.url, self.admin_token)
+
+    def set_latency(self, account: str = "alice", **links: object) -> None:
+        """Replaces an account's links. It blocks, so plain and async tests can both call it."""
+
+        async def call() -> None:
+            async with self.operator() as operator:
+                await operator.set_latency(account, **links)
+
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, call()).result()
+        self._latency[account] = links
+
+    def restart(self) -> None:
+        """Kills the exchange as a crash would, and starts it again on the same port and data."""
+        if self._process is not None:
+            self._process.kill()
+        self._stop()
+        self._start(self.url.rpartition(":")[2])
+        for account, links in self._latency.items():
+            self.set_latency(account, **links)
+
+    def _start(self, port: str) -> None:
+        log = self._folder / "up.log"
+        log.unlink(missing_ok=True)
+        where = ["--port", port, "--data-dir", str(self._folder)]
+        self._process = launch([*TICKYARD, "up", self._scenario, *self._options, *where], log)
+        give_up = time.monotonic() + START_WITHIN_S
+        while not (running := find_running(self._folder)):
+            if self._process.poll() is not None or time.monotonic() > give_up:
+                raise TickyardError(f"the exchange did not start: {log.read_text().strip()}")
+            time.sleep(0.02)
+        self.url, self.admin_token = running[0].url, running[0].admin_token
+        self._keys = running[0].api_keys
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.communicate()

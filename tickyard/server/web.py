@@ -1,0 +1,212 @@
+"""The web application, and the uvicorn server that runs it on a socket of ours."""
+
+import asyncio
+import errno
+import logging
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
+
+import uvicorn
+from fastapi import Depends, FastAPI, Request, Response, WebSocket
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi_offline import FastAPIOffline
+from msgspec import Struct
+from starlette.datastructures import URL
+
+from clients.bots import find_strategy
+from feed.routes import feed_routes
+from feed.service import Feed
+from gateway.admin.accounts import admin_routes
+from gateway.admin.bots import bot_routes
+from gateway.admin.controls import control_routes
+from gateway.admin.risk import risk_routes
+from gateway.native.routes import trading_routes
+from gateway.service import Gateway
+from protocol.api.wire import MAX_FRAME_BYTES, Error
+from protocol.errors import TickyardError
+from protocol.live.callers import OPERATOR, Callers, caller_of
+from protocol.live.http import (
+    answer,
+    answer_errors,
+    described,
+    refuse_unknown_parameters,
+)
+from protocol.live.open_files import allow_open_files
+from protocol.reading.durations import duration_us
+from tickyard import __version__
+from tickyard.server.dashboard import add_dashboard
+from tickyard.server.guard import Guard
+from tickyard.server.protocols import WebSockets, http
+from tickyard.server.services import Setup
+
+_DRAIN_S = 0.5
+_IDLE_SOCKETS, _OWN_FILES = 1_024, 128
+_log = logging.getLogger("tickyard")
+
+
+class Health(Struct):
+    ok: bool
+    problem: str | None
+
+
+class About(Struct):
+    version: str
+    description: str
+    feed_url: str | None
+
+
+class Door:
+    """A listening socket, and who may come in by it."""
+
+    def __init__(
+        self, host: str, port: int, hosts: Sequence[str] = (), origins: Sequence[str] = ()
+    ) -> None:
+        self.hosts, self.origins = [host, *hosts], origins
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            self.listener = socket.create_server((host, port), family=family, backlog=2048)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                raise TickyardError(f"port {port} is in use; choose another with --port") from None
+            raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        # Connections inherit this. Without it, the second write of an answer can wait 40 ms.
+        self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        host, port = self.listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def build_app(
+    setup: Setup,
+    problem: Callable[[], Awaitable[str | None]],
+    gateway: Gateway | None = None,
+    feed: Feed | None = None,
+    feed_url: str | None = None,
+) -> FastAPI:
+    about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
+    app = FastAPIOffline(title="Tickyard", version=__version__, description=about, redoc_url=None)
+    answer_errors(app)
+    routers = [] if feed is None else [feed_routes(feed)]
+    if gateway is not None:
+        routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
+        routers.append(control_routes(gateway, setup.check_rules))
+        routers.append(bot_routes(gateway, find_strategy))
+    for router in routers:
+        app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
+    if gateway is not None and feed is None:
+        _point_to_feed(app, feed_url)
+
+    checking: asyncio.Future[str | None] | None = None
+
+    @app.get("/healthz", tags=["service"], **described(Health))
+    async def health() -> Response:
+        """Answers 503, with the reason, while nothing can be stored."""
+        nonlocal checking
+        if checking is None or checking.done():  # Any number of callers share one look at Redis.
+            checking = asyncio.ensure_future(problem())
+        found = await asyncio.shield(checking)
+        return answer(Health(found is None, found), 200 if found is None else 503)
+
+    @app.get("/metrics", tags=["service"], response_class=PlainTextResponse)
+    async def metrics(request: Request) -> Response:
+        """For Prometheus. Where a market hides its orders, most need the admin token."""
+        text = setup.metrics.text(caller_of(request.scope).owner == OPERATOR)
+        return Response(text, media_type="text/plain; version=0.0.4")
+
+    @app.get("/v1/about", tags=["service"], **described(About))
+    async def about_us() -> Response:
+        """What the scenario shows, and where the feed is if it runs apart."""
+        return answer(About(__version__, setup.scenario.description.strip(), feed_url))
+
+    add_dashboard(app, feed_url, gateway is not None)
+
+    return app
+
+
+def _point_to_feed(app: FastAPI, feed_url: str | None) -> None:
+    """So that one URL serves a client, even where the feed has a port of its own."""
+
+    def elsewhere(url: URL, scheme: str) -> Response:
+        if feed_url is None:
+            return answer(Error("no_route", "market data is on the feed's own port"), 404)
+        base = feed_url.rstrip("/").replace("http", scheme, 1)
+        return RedirectResponse(f"{base}{url.path}{'?' * bool(url.query)}{url.query}")
+
+    @app.get("/v1/markets", include_in_schema=False)
+    @app.get("/v1/tape", include_in_schema=False)
+    @app.get("/v1/book/{symbol}", include_in_schema=False)
+    async def market_data(request: Request) -> Response:
+        return elsewhere(request.url, "http")
+
+    @app.websocket("/v1/feed")
+    async def stream(socket: WebSocket) -> None:
+        await socket.send_denial_response(elsewhere(socket.url, "ws"))
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self.listening = asyncio.Event()
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The command handles signals, because Redis must outlast this server."""
+        yield
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        try:
+            await super().startup(sockets)
+        finally:
+            self.listening.set()
+
+
+def _callers(connections: int) -> Callers:
+    wanted = connections + _IDLE_SOCKETS + _OWN_FILES
+    allowed = allow_open_files(wanted)
+    sockets = max(allowed - _OWN_FILES, allowed // 2)
+    calls = connections if allowed == wanted else min(connections, sockets * 7 // 8)
+    if calls < connections:
+        _log.warning(
+            f"the limit on open files is {allowed:,}, so this process takes {calls:,} connections "
+            f"and not the {connections:,} of limits.connections. For those, `ulimit -n` must be "
+            f"{wanted:,} or more"
+        )
+    return Callers(calls, sockets)
+
+
+@asynccontextmanager
+async def serving(
+    app: FastAPI, door: Door, setup: Setup, has_markets: Callable[[], object] = lambda: True
+) -> AsyncIterator[None]:
+    if door.origins:
+        anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
+        app.add_middleware(CORSMiddleware, allow_origins=door.origins, **anything)  # type: ignore[arg-type]
+    limits = setup.scenario.limits
+    config = uvicorn.Config(
+        Guard(app, door.hosts, door.origins, setup.keys, setup.metrics, has_markets),
+        http=http(_callers(limits.connections), duration_us(limits.login_within) / 1e6),
+        ws=WebSockets,
+        ws_max_size=MAX_FRAME_BYTES,
+        ws_per_message_deflate=False,
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=1,
+    )
+    server = _Server(config)
+    task = asyncio.create_task(server.serve([door.listener.dup()]))
+    try:
+        await server.listening.wait()
+        if not server.started:
+            await task
+        yield
+    finally:
+        server.should_exit = True
+        await asyncio.wait([task], timeout=_DRAIN_S)
+        for request in server.server_state.tasks:
+            request.cancel()
+        await task
