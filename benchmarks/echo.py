@@ -1,4 +1,4 @@
-"""The floor for the wire: a server that sends each frame back. It prints its port."""
+"""The baseline for the wire: a server that sends each frame back. It prints its port."""
 
 import asyncio
 import sys

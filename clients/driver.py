@@ -8,7 +8,7 @@ from typing import Any, Final, Protocol
 from clients.book import LocalBook
 from clients.holdings import Holdings
 from clients.settings import check_callbacks
-from clients.shared_state import Company
+from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from protocol.api import marketdata as md
 from protocol.api import trading
@@ -84,7 +84,7 @@ class Driver:
         symbol: str | None,
         venue: str | None,
         seed: str,
-        company: Company,
+        shared: SharedState,
         note: Callable[[str, object], None] = lambda *_: None,
     ) -> None:
         self.markets = directory_of(welcome.markets)
@@ -92,7 +92,7 @@ class Driver:
         self.holdings = transport.holdings
         self.random = Random(seed)
         self.name = welcome.account.name
-        self.company = company
+        self.shared = shared
         self.note = note
         self._strategy = strategy
         self._transport = transport

@@ -10,13 +10,13 @@ from weakref import WeakValueDictionary
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
 from clients.driver import FAREWELL_US, Driver, choose_market
-from clients.shared_state import Company
+from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from protocol.api.marketdata import Subscribe
 from protocol.errors import TickyardError
 from protocol.live.clock import Clock
 
-_COMPANIES: WeakValueDictionary[str, Company] = WeakValueDictionary()  # By exchange.
+_SHARED: WeakValueDictionary[str, SharedState] = WeakValueDictionary()  # By exchange.
 
 
 class _Transport(Client):
@@ -94,12 +94,12 @@ async def playing(
         with closing(Clock()) as clock:
             label = secrets.token_hex(8) if seed is None else str(seed)
             timers = _Timers(clock, client)
-            company = _COMPANIES.setdefault(url, Company(label))
-            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label, company)
+            shared = _SHARED.setdefault(url, SharedState(label))
+            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label, shared)
             try:
                 yield driver, client
             finally:
-                company.dismiss(driver.name)
+                shared.dismiss(driver.name)
 
 
 async def run_strategy(

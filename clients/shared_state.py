@@ -5,25 +5,26 @@ from random import Random
 from typing import Protocol, TypeVar, cast
 
 
-class Gathering(Protocol):
+class Shared(Protocol):
     def leave(self, name: str) -> None: ...
 
 
-G = TypeVar("G", bound=Gathering)
+S = TypeVar("S", bound=Shared)
 
 
-class Company:
+class SharedState:
     def __init__(self, seed: str) -> None:
         self._seed = seed
-        self._gatherings: dict[tuple[object, str, str], Gathering] = {}
+        self._objects: dict[tuple[object, str, str], Shared] = {}
 
-    def gathering(self, make: Callable[[Random], G], symbol: str, venue: str) -> G:
+    def find(self, make: Callable[[Random], S], symbol: str, venue: str) -> S:
         """The one of its kind in a market. It has a random stream of its own."""
         key = (make, symbol, venue)
-        if key not in self._gatherings:
-            self._gatherings[key] = make(Random(f"{self._seed}/company"))
-        return cast(G, self._gatherings[key])
+        if key not in self._objects:
+            # The label is part of what a seed fixes, so it stays as it was released.
+            self._objects[key] = make(Random(f"{self._seed}/company"))
+        return cast(S, self._objects[key])
 
     def dismiss(self, name: str) -> None:
-        for gathering in self._gatherings.values():
-            gathering.leave(name)
+        for each in self._objects.values():
+            each.leave(name)

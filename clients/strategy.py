@@ -9,7 +9,7 @@ from clients.book import LocalBook
 from clients.holdings import Holdings
 from clients.orders import OrderOptions, new_order
 from clients.prices import Price, as_decimal, optional_decimal
-from clients.shared_state import Company
+from clients.shared_state import SharedState
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.directory import Directory
@@ -28,7 +28,7 @@ class Host(Protocol):
     holdings: Holdings
     random: Random
     name: str
-    company: Company
+    shared: SharedState
     note: Callable[[str, object], None]  # Tells a simulation what only the bot knows.
 
     def now_us(self) -> int: ...

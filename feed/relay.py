@@ -7,7 +7,7 @@ import asyncio
 from collections import deque
 from typing import Protocol
 
-from feed.topics import Parcel, Topic
+from feed.topics import Publication, Topic
 from protocol.live.turns import Turns
 
 MAX_WAITING = 200_000
@@ -15,14 +15,14 @@ _AT_ONCE = 128
 
 
 class Listener(Protocol):
-    def send(self, parcel: Parcel, venue: str) -> None: ...
+    def send(self, publication: Publication, venue: str) -> None: ...
     def drop(self) -> None: ...
 
 
 class Relay:
     def __init__(self) -> None:
         self._audiences: dict[Topic, _Audience] = {}
-        self._queue: deque[tuple[tuple[Listener, ...], Parcel, str]] = deque()
+        self._queue: deque[tuple[tuple[Listener, ...], Publication, str]] = deque()
         self._turns = Turns()
         self._sending: asyncio.Task[None] | None = None
 
@@ -38,23 +38,23 @@ class Relay:
             if not audience.listeners:
                 topic.subscribers.pop(audience, None)
 
-    def send(self, listeners: tuple[Listener, ...], parcel: Parcel, venue: str) -> None:
+    def send(self, listeners: tuple[Listener, ...], publication: Publication, venue: str) -> None:
         if len(self._queue) >= MAX_WAITING:
             # The oldest message is the one that is lost, so its readers must start over.
             for listener in self._queue.popleft()[0]:
                 listener.drop()
-        self._queue.append((listeners, parcel, venue))
+        self._queue.append((listeners, publication, venue))
         if self._sending is None:
             self._sending = asyncio.create_task(self._send_all())
 
     async def _send_all(self) -> None:
         try:
             while self._queue:
-                listeners, parcel, venue = self._queue.popleft()
+                listeners, publication, venue = self._queue.popleft()
                 for first in range(0, len(listeners), _AT_ONCE):
                     await self._turns.take()
                     for listener in listeners[first : first + _AT_ONCE]:
-                        listener.send(parcel, venue)
+                        listener.send(publication, venue)
         finally:
             self._sending = None
 
@@ -66,5 +66,5 @@ class _Audience:
         self.listeners: tuple[Listener, ...] = ()
         self._relay = relay
 
-    def send(self, parcel: Parcel, venue: str) -> None:
-        self._relay.send(self.listeners, parcel, venue)
+    def send(self, publication: Publication, venue: str) -> None:
+        self._relay.send(self.listeners, publication, venue)

@@ -84,10 +84,10 @@ def feed_routes(feed: Feed) -> APIRouter:
             caller = caller_of(request.scope)
             return await snapshots.make(caller, lambda: JSON.encode(market.snapshot(levels)))
 
-        lane = EVERY_VENUE
+        via = EVERY_VENUE
         with suppress(Refused):
-            lane = feed.directory.find(symbol, venue).listing.venue
-        return await over_links(key, lane, look)
+            via = feed.directory.find(symbol, venue).listing.venue
+        return await over_links(key, via, look)
 
     @router.get("/tape", tags=["market data"], **described(Tape))
     async def tape(key: OptionalKey, since_us: str | None = None) -> Response:

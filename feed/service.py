@@ -6,7 +6,7 @@ from typing import Final, get_args
 from engine.port import Batch
 from feed.market import CHANNELS, MarketFeed
 from feed.sip import Sip
-from feed.topics import Parcel, Subscriber, Topic
+from feed.topics import Publication, Subscriber, Topic
 from protocol.api import marketdata as md
 from protocol.api.tape import Tape
 from protocol.directory import Directory
@@ -91,7 +91,7 @@ class Feed:
         topic = self.topic(request)
         topic.subscribers[subscriber] = None
         for message in self.opening(request):
-            subscriber.send(Parcel(message), topic.venue)
+            subscriber.send(Publication(message), topic.venue)
         return topic
 
     def topic(self, request: md.Subscribe) -> Topic:

@@ -8,7 +8,7 @@ from msgspec import Raw
 from feed.relay import MAX_WAITING, Relay
 from feed.service import Feed
 from feed.snapshots import LARGE, Snapshots
-from feed.topics import Parcel, Topic
+from feed.topics import Publication, Topic
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.api.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubscribe, Unsubscribed
 from protocol.api.wire import Error, Login
@@ -45,16 +45,16 @@ class Session:
         if not self._peer.closed:
             self._peer.drop_as_slow()
 
-    def send(self, parcel: Parcel, venue: str) -> None:
+    def send(self, publication: Publication, venue: str) -> None:
         if self._line.passes_at_once():
-            self._peer.send_one(parcel.encoded(self._peer.codec))
+            self._peer.send_one(publication.encoded(self._peer.codec))
             return
         if self._peer.closed:
             return
         if self._line.full or self._in_transit_bytes > 4 * MAX_BACKLOG_BYTES:
             self._peer.drop_as_slow()
             return
-        data = parcel.encoded(self._peer.codec)
+        data = publication.encoded(self._peer.codec)
         self._in_transit_bytes += len(data)
         self._line.send(partial(self._arrive, data), len(data), venue)
 
@@ -85,7 +85,7 @@ class Session:
         elif refusal.code in ("too_many_connections", "unavailable"):
             self._peer.cut()  # A client asks again after a cut, but not after an error.
         else:
-            self._tell(Parcel(error), "")
+            self._tell(Publication(error), "")
 
     async def _handle(self, request: FeedRequest | Unreadable) -> None:
         if isinstance(request, Unreadable):
@@ -97,22 +97,24 @@ class Session:
         if isinstance(request, Unsubscribe):
             self._leave(topic)
             done = Unsubscribed(request.channel, request.symbol, topic.venue or None)
-            self._tell(Parcel(done), topic.venue)
+            self._tell(Publication(done), topic.venue)
             return
         self._may_log_in = False
         is_large = self._feed.size(request) > LARGE
-        for parcel in await self._open_large(request, topic) if is_large else self._open(request):
-            self._tell(parcel, topic.venue)
+        for publication in (
+            await self._open_large(request, topic) if is_large else self._open(request)
+        ):
+            self._tell(publication, topic.venue)
         self._topics.add(topic)
         if self._caller.owner:
             topic.subscribers[self] = None
         else:
             self._relay.join(topic, self)
 
-    def _open(self, request: Subscribe) -> list[Parcel]:
-        return list(map(Parcel, self._feed.opening(request)))
+    def _open(self, request: Subscribe) -> list[Publication]:
+        return list(map(Publication, self._feed.opening(request)))
 
-    async def _open_large(self, request: Subscribe, topic: Topic) -> list[Parcel]:
+    async def _open_large(self, request: Subscribe, topic: Topic) -> list[Publication]:
         """The snapshot, and the messages that were published while it was being made."""
         codec, meanwhile = self._peer.codec, _Held(self)
 
@@ -126,14 +128,14 @@ class Session:
             )
         finally:
             topic.subscribers.pop(meanwhile, None)
-        return [Parcel(Raw(data)), *meanwhile.parcels]
+        return [Publication(Raw(data)), *meanwhile.publications]
 
-    def _tell(self, parcel: Parcel, venue: str) -> None:
+    def _tell(self, publication: Publication, venue: str) -> None:
         """An answer keeps its place among the messages that are still in the relay."""
         if self._caller.owner:
-            self.send(parcel, venue)
+            self.send(publication, venue)
         else:
-            self._relay.send((self,), parcel, venue)
+            self._relay.send((self,), publication, venue)
 
     def _leave(self, topic: Topic) -> None:
         if topic in self._topics:
@@ -149,16 +151,16 @@ class Session:
         self._may_log_in = False
         self._line.close()
         self._line = self._line_over(self._feed.network.open("feed", account))
-        self.send(Parcel(FeedWelcome(account, self._feed.clock.now_us())), "")
+        self.send(Publication(FeedWelcome(account, self._feed.clock.now_us())), "")
 
 
 class _Held:
     def __init__(self, session: Session) -> None:
-        self.parcels: list[Parcel] = []
+        self.publications: list[Publication] = []
         self._session = session
 
-    def send(self, parcel: Parcel, venue: str) -> None:
-        if len(self.parcels) < MAX_WAITING:
-            self.parcels.append(parcel)
+    def send(self, publication: Publication, venue: str) -> None:
+        if len(self.publications) < MAX_WAITING:
+            self.publications.append(publication)
         else:
             self._session.drop()

@@ -6,7 +6,7 @@ from protocol.api.codec import Codec
 from protocol.api.marketdata import FeedMessage
 
 
-class Parcel:
+class Publication:
     """A message that is encoded once for each codec, however many receive it."""
 
     def __init__(self, message: Any) -> None:
@@ -21,7 +21,7 @@ class Parcel:
 
 
 class Subscriber(Protocol):
-    def send(self, parcel: Parcel, venue: str) -> None:
+    def send(self, publication: Publication, venue: str) -> None:
         """Must return at once, and must not subscribe or unsubscribe."""
 
 
@@ -32,6 +32,6 @@ class Topic:
 
     def publish(self, message: FeedMessage) -> None:
         if self.subscribers:
-            parcel = Parcel(message)
+            publication = Publication(message)
             for subscriber in self.subscribers:
-                subscriber.send(parcel, self.venue)
+                subscriber.send(publication, self.venue)

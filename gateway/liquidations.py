@@ -9,7 +9,7 @@ from protocol.money import amount, without_exponents
 _REMEMBERED = 50
 
 
-class Closures:
+class Liquidations:
     def __init__(self) -> None:
         self.latest: deque[Closure] = deque(maxlen=_REMEMBERED)
 

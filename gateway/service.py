@@ -1,13 +1,13 @@
-"""The gateway: hands each committed event to the desks of the accounts that it concerns."""
+"""The gateway: hands each committed event to the traders whom it concerns."""
 
 from collections import Counter
 from typing import Any
 
 from engine.port import Batch, EnginePort, Query, ask, submit
-from gateway.liquidations import Closures
+from gateway.liquidations import Liquidations
 from gateway.outage import Outage
 from gateway.reports import Reporter, by_account
-from gateway.trader import Desk
+from gateway.trader import Trader
 from protocol.api.risk import Answer, Question
 from protocol.errors import Refused, unknown
 from protocol.journal.commands import Command
@@ -56,24 +56,24 @@ class Gateway:
         self.network = network
         self.clock = clock
         self.reporter = Reporter()
-        self.closures = Closures()
+        self.liquidations = Liquidations()
         self.outage = Outage(port, clock)
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
-        self._desks: dict[str, Desk] = {}
+        self._traders: dict[str, Trader] = {}
 
-    def desk(self, name: str) -> Desk:
-        desk = self._desks.get(name)
-        if desk is None:
+    def trader(self, name: str) -> Trader:
+        trader = self._traders.get(name)
+        if trader is None:
             if name not in self.network.accounts:
                 raise Refused("unknown_account", unknown("account", name, self.network.accounts))
-            desk = Desk(
+            trader = Trader(
                 name, self.port, self.reporter, self.network, self.clock, self.scenario.limits
             )
-            self._desks[name] = desk
-        return desk
+            self._traders[name] = trader
+        return trader
 
-    def desk_for(self, key: str) -> Desk:
-        return self.desk(self.keys.account(key))
+    def trader_for(self, key: str) -> Trader:
+        return self.trader(self.keys.account(key))
 
     def market(self, symbol: str, venue: str | None) -> int:
         return self.reporter.directory.find(symbol, venue).rules.market
@@ -120,13 +120,13 @@ class Gateway:
                 admit(event.terms, self.keys, self.network)
             elif type(event) is TetherSet and event.given_up and event.gateway == self.name:
                 # We were only stalled. Its clients log in again, and so are watched again.
-                self.desk(event.account).disconnect()
-            elif type(event) is Deposited and event.account in self._desks:
-                self._desks[event.account].tell_deposit(event)
+                self.trader(event.account).disconnect()
+            elif type(event) is Deposited and event.account in self._traders:
+                self._traders[event.account].tell_deposit(event)
             elif type(event) is Traded:
                 trades += 1
             elif type(event) is MarginCalled or type(event) is PositionClosed:
-                self.closures.note(event)
+                self.liquidations.note(event)
             elif type(event) is Rejected:
                 rejections[event.code] += 1
         for code, times in rejections.items():
@@ -144,4 +144,4 @@ class Gateway:
         for account, (first, own) in by_account(events).items():
             # An account that has left the scenario keeps its orders, but nobody can log in to it.
             if account in self.network.accounts:
-                self.desk(account).record(first, own)
+                self.trader(account).record(first, own)

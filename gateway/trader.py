@@ -1,4 +1,4 @@
-"""One account's place at the gateway: its two links, its connections and its recent reports.
+"""One account at the gateway, whatever it speaks: its two links, its connections and its recent reports.
 
 All of an account's connections and REST calls share the links, so none is a short cut.
 """
@@ -13,7 +13,7 @@ from engine.port import AskAccount, EnginePort
 from gateway.history import History
 from gateway.reports import Reportable, Reporter, addressed
 from gateway.requests import in_runs, to_command
-from gateway.venues import Lanes
+from gateway.venues import VenueFinder
 from protocol.api import trading
 from protocol.api.codec import JSON, Unreadable
 from protocol.api.wire import Error
@@ -33,7 +33,7 @@ REMEMBERED_REPORTS = 20_000
 MAX_IN_FLIGHT = 20_000
 
 
-class Desk:
+class Trader:
     def __init__(
         self,
         name: str,
@@ -47,7 +47,7 @@ class Desk:
         self._port = port
         self._reporter = reporter
         self._clock = clock
-        self._lanes = Lanes(reporter.directory)
+        self._venues = VenueFinder(reporter.directory)
         self._orders = Line(clock, network.open("order", name), self.disconnect)
         self._reports = Line(clock, network.open("report", name), self.disconnect)
         self._peers: list[Peer] = []
@@ -98,7 +98,7 @@ class Desk:
         if not (self._orders.link.by_venue or self._reports.link.by_venue):
             self._send(commands, size, "", done)
             return
-        for venue, same in groupby(commands, self._lanes.of_command):
+        for venue, same in groupby(commands, self._venues.of_command):
             group = list(same)
             self._send(group, size * len(group) // len(commands), venue, done)
 
@@ -141,7 +141,7 @@ class Desk:
                 settle(future, Refused(declined.code, declined.message))
             own = [each for each in addressed(events) if each[0] == self.name]
             reports = [self._reporter.report(*each) for each in own]
-            venue = self._lanes.of_report(reports[0]) if reports else EVERY_VENUE
+            venue = self._venues.of_report(reports[0]) if reports else EVERY_VENUE
             self._answer(future, reports, venue)
 
         self.submit([command], size, done)
@@ -215,7 +215,7 @@ class Desk:
         if not self._reports.link.by_venue:
             self._tell(peers, reports, "")
             return
-        for venue, same in groupby(reports, self._lanes.of_report):
+        for venue, same in groupby(reports, self._venues.of_report):
             self._tell(peers, list(same), venue)
 
     def _tell(self, peers: list[Peer], messages: Sequence[object], venue: str) -> None:

@@ -12,13 +12,13 @@ from protocol.network.links import EVERY_VENUE
 _REMEMBERED_ORDERS = 100_000
 
 
-class Lanes:
+class VenueFinder:
     def __init__(self, directory: Directory[Listing]) -> None:
         self._directory = directory
         self._venues: OrderedDict[str, str] = OrderedDict()
 
     def of_command(self, command: commands.Command) -> str:
-        """Where the venue is not known the request waits for every lane, so it overtakes none."""
+        """Where the venue is not known the request waits for every path, so it overtakes none."""
         if isinstance(command, commands.Amend | commands.Cancel | commands.Reject):
             return self._venues.get(command.id, EVERY_VENUE)
         try:

@@ -10,7 +10,7 @@ from protocol.money import price_nanos
 from protocol.settings.markets import MarketSettings
 
 
-class Pit:
+class Core:
     """Unless an order names an account, it has one of its own, without limits.
 
     With `mirrored`, buys and sells change places and prices are reflected about 100, on the way in

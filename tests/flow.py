@@ -59,10 +59,10 @@ LEVERAGED = {
 }
 
 
-def open_leveraged(pit):
+def open_leveraged(core):
     """The flow's traders, on margins so thin that its prices sweep them out again and again."""
     for name, terms in LEVERAGED.items():
-        pit.account(name, **{"cash": 10**5, **terms}, self_trade=TRADERS[name])
+        core.account(name, **{"cash": 10**5, **terms}, self_trade=TRADERS[name])
 
 
 def stormy_flow(seed):

@@ -15,7 +15,7 @@ from websockets.asyncio.client import connect
 from tickyard import Client
 from tickyard.scenarios.loading import load_scenario
 from tickyard.server.exchange import run_exchange
-from tickyard.server.web import Door
+from tickyard.server.web import Endpoint
 
 PATIENCE_S = 30
 TICKYARD = str(Path(sys.executable).with_name("tickyard"))
@@ -149,7 +149,7 @@ async def start_exchange(folder, scenario=ONE_MARKET, port=0, **options):
     running = run_exchange(
         load_scenario(path),
         folder / "data",
-        Door("127.0.0.1", port, ["friend.test"], ["http://friend.test"]),
+        Endpoint("127.0.0.1", port, ["friend.test"], ["http://friend.test"]),
         **options,
     )
     async with running as exchange, AsyncExitStack() as stack:

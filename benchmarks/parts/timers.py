@@ -24,7 +24,7 @@ from engine.store.reader import Reader
 from protocol.journal.events import AuctionHeld
 from tickyard.scenarios.loading import load_scenario
 from tickyard.server.exchange import Exchange, run_exchange
-from tickyard.server.web import Door
+from tickyard.server.web import Endpoint
 
 RATES, SECONDS, DELAY_US = (500, 5_000), 10, 5_000
 CASES: dict[str, dict[str, object]] = {
@@ -42,7 +42,7 @@ def _send(url: str, steps: list[Step], rate: int) -> None:
 async def _running(folder: Path, settings: dict[str, object]) -> AsyncIterator[Exchange]:
     (folder / "scenario.toml").write_text(sockets.SCENARIO)
     scenario = load_scenario(folder / "scenario.toml", None, settings)
-    async with run_exchange(scenario, folder, Door("127.0.0.1", 0)) as exchange:
+    async with run_exchange(scenario, folder, Endpoint("127.0.0.1", 0)) as exchange:
         yield exchange
 
 

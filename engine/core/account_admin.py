@@ -4,7 +4,7 @@ from msgspec import structs
 
 from engine.core.accounts import Account
 from engine.core.context import Context
-from engine.core.markets import Floor
+from engine.core.markets import MarketRegistry
 from protocol.journal.commands import Deposit, Kill, SetAccount
 from protocol.journal.events import AccountSet, Declined, Deposited, KillSet
 from protocol.money import amount, exact_nanos
@@ -53,11 +53,11 @@ def deposit(context: Context, command: Deposit) -> None:
     context.events.append(Deposited(context.now_us, account.name, command.amount))
 
 
-def kill(floor: Floor, command: Kill) -> None:
-    context = floor.context
+def kill(registry: MarketRegistry, command: Kill) -> None:
+    context = registry.context
     account = context.accounts[command.account]
     account.killed = command.on
     context.touch(account)
     context.events.append(KillSet(context.now_us, account.name, command.on))
     if command.on:
-        floor.withdraw(account, floor.directory.matching("", ""), "killed")
+        registry.withdraw(account, registry.directory.matching("", ""), "killed")

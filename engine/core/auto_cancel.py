@@ -5,7 +5,7 @@ Both are in the core's state, so they hold even when a gateway or the engine is 
 
 from engine.core.accounts import Account
 from engine.core.context import DEAD_MAN, Context
-from engine.core.markets import Floor
+from engine.core.markets import MarketRegistry
 from protocol.journal.commands import ForgetGateway, SetDeadMan, Tether
 from protocol.journal.events import DeadManSet, TetherSet
 
@@ -22,9 +22,9 @@ def set_dead_man(context: Context, command: SetDeadMan) -> None:
     context.events.append(DeadManSet(context.now_us, command.account, due_us))
 
 
-def fire_dead_man(floor: Floor, account: Account) -> None:
-    set_dead_man(floor.context, SetDeadMan(account.name, 0))
-    floor.withdraw(account, floor.directory.matching("", ""), "dead_man")
+def fire_dead_man(registry: MarketRegistry, account: Account) -> None:
+    set_dead_man(registry.context, SetDeadMan(account.name, 0))
+    registry.withdraw(account, registry.directory.matching("", ""), "dead_man")
 
 
 def count_tethers(context: Context, account: str, gateway: str, count: int) -> None:
@@ -34,20 +34,20 @@ def count_tethers(context: Context, account: str, gateway: str, count: int) -> N
         context.tethers.pop((account, gateway), None)
 
 
-def tether(floor: Floor, command: Tether) -> None:
-    context = floor.context
+def tether(registry: MarketRegistry, command: Tether) -> None:
+    context = registry.context
     count = context.tethers.get((command.account, command.gateway), 0)
     count = max(0, count + 1 if command.on else count - 1)
     count_tethers(context, command.account, command.gateway, count)
     context.events.append(TetherSet(context.now_us, command.account, command.gateway, count))
     if not command.on:
         account = context.accounts[command.account]
-        floor.withdraw(account, floor.directory.matching("", ""), "disconnect")
+        registry.withdraw(account, registry.directory.matching("", ""), "disconnect")
 
 
-def forget_gateway(floor: Floor, command: ForgetGateway) -> None:
+def forget_gateway(registry: MarketRegistry, command: ForgetGateway) -> None:
     """An account that is back by another gateway keeps its orders, since it sees them again."""
-    context = floor.context
+    context = registry.context
     names = sorted(name for name, gateway in context.tethers if gateway == command.gateway)
     for name in names:
         count_tethers(context, name, command.gateway, 0)
@@ -55,4 +55,6 @@ def forget_gateway(floor: Floor, command: ForgetGateway) -> None:
     back = {name for name, _ in context.tethers}
     for name in names:
         if name not in back:
-            floor.withdraw(context.accounts[name], floor.directory.matching("", ""), "disconnect")
+            registry.withdraw(
+                context.accounts[name], registry.directory.matching("", ""), "disconnect"
+            )

@@ -8,9 +8,9 @@ from engine.core import account_admin, auto_cancel, entry
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.context import DEAD_MAN, EXPIRY, NEVER, Context
-from engine.core.liquidation import Closer
+from engine.core.liquidation import Liquidator
 from engine.core.market import Market
-from engine.core.markets import Floor
+from engine.core.markets import MarketRegistry
 from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import Refused
 from protocol.journal import commands
@@ -23,10 +23,10 @@ _SPARE_TIMERS: Final = 1024
 class Engine:
     def __init__(self, find_mechanism: Callable[[str], Callable[[Market], Mechanism]]) -> None:
         self.context = Context()
-        self.floor = Floor(self.context, find_mechanism)
-        self.closer = Closer(self.floor)
-        self.markets = self.floor.markets
-        self.mechanisms = self.floor.mechanisms
+        self.registry = MarketRegistry(self.context, find_mechanism)
+        self.liquidator = Liquidator(self.registry)
+        self.markets = self.registry.markets
+        self.mechanisms = self.registry.mechanisms
         self._timers_kept = 0
 
     def apply(self, command: Command, now_us: int) -> None:
@@ -48,7 +48,7 @@ class Engine:
             self._reject(account, command.id, command.request, command.code, command.message)
         else:
             self._operate(command)
-        self.closer.settle()
+        self.liquidator.settle()
 
     def take_events(self) -> list[Event]:
         events = self.context.events
@@ -76,36 +76,36 @@ class Engine:
         return context.earliest_us if context.timers else None
 
     def _operate(self, command: Command) -> None:
-        floor = self.floor
+        registry = self.registry
         if isinstance(command, commands.SetMarket):
-            floor.declare(command.settings, command.seed)
+            registry.declare(command.settings, command.seed)
         elif isinstance(command, commands.ChangeMarket):
-            floor.change(command.market, command.settings)
+            registry.change(command.market, command.settings)
         elif isinstance(command, commands.Clear):
             self.mechanisms[command.market].on_clear()
         elif isinstance(command, commands.Halt):
-            floor.halt(command.market, "operator", command.duration_us)
+            registry.halt(command.market, "operator", command.duration_us)
         elif isinstance(command, commands.Resume):
-            floor.resume(command.market)
+            registry.resume(command.market)
         elif isinstance(command, commands.SetAccount):
             account_admin.set_account(self.context, command)
         elif isinstance(command, commands.Deposit):
             account_admin.deposit(self.context, command)
         elif isinstance(command, commands.Kill):
-            account_admin.kill(floor, command)
+            account_admin.kill(registry, command)
         elif isinstance(command, commands.SetDeadMan):
             auto_cancel.set_dead_man(self.context, command)
         elif isinstance(command, commands.Tether):
-            auto_cancel.tether(floor, command)
+            auto_cancel.tether(registry, command)
         elif isinstance(command, commands.ForgetGateway):
-            auto_cancel.forget_gateway(floor, command)
+            auto_cancel.forget_gateway(registry, command)
         elif isinstance(command, commands.Retire):
-            floor.retire(command.markets)
+            registry.retire(command.markets)
 
     def _place(self, command: Place) -> None:
         account = self.context.accounts[command.account]
         try:
-            mechanism = self.mechanisms[self.floor.index(command.symbol, command.venue)]
+            mechanism = self.mechanisms[self.registry.index(command.symbol, command.venue)]
             order = entry.check_new(mechanism, account, command)
         except Refused as refusal:
             self._reject(account, command.id, "new", refusal.code, refusal.message)
@@ -135,11 +135,11 @@ class Engine:
         context = self.context
         account = context.accounts[command.account]
         try:
-            chosen = self.floor.directory.matching(command.symbol, command.venue)
+            chosen = self.registry.directory.matching(command.symbol, command.venue)
         except Refused as refusal:
             self._reject(account, command.id, "cancel_all", refusal.code, refusal.message)
             return
-        count = self.floor.withdraw(account, chosen, "cancel_all")
+        count = self.registry.withdraw(account, chosen, "cancel_all")
         if command.id:
             seq = context.next_seq(account)
             context.events.append(
@@ -188,7 +188,7 @@ class Engine:
                 market.cancel(market.expiring[number], "expired")
                 self.mechanisms[index].on_withdrawal()
             elif kind == DEAD_MAN:
-                auto_cancel.fire_dead_man(self.floor, context.roster[number])
+                auto_cancel.fire_dead_man(self.registry, context.roster[number])
             else:
                 market.wake_at(None)
                 if market.halt is None:
@@ -197,8 +197,8 @@ class Engine:
                     if catch_up and fired[index] >= catch_up:
                         market.skip_periods(now_us)
                 else:
-                    self.floor.resume(index)
-            self.closer.settle()
+                    self.registry.resume(index)
+            self.liquidator.settle()
             due_us = self.next_timer_us()
         self.drop_dead_timers()
 

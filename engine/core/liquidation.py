@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from engine.core import entry
 from engine.core.accounts import Account, Position
 from engine.core.book import Order
-from engine.core.markets import Floor
+from engine.core.markets import MarketRegistry
 from engine.core.mechanisms.mechanism import Mechanism
 from engine.core.triggers import Watchlist, is_due, trigger
 from protocol.journal.events import MarginCalled, PositionClosed
@@ -24,11 +24,11 @@ def _turn(position: Position) -> tuple[int, int]:
     return (-price if position.called_long else price), position.age
 
 
-class Closer:
-    def __init__(self, floor: Floor) -> None:
+class Liquidator:
+    def __init__(self, registry: MarketRegistry) -> None:
         self.enabled = True  # A what-if question turns it off to show what closures add.
-        self._floor = floor
-        self._context = floor.context
+        self._registry = registry
+        self._context = registry.context
         self._watchlist = Watchlist()
         # For each symbol's longs (False) and shorts (True), a heap of the called positions that
         # have no order out. Entries are (turn, age, account), and are checked when they surface.
@@ -47,8 +47,8 @@ class Closer:
         while context.printed or context.unreviewed:
             printed, context.printed = context.printed, []
             for index in printed:
-                self._floor.test_breaker(index)
-                instrument = self._floor.markets[index].instrument
+                self._registry.test_breaker(index)
+                instrument = self._registry.markets[index].instrument
                 for position in self._watchlist.passed(instrument.symbol, instrument.mark):
                     context.review(context.accounts[position.account])
             accounts, context.unreviewed = context.unreviewed, []
@@ -118,7 +118,9 @@ class Closer:
 
     def _withdraw(self, account: Account, symbol: str) -> None:
         if account.orders:
-            self._floor.withdraw(account, self._floor.directory.matching(symbol, ""), "margin_call")
+            self._registry.withdraw(
+                account, self._registry.directory.matching(symbol, ""), "margin_call"
+            )
 
     def _enqueue(self, position: Position) -> None:
         if position.queued:
@@ -161,14 +163,16 @@ class Closer:
 
     def _taker(self, symbol: str, buy: bool) -> Mechanism | None:
         """The market that made the symbol's last trade, or else another of its venues."""
-        floor, last = self._floor, self._context.instruments[symbol].marked_by
-        venues = floor.directory.matching(symbol, "")
-        trading = [index for index in venues if floor.markets[index].halt is None] or venues
+        registry, last = self._registry, self._context.instruments[symbol].marked_by
+        venues = registry.directory.matching(symbol, "")
+        trading = [index for index in venues if registry.markets[index].halt is None] or venues
         for index in [last, *trading] if last in trading else trading:
             # With a choice of venues, it must not be left waiting in one that has nothing for it.
-            useful = len(venues) == 1 or floor.markets[index].book.side(not buy).best() is not None
-            if useful and floor.mechanisms[index].takes_closure(buy):
-                return floor.mechanisms[index]
+            useful = (
+                len(venues) == 1 or registry.markets[index].book.side(not buy).best() is not None
+            )
+            if useful and registry.mechanisms[index].takes_closure(buy):
+                return registry.mechanisms[index]
         return None
 
     def _order(self, mechanism: Mechanism, account: Account, position: Position) -> Order:

@@ -15,7 +15,7 @@ from protocol.journal.events import HaltChanged, MarketSet
 from protocol.settings.markets import MarketSettings
 
 
-class Floor:
+class MarketRegistry:
     def __init__(
         self, context: Context, find_mechanism: Callable[[str], Callable[[Market], Mechanism]]
     ) -> None:

@@ -100,8 +100,8 @@ def restore(engine: Engine, state: State) -> None:
     for name, gateway, count in state.tethers:
         auto_cancel.count_tethers(context, name, gateway, count)
     for market in state.markets:
-        _restore_market(engine.floor.install(market.rules).market, market)
-        engine.floor.set_halt(market.rules.market, market.halt)
+        _restore_market(engine.registry.install(market.rules).market, market)
+        engine.registry.set_halt(market.rules.market, market.halt)
 
 
 def _restore_market(market: Market, state: MarketState) -> None:
@@ -138,7 +138,7 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         elif isinstance(event, events.AccountSet):
             account_admin.install(engine.context, event.terms)
         elif isinstance(event, events.MarketSet):
-            engine.floor.install(event)
+            engine.registry.install(event)
         elif isinstance(event, events.Accepted):
             incoming = _accept(engine.markets[event.market], event)
         elif isinstance(event, events.Amended):
@@ -164,7 +164,7 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         elif isinstance(event, events.AuctionHeld):
             engine.markets[event.market].call = None
         elif isinstance(event, events.HaltChanged):
-            engine.floor.set_halt(event.market, event if event.halted else None)
+            engine.registry.set_halt(event.market, event if event.halted else None)
         elif isinstance(event, (events.MarginCalled, events.PositionClosed)):
             _margin(accounts[event.account], event)
         elif isinstance(event, events.Deposited):

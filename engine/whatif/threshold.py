@@ -122,7 +122,7 @@ def smallest(
 
 
 def outcome(engine: Engine, order: risk.AskCascade, closures: bool) -> Outcome:
-    engine.closer.enabled = closures
+    engine.liquidator.enabled = closures
     accounts = engine.context.accounts
     story: list[object] = []
     traded = 0

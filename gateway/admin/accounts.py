@@ -60,30 +60,30 @@ def admin_routes(gateway: Gateway) -> APIRouter:
     @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))
     async def deposit(name: str, request: Request) -> Response:
         """Adds cash, or with a negative amount takes free cash out."""
-        desk, cash = gateway.desk(name), parse(await body_bytes(request), Cash)
-        return await account_after(commands.Deposit(desk.name, cash.amount))
+        trader, cash = gateway.trader(name), parse(await body_bytes(request), Cash)
+        return await account_after(commands.Deposit(trader.name, cash.amount))
 
     @router.post("/accounts/{name}/kill", **described(trading.Account))
     async def kill(name: str) -> Response:
         """Cancels the account's orders and refuses new ones."""
-        return await account_after(commands.Kill(gateway.desk(name).name, True))
+        return await account_after(commands.Kill(gateway.trader(name).name, True))
 
     @router.post("/accounts/{name}/revive", **described(trading.Account))
     async def revive(name: str) -> Response:
         """Lifts the kill switch."""
-        return await account_after(commands.Kill(gateway.desk(name).name, False))
+        return await account_after(commands.Kill(gateway.trader(name).name, False))
 
     @router.get("/accounts/{name}/latency", **described(Latency))
     async def latency(name: str) -> Response:
         """An account's links."""
-        return answer(network.accounts[gateway.desk(name).name])
+        return answer(network.accounts[gateway.trader(name).name])
 
     @router.put("/accounts/{name}/latency", **described(Latency, Latency))
     async def set_latency(name: str, request: Request) -> Response:
         """Replaces the settings of an account's links."""
-        desk, latency = gateway.desk(name), parse(await body_bytes(request), Latency)
+        trader, latency = gateway.trader(name), parse(await body_bytes(request), Latency)
         check_venues(latency)
-        await gateway.announce(LatencySet(gateway.clock.now_us(), desk.name, latency))
+        await gateway.announce(LatencySet(gateway.clock.now_us(), trader.name, latency))
         return answer(latency)
 
     @router.get("/latency", **described(SharedLatency))
@@ -106,7 +106,7 @@ def admin_routes(gateway: Gateway) -> APIRouter:
     @router.get("/closures", **described(list[Closure]))
     async def closures() -> Response:
         """The latest margin calls, the oldest first."""
-        return answer(list(gateway.closures.latest))
+        return answer(list(gateway.liquidations.latest))
 
     @router.put("/values/{symbol}", **described(Value, NewValue))
     async def set_value(symbol: str, request: Request) -> Response:

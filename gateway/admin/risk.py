@@ -74,7 +74,7 @@ def risk_routes(gateway: Gateway) -> APIRouter:
             _read(_Order, side=side, qty=qty, price=price),
         )
         nanos = 0 if order.price is None else price_nanos(order.price)
-        owner = "" if account is None else gateway.desk(account).name
+        owner = "" if account is None else gateway.trader(account).name
         question = risk.AskCascade(market, order.side == "buy", order.qty, nanos, owner)
         return answer(await gateway.what_if(question))
 

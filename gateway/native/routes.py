@@ -8,7 +8,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from gateway.native.session import Session
 from gateway.service import Gateway
-from gateway.trader import Desk
+from gateway.trader import Trader
 from protocol.api import trading
 from protocol.api.codec import JSON, Reader
 from protocol.api.wire import Error
@@ -33,9 +33,9 @@ def trading_routes(gateway: Gateway) -> APIRouter:
     async def look(
         key: str, order_ids: list[str] | None
     ) -> tuple[trading.Account, list[trading.OpenOrder]]:
-        desk = gateway.desk_for(key)
+        trader = gateway.trader_for(key)
         async with gateway.outage.guard(changes=False):
-            return await desk.look(order_ids)
+            return await trader.look(order_ids)
 
     @router.websocket("/trade")
     async def trade(socket: WebSocket) -> None:
@@ -61,21 +61,21 @@ def trading_routes(gateway: Gateway) -> APIRouter:
     @router.post("/orders", **described(_REPORTS, trading.New, ("type", "id"), _REFUSAL))
     async def place(key: Key, request: Request) -> Response:
         """Answers with the reports that the order brought at once. Give an `id` to retry safely."""
-        desk = gateway.desk_for(key)
-        return await _act(gateway, desk, await body_bytes(request), {"type": "new"})
+        trader = gateway.trader_for(key)
+        return await _act(gateway, trader, await body_bytes(request), {"type": "new"})
 
     @router.patch(
         "/orders/{id:text}", **described(_REPORTS, trading.Amend, ("type", "id"), _REFUSAL)
     )
     async def amend(key: Key, id: str, request: Request) -> Response:
         """`qty` is the new total, fills included."""
-        desk = gateway.desk_for(key)
-        return await _act(gateway, desk, await body_bytes(request), {"type": "amend", "id": id})
+        trader = gateway.trader_for(key)
+        return await _act(gateway, trader, await body_bytes(request), {"type": "amend", "id": id})
 
     @router.delete("/orders/{id:text}", **described(_REPORTS, refusal=_REFUSAL))
     async def cancel(key: Key, id: str) -> Response:
         """Cancels one order."""
-        return await _act(gateway, gateway.desk_for(key), b"{}", {"type": "cancel", "id": id})
+        return await _act(gateway, gateway.trader_for(key), b"{}", {"type": "cancel", "id": id})
 
     @router.delete("/orders", **described(_REPORTS, refusal=_REFUSAL))
     async def cancel_all(
@@ -85,12 +85,12 @@ def trading_routes(gateway: Gateway) -> APIRouter:
         if await body_bytes(request):
             raise Refused("bad_request", "this takes no body; filter with ?symbol= or ?venue=")
         body = JSON.encode({"symbol": symbol, "venue": venue})
-        return await _act(gateway, gateway.desk_for(key), body, {"type": "cancel_all"})
+        return await _act(gateway, gateway.trader_for(key), body, {"type": "cancel_all"})
 
     return router
 
 
-async def _act(gateway: Gateway, desk: Desk, body: bytes, fixed: dict[str, str]) -> Response:
+async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, str]) -> Response:
     """Completes the body into a WebSocket message, so that both roads check it the same way."""
     try:
         fields: dict[str, object] = {**parse(body, dict[str, Raw])}
@@ -99,18 +99,18 @@ async def _act(gateway: Gateway, desk: Desk, body: bytes, fixed: dict[str, str])
             if isinstance(given, Raw) and parse(bytes(given), str) != value:
                 raise Refused("bad_request", f"{name}: this route takes {value[:64]!r} alone")
     except Refused as refusal:
-        return answer(await desk.refuse(Error(refusal.code, refusal.message)), 400)
+        return answer(await trader.refuse(Error(refusal.code, refusal.message)), 400)
     if fixed["type"] == "new":
         fields.setdefault("id", secrets.token_hex(8))
     (request,) = _reader.read(JSON.encode(fields | fixed))
-    command = desk.command(request)
-    if not desk.throttle.admits(1):
-        limit = f"the limit is {desk.throttle.per_second} messages a second"
+    command = trader.command(request)
+    if not trader.throttle.admits(1):
+        limit = f"the limit is {trader.throttle.per_second} messages a second"
         command = Error("rate_limited", f"{limit}; this one was not passed on")
     if isinstance(command, Error):
-        return answer(await desk.refuse(command), status_of(command.code))
+        return answer(await trader.refuse(command), status_of(command.code))
     async with gateway.outage.guard(id=request.id):
-        reports = await desk.request(command, len(body))
+        reports = await trader.request(command, len(body))
     if reports and isinstance(reports[0], trading.Rejected):
         return answer(reports[0], status_of(reports[0].code))
     return answer(reports)

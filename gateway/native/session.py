@@ -8,7 +8,7 @@ from typing import TypeAlias
 from fastapi import WebSocket
 
 from gateway.service import Gateway
-from gateway.trader import Desk
+from gateway.trader import Trader
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.api.trading import Ping, TradeRequest
 from protocol.api.wire import Error, Login
@@ -29,7 +29,7 @@ class Session:
         self._limits = gateway.scenario.limits
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES)
         self._reader = _READERS[self._peer.codec]
-        self._desk: Desk | None = None
+        self._trader: Trader | None = None
         self._cancel_on_disconnect = False
 
     async def run(self) -> None:
@@ -39,17 +39,17 @@ class Session:
             await self._peer.serve(self._on_frames)
         finally:
             deadline.cancel()
-            if self._desk is not None:
-                self._desk.detach(self._peer)
-                self._desk.connections -= 1
-                self._tether(self._desk, False)
+            if self._trader is not None:
+                self._trader.detach(self._peer)
+                self._trader.connections -= 1
+                self._tether(self._trader, False)
 
-    def _tether(self, desk: Desk, on: bool) -> None:
+    def _tether(self, trader: Trader, on: bool) -> None:
         if self._cancel_on_disconnect:
-            desk.submit([Tether(desk.name, self._gateway.name, on)])
+            trader.submit([Tether(trader.name, self._gateway.name, on)])
 
     def _check_logged_in(self) -> None:
-        if self._desk is None:
+        if self._trader is None:
             self._peer.close(Error("not_logged_in", f"no login within {self._limits.login_within}"))
 
     async def _on_frames(self, frames: Frames) -> None:
@@ -57,23 +57,25 @@ class Session:
         read, at = self._reader.read_lazily, 0
         while at < len(frames) and not self._peer.closed:
             frame, at = frames[at], at + 1
-            if self._desk is None:
+            if self._trader is None:
                 await self._peer.take_turn()
             requests = read(frame)
             if not isinstance(requests, list):
                 requests = await self._in_turns(requests)
             bytes_each = len(frame) / max(1, len(requests))
-            if self._desk is None:
+            if self._trader is None:
                 requests = await self._after_login(requests)
-            if (desk := self._desk) is not None:
-                most = _GATHERED if desk.steady else 0
+            if (trader := self._trader) is not None:
+                most = _GATHERED if trader.steady else 0
                 while at < len(frames) and len(requests) < most:
                     if not isinstance(more := read(frames[at]), list):
                         break
                     requests += more
                     at += 1
-                desk.throttle.send(self._peer, requests, partial(self._pass_on, desk, bytes_each))
-                await desk.wait_for_room()
+                trader.throttle.send(
+                    self._peer, requests, partial(self._pass_on, trader, bytes_each)
+                )
+                await trader.wait_for_room()
 
     async def _in_turns(self, slow: Iterable[TradeRequest | Unreadable]) -> Requests:
         requests: Requests = []
@@ -85,27 +87,27 @@ class Session:
     async def _after_login(self, requests: Requests) -> Requests:
         for count, request in enumerate(requests, 1):
             self._before_login(request)
-            if self._desk is not None:
+            if self._trader is not None:
                 return requests[count:]
             await self._peer.take_turn()
         return []
 
-    def _pass_on(self, desk: Desk, bytes_each: float, requests: Requests) -> None:
-        for run in desk.runs(requests):
+    def _pass_on(self, trader: Trader, bytes_each: float, requests: Requests) -> None:
+        for run in trader.runs(requests):
             if isinstance(run, list):
-                desk.submit(run, round(bytes_each * len(run)))
+                trader.submit(run, round(bytes_each * len(run)))
             else:
-                self._answer(desk, run)
+                self._answer(trader, run)
 
-    def _answer(self, desk: Desk, outcome: Error | Ping) -> None:
+    def _answer(self, trader: Trader, outcome: Error | Ping) -> None:
         if isinstance(outcome, Error):
-            desk.complain(self._peer, outcome)
+            trader.complain(self._peer, outcome)
             return
         try:
             after = outcome.cancel_after
-            desk.ping(self._peer, None if after is None else duration_us(after))
+            trader.ping(self._peer, None if after is None else duration_us(after))
         except ValueError as error:
-            desk.complain(self._peer, Error("bad_request", f"cancel_after: {error}"))
+            trader.complain(self._peer, Error("bad_request", f"cancel_after: {error}"))
 
     def _before_login(self, request: TradeRequest | Unreadable) -> None:
         if isinstance(request, Unreadable):
@@ -114,22 +116,22 @@ class Session:
             self._peer.tell(Error("not_logged_in", 'log in first: {"type":"login","api_key":…}'))
         elif not self._peer.closed:
             try:
-                desk, most = (
-                    self._gateway.desk_for(request.api_key),
+                trader, most = (
+                    self._gateway.trader_for(request.api_key),
                     self._limits.connections_per_account,
                 )
-                if desk.connections >= most or desk.congested:
+                if trader.connections >= most or trader.congested:
                     message = f"the limit is {most} connections and logins under way for an account"
                     raise Refused("too_many_connections", message)
-                self._peer.caller.callers.log_in(self._peer.caller, desk.name)
+                self._peer.caller.callers.log_in(self._peer.caller, trader.name)
             except Refused as refusal:
                 self._peer.close(Error(refusal.code, refusal.message))
             else:
-                self._desk = desk
-                desk.connections += 1
-                desk.throttle.send(self._peer, [request], lambda _: self._attach(desk, request))
+                self._trader = trader
+                trader.connections += 1
+                trader.throttle.send(self._peer, [request], lambda _: self._attach(trader, request))
 
-    def _attach(self, desk: Desk, login: Login) -> None:
+    def _attach(self, trader: Trader, login: Login) -> None:
         self._cancel_on_disconnect = login.cancel_on_disconnect
-        self._tether(desk, True)
-        desk.attach(self._peer, login.since)
+        self._tether(trader, True)
+        trader.attach(self._peer, login.since)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from clients.book import LocalBook
-from feed.topics import Parcel, Subscriber
+from feed.topics import Publication, Subscriber
 from lab.sim.timeline import Soon, Timeline
 from protocol.api import marketdata as md
 
@@ -21,14 +21,14 @@ class SharedBook:
         self._timeline = timeline
         self._apply: Callable[[Any], None] = self._take
 
-    def send(self, parcel: Parcel, venue: str) -> None:
+    def send(self, publication: Publication, venue: str) -> None:
         timeline = self._timeline
         if self._delay_us:
             timeline.call_at(
-                timeline.now + self._delay_us, Soon(timeline, self._apply, parcel.message)
+                timeline.now + self._delay_us, Soon(timeline, self._apply, publication.message)
             )
         else:
-            timeline.soon(self._apply, parcel.message)
+            timeline.soon(self._apply, publication.message)
 
     def _take(self, message: md.Snapshot | md.Update) -> None:
         self.book.apply(message, check=False)

@@ -6,11 +6,11 @@ from typing import Any
 from clients.book import LocalBook
 from clients.driver import Driver, overrides
 from clients.holdings import Holdings
-from clients.shared_state import Company
+from clients.shared_state import SharedState
 from clients.strategy import Strategy
-from feed.topics import Parcel, Topic
+from feed.topics import Publication, Topic
 from gateway.requests import to_command
-from gateway.venues import Lanes
+from gateway.venues import VenueFinder
 from lab.sim.books import SharedBook
 from lab.sim.checks import as_received
 from lab.sim.failure import RunFailed, describe
@@ -34,7 +34,7 @@ MOST_AT_ONCE = 100_000
 _SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
 
 
-class Terminal:
+class SimulatedClient:
     """It is the driver's transport and scheduler, and the feed's subscriber."""
 
     def __init__(self, seat: Seat, venue: Venue, timeline: Timeline) -> None:
@@ -49,19 +49,19 @@ class Terminal:
         self._shared: LocalBook | None = None
         self._not_listening: SharedBook | None = None
         self._attributes: dict[str, object] = {}  # The strategy's own.
-        self._lanes = Lanes(venue.reporter.directory)
+        self._venues = VenueFinder(venue.reporter.directory)
         self._orders, self._reports = self._line("order"), self._line("report")
         self._feed = self._line("feed")
         self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
         self._by_venue = bool(venue.network.accounts[self._name].venues)
-        self._instant_us = self._deeds = 0
+        self._instant_us = self._actions = 0
         self._watched: list[tuple[md.Subscribe, Topic]] = []
         rate = venue.record.scenario.limits.message_rate
         # A bot is stopped as stuck long before it could reach the usual rate.
         self._throttle = None if rate >= USUAL_RATE else Throttle(rate, timeline)
         self._acted_last = self._on_the_way = False
 
-    def start(self, make: Callable[[], Strategy], company: Company) -> None:
+    def start(self, make: Callable[[], Strategy], shared: SharedState) -> None:
         welcome, market = self._venue.welcome(self._name), self._seat.market
         self.holdings.reset(welcome)
         self._venue.inboxes[self._name] = self._report
@@ -71,7 +71,7 @@ class Terminal:
             if strategy.wants_book and not overrides(strategy, "on_book"):
                 self._attributes = vars(strategy)
                 self._share_book(market.symbol, market.venue)
-            self._driver = Driver(strategy, self, self, welcome, *where, company, self._note)
+            self._driver = Driver(strategy, self, self, welcome, *where, shared, self._note)
         except Exception as error:
             raise self._failed(error) from None
 
@@ -104,7 +104,7 @@ class Terminal:
         return self._timeline.now
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
-        self._count_deed()
+        self._count_action()
         self._timeline.call_at(due_us, _Guarded(self, action))
 
     def new_id(self) -> str:
@@ -112,7 +112,7 @@ class Terminal:
         return str(self._last_id)
 
     def send(self, request: trading.OrderRequest) -> None:
-        self._count_deed()
+        self._count_action()
         command = to_command(self._name, as_received(request), self._venue.reporter.directory)
         if isinstance(command, Error):
             raise Refused(command.code, command.message)
@@ -126,15 +126,15 @@ class Terminal:
             self._transmit(request, command)
 
     def _transmit(self, request: trading.OrderRequest, command: Command) -> None:
-        lane = self._lanes.of_command(command) if self._by_venue else ""
+        via = self._venues.of_command(command) if self._by_venue else ""
         if self._orders is None:
             self._timeline.soon(self._match, command)
         else:
             size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
-            self._orders.send(Soon(self._timeline, self._match, command), size, lane)
+            self._orders.send(Soon(self._timeline, self._match, command), size, via)
 
     def watch(self, request: md.Subscribe) -> None:
-        self._count_deed()
+        self._count_action()
         read = _SUBSCRIPTIONS.read(MSGPACK.encode(request))[0]
         if not isinstance(read, md.Subscribe):
             raise Refused(read.code, read.message)
@@ -176,8 +176,8 @@ class Terminal:
             self._timeline.soon(self._take_report, report)
         else:
             size = len(MSGPACK.encode(report)) if line.link.by_size else 0
-            lane = self._lanes.of_report(report) if self._by_venue else ""
-            line.send(Soon(self._timeline, self._take_report, report), size, lane)
+            via = self._venues.of_report(report) if self._by_venue else ""
+            line.send(Soon(self._timeline, self._take_report, report), size, via)
 
     def _reconnect(self) -> None:
         """As live, a cut cancels the bot's orders. Here it is back at once."""
@@ -231,13 +231,13 @@ class Terminal:
     def _note(self, topic: str, what: object) -> None:
         self._venue.record.notes[topic].append(Note(self._timeline.now, self._name, what))
 
-    def _count_deed(self) -> None:
+    def _count_action(self) -> None:
         timeline = self._timeline
         timeline.steps += 1
         if self._instant_us != timeline.now:
-            self._instant_us, self._deeds = timeline.now, 0
-        self._deeds += 1
-        if self._deeds > MOST_AT_ONCE:
+            self._instant_us, self._actions = timeline.now, 0
+        self._actions += 1
+        if self._actions > MOST_AT_ONCE:
             raise Stuck(
                 f"{MOST_AT_ONCE:,} requests and timers at one instant; if it answers every "
                 "message with an order, give its links some latency"
@@ -245,12 +245,12 @@ class Terminal:
 
 
 class _Guarded:
-    def __init__(self, terminal: Terminal, action: Callable[[], None]) -> None:
-        self._terminal = terminal
+    def __init__(self, client: SimulatedClient, action: Callable[[], None]) -> None:
+        self._client = client
         self._action = action
 
     def __call__(self) -> None:
-        self._terminal.guarded(self._action)
+        self._client.guarded(self._action)
 
 
 class _Subscriber:
@@ -267,9 +267,9 @@ class _Subscriber:
         if not self.is_cut:
             self._deliver(message)
 
-    def send(self, parcel: Parcel, venue: str) -> None:
+    def send(self, publication: Publication, venue: str) -> None:
         if self._line is None:
-            self._timeline.soon(self._deliver, parcel.message)
+            self._timeline.soon(self._deliver, publication.message)
         else:
-            size = len(parcel.encoded(MSGPACK)) if self._line.link.by_size else 0
-            self._line.send(Soon(self._timeline, self._arrive, parcel.message), size, venue)
+            size = len(publication.encoded(MSGPACK)) if self._line.link.by_size else 0
+            self._line.send(Soon(self._timeline, self._arrive, publication.message), size, venue)

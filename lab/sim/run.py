@@ -6,10 +6,10 @@ from functools import partial
 from clients.bots import find_strategy
 from clients.driver import FAREWELL_US
 from clients.settings import configure
-from clients.shared_state import Company
+from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from engine.supervision import blame
-from lab.sim.client import Terminal
+from lab.sim.client import SimulatedClient
 from lab.sim.failure import RunFailed, describe, moment, watchdog
 from lab.sim.record import Record
 from lab.sim.timeline import Timeline
@@ -55,20 +55,20 @@ def _play(
     until: Callable[[Record], bool] | None,
 ) -> None:
     record, engine = venue.record, venue.engine.context
-    company, end_us = Company(str(record.seed)), duration_us(record.scenario.sim.duration)
+    shared, end_us = SharedState(str(record.seed)), duration_us(record.scenario.sim.duration)
     play = partial(timeline.run, engine=engine, tick=venue.tick)
-    terminals = []
+    clients = []
     for seat in record.scenario.seats():
         kind = strategies.get(seat.bot.strategy) or find_strategy(seat.bot.strategy)
-        terminals.append(Terminal(seat, venue, timeline))
-        terminals[-1].start(partial(configure, kind, seat.bot.settings), company)
+        clients.append(SimulatedClient(seat, venue, timeline))
+        clients[-1].start(partial(configure, kind, seat.bot.settings), shared)
     while timeline.now < end_us and not (until and until(record)):
         play(end_us if until is None else min(end_us, timeline.now + _LOOK_EVERY_US))
 
     venue.has_news, last_us = False, timeline.now + FAREWELL_US
-    for terminal in terminals:
-        terminal.stop()
+    for client in clients:
+        client.stop()
     play(timeline.now)
-    while terminals := [each for each in terminals if each.is_leaving(timeline.now < last_us)]:
+    while clients := [each for each in clients if each.is_leaving(timeline.now < last_us)]:
         due_us = timeline.next_us(engine)
         play(min(due_us, last_us) if timeline.now < last_us else due_us)

@@ -1,7 +1,7 @@
 """When a message sent over a link arrives. There is no clock here: the caller gives the time.
 
-A link has a lane for each venue with settings of its own, and one for the rest. Messages in a
-lane keep their order. One that concerns every venue keeps its order with all of them.
+A link has a path for each venue with settings of its own, and one for the rest. Messages in a
+path keep their order. One that concerns every venue keeps its order with all of them.
 """
 
 from bisect import bisect_right
@@ -49,7 +49,7 @@ class _Phase:
         self.cut_every_us = duration_us(conditions.disconnect_every or "0")
 
 
-class _Lane:
+class _Path:
     def __init__(self, settings: LinkSettings | None, start_us: int, behind_us: int) -> None:
         table = as_table("0" if settings is None else settings)
         self.first = _Phase(table, start_us)
@@ -103,45 +103,45 @@ class Gauge:
 @mypyc_attr(weakrefs=True)
 class Link:
     def __init__(self, seed: str, *, one_queue: bool = False, gauge: Gauge | None = None) -> None:
-        """With `one_queue`, lanes set the delays but nothing overtakes across them either."""
+        """With `one_queue`, paths set the delays but nothing overtakes across them either."""
         self.on_change: Callable[[], None] = lambda: None
         self.gauge = gauge
         self._random = Random(seed)
         self._one_queue = one_queue
-        self._lanes: dict[str, _Lane] = {}
-        self._other: _Lane | None = None
+        self._paths: dict[str, _Path] = {}
+        self._other: _Path | None = None
         self._latest_us = 0
         self.by_venue = False
         self.by_size = False  # Whether a message's size can matter.
         self.constant_us: int | None = None  # The delay of every message, if it is always the same.
 
-    def configure(self, lanes: dict[str, LinkSettings | None], start_us: int) -> None:
+    def configure(self, paths: dict[str, LinkSettings | None], start_us: int) -> None:
         """New settings hold for later messages, which still arrive behind those under way."""
-        self._lanes = {
-            venue: _Lane(settings, start_us, self._latest_us) for venue, settings in lanes.items()
+        self._paths = {
+            venue: _Path(settings, start_us, self._latest_us) for venue, settings in paths.items()
         }
-        self._other = self._lanes[_OTHER_VENUES]
-        self.by_venue = len(lanes) > 1
+        self._other = self._paths[_OTHER_VENUES]
+        self.by_venue = len(paths) > 1
         self.by_size = any(
-            each.us_per_byte for lane in self._lanes.values() for each in lane.phases
+            each.us_per_byte for path in self._paths.values() for each in path.phases
         )
         self.constant_us = None if self.by_venue else self._other.constant_us
         self.on_change()
 
     def due_us(self, now_us: int, size: int = 0, venue: str = _OTHER_VENUES) -> int:
         if venue == EVERY_VENUE:
-            due_us = max(lane.due_us(now_us, size, self._random) for lane in self._lanes.values())
-            for lane in self._lanes.values():
-                lane.last_due_us = due_us
+            due_us = max(path.due_us(now_us, size, self._random) for path in self._paths.values())
+            for path in self._paths.values():
+                path.last_due_us = due_us
         else:
-            own = self._lanes.get(venue, self._other) if self.by_venue else self._other
+            own = self._paths.get(venue, self._other) if self.by_venue else self._other
             assert own is not None
             due_us = own.due_us(now_us, size, self._random)
         self._latest_us = max(due_us, self._latest_us)
         return self._latest_us if self._one_queue else due_us
 
     def next_cut_us(self, now_us: int) -> int | None:
-        cuts = [lane.next_cut_us(now_us) for lane in self._lanes.values()]
+        cuts = [path.next_cut_us(now_us) for path in self._paths.values()]
         return min((cut for cut in cuts if cut is not None), default=None)
 
 
@@ -175,14 +175,14 @@ class Network:
         link = Link(
             seed, one_queue=name == "report", gauge=self.gauges[key] if self._gauged else None
         )
-        link.configure(self._lanes(account, name), self._changed_us.get(key, self._started_us))
+        link.configure(self._paths(account, name), self._changed_us.get(key, self._started_us))
         self._links.setdefault(key, WeakSet()).add(link)
         return link
 
     def readings(self, *names: LinkName) -> list[LinkReading]:
         """Of the links of these names that have been opened in this process."""
         return [
-            LinkReading(account or None, name, self._lanes(account, name)[""], gauge.median_us())
+            LinkReading(account or None, name, self._paths(account, name)[""], gauge.median_us())
             for (account, name), gauge in self.gauges.items()
             if name in names
         ]
@@ -195,13 +195,13 @@ class Network:
 
     def change_account(self, account: str, latency: Latency, now_us: int) -> None:
         names: list[LinkName] = ["order", "report", "feed"]
-        before = {name: self._lanes(account, name) for name in names}
+        before = {name: self._paths(account, name) for name in names}
         self.accounts[account] = latency
         self._follow(account, before, now_us)
 
     def change_shared(self, shared: SharedLatency, now_us: int) -> None:
         names: list[LinkName] = ["sip", "public_feed"]
-        before = {name: self._lanes("", name) for name in names}
+        before = {name: self._paths("", name) for name in names}
         self.shared = shared
         self._follow("", before, now_us)
 
@@ -209,16 +209,16 @@ class Network:
         self, account: str, before: dict[LinkName, dict[str, LinkSettings | None]], now_us: int
     ) -> None:
         for name, old in before.items():
-            lanes = self._lanes(account, name)
-            if lanes != old:
+            paths = self._paths(account, name)
+            if paths != old:
                 self._changed_us[account, name] = now_us
                 for link in self._links.get((account, name), ()):
-                    link.configure(lanes, now_us)
+                    link.configure(paths, now_us)
 
-    def _lanes(self, account: str, name: LinkName) -> dict[str, LinkSettings | None]:
+    def _paths(self, account: str, name: LinkName) -> dict[str, LinkSettings | None]:
         if not account:
             return {_OTHER_VENUES: getattr(self.shared, name)}
         latency = self.accounts[account]
-        lanes = {venue: getattr(links, name) for venue, links in latency.venues.items()}
-        lanes = {venue: settings for venue, settings in lanes.items() if settings is not None}
-        return {**lanes, _OTHER_VENUES: getattr(latency, name)}
+        paths = {venue: getattr(links, name) for venue, links in latency.venues.items()}
+        paths = {venue: settings for venue, settings in paths.items() if settings is not None}
+        return {**paths, _OTHER_VENUES: getattr(latency, name)}

@@ -1,11 +1,11 @@
 import pytest
 
 from engine.invariants import violations
-from tests.core import Pit
+from tests.core import Core
 
 
-def damage(pit, what):
-    account, book = pit.engine.context.accounts["A"], pit.market.book
+def damage(core, what):
+    account, book = core.engine.context.accounts["A"], core.market.book
     if what == "cash is not conserved":
         account.cash += 1
     elif what == "shares are not conserved":
@@ -35,10 +35,10 @@ def damage(pit, what):
     ],
 )
 def test_each_kind_of_damage_is_found(what):
-    pit = Pit()
-    pit.sell("A", 5, at=100)
-    pit.sell("B", 5, at=100)
-    pit.buy("x", 1, at=100)
-    pit.buy("y", 1, at=99)
-    damage(pit, what)
-    assert any(what in sentence for sentence in violations(pit.engine))
+    core = Core()
+    core.sell("A", 5, at=100)
+    core.sell("B", 5, at=100)
+    core.buy("x", 1, at=100)
+    core.buy("y", 1, at=99)
+    damage(core, what)
+    assert any(what in sentence for sentence in violations(core.engine))

@@ -15,7 +15,7 @@ from protocol.network.keyring import Keyring
 from protocol.network.links import Network
 from protocol.scenario import Scenario
 from protocol.settings.delays import SharedLatency
-from tests.core import Pit
+from tests.core import Core
 from tests.flow import TIMING, TRADERS, random_flow, random_rules
 
 
@@ -31,8 +31,8 @@ class Watcher:
         for channel in ("book", "orders", "quotes", "auction"):
             feed.subscribe(self, md.Subscribe(channel, "ACME"))
 
-    def send(self, parcel, venue):
-        message = parcel.message
+    def send(self, publication, venue):
+        message = publication.message
         self.messages.append(message)
         if isinstance(message, md.Snapshot | md.Update):
             assert self.book.apply(message)
@@ -51,10 +51,10 @@ class Watcher:
         return self.book.bids(), self.book.asks(), [(self.is_sealed or n, *o[:3]) for n, o in queue]
 
 
-def feed_of(pit):
-    scenario = Scenario(markets=[pit.market.settings])
+def feed_of(core):
+    scenario = Scenario(markets=[core.market.settings])
     feed = Feed(scenario, Keyring("admin", {}), Network(0, {}, SharedLatency(), 0), Stopped())
-    feed.start(recovery.snapshot(pit.engine), [])
+    feed.start(recovery.snapshot(core.engine), [])
     return feed
 
 
@@ -74,27 +74,27 @@ def public(market):
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 @pytest.mark.parametrize("seed", range(20))
 def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, seed):
-    pit, random = Pit(**random_rules(mode, seed), **TIMING), Random(seed)
+    core, random = Core(**random_rules(mode, seed), **TIMING), Random(seed)
     for name, rule in TRADERS.items():
-        pit.account(name, self_trade=rule)
-    watched, idle = feed_of(pit), feed_of(pit)
-    feeds, watchers, allowed = [watched, idle], [Watcher(watched)], public(pit.market)
+        core.account(name, self_trade=rule)
+    watched, idle = feed_of(core), feed_of(core)
+    feeds, watchers, allowed = [watched, idle], [Watcher(watched)], public(core.market)
     late_at, restart_at = random.sample(range(20, 130), 2)
     for step, (now_us, command) in enumerate(random_flow(seed)):
         for timers_only in (True, False):
-            pit.at(now_us / 1000) if timers_only else pit.apply(command)
+            core.at(now_us / 1000) if timers_only else core.apply(command)
             for feed in feeds:
-                feed.on_batch(Batch(pit.events, [len(pit.events)]))
-            cleared = [isinstance(event, events.BatchStarted) for event in pit.events]
+                feed.on_batch(Batch(core.events, [len(core.events)]))
+            cleared = [isinstance(event, events.BatchStarted) for event in core.events]
             if mode != "fba" or (cleared and cleared[-1]):
-                allowed = public(pit.market)
+                allowed = public(core.market)
             elif any(cleared):
                 allowed = watchers[0].seen()  # An order expired after the clear, in the same step.
             assert [watcher.seen() for watcher in watchers] == [allowed] * len(watchers)
         if step == late_at:
             watchers.append(Watcher(idle))
         if step == restart_at:
-            feeds.append(feed_of(pit))
+            feeds.append(feed_of(core))
             watchers.append(Watcher(feeds[-1]))
 
 
@@ -106,14 +106,14 @@ def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, 
     ],
 )
 def test_a_call_shows_its_volume_only_where_levels_are_public(transparency, calls):
-    pit = Pit("ama", transparency=transparency)
-    feed, start = feed_of(pit), len(pit.journal)
+    core = Core("ama", transparency=transparency)
+    feed, start = feed_of(core), len(core.journal)
     watcher = Watcher(feed)
-    pit.sell("A", 5, at=100)
+    core.sell("A", 5, at=100)
     for name, qty in (("x", 5), ("y", 3), ("z", 1)):
-        pit.buy(name, qty, at=104)
-    pit.at(100)
-    feed.on_batch(Batch(pit.journal[start:], [len(pit.journal) - start]))
+        core.buy(name, qty, at=104)
+    core.at(100)
+    feed.on_batch(Batch(core.journal[start:], [len(core.journal) - start]))
     *during, result = [message for message in watcher.messages if isinstance(message, md.Auction)]
     assert [(call.price, call.volume, call.imbalance) for call in during] == calls
     assert (result.state, result.price, result.volume) == ("cleared", 104, 5)

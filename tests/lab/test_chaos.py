@@ -13,7 +13,7 @@ from lab.chaos import checks
 from lab.chaos.players import Player
 from lab.chaos.run import Chaos, run_chaos, settle
 from protocol.api.marketdata import Snapshot
-from tests.core import Pit
+from tests.core import Core
 from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
 from tickyard import Operator, Strategy
 
@@ -95,11 +95,11 @@ async def test_a_closure_that_finds_no_liquidity_does_not_keep_a_run_from_settli
 
 @pytest.mark.parametrize("side", ["buy", "sell"])
 def test_a_waiting_market_order_is_not_missed_from_a_bots_book(side):
-    pit, book = Pit(mode="fba"), LocalBook("ACME", "main")
-    pit.place("buy", "limit", 5, 99, by="X")
-    pit.place(side, "market", 3, None, by="Y")
+    core, book = Core(mode="fba"), LocalBook("ACME", "main")
+    core.place("buy", "limit", 5, 99, by="X")
+    core.place(side, "market", 3, None, by="Y")
     player = SimpleNamespace(book=book, symbol="ACME", account="X")
     book.apply(Snapshot("ACME", "main", 0, 1, [(Decimal(99), 5)], [], 0), check=False)
-    assert checks._book(player, pit.engine) == []
+    assert checks._book(player, core.engine) == []
     book.apply(Snapshot("ACME", "main", 0, 1, [(Decimal(99), 4)], [], 0), check=False)
-    assert checks._book(player, pit.engine) == ["X: its book of ACME differs from the engine's"]
+    assert checks._book(player, core.engine) == ["X: its book of ACME differs from the engine's"]

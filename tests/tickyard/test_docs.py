@@ -19,7 +19,7 @@ from protocol.settings.accounts import AccountSettings
 from protocol.settings.markets import Breaker, MarketSettings
 from protocol.settings.values import Shock, ValueSettings
 from tests import live as running
-from tests.core import Pit
+from tests.core import Core
 from tests.gateway.admin.test_margin import example_2, lay_book
 from tickyard.scenarios.loading import load_scenario
 
@@ -175,17 +175,17 @@ async def test_the_what_if_transcript(start):
 
 
 def test_the_worked_margin_example():
-    pit, seen = Pit(tick="0.01"), []
-    pit.account("X", 500, "0.04")
+    core, seen = Core(tick="0.01"), []
+    core.account("X", 500, "0.04")
     for step in (
         lambda: None,
-        lambda: pit.buy("x", 4000, "1.65", by="X"),
-        lambda: pit.sell("s", 4000),
-        lambda: pit.trade_at("1.59"),
-        lambda: (pit.buy("b", 4000, "1.57"), pit.trade_at("1.58")),
+        lambda: core.buy("x", 4000, "1.65", by="X"),
+        lambda: core.sell("s", 4000),
+        lambda: core.trade_at("1.59"),
+        lambda: (core.buy("b", 4000, "1.57"), core.trade_at("1.58")),
     ):
         step()
-        seen.append(pit.statement("X"))
+        seen.append(core.statement("X"))
     for name in ("cash", "equity", "margin_reserved", "margin_used", "free"):
         (row,) = re.findall(rf"^\| `{name}` \| (.*) \|$", PAGES["margin"], re.M)
         cells = row.replace("\N{MINUS SIGN}", "-").replace(",", "").split(" | ")

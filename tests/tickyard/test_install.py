@@ -43,7 +43,8 @@ def test_the_version_says_which_core_runs():
 )
 def test_an_edit_retires_the_binary_whichever_module_is_imported_first(tmp_path, edited):
     def suffixes():
-        names = "engine.core.book protocol.network.links gateway.venues feed.sip clients.driver lab.sim.books"
+        names = "engine.core.mechanisms.cda protocol.network.links gateway.venues feed.sip "
+        names += "clients.driver lab.sim.books"
         codes = map(SAYS_HOW.format, names.split())
         return {run(sys.executable, "-c", code, cwd=tmp_path).stdout[-4:] for code in codes}
 

@@ -70,19 +70,19 @@ def engine(
 ) -> None:
     """Run the matching engine alone. A second one stands by, and takes over if the first fails."""
     from tickyard.server.split import run_engine
-    from tickyard.server.web import Door
+    from tickyard.server.web import Endpoint
 
     try:
         lease_ms = max(1, positive_us(lease, "it") // 1000)
     except ValueError as error:
         raise TickyardError(f"--lease: {error}") from None
     loaded = _load("engine", scenario, data_dir, mode)
-    door = None if port is None else Door(host, port, allow_host or ())
+    endpoint = None if port is None else Endpoint(host, port, allow_host or ())
 
     async def run(setup: "Setup") -> None:
         setup.lease_ms, setup.snapshot_every = lease_ms, snapshot_every
         setup.mode = mode and setup.scenario.markets[0].mode
-        await run_engine(setup, door)
+        await run_engine(setup, endpoint)
 
     _serve(loaded, redis_url, partition, run, warn=True)
 
@@ -100,11 +100,11 @@ def gateway(
 ) -> None:
     """Run a gateway alone: orders, accounts and the operator's routes."""
     from tickyard.server.split import run_gateway
-    from tickyard.server.web import Door
+    from tickyard.server.web import Endpoint
 
     loaded = _load("gateway", scenario, data_dir)
-    door = Door(host, port, allow_host or (), allow_origin or ())
-    _serve(loaded, redis_url, partition, lambda setup: run_gateway(setup, door, feed_url))
+    endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
+    _serve(loaded, redis_url, partition, lambda setup: run_gateway(setup, endpoint, feed_url))
 
 
 def feed(
@@ -119,11 +119,11 @@ def feed(
 ) -> None:
     """Run a market-data feed alone."""
     from tickyard.server.split import run_feed
-    from tickyard.server.web import Door
+    from tickyard.server.web import Endpoint
 
     loaded = _load("feed", scenario, data_dir)
-    door = Door(host, port, allow_host or (), allow_origin or ())
-    _serve(loaded, redis_url, partition, lambda setup: run_feed(setup, door))
+    endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
+    _serve(loaded, redis_url, partition, lambda setup: run_feed(setup, endpoint))
 
 
 def bots(

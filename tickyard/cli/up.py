@@ -37,13 +37,13 @@ def up(
     # The web stack and Redis take half a second to import, which other commands are spared.
     from tickyard.cli.board import greeting, showing
     from tickyard.server.exchange import run_exchange, scenario_bots
-    from tickyard.server.web import Door
+    from tickyard.server.web import Endpoint
 
     async def main() -> None:
-        door = Door(host, port, allow_host or (), allow_origin or ())
+        endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
         async with AsyncExitStack() as stack:
             running = run_exchange(
-                loaded, folder, door, redis_url, snapshot_every, mode and loaded.markets[0].mode
+                loaded, folder, endpoint, redis_url, snapshot_every, mode and loaded.markets[0].mode
             )
             exchange = await stack.enter_async_context(running)
             print(greeting(exchange, folder), flush=True)

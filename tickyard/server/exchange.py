@@ -45,13 +45,13 @@ class Exchange:
 async def run_exchange(
     scenario: Scenario,
     folder: Path,
-    door: web.Door,
+    endpoint: web.Endpoint,
     redis_url: str | None = None,
     snapshot_every: int = SNAPSHOT_EVERY,
     mode: str | None = None,
 ) -> AsyncIterator[Exchange]:
     async with AsyncExitStack() as stack:
-        stack.enter_context(door.listener)
+        stack.enter_context(endpoint.listener)
         stack.enter_context(advising_repair(folder, redis_url))
         lock = stack.enter_context(data_folder.locked(folder))
         kept = data_folder.secrets_for(scenario, folder)
@@ -85,9 +85,9 @@ async def run_exchange(
         await crew.guard(submit(sequencer, gone))
 
         app = web.build_app(setup, sequencer.problem, gateway, feed)
-        await stack.enter_async_context(web.serving(app, door, setup))
-        stack.enter_context(data_folder.advertised(folder, door.url, scenario, kept))
-        yield Exchange(door.url, url, scenario, kept, sequencer, gateway, feed, crew)
+        await stack.enter_async_context(web.serving(app, endpoint, setup))
+        stack.enter_context(data_folder.advertised(folder, endpoint.url, scenario, kept))
+        yield Exchange(endpoint.url, url, scenario, kept, sequencer, gateway, feed, crew)
 
 
 @asynccontextmanager

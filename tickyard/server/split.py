@@ -24,7 +24,7 @@ _TRY_LEASE_EVERY_S = 0.05
 _log = logging.getLogger("tickyard")
 
 
-async def run_engine(setup: Setup, door: web.Door | None) -> None:
+async def run_engine(setup: Setup, endpoint: web.Endpoint | None) -> None:
     """Stands by until the lease is free, leads until it is lost, and then stands by again."""
     journal = setup.journal()
 
@@ -32,8 +32,10 @@ async def run_engine(setup: Setup, door: web.Door | None) -> None:
         return await journal.check()
 
     async with AsyncExitStack() as stack:
-        if door is not None:
-            await stack.enter_async_context(web.serving(web.build_app(setup, problem), door, setup))
+        if endpoint is not None:
+            await stack.enter_async_context(
+                web.serving(web.build_app(setup, problem), endpoint, setup)
+            )
         while True:
             try:
                 await _lead(setup, journal, await _stand_by(setup, journal))
@@ -87,7 +89,7 @@ async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
                     await setup.redis.hset(journal.reader.keys.meta, "fatal", server.fatal)
 
 
-async def run_gateway(setup: Setup, door: web.Door, feed_url: str | None) -> None:
+async def run_gateway(setup: Setup, endpoint: web.Endpoint, feed_url: str | None) -> None:
     await setup.check_store(SENDS)
     while True:
         name = secrets.token_hex(8)
@@ -100,13 +102,15 @@ async def run_gateway(setup: Setup, door: web.Door, feed_url: str | None) -> Non
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
                 app = web.build_app(setup, port.problem, gateway, feed_url=feed_url)
-                with data_folder.advertised(setup.folder, door.url, setup.scenario, setup.secrets):
-                    async with web.serving(app, door, setup, gateway.reporter.markets):
-                        _log.info("the gateway is at %s", door.url)
+                with data_folder.advertised(
+                    setup.folder, endpoint.url, setup.scenario, setup.secrets
+                ):
+                    async with web.serving(app, endpoint, setup, gateway.reporter.markets):
+                        _log.info("the gateway is at %s", endpoint.url)
                         await crew.wait()
 
 
-async def run_feed(setup: Setup, door: web.Door) -> None:
+async def run_feed(setup: Setup, endpoint: web.Endpoint) -> None:
     await setup.check_store(READS)
     while True:
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), "")
@@ -117,8 +121,8 @@ async def run_feed(setup: Setup, door: web.Door) -> None:
             async with Crew() as crew:
                 crew.start(port.follow())
                 app = web.build_app(setup, port.problem, feed=feed)
-                async with web.serving(app, door, setup, feed.summaries):
-                    _log.info("the feed is at %s", door.url)
+                async with web.serving(app, endpoint, setup, feed.summaries):
+                    _log.info("the feed is at %s", endpoint.url)
                     await crew.wait()
 
 

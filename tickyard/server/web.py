@@ -57,7 +57,7 @@ class About(Struct):
     feed_url: str | None
 
 
-class Door:
+class Endpoint:
     """A listening socket, and who may come in by it."""
 
     def __init__(
@@ -178,14 +178,14 @@ def _callers(connections: int) -> Callers:
 
 @asynccontextmanager
 async def serving(
-    app: FastAPI, door: Door, setup: Setup, has_markets: Callable[[], object] = lambda: True
+    app: FastAPI, endpoint: Endpoint, setup: Setup, has_markets: Callable[[], object] = lambda: True
 ) -> AsyncIterator[None]:
-    if door.origins:
+    if endpoint.origins:
         anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
-        app.add_middleware(CORSMiddleware, allow_origins=door.origins, **anything)  # type: ignore[arg-type]
+        app.add_middleware(CORSMiddleware, allow_origins=endpoint.origins, **anything)  # type: ignore[arg-type]
     limits = setup.scenario.limits
     config = uvicorn.Config(
-        Guard(app, door.hosts, door.origins, setup.keys, setup.metrics, has_markets),
+        Guard(app, endpoint.hosts, endpoint.origins, setup.keys, setup.metrics, has_markets),
         http=http(_callers(limits.connections), duration_us(limits.login_within) / 1e6),
         ws=WebSockets,
         ws_max_size=MAX_FRAME_BYTES,
@@ -198,7 +198,7 @@ async def serving(
         timeout_graceful_shutdown=1,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([door.listener.dup()]))
+    task = asyncio.create_task(server.serve([endpoint.listener.dup()]))
     try:
         await server.listening.wait()
         if not server.started:

@@ -45,7 +45,7 @@ class BayesianMaker(Strategy):
 
     def on_start(self) -> None:
         market, turn_us = self.market, round(self.turn * 1e6)
-        self._table = self._host.company.gathering(Table, market.symbol, market.venue)
+        self._table = self._host.shared.find(Table, market.symbol, market.venue)
         self._tick = float(market.tick)
         # It requotes a quarter of a turn after a clear, and each trader acts a quarter later.
         self._period_us, self._offset_us = turn_us * self.batch, turn_us // 4

@@ -23,7 +23,7 @@ class _Trader(Strategy):
 
     def on_start(self) -> None:
         self._tick = float(self.market.tick)
-        self._table = self._host.company.gathering(t.Table, self.market.symbol, self.market.venue)
+        self._table = self._host.shared.find(t.Table, self.market.symbol, self.market.venue)
         self._table.join(self._host.name, self)
         self.after(_ALONE_EVERY_S, self._play_alone)
 

@@ -2,14 +2,14 @@ from functools import partial
 
 import pytest
 
-from tests.core import Pit
+from tests.core import Core
 
 
 @pytest.fixture(params=[False, True], ids=["as-written", "mirrored"])
-def open_pit(request):
-    return partial(Pit, mirrored=request.param)
+def open_core(request):
+    return partial(Core, mirrored=request.param)
 
 
 @pytest.fixture
-def pit(open_pit):
-    return open_pit()
+def core(open_core):
+    return open_core()

@@ -8,7 +8,7 @@ import pytest
 
 from protocol.journal import commands, events
 from protocol.money import NANOS
-from tests.core import Pit
+from tests.core import Core
 from tests.flow import TIMING, TRADERS
 
 MODES = {
@@ -43,15 +43,15 @@ def wild_flow(seed):
 def test_an_account_without_leverage_pays_for_every_share_that_it_comes_to_own(mode):
     purchases = Counter()
     for seed in range(20):
-        pit = Pit(**MODES[mode], **TIMING, seed=seed)
-        pit.account("rich")
+        core = Core(**MODES[mode], **TIMING, seed=seed)
+        core.account("rich")
         for name, rule in TRADERS.items():
-            pit.account(name, cash=600, self_trade=rule)
+            core.account(name, cash=600, self_trade=rule)
         cash, held = Counter(dict.fromkeys(TRADERS, 600)), Counter()
         for step, command in enumerate(wild_flow(seed)):
-            pit.now_us = step * 1_000
-            pit.apply(command)
-            trades = [event for event in pit.events if isinstance(event, events.Traded)]
+            core.now_us = step * 1_000
+            core.apply(command)
+            trades = [event for event in core.events if isinstance(event, events.Traded)]
             for trade in trades:
                 for name, qty in ((trade.buyer, trade.qty), (trade.seller, -trade.qty)):
                     held[name] += qty
@@ -67,24 +67,24 @@ def test_an_account_without_leverage_pays_for_every_share_that_it_comes_to_own(m
 def test_an_order_that_adds_risk_never_takes_more_than_was_free(mode, margin):
     checked = 0
     for seed in range(8):
-        pit = Pit(**MODES[mode], **TIMING, seed=seed)
-        pit.account("rich")
+        core = Core(**MODES[mode], **TIMING, seed=seed)
+        core.account("rich")
         for name, rule in TRADERS.items():
-            pit.account(name, cash=600, margin=margin, self_trade=rule)
+            core.account(name, cash=600, margin=margin, self_trade=rule)
         for step, command in enumerate(wild_flow(seed)):
-            pit.at(step)
+            core.at(step)
             if not isinstance(command, commands.Place) or command.account == "rich":
-                pit.apply(command)
+                core.apply(command)
                 continue
-            before = pit.statement(command.account)
-            own = pit.engine.context.accounts[command.account]
+            before = core.statement(command.account)
+            own = core.engine.context.accounts[command.account]
             sign, held = 1 if command.buy else -1, sum(each.qty for each in before.positions)
             others = sum(order.left for order in own.orders.values() if order.buy == command.buy)
-            pit.apply(command)
-            trades = [event for event in pit.events if isinstance(event, events.Traded)]
+            core.apply(command)
+            trades = [event for event in core.events if isinstance(event, events.Traded)]
             rests = command.price_nanos and command.id in own.orders and not trades
             if rests and command.qty + others + sign * held > 0:
-                assert pit.statement(command.account).free >= 0, (seed, step)
+                assert core.statement(command.account).free >= 0, (seed, step)
                 checked += 1
             elif mode == "cda":
                 prices = [
@@ -108,26 +108,26 @@ def test_an_order_that_adds_risk_never_takes_more_than_was_free(mode, margin):
     ],
 )
 def test_a_market_buy_is_valued_at_what_its_self_trade_rule_leaves_of_the_book(rule, outcome):
-    pit = Pit()
-    pit.account("X", cash=300, self_trade=rule)
-    pit.sell("A", 100, at=100)
-    pit.sell("own", 100, at=1, by="X")
-    assert pit.buy("x", 100, by="X")[-1] == outcome
-    assert pit.statement("X").cash == 300
+    core = Core()
+    core.account("X", cash=300, self_trade=rule)
+    core.sell("A", 100, at=100)
+    core.sell("own", 100, at=1, by="X")
+    assert core.buy("x", 100, by="X")[-1] == outcome
+    assert core.statement("X").cash == 300
 
 
 def test_the_dearest_shares_of_a_reversal_are_the_ones_to_pay_for():
-    pit = Pit()
-    pit.holder("X", -10, at=1, margin="1", cash=520)
-    pit.sell("A", 10, at=1)
-    pit.sell("B", 10, at=100)
-    assert pit.buy("x", 20, by="X") == [("rejected", "x", "buying_power")]
-    assert pit.events[0].message.endswith("1000.00 needed, 510.00 free")
+    core = Core()
+    core.holder("X", -10, at=1, margin="1", cash=520)
+    core.sell("A", 10, at=1)
+    core.sell("B", 10, at=100)
+    assert core.buy("x", 20, by="X") == [("rejected", "x", "buying_power")]
+    assert core.events[0].message.endswith("1000.00 needed, 510.00 free")
 
 
 def test_a_sale_may_not_turn_a_resting_exit_into_a_short_beyond_the_account():
-    pit = Pit()
-    pit.holder("X", 10, at=100, margin="1", cash=2_000)
-    pit.buy("A", 10, at=100)
-    assert pit.sell("exit", 10, at=1_000, by="X") == []
-    assert pit.sell("now", 10, by="X") == [("rejected", "now", "buying_power")]
+    core = Core()
+    core.holder("X", 10, at=100, margin="1", cash=2_000)
+    core.buy("A", 10, at=100)
+    assert core.sell("exit", 10, at=1_000, by="X") == []
+    assert core.sell("now", 10, by="X") == [("rejected", "now", "buying_power")]

@@ -1,4 +1,4 @@
-"""Cascades, halts and changes of mode at random. `Pit` checks the invariants after each command."""
+"""Cascades, halts and changes of mode at random. `Core` checks the invariants each time."""
 
 from collections import Counter
 from random import Random
@@ -11,7 +11,7 @@ from engine.modes import new_engine
 from protocol.journal import commands, events
 from protocol.journal.state import State
 from protocol.settings.markets import Breaker
-from tests.core import Pit
+from tests.core import Core
 from tests.engine.core.test_properties import stored
 from tests.flow import TIMING, open_leveraged, random_rules, stormy_flow
 
@@ -24,18 +24,18 @@ BREAKERS = [
 
 
 def storm(mode, seed):
-    """Yields the pit and each command that it has just applied."""
+    """Yields the core and each command that it has just applied."""
     random = Random(seed)
     rules = random_rules(mode, seed) | TIMING | {"settings": {"max_vol": 6}}
-    pit = Pit(**rules, breaker=BREAKERS[seed % 3], seed=seed)
-    pit.add_market("ACME", venue="east", **rules)
-    pit.add_market("BOLT", **rules)
-    open_leveraged(pit)
-    for pit.now_us, command in stormy_flow(seed):
+    core = Core(**rules, breaker=BREAKERS[seed % 3], seed=seed)
+    core.add_market("ACME", venue="east", **rules)
+    core.add_market("BOLT", **rules)
+    open_leveraged(core)
+    for core.now_us, command in stormy_flow(seed):
         if isinstance(command, commands.ChangeMarket):
-            command.settings = structs.replace(pit.market.settings, mode=random.choice(MODES))
-        pit.apply(command)
-        yield pit, command
+            command.settings = structs.replace(core.market.settings, mode=random.choice(MODES))
+        core.apply(command)
+        yield core, command
 
 
 def is_pending(engine):
@@ -47,8 +47,8 @@ def is_pending(engine):
 def test_cash_and_shares_are_conserved_through_cascades(mode):
     seen = Counter()
     for seed in range(40):
-        *_, (pit, _) = storm(mode, seed)
-        seen.update(getattr(event, "rule", type(event)) for event in pit.journal)
+        *_, (core, _) = storm(mode, seed)
+        seen.update(getattr(event, "rule", type(event)) for event in core.journal)
     assert (
         min(seen[what] for what in ("isolated", "cross", events.PositionClosed, events.HaltChanged))
         > 10
@@ -60,15 +60,15 @@ def test_a_restart_in_the_middle_of_a_pending_closure_changes_nothing(mode):
     restarts = 0
     for seed in range(20):
         recovered = []
-        for step, (pit, command) in enumerate(storm(mode, seed)):
+        for step, (core, command) in enumerate(storm(mode, seed)):
             for engine in recovered:
-                engine.apply(command, pit.now_us)
-                assert engine.take_events() == pit.events, (seed, step)
-            if not recovered and step > 5 * seed and is_pending(pit.engine):
+                engine.apply(command, core.now_us)
+                assert engine.take_events() == core.events, (seed, step)
+            if not recovered and step > 5 * seed and is_pending(core.engine):
                 restarts += 1
                 recovered = [new_engine(), new_engine()]
-                recovery.restore(recovered[0], stored(recovery.snapshot(pit.engine), State))
-                recovery.replay(recovered[1], stored(pit.journal, list[events.Event]))
+                recovery.restore(recovered[0], stored(recovery.snapshot(core.engine), State))
+                recovery.replay(recovered[1], stored(core.journal, list[events.Event]))
         for engine in recovered:
-            assert recovery.snapshot(engine) == recovery.snapshot(pit.engine)
+            assert recovery.snapshot(engine) == recovery.snapshot(core.engine)
     assert restarts >= 5

@@ -9,7 +9,7 @@ from engine.whatif.threshold import threshold
 from protocol.api.risk import AskThreshold
 from protocol.journal import commands
 from protocol.money import NANOS
-from tests.core import Pit
+from tests.core import Core
 from tests.engine.core.test_liquidation import example_2
 
 
@@ -23,52 +23,52 @@ def last_after(state, buy, qty):
 
 
 def random_book(mode, seed):
-    random, pit = Random(seed), Pit(mode, mirrored=seed % 2 == 1)
+    random, core = Random(seed), Core(mode, mirrored=seed % 2 == 1)
     names = ["plain"]
     for name in "ABCDE":
         terms = {"margin_mode": "cross", "cash": random.randint(40, 120)} if name == "E" else {}
         held = random.choice([-1, 1, 1, 1]) * random.randint(1, 12)
-        pit.holder(name, held, random.randint(95, 103), f"0.0{random.randint(1, 6)}", **terms)
+        core.holder(name, held, random.randint(95, 103), f"0.0{random.randint(1, 6)}", **terms)
         names.append(name)
     for number in range(14):
         side, price = random.choice(
             [("buy", random.randint(88, 99))] * 3 + [("sell", random.randint(101, 106))]
         )
-        pit.place(side, str(number), random.randint(1, 12), price, by=random.choice(names))
-    return pit
+        core.place(side, str(number), random.randint(1, 12), price, by=random.choice(names))
+    return core
 
 
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 @pytest.mark.parametrize("seed", range(14))
 def test_it_equals_brute_force_on_random_books(mode, seed):
-    pit = random_book(mode, seed)
-    state, buy = recovery.snapshot(pit.engine), pit.mirrored
+    core = random_book(mode, seed)
+    state, buy = recovery.snapshot(core.engine), core.mirrored
     lasts = {qty: last_after(state, buy, qty) for qty in range(1, 200)}
     for move in (3, 7, 11):
         target = 100 + move if buy else 100 - move
         enough = [
             q for q, last in lasts.items() if last and (last >= target if buy else last <= target)
         ]
-        found = threshold(pit.engine, AskThreshold(0, buy, target * NANOS))
+        found = threshold(core.engine, AskThreshold(0, buy, target * NANOS))
         assert (found.qty, found.reachable, found.exact) == (
             min(enough, default=None),
             bool(enough),
             True,
         )
-    assert recovery.snapshot(pit.engine) == state
+    assert recovery.snapshot(core.engine) == state
 
 
 def test_it_finds_a_small_sale_that_does_what_larger_ones_do_not(monkeypatch):
-    pit = Pit()
-    pit.holder("X", 10, 100, "0.05")
+    core = Core()
+    core.holder("X", 10, 100, "0.05")
     for name, qty, price in (("top", 20, 99), ("own", 100, 94), ("low", 500, 80)):
-        pit.buy(name, qty, at=price, by="X" if name == "own" else None)
-    state = recovery.snapshot(pit.engine)
+        core.buy(name, qty, at=price, by="X" if name == "own" else None)
+    state = recovery.snapshot(core.engine)
     assert [last_after(state, False, qty) for qty in (21, 70, 121)] == [80, 94, 80]
     question = AskThreshold(0, False, 80 * NANOS)
-    assert threshold(pit.engine, question).qty == 21
+    assert threshold(core.engine, question).qty == 21
     monkeypatch.setattr(search, "SEARCH_WITHIN_S", 0)
-    hurried = threshold(pit.engine, question)
+    hurried = threshold(core.engine, question)
     assert (hurried.qty, hurried.exact) == (121, False)
 
 
@@ -81,8 +81,8 @@ def test_tsang_example_2():
 
 
 def test_a_percentage_counts_from_the_last_trade_and_a_dealer_never_runs_dry():
-    pit = Pit("dealer", settings={"max_vol": 10})
-    pit.buy("b", 1)
-    found = threshold(pit.engine, AskThreshold(0, True, share_nanos=NANOS // 10))
+    core = Core("dealer", settings={"max_vol": 10})
+    core.buy("b", 1)
+    found = threshold(core.engine, AskThreshold(0, True, share_nanos=NANOS // 10))
     assert (found.last_price, found.target, found.qty) == (101, 112, 111)
-    assert threshold(pit.engine, AskThreshold(0, False, 200 * NANOS)).qty == 0
+    assert threshold(core.engine, AskThreshold(0, False, 200 * NANOS)).qty == 0

@@ -11,7 +11,7 @@ from lab.sim.checks import as_received
 from lab.sim.timeline import Timeline
 from protocol.api import trading
 from protocol.api.codec import MSGPACK, Reader
-from tests.core import Pit
+from tests.core import Core
 from tests.lab.sim.stage import links, play
 from tickyard import Strategy
 
@@ -120,5 +120,5 @@ def test_actions_booked_near_and_far_keep_one_order():
 
     timeline.call_at(100_000, lambda: played.append("tie, booked first"))
     timeline.call_at(99_000, book_late)
-    timeline.run(10**6, Pit().engine.context, lambda: None)
+    timeline.run(10**6, Core().engine.context, lambda: None)
     assert played == ["sooner", "tie, booked first", "tie, booked last"]

@@ -8,7 +8,7 @@ import pytest
 
 from lab.chaos.rig import open_rig
 from protocol.journal import commands, events
-from tests.core import Pit
+from tests.core import Core
 from tests.live import ONE_MARKET, Live, eventually, order, tickyard
 from tickyard import AuctionMechanism
 
@@ -142,10 +142,10 @@ class CountsItsOwnPeriods(Periodic):
 
 @pytest.mark.parametrize(("kind", "next_in_us"), [(Periodic, 7_000), (CountsItsOwnPeriods, 1)])
 def test_a_repeating_timer_skips_a_day_of_missed_periods(kind, next_in_us):
-    pit = Pit(f"{__name__}:{kind.__name__}")
-    pit.sell("A", 1, at=100)
-    pit.buy("x", 1, at=100, ttl_us=15_000)
-    pit.now_us = 86_400 * 10**6 + 3_000
-    assert pit.apply(commands.Tick(catch_up=10)) == [("trade", "x", "A", 1, 100)]
-    assert sum(isinstance(event, events.AuctionHeld) for event in pit.events) <= 12
-    assert pit.market.timer_us == pit.now_us + next_in_us
+    core = Core(f"{__name__}:{kind.__name__}")
+    core.sell("A", 1, at=100)
+    core.buy("x", 1, at=100, ttl_us=15_000)
+    core.now_us = 86_400 * 10**6 + 3_000
+    assert core.apply(commands.Tick(catch_up=10)) == [("trade", "x", "A", 1, 100)]
+    assert sum(isinstance(event, events.AuctionHeld) for event in core.events) <= 12
+    assert core.market.timer_us == core.now_us + next_in_us

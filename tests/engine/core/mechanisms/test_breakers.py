@@ -5,88 +5,91 @@ from msgspec import structs
 
 from protocol.journal import commands
 from protocol.settings.markets import Breaker
-from tests.core import Pit
+from tests.core import Core
 
 
-def test_a_halt_gathers_orders_for_a_reopening_auction(pit):
-    pit.sell("A", 5, at=98)
-    assert pit.apply(commands.Halt(0)) == [("halted",)]
-    assert pit.buy("x", 5, at=104) == pit.clear() == pit.at(10**6) == []
-    assert pit.market.call.volume == 5
-    assert pit.buy("y", 1, at=90, post_only=True) == [("rejected", "y", "halted")]
-    assert pit.apply(commands.Resume(0)) == [("trade", "x", "A", 5, 101), ("resumed",)]
-    pit.sell("B", 1, at=100)
-    assert pit.buy("z", 1) == [("trade", "z", "B", 1, 100)]
+def test_a_halt_gathers_orders_for_a_reopening_auction(core):
+    core.sell("A", 5, at=98)
+    assert core.apply(commands.Halt(0)) == [("halted",)]
+    assert core.buy("x", 5, at=104) == core.clear() == core.at(10**6) == []
+    assert core.market.call.volume == 5
+    assert core.buy("y", 1, at=90, post_only=True) == [("rejected", "y", "halted")]
+    assert core.apply(commands.Resume(0)) == [("trade", "x", "A", 5, 101), ("resumed",)]
+    core.sell("B", 1, at=100)
+    assert core.buy("z", 1) == [("trade", "z", "B", 1, 100)]
 
 
 @pytest.mark.parametrize("mode", ["fba", "ama"])
-def test_a_halt_holds_a_pending_auction_and_outlasts_a_change_of_mode(open_pit, mode):
-    pit = open_pit(mode)
-    pit.sell("A", 5, at=100)
-    pit.buy("x", 5, at=100)
-    pit.apply(commands.Halt(0, 500_000))
+def test_a_halt_holds_a_pending_auction_and_outlasts_a_change_of_mode(open_core, mode):
+    core = open_core(mode)
+    core.sell("A", 5, at=100)
+    core.buy("x", 5, at=100)
+    core.apply(commands.Halt(0, 500_000))
     assert (
-        pit.apply(commands.ChangeMarket(0, structs.replace(pit.market.settings, mode="cda"))) == []
+        core.apply(commands.ChangeMarket(0, structs.replace(core.market.settings, mode="cda")))
+        == []
     )
-    assert pit.at(499) == []
-    assert pit.at(500) == [("trade", "x", "A", 5, 100), ("resumed",)]
+    assert core.at(499) == []
+    assert core.at(500) == [("trade", "x", "A", 5, 100), ("resumed",)]
 
 
-def test_a_fixed_halt_interrupts_a_cascade_and_starts_over_from_the_reopening(open_pit):
-    pit = open_pit(breaker=Breaker(kind="halt", threshold="5%", duration="2s"))
-    pit.holder("X", 10, 100, "0.045")
-    pit.trade_at(100)
-    pit.trade_at(96)
-    pit.buy("b", 1, at=95)
-    pit.buy("deep", 10, at=91)
-    assert pit.sell("s", 1)[1:] == [("halted",), ("called", "X")]
-    pit.buy("rescue", 10, at=93)
-    assert pit.at(2_000) == [("trade", "rescue", "X", 10, 92), ("resumed",), ("closed", "X")]
-    pit.cancel("deep")
-    pit.trade_at(90)
-    assert pit.market.halt is None
-    pit.trade_at(86)
-    assert pit.market.halt.reason == "breaker"
+def test_a_fixed_halt_interrupts_a_cascade_and_starts_over_from_the_reopening(open_core):
+    core = open_core(breaker=Breaker(kind="halt", threshold="5%", duration="2s"))
+    core.holder("X", 10, 100, "0.045")
+    core.trade_at(100)
+    core.trade_at(96)
+    core.buy("b", 1, at=95)
+    core.buy("deep", 10, at=91)
+    assert core.sell("s", 1)[1:] == [("halted",), ("called", "X")]
+    core.buy("rescue", 10, at=93)
+    assert core.at(2_000) == [("trade", "rescue", "X", 10, 92), ("resumed",), ("closed", "X")]
+    core.cancel("deep")
+    core.trade_at(90)
+    assert core.market.halt is None
+    core.trade_at(86)
+    assert core.market.halt.reason == "breaker"
 
 
-def test_the_first_trade_is_the_reference_even_within_one_sweep(open_pit):
-    pit = open_pit(breaker=Breaker(kind="halt"))
-    pit.buy("a", 1, at=100)
-    pit.buy("b", 1, at=80)
-    assert pit.sell("s", 2)[-1] == ("halted",)
+def test_the_first_trade_is_the_reference_even_within_one_sweep(open_core):
+    core = open_core(breaker=Breaker(kind="halt"))
+    core.buy("a", 1, at=100)
+    core.buy("b", 1, at=80)
+    assert core.sell("s", 2)[-1] == ("halted",)
 
 
-def test_a_breaker_added_later_counts_from_the_last_trade(pit):
-    pit.trade_at(50)
-    pit.trade_at(100)
-    pit.apply(
-        commands.ChangeMarket(0, structs.replace(pit.market.settings, breaker=Breaker(kind="halt")))
+def test_a_breaker_added_later_counts_from_the_last_trade(core):
+    core.trade_at(50)
+    core.trade_at(100)
+    core.apply(
+        commands.ChangeMarket(
+            0, structs.replace(core.market.settings, breaker=Breaker(kind="halt"))
+        )
     )
-    pit.trade_at(98)
-    assert pit.market.halt is None
-    pit.trade_at(90)
-    assert pit.market.halt is not None
+    core.trade_at(98)
+    assert core.market.halt is None
+    core.trade_at(90)
+    assert core.market.halt is not None
 
 
-def test_a_window_lets_a_slow_drift_through_but_not_a_fall(open_pit):
-    pit = open_pit(breaker=Breaker(kind="halt", window="1s"))
+def test_a_window_lets_a_slow_drift_through_but_not_a_fall(open_core):
+    core = open_core(breaker=Breaker(kind="halt", window="1s"))
     for second, price in enumerate((100, 97, 94, 91)):
-        pit.at(1_000 * second)
-        pit.trade_at(price)
-    assert pit.market.halt is None
-    pit.at(9_000)
-    pit.trade_at(80)
-    assert pit.market.halt is not None
+        core.at(1_000 * second)
+        core.trade_at(price)
+    assert core.market.halt is None
+    core.at(9_000)
+    core.trade_at(80)
+    assert core.market.halt is not None
 
 
 def call_ms(price, qty=1, call="5ms", **breaker):
     settings = Breaker(
         kind="stretch", reference=Decimal(100), threshold="5%", extra="100ms", **breaker
     )
-    pit = Pit("ama", tick="0.5", call=call, limit="40ms", breaker=settings)
-    pit.buy("b", qty, at=price)
-    pit.sell("s", qty, at=price)
-    return pit.engine.next_timer_us() / 1000
+    core = Core("ama", tick="0.5", call=call, limit="40ms", breaker=settings)
+    core.buy("b", qty, at=price)
+    core.sell("s", qty, at=price)
+    return core.engine.next_timer_us() / 1000
 
 
 def test_x_and_y_grow_in_steps_or_continuously():
@@ -102,10 +105,10 @@ def test_the_growth_can_scale_with_turnover():
 
 
 def test_an_operators_change_lasts_until_the_scenario_changes():
-    pit = Pit()
-    declared = pit.market.settings
-    pit.apply(commands.ChangeMarket(0, structs.replace(declared, mode="fba")))
-    pit.apply(commands.SetMarket(declared))
-    assert pit.market.settings.mode == "fba"
-    pit.apply(commands.SetMarket(structs.replace(declared, mode="ama")))
-    assert pit.market.settings.mode == "ama"
+    core = Core()
+    declared = core.market.settings
+    core.apply(commands.ChangeMarket(0, structs.replace(declared, mode="fba")))
+    core.apply(commands.SetMarket(declared))
+    assert core.market.settings.mode == "fba"
+    core.apply(commands.SetMarket(structs.replace(declared, mode="ama")))
+    assert core.market.settings.mode == "ama"

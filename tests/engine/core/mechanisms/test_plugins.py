@@ -4,7 +4,7 @@ import pytest
 
 from engine.modes import find_mechanism
 from protocol.errors import TickyardError
-from tests.core import Pit
+from tests.core import Core
 from tickyard import AuctionMechanism, Mechanism, Refused, dealer
 
 
@@ -30,25 +30,25 @@ class RefusesTooLate(Mechanism):
 
 def test_a_refusal_after_acceptance_is_a_failure_and_not_a_rejection():
     with pytest.raises(Refused):
-        Pit(f"{__name__}:RefusesTooLate").buy("x", 1, at=100)
+        Core(f"{__name__}:RefusesTooLate").buy("x", 1, at=100)
 
 
 def test_a_stored_mechanism_that_has_gone_refuses_orders():
-    assert Pit("gone.py:Gone").buy("x", 1, at=100) == [("rejected", "x", "no_mechanism")]
+    assert Core("gone.py:Gone").buy("x", 1, at=100) == [("rejected", "x", "no_mechanism")]
 
 
 def test_a_mechanism_from_a_file():
-    pit = Pit(str(Path(dealer.__file__)))
-    assert pit.buy("x", 1)[0][3:] == (1, 101)
-    assert pit.buy("y", 1, at=90, tif="fok") == [("rejected", "y", "not_supported")]
+    core = Core(str(Path(dealer.__file__)))
+    assert core.buy("x", 1)[0][3:] == (1, 101)
+    assert core.buy("y", 1, at=90, tif="fok") == [("rejected", "y", "not_supported")]
 
 
 def test_a_mechanism_from_a_module_with_settings_and_a_timer():
-    pit = Pit(f"{__name__}:AfterQuiet", settings={"quiet_us": 7_000})
-    pit.sell("A", 1, at=98)
-    pit.buy("x", 1, at=102)
-    assert pit.at(6) == []
-    assert pit.at(7) == [("trade", "x", "A", 1, 100)]
+    core = Core(f"{__name__}:AfterQuiet", settings={"quiet_us": 7_000})
+    core.sell("A", 1, at=98)
+    core.buy("x", 1, at=102)
+    assert core.at(6) == []
+    assert core.at(7) == [("trade", "x", "A", 1, 100)]
 
 
 def test_a_mechanism_from_an_entry_point(tmp_path, monkeypatch):
@@ -63,10 +63,10 @@ def test_a_mechanism_from_an_entry_point(tmp_path, monkeypatch):
 
 
 def test_a_mechanism_cannot_trade_beyond_a_limit():
-    pit = Pit(f"{__name__}:TradesThrough")
-    pit.sell("A", 1, at=100)
+    core = Core(f"{__name__}:TradesThrough")
+    core.sell("A", 1, at=100)
     with pytest.raises(ValueError, match="beyond the limit"):
-        pit.buy("x", 1, at=100)
+        core.buy("x", 1, at=100)
 
 
 @pytest.mark.parametrize(
