@@ -10,18 +10,18 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from engine.port import AskAccount, EnginePort
+from gateway.connection import Connection, Encoding
 from gateway.history import History
 from gateway.reports import Reportable, Reporter, addressed
 from gateway.requests import in_runs, to_command
 from gateway.venues import VenueFinder
 from protocol.api import trading
-from protocol.api.codec import JSON, Unreadable
+from protocol.api.codec import Unreadable
 from protocol.api.wire import Error
 from protocol.errors import Refused
 from protocol.journal.commands import Command, SetDeadMan
 from protocol.journal.events import DeadManSet, Declined, Deposited, Event
 from protocol.live.futures import settle
-from protocol.live.peer import Peer
 from protocol.money import without_exponents
 from protocol.network.links import EVERY_VENUE, Network
 from protocol.network.scheduling import Line, Scheduler
@@ -50,7 +50,7 @@ class Trader:
         self._venues = VenueFinder(reporter.directory)
         self._orders = Line(clock, network.open("order", name), self.disconnect)
         self._reports = Line(clock, network.open("report", name), self.disconnect)
-        self._peers: list[Peer] = []
+        self._peers: list[Connection] = []
         # Events become reports only when someone is there to read them.
         self._history = History(REMEMBERED_REPORTS)
         self.connections = 0
@@ -73,7 +73,7 @@ class Trader:
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
         return to_command(self.name, request, self._reporter.directory)
 
-    def ping(self, peer: Peer, cancel_after_us: int | None) -> None:
+    def ping(self, peer: Connection, cancel_after_us: int | None) -> None:
         """The answer has crossed both links and the engine, behind all that was sent before."""
 
         def pong(events: list[Event]) -> None:
@@ -102,16 +102,16 @@ class Trader:
             group = list(same)
             self._send(group, size * len(group) // len(commands), venue, done)
 
-    def complain(self, peer: Peer, error: Error) -> None:
+    def complain(self, peer: Connection, error: Error) -> None:
         """An error crosses both links too, so that it keeps its turn among the reports."""
         self._send((), 0, "", lambda _: self._tell([peer], [error], ""))
 
-    def attach(self, peer: Peer, since: int | None) -> None:
+    def attach(self, peer: Connection, since: int | None) -> None:
         """Welcomes a connection once everything that the account sent before has been answered."""
         ask = partial(self._port.ask, AskAccount(self.name), partial(self._welcome, peer, since))
         self._orders.send(ask, 0, EVERY_VENUE)
 
-    def detach(self, peer: Peer) -> None:
+    def detach(self, peer: Connection) -> None:
         """What the connection sent past its rate goes with it, as if it had never been read."""
         self._peers = [each for each in self._peers if each is not peer]
         self.throttle.forget(peer)
@@ -131,7 +131,7 @@ class Trader:
             message = trading.Deposit(deposit.ts_us, without_exponents(deposit.amount))
             self._tell(self._peers, [message], EVERY_VENUE)
 
-    async def request(self, command: Command, size: int) -> list[trading.Report]:
+    async def request(self, command: Command, size: int, codec: Encoding) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
         await self.wait_for_room()
         future: asyncio.Future[list[trading.Report] | Refused] = asyncio.Future()
@@ -142,16 +142,16 @@ class Trader:
             own = [each for each in addressed(events) if each[0] == self.name]
             reports = [self._reporter.report(*each) for each in own]
             venue = self._venues.of_report(reports[0]) if reports else EVERY_VENUE
-            self._answer(future, reports, venue)
+            self._answer(future, codec, reports, venue)
 
         self.submit([command], size, done)
         return _raising(await future)
 
     async def look(
-        self, order_ids: list[str] | None = None
+        self, order_ids: list[str] | None, codec: Encoding
     ) -> tuple[trading.Account, list[trading.OpenOrder]]:
         future: asyncio.Future[Any] = asyncio.Future()
-        done = partial(self._answer, future, venue=EVERY_VENUE)
+        done = partial(self._answer, future, codec, venue=EVERY_VENUE)
         ask = partial(self._port.ask, AskAccount(self.name, order_ids), done)
         self.throttle.send(future, [ask], lambda _: self._orders.send(ask, 0, EVERY_VENUE))
         try:
@@ -161,10 +161,10 @@ class Trader:
             raise
         return result
 
-    async def refuse(self, error: Error) -> Error:
+    async def refuse(self, error: Error, codec: Encoding) -> Error:
         """A REST call that is turned down here still crosses both links."""
         future: asyncio.Future[Error] = asyncio.Future()
-        self._orders.send(lambda: self._answer(future, error, ""))
+        self._orders.send(lambda: self._answer(future, codec, error, ""))
         return await future
 
     def _send(
@@ -185,14 +185,14 @@ class Trader:
 
         self._orders.send(partial(self._port.submit, commands, stored), size, venue)
 
-    def _answer(self, future: asyncio.Future[T], result: T, venue: str) -> None:
+    def _answer(self, future: asyncio.Future[T], codec: Encoding, result: T, venue: str) -> None:
         weighed = self._reports.link.by_size and not isinstance(result, Refused)
-        size = len(JSON.encode(result)) if weighed else 0
+        size = len(codec.encode(result)) if weighed else 0
         self._reports.send(partial(settle, future, result), size, venue)
 
     def _welcome(
         self,
-        peer: Peer,
+        peer: Connection,
         since: int | None,
         found: tuple[trading.Account, list[trading.OpenOrder]] | Refused,
     ) -> None:
@@ -211,14 +211,14 @@ class Trader:
         self._tell([peer], messages, EVERY_VENUE)
         self._peers = [*self._peers, peer]
 
-    def _report(self, peers: list[Peer], reports: list[trading.Report]) -> None:
+    def _report(self, peers: list[Connection], reports: list[trading.Report]) -> None:
         if not self._reports.link.by_venue:
             self._tell(peers, reports, "")
             return
         for venue, same in groupby(reports, self._venues.of_report):
             self._tell(peers, list(same), venue)
 
-    def _tell(self, peers: list[Peer], messages: Sequence[object], venue: str) -> None:
+    def _tell(self, peers: list[Connection], messages: Sequence[object], venue: str) -> None:
         if self._reports.full:
             for peer in peers:
                 peer.drop_as_slow()

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from msgspec import Meta, field, structs
 
 from protocol.errors import Refused, TickyardError, unknown
-from protocol.journal.commands import Command, SetMarket
+from protocol.journal.commands import Command, SetAccount, SetMarket
+from protocol.money import price_nanos
 from protocol.reading.durations import positive_us
 from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
 from protocol.settings.delays import SharedLatency
@@ -148,7 +149,7 @@ class Scenario(Settings, kw_only=True):
     def opening_commands(self, seed: int) -> list[Command]:
         """These change nothing in a store that already fits the scenario."""
         markets: list[Command] = [SetMarket(market, seed) for market in self.markets]
-        return markets + [account.command() for account in self.every_account()]
+        return markets + [opening_of(account) for account in self.every_account()]
 
     def every_account(self) -> list[AccountSettings]:
         """The [[account]] tables, then the accounts that bots open for themselves."""
@@ -157,6 +158,23 @@ class Scenario(Settings, kw_only=True):
             for seat in self.seats()
             if isinstance(seat.bot.account, AccountTerms)
         ]
+
+
+def opening_of(account: AccountSettings, key_digest: bytes = b"") -> SetAccount:
+    return SetAccount(
+        account.name,
+        account.cash,
+        account.margin,
+        account.margin_mode,
+        account.self_trade,
+        account.unlimited,
+        account.maintenance,
+        account.max_position or 0,
+        account.max_order_qty or 0,
+        [(each.symbol, each.qty, price_nanos(each.price)) for each in account.positions],
+        key_digest,
+        account.max_open_orders,
+    )
 
 
 def _once(kind: str, names: Iterable[str]) -> None:

@@ -71,12 +71,9 @@ from protocol.api.trading import (
 from protocol.api.wire import Error
 from protocol.errors import Refused, TickyardError
 from tickyard._simulate import compare, simulate
+from tickyard._version import __version__ as __version__
+from tickyard.dealer import Dealer
 from tickyard.server.private import PrivateExchange
-
-# isort: split
-from tickyard.dealer import Dealer  # It is built on the names above.
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Accepted",

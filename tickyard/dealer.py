@@ -2,12 +2,16 @@
 
 Traders deal only with the dealer, who takes at most `max_vol` at its quote and then requotes. This
 file uses nothing but the public plug-in interface, so it is a pattern for a mechanism of your own.
+In yours, import these same five names from `tickyard`.
 """
 
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 
-from tickyard import Market, Mechanism, Order, Refused, TickyardError
+from engine.core.book import Order
+from engine.core.market import Market
+from engine.core.mechanisms.mechanism import Mechanism
+from protocol.errors import Refused, TickyardError
 
 _DEFAULTS = {"price": "100", "spread_ticks": 2, "max_vol": 100, "impact_ticks": 1}
 _SLICES_AT_ONCE = 1_000  # One order must not hold the engine for long.

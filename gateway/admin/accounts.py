@@ -2,9 +2,10 @@
 
 import secrets
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from engine.port import AskAccount, AskAccounts
+from gateway.admin.access import operator_router
 from gateway.service import Gateway
 from protocol.api import trading
 from protocol.api.marketdata import Value
@@ -12,18 +13,12 @@ from protocol.api.operating import Cash, Closure, LinkReading, NewAccount, NewVa
 from protocol.errors import Refused
 from protocol.journal import commands
 from protocol.journal.notices import LatencySet, SharedLatencySet, ValueSet
-from protocol.live.http import Key, answer, body_bytes, described, parse
+from protocol.live.http import answer, body_bytes, described, parse
 from protocol.money import amount, price_nanos
 from protocol.network.keyring import digest
+from protocol.scenario import opening_of
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.delays import Latency, SharedLatency
-
-
-def operator_router(gateway: Gateway, prefix: str, tag: str) -> APIRouter:
-    async def operator(key: Key) -> None:
-        gateway.keys.check_operator(key)
-
-    return APIRouter(prefix=prefix, tags=[tag], dependencies=[Depends(operator)])
 
 
 def admin_routes(gateway: Gateway) -> APIRouter:
@@ -53,7 +48,7 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         key = settings.api_key or secrets.token_hex(16)
         if gateway.keys.is_taken(key):
             raise Refused("bad_request", "api_key: another account has this key")
-        await gateway.operate(settings.command(digest(key)))
+        await gateway.operate(opening_of(settings, digest(key)))
         await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
         return answer(NewAccount(settings.name, key))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Response
 
-from gateway.admin.accounts import operator_router
+from gateway.admin.access import operator_router
 from gateway.service import Gateway
 from protocol.api.operating import BotState
 from protocol.errors import Refused, unknown

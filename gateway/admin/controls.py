@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fastapi import APIRouter, Request, Response
 from msgspec import Raw, structs
 
-from gateway.admin.accounts import operator_router
+from gateway.admin.access import operator_router
 from gateway.service import Gateway
 from protocol.api.codec import JSON
 from protocol.api.operating import Cleared, Halted, HaltFor

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from fastapi import APIRouter, Response
 
-from gateway.admin.accounts import operator_router
+from gateway.admin.access import operator_router
 from gateway.service import Gateway
 from protocol.api import risk
 from protocol.errors import Refused

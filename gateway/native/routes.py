@@ -35,7 +35,7 @@ def trading_routes(gateway: Gateway) -> APIRouter:
     ) -> tuple[trading.Account, list[trading.OpenOrder]]:
         trader = gateway.trader_for(key)
         async with gateway.outage.guard(changes=False):
-            return await trader.look(order_ids)
+            return await trader.look(order_ids, JSON)
 
     @router.websocket("/trade")
     async def trade(socket: WebSocket) -> None:
@@ -99,7 +99,7 @@ async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, s
             if isinstance(given, Raw) and parse(bytes(given), str) != value:
                 raise Refused("bad_request", f"{name}: this route takes {value[:64]!r} alone")
     except Refused as refusal:
-        return answer(await trader.refuse(Error(refusal.code, refusal.message)), 400)
+        return answer(await trader.refuse(Error(refusal.code, refusal.message), JSON), 400)
     if fixed["type"] == "new":
         fields.setdefault("id", secrets.token_hex(8))
     (request,) = _reader.read(JSON.encode(fields | fixed))
@@ -108,9 +108,9 @@ async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, s
         limit = f"the limit is {trader.throttle.per_second} messages a second"
         command = Error("rate_limited", f"{limit}; this one was not passed on")
     if isinstance(command, Error):
-        return answer(await trader.refuse(command), status_of(command.code))
+        return answer(await trader.refuse(command, JSON), status_of(command.code))
     async with gateway.outage.guard(id=request.id):
-        reports = await trader.request(command, len(body))
+        reports = await trader.request(command, len(body), JSON)
     if reports and isinstance(reports[0], trading.Rejected):
         return answer(reports[0], status_of(reports[0].code))
     return answer(reports)

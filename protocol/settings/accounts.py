@@ -5,7 +5,6 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, field
 
-from protocol.journal.commands import SetAccount
 from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
 from protocol.settings.delays import Latency
 from protocol.terms import Name, SelfTrade, Settings
@@ -54,19 +53,3 @@ class AccountTerms(Settings, kw_only=True):
 class AccountSettings(AccountTerms, kw_only=True):
     name: Name
     api_key: Secret | None = None
-
-    def command(self, key_digest: bytes = b"") -> SetAccount:
-        return SetAccount(
-            self.name,
-            self.cash,
-            self.margin,
-            self.margin_mode,
-            self.self_trade,
-            self.unlimited,
-            self.maintenance,
-            self.max_position or 0,
-            self.max_order_qty or 0,
-            [(each.symbol, each.qty, price_nanos(each.price)) for each in self.positions],
-            key_digest,
-            self.max_open_orders,
-        )

@@ -15,7 +15,7 @@ from engine.supervision import supervise
 from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
-from tickyard import __version__
+from tickyard._version import __version__
 from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up
 from tickyard.cli.options import notice
 from tickyard.server.logs import log_to_stderr

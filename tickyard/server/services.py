@@ -33,7 +33,7 @@ from protocol.live.metrics import Metrics
 from protocol.live.tasks import Crew
 from protocol.network.keyring import Keyring
 from protocol.network.links import Network
-from protocol.scenario import Scenario
+from protocol.scenario import Scenario, opening_of
 from protocol.settings.markets import MarketSettings
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.server.data_folder import Secrets
@@ -172,7 +172,7 @@ def _new_modes(setup: Setup, engine: Engine) -> tuple[list[int], list[ChangeMark
 
 def _tell_what_stays(scenario: Scenario, engine: Engine) -> None:
     names = []
-    for new in (account.command() for account in scenario.every_account()):
+    for new in map(opening_of, scenario.every_account()):
         old = engine.context.accounts.get(new.name)
         if old is not None and (new.cash, new.positions) != (old.terms.cash, old.terms.positions):
             names.append(new.name)

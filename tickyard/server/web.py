@@ -35,7 +35,7 @@ from protocol.live.http import (
 )
 from protocol.live.open_files import allow_open_files
 from protocol.reading.durations import duration_us
-from tickyard import __version__
+from tickyard._version import __version__
 from tickyard.server.dashboard import add_dashboard
 from tickyard.server.guard import Guard
 from tickyard.server.protocols import WebSockets, http
