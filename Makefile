@@ -1,17 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The compat mode puts this folder on the path, so a stray folder named `feed` hides nothing.
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=compat --editable
-LIST_COMPILED := import runpy; print(*runpy.run_path("protocol/binary.py")["sources"]())
-COMPILED_FROM := pyproject.toml setup.py $(wildcard protocol/*.py) \
-	$(shell $(PYTHON) -c '$(LIST_COMPILED)' 2>/dev/null)
+# Compiling is a step of its own, so that adding an extra does not repeat it.
+INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
+	--config-settings editable_mode=compat --editable
+LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
+COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
 .PHONY: run test check bench install clean
 
-run: .venv/run.stamp
+run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp .venv/compiled.stamp
 	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q -n 2 tests/engine/core tests/protocol tests/feed/test_views.py tests/lab/sim/test_run.py
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
@@ -24,24 +25,31 @@ check: .venv/dev.stamp
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
-install: .venv/all.stamp
+install: .venv/all.stamp .venv/compiled.stamp
 
 clean:
-	rm -rf .venv build *.egg-info */*.stamp */*.so */*/*.so
+	rm -rf .venv build *.egg-info
+	find . -name '*.so' -delete -o -name '*.stamp' -delete
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tickyard needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
-.venv/run.stamp: $(COMPILED_FROM) | $(BIN)/pip
-	@echo "Installing Tickyard and compiling its core. This takes a minute or two."
-	$(INSTALL) .
+.venv/compiled.stamp: $(COMPILED_FROM) | .venv/run.stamp
+	@TICKYARD_UNCOMPILED= $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-.venv/dev.stamp: $(COMPILED_FROM) | $(BIN)/pip
-	$(INSTALL) '.[dev]'
-	@touch $@ .venv/run.stamp
+.venv/run.stamp: pyproject.toml | $(BIN)/pip
+	@echo "Installing Tickyard and what it needs into .venv"
+	@$(INSTALL) '.[build]'
+	@touch $@
 
-.venv/all.stamp: $(COMPILED_FROM) | $(BIN)/pip
-	$(INSTALL) '.[dev,bench]'
-	@touch $@ .venv/dev.stamp .venv/run.stamp
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	@echo "Installing Tickyard and the tools for testing it into .venv"
+	@$(INSTALL) '.[dev]'
+	@touch .venv/run.stamp $@
+
+.venv/all.stamp: pyproject.toml | $(BIN)/pip
+	@echo "Installing Tickyard and every extra into .venv"
+	@$(INSTALL) '.[dev,bench]'
+	@touch .venv/run.stamp .venv/dev.stamp $@

@@ -1,7 +1,7 @@
 """The pytest plug-in, which offers the fixture `tickyard_exchange`.
 
 pytest loads this in every project where Tickyard is installed. So it stands outside the package and
-imports it only when the fixture is used, lest our plain package names hide that project's own.
+imports it only when the fixture is used, which spares every other test run the time.
 """
 
 from collections.abc import Iterator

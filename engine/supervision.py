@@ -22,6 +22,8 @@ from protocol.reading.plugins import Stuck, check_callbacks, load_class, methods
 
 CALLBACK_S, LOADING_S = 5, 30
 _LOOK_S, _LAST_CHANCE_S = 0.25, 2
+_INSIDE = __name__.removesuffix("engine.supervision")  # Where the build has moved our packages.
+_HIDDEN = (__name__, f"{_INSIDE}engine.core.", f"{_INSIDE}protocol.", "importlib", "_frozen")
 _DEBUGGERS = ("bdb.py", "pydevd.py")
 _ADVICE = "Mend it, or start again with another mode, such as --mode cda."
 _callbacks: set[CodeType] = set()
@@ -106,7 +108,7 @@ def _watch() -> None:
 
 
 def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith(("engine.core.", "tickyard."))
+    return kind.__module__.startswith((f"{_INSIDE}engine.core.", "tickyard."))
 
 
 def _is_entry(frame: FrameType) -> bool:
@@ -128,11 +130,10 @@ def _users_part(stack: list[tuple[FrameType, int]]) -> traceback.StackSummary | 
     start = next((at for at, (frame, _) in enumerate(stack) if _is_entry(frame)), None)
     if start is None:
         return None
-    hidden = ("engine.core.", "engine.supervision", "protocol.", "importlib", "_frozen_importlib")
     return traceback.StackSummary.extract(
         (frame, line)
         for frame, line in stack[start:]
-        if not frame.f_globals.get("__name__", "").startswith(hidden)
+        if not frame.f_globals.get("__name__", "").startswith(_HIDDEN)
     )
 
 

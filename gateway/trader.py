@@ -1,4 +1,4 @@
-"""One account at the gateway, whatever it speaks: its two links, its connections and its recent reports.
+"""One account at the gateway: its two links, its connections and its recent reports.
 
 All of an account's connections and REST calls share the links, so none is a short cut.
 """

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from clients.strategy import Strategy
+from lab.experiment import Results, Variant, conduct
 from lab.replay.participant import CAVEAT
-from lab.sim.experiment import Results, Variant, conduct
 from lab.sim.failure import RunFailed
-from lab.sim.trial import Code
 from lab.sweep import Sweeper
+from lab.trial import Code
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
 from tickyard.scenarios.guests import Guests, find_bots

@@ -127,7 +127,13 @@ def _letter(code: object) -> str:
 
 
 def _from_dbn(source: Source) -> Iterator[Record]:
-    import databento_dbn as dbn
+    try:
+        import databento_dbn as dbn
+    except ImportError:
+        raise TickyardError(
+            "reading DBN needs a package that this Python lacks: pip install databento-dbn. "
+            "Databento's CSV files need nothing"
+        ) from None
 
     decoder, number, symbols, begun = dbn.DBNDecoder(), 0, {}, False
     with source.open() as raw:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from lab.experiment import Table, as_table
 from lab.measures.market import Row
-from lab.sim.experiment import Table, as_table
 from lab.tables import open_table
 from protocol.errors import TickyardError
 

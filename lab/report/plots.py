@@ -1,7 +1,6 @@
 """The few kinds of plot that reports use. Series differ by marker as well as by colour."""
 
 from collections.abc import Mapping, Sequence
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,11 +15,6 @@ if TYPE_CHECKING:
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"] * 3
 _MARKERS = "os^Dv<>" * 3
 _CORNERS = np.array([(0.5, 0.75**0.5), (0, 0), (1, 0)])
-HOW_TO_PLOT = "plots need matplotlib: run `make install`, or pip install matplotlib"
-
-
-def can_plot() -> bool:
-    return find_spec("matplotlib") is not None
 
 
 def panels(count: int, columns: int = 3, height: float = 3.3) -> tuple["Figure", list[Any]]:

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
+from lab.experiment import Results, rows_of
 from lab.measures.market import Row
 from lab.measures.statistics import with_margin
 from lab.report import plots
 from lab.report.page import Report
-from lab.sim.experiment import Results, rows_of
 
 _TITLES = {
     "surplus": "surplus",
@@ -88,9 +88,7 @@ def report_of(results: Results, title: str, description: str, caveat: str) -> Re
     report.section("Results", _ABOUT)
     for grid in grids(results):
         report.table(grid)
-    if not plots.can_plot():
-        report.text(f"There are no figures, because {plots.HOW_TO_PLOT}.")
-    elif labels_of(results):
+    if labels_of(results):
         _plot_variants(report, results)
     elif results.trades:
         _plot_first_run(report, results)

@@ -6,14 +6,13 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
+from clients.driver import Driver
 from protocol.errors import TickyardError
 from protocol.reading.plugins import Stuck
 
 BUSY_FOR_S = 10.0
-_HIDDEN = ("lab/sim/", "clients/driver.py")  # Compiled modules go by these relative names.
-_OURS = (*_HIDDEN, *(str(Path(__file__).parents[2] / name) for name in _HIDDEN))
+_HIDDEN = (f"{__package__}.", Driver.__module__)
 
 
 class RunFailed(TickyardError):
@@ -25,9 +24,11 @@ def moment(seed: int, now_us: int) -> str:
 
 
 def describe(error: BaseException, bot: str, seed: int, now_us: int) -> RunFailed:
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)
-    ]
+    frames = traceback.StackSummary.extract(
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith(_HIDDEN)
+    )
     what, last = "raised an exception", "".join(traceback.format_exception_only(error))
     if isinstance(error, Stuck):
         why = str(error) or f"one callback ran for {BUSY_FOR_S:g} s"

@@ -42,7 +42,8 @@ class Timeline:
 
     def next_us(self, engine: Context) -> int:
         """When something is next due."""
-        return min([engine.earliest_us, *(heap[0][0] for heap in (self._near, self._far) if heap)])
+        booked = [heap[0][0] for heap in (self._near, self._far) if heap]
+        return min([engine.earliest_us, *booked])
 
     def run(self, end_us: int, engine: Context, tick: Callable[[], None]) -> None:
         """Plays everything up to and including `end_us`. `tick` fires the engine's timers."""

@@ -1,10 +1,10 @@
 """The papers, rerun on this engine. Each study is a module with a `conduct` function."""
 
 STUDIES = {
-    "sniping": "lab.studies.sniping",
-    "latency-arbitrage": "lab.studies.latency_arbitrage.study",
-    "hot-potato": "lab.studies.hot_potato.study",
-    "flash-crash": "lab.studies.flash_crash.study",
-    "margin-cascade": "lab.studies.margin_cascade.study",
-    "circuit-breaker": "lab.studies.circuit_breaker",
+    "sniping": ".sniping",
+    "latency-arbitrage": ".latency_arbitrage.study",
+    "hot-potato": ".hot_potato.study",
+    "flash-crash": ".flash_crash.study",
+    "margin-cascade": ".margin_cascade.study",
+    "circuit-breaker": ".circuit_breaker",
 }

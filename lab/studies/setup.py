@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from lab.measures.market import Row
 from lab.report.page import Report
-from lab.report.plots import HOW_TO_PLOT, can_plot
 from lab.studies import STUDIES
 from lab.sweep import Job, Sweeper
 from protocol.errors import TickyardError, unknown
@@ -60,8 +59,6 @@ class Setup:
 def conduct(name: str, setup: Setup) -> Report:
     if name not in STUDIES:
         raise TickyardError(unknown("study", name, STUDIES, list_all=True))
-    if not can_plot():
-        raise TickyardError(HOW_TO_PLOT)
-    report: Report = import_module(STUDIES[name]).conduct(setup)
+    report: Report = import_module(STUDIES[name], __package__).conduct(setup)
     report.facts = {"study": name, "full": setup.full, "seed": setup.seed}
     return report

@@ -1,16 +1,28 @@
+import asyncio
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
 
 from protocol import WHY_UNCOMPILED
-from tests.live import order, tickyard
+from tests.live import ONE_MARKET, eventually, order, tickyard
+from tools.relocate import rewritten
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("protocol", "engine", "gateway", "feed", "clients", "lab", "tickyard")
+BUILT_FROM = (
+    "pyproject.toml",
+    "setup.py",
+    "MANIFEST.in",
+    "README.md",
+    "LICENSE",
+    "pytest_tickyard.py",
+)
 SAYS_HOW = "import {} as module; print(module.__file__)"
 
 
@@ -25,7 +37,7 @@ def compiled():
 
 
 def copy_packages(to, *leaving_out):
-    for name in PACKAGES:
+    for name in (*PACKAGES, "dashboard", "tools"):
         shutil.copytree(ROOT / name, to / name, ignore=shutil.ignore_patterns(*leaving_out))
 
 
@@ -64,36 +76,121 @@ def test_a_file_that_hides_one_of_ours_is_named(tmp_path, name):
         tickyard("bot", "bot.py", cwd=tmp_path),
     ):
         assert f"{tmp_path / name} has the name of" in done.stderr
+        assert f"pip install {ROOT}" in done.stderr
 
 
-@pytest.mark.usefixtures("compiled")
-@pytest.mark.parametrize("route", ["wheel", "git without a compiler"])
-async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
-    source, python = tmp_path / "source", tmp_path / "venv/bin/python"
+def test_the_build_rewrites_imports_and_nothing_else():
+    source = '"""\nfrom feed import x\n"""\nimport feeds\nif x:\n    from feed.a import (\n b)'
+    assert rewritten(source, "") == source.replace("from feed.a", "from tickyard._internal.feed.a")
+    assert rewritten("import lab  # noqa", "") == "from tickyard._internal import lab  # noqa"
+    with pytest.raises(ValueError, match=r"f\.py, line 1"):
+        rewritten("import engine.core", "f.py")
+
+
+# A user's project, with an `engine` and a `feed` of its own.
+PROJECT = {
+    "engine/__init__.py": "",
+    "engine/core.py": "SIZE = 3",
+    "feed.py": "PRICE = 9",
+    "bot.py": """
+import feed
+from engine.core import SIZE
+from tickyard import Strategy
+
+class Mine(Strategy):
+    def on_start(self):
+        self.after("200ms", lambda: self.buy(SIZE) and self.buy(1, feed.PRICE))
+""",
+    "engine/rules.py": """
+import feed
+from tickyard import Dealer, Refused
+
+class Fussy(Dealer):
+    def check(self, order):
+        if order.qty == feed.PRICE:
+            raise Refused("fussy", "not that many")
+        assert order.qty != 13
+""",
+    "test_mine.py": """
+import feed, httpx
+
+def test_it(tickyard_exchange):
+    health = httpx.get(tickyard_exchange.url + "/healthz", trust_env=False).json()
+    assert health["ok"] and feed.PRICE
+""",
+    "s.toml": ONE_MARKET + 'mode = "engine.rules:Fussy"\n[[bot]]\nstrategy = "bot.py"',
+}
+
+
+def install(folder, route):
+    """Into a new environment. Only the wheel's has nothing of ours to borrow libraries from."""
+    source, python = folder / "source", folder / "venv/bin/python"
     copy_packages(source, "*.so", "*.stamp", "__pycache__")
-    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", "pytest_tickyard.py"):
+    for name in BUILT_FROM:
         shutil.copy(ROOT / name, source)
-    run(sys.executable, "-m", "venv", tmp_path / "venv", check=True)
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "venv", check=True)
+    pip = [sys.executable, "-m", "pip", "--python", python]
     # Optimising takes most of a build's time, and is not what this is about.
     env = os.environ | ({"MYPYC_OPT_LEVEL": "0"} if route == "wheel" else {"CC": "/no/cc"})
+    (packages,) = folder.glob("venv/lib/*/site-packages")
     if route == "wheel":
-        run(python, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, source, env=env, check=True)
-        (target,) = tmp_path.glob("*.whl")
-    else:
+        run(*pip, "wheel", "--no-deps", "-w", folder, source, env=env, check=True)
+        targets = [*folder.glob("*.whl")]
+    elif route == "git":
         who = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
         for step in (["init"], ["add", "."], [*who, "commit", "-m", "All"]):
             run("git", *step, cwd=source, check=True)
-        target = f"git+{source.as_uri()}"
-    run(python, "-m", "pip", "install", target, env=env, check=True)
+        targets = [f"git+{source.as_uri()}"]
+    else:
+        targets, env = [source], env | {"TICKYARD_UNCOMPILED": "1"}
+    more = ["pytest"] if route == "wheel" else ["--no-deps"]
+    done = run(*pip, "install", "--no-compile", *targets, *more, env=env)
+    assert done.returncode == 0, done.stderr
+    if route != "wheel":
+        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     shutil.rmtree(source)
-    command = python.with_name("tickyard")
-    assert ("(compiled core)" in run(command, "--version").stdout) == (route == "wheel")
-    (page,) = (tmp_path / "venv").glob("lib/*/site-packages/feed/dashboard/vendor/uPlot.esm.js")
-    assert page.stat().st_size
-    assert run(command, "init", cwd=tmp_path).returncode == 0
-    scenario = tmp_path / "scenario.toml"
-    scenario.write_text(scenario.read_text().replace('# api_key = "..."', 'api_key = "alice-key"'))
-    live = await up("scenario.toml", command=command)
+    (record,) = packages.glob("tickyard-*.dist-info/RECORD")
+    tops = {re.split("[/,]", line)[0] for line in record.read_text().splitlines()}
+    assert tops - {"..", record.parent.name} == {"tickyard", "pytest_tickyard.py"}
+    for name, text in PROJECT.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+    return python.with_name("tickyard")
+
+
+@pytest.mark.usefixtures("compiled")
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("route", ["wheel", "git", "folder"])
+async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
+    command = install(tmp_path, route)
+
+    async def call(*words, program=command):
+        done = await asyncio.to_thread(run, program, *words, cwd=tmp_path)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    assert ("(compiled core)" in await call("--version")) == (route == "wheel")
+    live = await up("s.toml", command=command)
     assert ("notice: the core runs uncompiled" in live.greeting) == (route != "wheel")
-    assert (await (await live.trader()).ask(order("a", "buy", 1, "9")))["type"] == "accepted"
-    assert (await (await live.watcher("trades")).next())["type"] == "trade"
+    assert "uPlot" in (await live.call("GET", "/dashboard/vendor/uPlot.esm.js")).text
+    refused = await live.call("POST", "/v1/orders", json=order("a", "buy", 9))
+    assert refused.json()["code"] == "fussy"
+    await eventually(lambda: has_bought(live))
+    if route != "wheel":
+        return
+
+    assert "bought 3 ACME" in await call("bot", "bot.py", "--duration", "2s")
+    await (await live.trader()).send(order("b", "buy", 13))
+    assert "the mechanism failed at rules.py, line 9" in await live.finish()
+    brief = ["--runs", 2, "--duration", "1s", "--workers", 2, "--out", "out"]
+    assert "bot profit" in await call("compare", "--bot", "bot.py", *brief)
+    assert "data:image" in (tmp_path / "out/report.html").read_text()
+    assert "claims hold" in await call("study", "margin-cascade")
+    assert "1 passed" in await call(
+        "-m", "pytest", "test_mine.py", program=command.with_name("python")
+    )
+    await call("init", "fresh")
+
+
+async def has_bought(live):
+    return (await live.get("/v1/markets"))[0]["volume"] == 3

@@ -11,8 +11,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from lab.experiment import rows_of
 from lab.measures.market import Row
-from lab.sim.experiment import rows_of
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError

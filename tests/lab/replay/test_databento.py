@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from datetime import UTC, date, datetime
 from types import SimpleNamespace
 
@@ -129,3 +131,13 @@ def test_books_of_another_day(tmp_path, days):
     write(tmp_path / "mbp1.csv", books, "pretty")
     with pytest.raises(TickyardError, match=r"mbp1\.csv, line 2: .* another day"):
         replay(orders)
+
+
+def test_only_reading_dbn_needs_its_library(tmp_path):
+    (tmp_path / "day.mbo.dbn").write_bytes(b"DBN\x03" + bytes(200))
+    without = (
+        "import sys; sys.modules['databento_dbn'] = None; from tickyard.cli import main; main()"
+    )
+    command = [sys.executable, "-c", without, "replay", tmp_path / "day.mbo.dbn"]
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    assert said.splitlines()[-1].startswith("error: reading DBN needs")

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import tickyard
-from lab.sim.experiment import rows_of
+from lab.experiment import rows_of
 from tests import live
 from tickyard import Strategy, TickyardError
 from tickyard.scenarios.loading import find_scenario, load_scenario

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from lab.measures.market import Row, absent
-from lab.sim.trial import Code, trial
 from lab.sweep import Job, Sweeper
+from lab.trial import Code, trial
 from protocol.scenario import Scenario
 
 Table: TypeAlias = dict[str, list[Any]]
