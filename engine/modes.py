@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import entry_points
+from typing import get_args
 
 from engine.core.book import Order
 from engine.core.engine import Engine
@@ -18,6 +19,7 @@ from protocol.errors import Refused, TickyardError, unknown
 from protocol.journal.commands import SetMarket
 from protocol.reading.plugins import Stuck
 from protocol.settings.markets import MarketSettings
+from protocol.terms import Transparency
 
 _log = logging.getLogger("tickyard")
 ENTRY_POINTS = "tickyard.mechanisms"
@@ -68,14 +70,24 @@ def _find_or_stand_in(mode: str) -> Callable[[Market], Mechanism]:
     return make
 
 
+def is_missing(mechanism: Mechanism) -> bool:
+    return isinstance(mechanism, _Missing)
+
+
 def check_market(settings: MarketSettings) -> None:
     """Opens the market in an engine of its own, where bad rules do no harm."""
+    kinds: list[type[Mechanism]] = []
     try:
-        Engine(find_mechanism).apply(SetMarket(settings), 0)
+        kinds.append(find_mechanism(settings.mode))
+        (engine := Engine(lambda _: kinds[0])).apply(SetMarket(settings), 0)
     except TickyardError:
         raise  # This is how a mechanism refuses its settings.
     except (Exception, Stuck, SystemExit) as error:
-        raise blame(error) or error from None
+        raise blame(error, kinds) or error from None
+    if (shown := engine.markets[0].transparency) not in get_args(Transparency):
+        raise TickyardError(
+            f"{settings.mode}: {unknown('transparency', shown, get_args(Transparency))}"
+        )
 
 
 def new_engine() -> Engine:

@@ -5,10 +5,10 @@ It keeps the longest history that has no hole. Whatever lies beyond is set aside
 
 import asyncio
 import time
-from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from msgspec import structs
 
@@ -21,12 +21,14 @@ from engine.store.journal import LEASE_MS, Commit, Journal
 from engine.store.layout import Entry
 from engine.store.reader import Head, Reader
 from engine.store.watermark import Watermark, span
+from protocol.api.codec import MSGPACK
 from protocol.errors import Damaged, TickyardError
 
 _ENDLESS = 2**62
 # The snapshot stays until the next commit replaces it, so a repair that is cut short can be redone.
 _REWIND = """#!lua
-redis.call('DEL', KEYS[2], KEYS[3])
+for _, name in ipairs(redis.call('SMEMBERS', KEYS[4])) do redis.call('DEL', ARGV[4] .. name) end
+redis.call('DEL', KEYS[2], KEYS[3], KEYS[4])
 redis.call('HSET', KEYS[1], 'id', ARGV[1], 'seq', ARGV[2], 'losses', ARGV[3])
 """
 
@@ -41,20 +43,33 @@ async def repair(watermark: Watermark) -> list[str]:
         if name != store:
             watermark.forget(name)
             done.append(f"Another store has taken the place of {watermark.folder / name}.")
-    with suppress(Damaged):
+    try:
         await watermark.check()
-        await Replica(reader).load([])
-        return done
-    await _wait_for_lease(reader)
+        await (replica := Replica(reader)).load([])
+    except Damaged:
+        await _wait_for_lease(reader)
+        replica = await _rebuild(watermark, head, store, done)
+    folder = watermark.folder / store
+    if missing := archive.first_missing(folder, await reader.oldest(), by_content=True):
+        archive.write_origin(folder, replica.seq, recovery.snapshot(replica.engine))
+        done.append(
+            f"The archive lacks entry {missing:,}. Books and accounts are whole, but audit and "
+            f"export now start after entry {replica.seq:,}."
+        )
+    return done
+
+
+async def _rebuild(watermark: Watermark, head: Head, store: str, done: list[str]) -> Replica:
+    reader, stores = watermark.reader, watermark.stores()
     folder = watermark.folder / store
     held = {entry.seq: entry async for entry in reader.entries(1, _ENDLESS)}
     known_last = max([head.seq, *held, stores[store].last if store in stores else 0])
 
     replica = _furthest(reader, head, folder, held, _ENDLESS)
-    if replica.seq < known_last and head.snapshot_seq:
-        from_start = _furthest(
-            reader, structs.replace(head, snapshot_seq=0), folder, held, _ENDLESS
-        )
+    if replica.seq < known_last and (head.snapshot_seq or archive.origin(folder)):
+        seq, state = archive.origin(folder) or (0, None)
+        earliest = structs.replace(head, snapshot_seq=seq, snapshot=MSGPACK.encode(state))
+        from_start = _furthest(reader, earliest, folder, held, _ENDLESS)
         replica = max(replica, from_start, key=lambda each: each.seq)
     aside, losses = _file_away(folder, held, replica.seq), head.losses
     if replica.seq:
@@ -67,10 +82,11 @@ async def repair(watermark: Watermark) -> list[str]:
     if aside is not None:
         done.append(f"What was left of later entries is in {aside}.")
     keys, rewind = reader.keys, reader.redis.register_script(_REWIND)
-    names = [keys.meta, keys.journal, keys.requests]
-    await patiently(lambda: rewind(names, [store, replica.seq, "\n".join(losses)]))
+    names = [keys.meta, keys.journal, keys.requests, keys.accounts]
+    values: list[Any] = [store, replica.seq, "\n".join(losses), keys.account("")]
+    await patiently(lambda: rewind(names, values))
     await _commit_state(watermark, replica)
-    return done
+    return replica
 
 
 async def _wait_for_lease(reader: Reader) -> None:
@@ -94,7 +110,7 @@ def _furthest(
     while (seq := replica.seq + 1) <= limit:
         if seq not in entries:
             paths = [path for last, path in filed if int(path.name[:16]) <= seq <= last]
-            entries = {entry.seq: entry for path in paths for entry in _legible(path)}
+            entries = {entry.seq: entry for path in paths for entry in archive.legible(path)}
         if (entry := entries.get(seq) or held.get(seq)) is None:
             break
         try:
@@ -104,16 +120,10 @@ def _furthest(
     return replica
 
 
-def _legible(path: Path) -> list[Entry]:
-    with suppress(TickyardError):
-        return archive.read_file(path)
-    return []
-
-
 def _file_away(folder: Path, held: dict[int, Entry], last: int) -> Path | None:
     """Leaves the archive with every entry up to `last`, and returns where the later ones went."""
     beyond = [path for path, end in archive.files(folder).items() if end > last]
-    entries = held | {entry.seq: entry for path in beyond for entry in _legible(path)}
+    entries = held | {entry.seq: entry for path in beyond for entry in archive.legible(path)}
     filed = max((end for end in archive.files(folder).values() if end <= last), default=0)
     aside = folder / f"set-aside-{time.time_ns()}"
     numbers = sorted(seq for seq in entries if seq > filed)

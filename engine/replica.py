@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import msgspec
 
 from engine.core import recovery
 from engine.modes import new_engine
+from engine.store import archive
 from engine.store.layout import Entry, decode_events
 from engine.store.reader import Head, Missing, Reader
 from protocol.errors import Damaged
@@ -47,6 +49,12 @@ class Replica:
         if head.snapshot_seq:
             with _reading("its snapshot"):
                 recovery.restore(self.engine, msgspec.msgpack.decode(head.snapshot, type=State))
+
+    def restore_origin(self, folder: Path) -> None:
+        """For a reader of the whole history, which a repair may have given a later start."""
+        if (origin := archive.origin(folder)) is not None:
+            self.seq = origin[0]
+            recovery.restore(self.engine, origin[1])
 
     async def catch_up(self, last: int, history: list[Event] | None = None) -> None:
         async for entry in self._reader.entries(self.seq + 1, last):

@@ -92,7 +92,7 @@ class Sequencer:
             events = self._match(commands, now_us) if commands else []
         except BaseException as error:
             # The state may be half changed, so nothing more is stored or told.
-            self.failure = blame(error) or error
+            self.failure = blame(error, engine.mechanisms) or error
         else:
             if done is not None:
                 self._in_turn(partial(done, events), strict=not commands)

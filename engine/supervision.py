@@ -5,13 +5,14 @@ a callback whose frame is still there after many looks is interrupted by a signa
 """
 
 import faulthandler
+import logging
 import os
 import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType, FrameType
@@ -21,11 +22,12 @@ from protocol.errors import TickyardError
 from protocol.reading.plugins import Stuck, check_callbacks, load_class, methods_of
 
 CALLBACK_S, LOADING_S = 5, 30
-_LOOK_S, _LAST_CHANCE_S = 0.25, 2
+_LOOK_S, _LAST_CHANCE_S, _BUSY_S = 0.25, 2, 10
 _INSIDE = __name__.removesuffix("engine.supervision")  # Where the build has moved our packages.
 _HIDDEN = (__name__, f"{_INSIDE}engine.core.", f"{_INSIDE}protocol.", "importlib", "_frozen")
 _DEBUGGERS = ("bdb.py", "pydevd.py")
 _ADVICE = "Mend it, or start again with another mode, such as --mode cda."
+_log = logging.getLogger("tickyard")
 _callbacks: set[CodeType] = set()
 _on_first_load: list[Callable[[], None]] = []
 
@@ -46,25 +48,34 @@ def load_mechanism(reference: str) -> type[Mechanism]:
     return kind
 
 
-def blame(error: BaseException) -> MechanismFailed | None:
-    """None if the error did not come through a user's mechanism."""
+def blame(error: BaseException, mechanisms: Iterable[object] = ()) -> MechanismFailed | None:
+    """None if the error did not come through a user's mechanism, and none of these is a user's."""
     frames = _users_part(list(traceback.walk_tb(error.__traceback__)))
     if isinstance(error, SyntaxError) and frames is not None:
         frames.append(traceback.FrameSummary(error.filename or "", error.lineno, "<module>"))
-    if not frames:
-        return None
-    if isinstance(error, Stuck):
-        return MechanismFailed(_account("did not return", frames, ""))
     last = traceback.format_exception_only(error)[-1]
-    return MechanismFailed(_account("failed", frames, last))
+    if frames:
+        is_stuck = isinstance(error, Stuck)
+        return MechanismFailed(
+            _account("did not return" if is_stuck else "failed", frames, last * (not is_stuck))
+        )
+    # A wrong signature or a wrong result is found out by the caller, outside the user's code.
+    kinds = [each if isinstance(each, type) else type(each) for each in mechanisms]
+    suspects = [code for kind in kinds for code in methods_of(kind) if code in _callbacks]
+    if not suspects or isinstance(error, TickyardError | OSError):
+        return None
+    code = next((code for code in suspects if code.co_name in last), suspects[0])
+    place = traceback.FrameSummary(code.co_filename, code.co_firstlineno, code.co_name)
+    trace = "".join(traceback.format_exception(error))
+    return MechanismFailed(_account("upset the engine", traceback.StackSummary([place]), trace))
 
 
 @contextmanager
-def blaming() -> Iterator[None]:
+def blaming(mechanisms: Iterable[object]) -> Iterator[None]:
     try:
         yield
     except (Exception, Stuck, SystemExit) as error:
-        if (failure := blame(error)) is None:
+        if (failure := blame(error, mechanisms)) is None:
             raise
         raise failure from None
 
@@ -88,7 +99,7 @@ def supervise() -> None:
 def _watch() -> None:
     """Time is counted in looks, so that a process that was paused is not taken for stuck."""
     main = threading.main_thread().ident or 0
-    seen, waited_s = None, 0.0
+    seen, waited_s, busy_looks = None, 0.0, 0
     while True:
         # C code that never lets this thread run ends the process, with a dump of its stack.
         signal.setitimer(signal.ITIMER_VIRTUAL, max(4 * CALLBACK_S, os.cpu_count() or 1))
@@ -96,11 +107,16 @@ def _watch() -> None:
         frame = sys._current_frames().get(main)
         entry = _entry(frame)
         seen, waited_s = entry, waited_s + _LOOK_S if entry is seen else 0.0
+        busy_looks = 0 if entry is None or entry.f_code not in _callbacks else busy_looks + 1
         if entry is None:
             continue
+        if busy_looks == round(_BUSY_S / _LOOK_S) and (frames := _stack_of(frame)):
+            _log.warning(
+                "the mechanism has kept the engine busy for %d s, %s", _BUSY_S, _place(frames)
+            )
         limit_s = LOADING_S if entry.f_code is load_mechanism.__code__ else CALLBACK_S
         if waited_s > limit_s + _LAST_CHANCE_S:  # It catches even `Stuck`.
-            if frames := _users_part(list(traceback.walk_stack(frame))[::-1]):
+            if frames := _stack_of(frame):
                 os.write(2, f"error: {_account('did not return', frames, '')}\n".encode())
             os._exit(1)
         if waited_s > limit_s:
@@ -137,9 +153,14 @@ def _users_part(stack: list[tuple[FrameType, int]]) -> traceback.StackSummary | 
     )
 
 
-def _account(what: str, frames: traceback.StackSummary, last: str) -> str:
+def _stack_of(frame: FrameType | None) -> traceback.StackSummary | None:
+    return _users_part(list(traceback.walk_stack(frame))[::-1])
+
+
+def _place(frames: traceback.StackSummary) -> str:
     at = [frame for frame in frames if frame.filename == frames[0].filename][-1]
-    return (
-        f"the mechanism {what} at {Path(at.filename).name}, line {at.lineno}\n"
-        f"{''.join(frames.format())}{last}{_ADVICE}"
-    )
+    return f"at {Path(at.filename).name}, line {at.lineno}"
+
+
+def _account(what: str, frames: traceback.StackSummary, last: str) -> str:
+    return f"the mechanism {what} {_place(frames)}\n{''.join(frames.format())}{last}{_ADVICE}"

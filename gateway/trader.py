@@ -31,6 +31,8 @@ from protocol.settings.limits import Limits
 T = TypeVar("T")
 REMEMBERED_REPORTS = 20_000
 MAX_IN_FLIGHT = 20_000
+# A socket that is not read cannot answer pings, and its client would give it up for dead.
+MAX_HELD = 250_000
 
 
 class Trader:
@@ -83,9 +85,16 @@ class Trader:
         commands = [] if cancel_after_us is None else [SetDeadMan(self.name, cancel_after_us)]
         self._send(commands, 0, EVERY_VENUE, pong)
 
+    def soon(self, sender: object, action: Callable[[], None]) -> None:
+        """Counts toward the rate, but does not wait behind a backlog of orders."""
+        if self.throttle.admits_ahead():
+            action()
+        else:
+            self.throttle.send(sender, [action], lambda _: action())
+
     async def wait_for_room(self) -> None:
         """Holds a fast sender back, as a full TCP window does."""
-        while self._in_flight + self.throttle.held >= MAX_IN_FLIGHT:
+        while self._in_flight >= MAX_IN_FLIGHT or self.throttle.held >= MAX_HELD:
             self._has_room.clear()
             await self._has_room.wait()
 
@@ -133,7 +142,8 @@ class Trader:
 
     async def request(self, command: Command, size: int, codec: Encoding) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
-        await self.wait_for_room()
+        while self._in_flight >= MAX_IN_FLIGHT:
+            await self.wait_for_room()
         future: asyncio.Future[list[trading.Report] | Refused] = asyncio.Future()
 
         def done(events: list[Event]) -> None:
@@ -153,7 +163,7 @@ class Trader:
         future: asyncio.Future[Any] = asyncio.Future()
         done = partial(self._answer, future, codec, venue=EVERY_VENUE)
         ask = partial(self._port.ask, AskAccount(self.name, order_ids), done)
-        self.throttle.send(future, [ask], lambda _: self._orders.send(ask, 0, EVERY_VENUE))
+        self.soon(future, partial(self._orders.send, ask, 0, EVERY_VENUE))
         try:
             result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
         except asyncio.CancelledError:

@@ -7,7 +7,8 @@ import msgspec
 from engine.core import recovery
 from engine.core.engine import Engine
 from engine.invariants import violations
-from engine.modes import new_engine
+from engine.modes import is_missing, new_engine
+from engine.replica import Replica
 from engine.statements import statement
 from engine.store.layout import account_fields, decode_events, decode_steps
 from engine.store.reader import Head
@@ -30,7 +31,7 @@ class Audit(msgspec.Struct):
     events: int = 0
     accounts: int = 0
     findings: list[str] = []
-    losses: list[str] = []  # Those that a repair has accepted.
+    notes: list[str] = []  # What could not be checked, through no fault of the store as it is.
 
 
 async def audit(
@@ -43,23 +44,34 @@ async def audit(
     except Damaged as error:
         result.findings.append(f"{error}; see `tickyard repair`")
     head = await reader.head(with_accounts=True)
-    result.losses = head.losses
+    result.notes = head.losses
     if not head.seq and not result.findings:
         raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
-    replayed = new_engine()
-    rerun: Engine | None = new_engine()
-    seqs: dict[str, int] = {}
+    (start := Replica(reader)).restore_origin(archive / head.id)
+    if start.seq:
+        result.notes.append(f"A repair gave up the history before entry {start.seq + 1:,}.")
+    replayed = start.engine
+    rerun: Engine | None = _copy_of(replayed)
+    seqs = {name: account.seq for name, account in replayed.context.accounts.items()}
     try:
-        async for entry in reader.history(archive / head.id, head.seq):
+        async for entry in reader.history(archive / head.id, head.seq, start.seq):
             steps, events = decode_steps(entry.commands), decode_events(entry.events)
             result.entries += 1
             result.commands += sum(len(commands) for _, commands in steps)
             result.events += len(events)
+            if rerun is None and entry.seq == head.rules_since:
+                rerun = _copy_of(replayed)
             if rerun is not None and (difference := _run_again(rerun, steps, events)):
-                result.findings.append(
-                    f"entry {entry.seq}: {difference}, so later ones were not run again"
-                )
                 rerun = None
+                if entry.seq < head.rules_since:
+                    result.notes.append(
+                        f"Entries {entry.seq:,} to {head.rules_since - 1:,} were made under an "
+                        "earlier release's rules, so their commands were not run again."
+                    )
+                else:
+                    result.findings.append(
+                        f"entry {entry.seq}: {difference}, so later ones were not run again"
+                    )
             for account, seq, _ in addressed(events):
                 if seq != seqs.get(account, 0) + 1:
                     result.findings.append(
@@ -81,19 +93,26 @@ async def audit(
     return result, replayed
 
 
+def _copy_of(engine: Engine) -> Engine:
+    recovery.restore(copy := new_engine(), recovery.snapshot(engine))
+    return copy
+
+
 def _run_again(
     engine: Engine, steps: list[tuple[int, list[Command]]], events: list[Event]
 ) -> str | None:
     try:
-        with blaming():
+        with blaming(engine.mechanisms):
             for now_us, commands in steps:
                 for command in commands:
                     engine.apply(command, now_us)
     except MechanismFailed as failure:
         return str(failure).partition("\n")[0]
-    if engine.take_events() != events:
-        return "its commands give other events than those recorded"
-    return None
+    if engine.take_events() == events:
+        return None
+    if any(map(is_missing, engine.mechanisms)):
+        return "its mechanism cannot be loaded from here"
+    return "its commands give other events than those recorded"
 
 
 def _is_snapshot_of(head: Head, engine: Engine) -> bool:

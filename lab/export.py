@@ -34,13 +34,14 @@ async def export(watermark: Watermark, out: Path, kind: str) -> dict[Path, int]:
     head, replica = await reader.head(), Replica(reader)
     if not head.seq:
         raise TickyardError(f"Redis has nothing under {reader.keys.prefix}; is --partition right?")
-    listings: dict[int, Listing] = {}
+    replica.restore_origin(watermark.folder / head.id)
+    listings = {market.index: Listing(market.rules) for market in replica.engine.markets}
     with ExitStack() as stack:
         tables = {
             name: stack.enter_context(closing(open_table(out / f"{name}.{kind}", columns)))
             for name, columns in COLUMNS.items()
         }
-        async for entry in reader.history(watermark.folder / head.id, head.seq):
+        async for entry in reader.history(watermark.folder / head.id, head.seq, replica.seq):
             try:
                 happened = replica.apply(entry)
             except Damaged as error:

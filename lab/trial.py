@@ -36,6 +36,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, type) and reduced is not NotImplemented:
             make, arguments, *state = reduced
             if make.__name__ in ("_make_skeleton_class", "_make_skeleton_enum"):
+                state[0][0].pop("__msgspec_cache__", None)  # Reading an enum leaves it there.
                 return make, (*arguments[:-2], None, arguments[-1]), *state
         return reduced
 

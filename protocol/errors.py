@@ -17,8 +17,8 @@ class Refused(TickyardError):
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
-        self.code = code
-        self.message = message
+        self.code = str(code)  # A user's mechanism may give anything, and it has to be stored.
+        self.message = str(message)
 
     def __str__(self) -> str:
         return self.message

@@ -12,7 +12,8 @@ import tickyard
 from clients.settings import configure
 from tests.clients.test_strategy import playing
 from tests.lab.sim.stage import play
-from tests.live import ONE_MARKET, eventually, order
+from tests.live import ONE_MARKET, eventually, order, start_exchange
+from tests.live import tickyard as command
 
 RELEASES = ["a79606c"]
 PACKAGES = ["protocol", "engine", "gateway", "feed", "clients", "lab", "tickyard"]
@@ -50,6 +51,24 @@ async def main(url, home):
 
 asyncio.run(main(*sys.argv[1:]))
 """
+OVERSPENDS = """
+import asyncio, pathlib, sys
+from tickyard import Client
+from tickyard._exchange import run_exchange
+from tickyard._scenario import load_scenario
+from tickyard._web import Door
+
+async def main(folder):
+    running = run_exchange(load_scenario(folder / "s.toml"), folder / "data", Door("127.0.0.1", 0))
+    async with running as x, Client(x.url, "alice-key") as alice, Client(x.url, "bob-key") as bob:
+        await bob.sell("ACME", 100, 100)
+        await alice.sell("ACME", 100, 1)
+        await alice.buy("ACME", 100)
+        await alice.ping()
+        print(alice.holdings.cash)
+
+asyncio.run(main(pathlib.Path(sys.argv[1])))
+"""
 NAMES = "import tickyard; print(*tickyard.__all__)"
 
 
@@ -75,6 +94,16 @@ async def test_a_released_client_trades_against_todays_server(start, released, m
     live = await start(f'limits.message_rate = 50\n{ONE_MARKET}mode = "{mode}"')
     printed = await asyncio.to_thread(released, PROGRAM, live.url)
     assert printed.splitlines() == ["buying_power", "61 {'ACME': -3} 3 False", "True"]
+
+
+async def test_a_store_that_was_made_under_a_rule_since_corrected_is_sound(released, tmp_path):
+    (tmp_path / "s.toml").write_text(ONE_MARKET.replace('"alice-key"', '"alice-key"\ncash = "300"'))
+    assert await asyncio.to_thread(released, OVERSPENDS, str(tmp_path)) == "-9700.00\n"
+    async with start_exchange(tmp_path, (tmp_path / "s.toml").read_text()) as live:
+        assert (await live.get("/v1/account"))["cash"] == "-9700.00"
+        await live.ok("POST", "/v1/orders", "bob", json=order("new", "buy", 1, "9"))
+    done = await asyncio.to_thread(command, "audit", "--data-dir", tmp_path / "data")
+    assert re.search("earlier release's rules.*\nThe store is sound", done.stdout)
 
 
 def test_every_released_name_is_still_exported(released):

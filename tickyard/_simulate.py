@@ -17,7 +17,7 @@ from lab.trial import Code
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
 from tickyard.scenarios.guests import Guests, find_bots
-from tickyard.scenarios.idle_settings import check_simulated
+from tickyard.scenarios.idle_settings import check_reaches_a_bot, check_simulated
 from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.scenarios.recorded import STRATEGY, recorded_symbols
 
@@ -68,6 +68,9 @@ class Experiment:
             variants.append(Variant({} if sweep is None else labels, scenario, code))
         scenarios, has_mode = [variant.scenario for variant in variants], any(modes)
         check_simulated(self.settings, sweep or {}, scenarios, has_mode, bool(guests.strategies))
+        for path in [path for path in sweep or {} if path.startswith("account.")]:
+            others = variants[0].labels.items() - {(path, variants[0].labels[path])}
+            check_reaches_a_bot(path, [v.scenario for v in variants if others <= v.labels.items()])
         first = next(each for each in (self.seed, scenario.seed, 1) if each is not None)
         runs = self.runs or _usual_runs(scenario)
         self.caveat = CAVEAT if recorded_symbols(scenario) else ""

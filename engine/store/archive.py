@@ -4,33 +4,42 @@ import gzip
 import os
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
 from engine.store.layout import Entry
 from protocol.errors import TickyardError
+from protocol.journal.state import State
+
+T = TypeVar("T")
+_ORIGIN = "origin.msgpack.gz"
 
 
 def write(folder: Path, entries: list[Entry]) -> None:
     """The file is whole and on disk when this returns, so its entries may be trimmed."""
     kept = [(entry.seq, entry.commands, entry.events) for entry in entries]
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"{entries[0].seq:016d}-{entries[-1].seq:016d}.msgpack.gz"
-    partial = path.with_suffix(f".{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(gzip.compress(msgspec.msgpack.encode(kept), compresslevel=1))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    _write(folder / f"{entries[0].seq:016d}-{entries[-1].seq:016d}.msgpack.gz", kept)
+
+
+def write_origin(folder: Path, seq: int, state: State) -> None:
+    """Where earlier entries are lost for good, the history starts from this state."""
+    _write(folder / _ORIGIN, (seq, state))
+
+
+def origin(folder: Path) -> tuple[int, State] | None:
+    return _read(folder / _ORIGIN, tuple[int, State]) if (folder / _ORIGIN).exists() else None
+
+
+def first_missing(folder: Path, before: int, by_content: bool = False) -> int | None:
+    """The first entry below `before` that no file has, by its name or else by reading it."""
+    reached = (origin(folder) or (0,))[0]
+    for path, last in files(folder).items():
+        if int(path.name[:16]) <= reached + 1 <= last and (not by_content or legible(path)):
+            reached = last
+    return reached + 1 if reached + 1 < before else None
 
 
 def files(folder: Path) -> dict[Path, int]:
@@ -39,17 +48,42 @@ def files(folder: Path) -> dict[Path, int]:
     return {path: int(path.name[17:33]) for path in sorted(folder.glob(names))}
 
 
-def read_file(path: Path) -> list[Entry]:
-    try:
-        return msgspec.msgpack.decode(gzip.decompress(path.read_bytes()), type=list[Entry])
-    except (OSError, EOFError, zlib.error, msgspec.DecodeError) as error:
-        raise TickyardError(f"{path} is damaged: {error}") from None
+def legible(path: Path) -> list[Entry]:
+    """No entries, if the file is damaged."""
+    with suppress(TickyardError):
+        return _read(path, list[Entry])
+    return []
 
 
 def read(folder: Path, reached: int = 0) -> Iterator[Entry]:
     """Each entry after `reached`, once. Files overlap where a crash came before the trimming."""
     for path, last in files(folder).items():
-        for entry in read_file(path) if last > reached else ():
+        for entry in _read(path, list[Entry]) if last > reached else ():
             if entry.seq > reached:
                 reached = entry.seq
                 yield entry
+
+
+def _read(path: Path, model: type[T]) -> T:
+    try:
+        return msgspec.msgpack.decode(gzip.decompress(path.read_bytes()), type=model)
+    except (OSError, EOFError, zlib.error, msgspec.DecodeError) as error:
+        raise TickyardError(f"{path} is damaged: {error}") from None
+
+
+def _write(path: Path, content: object) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(gzip.compress(msgspec.msgpack.encode(content), compresslevel=1))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -74,7 +74,7 @@ async def embedded_redis(
 
 async def running_at(folder: Path) -> str | None:
     """The URL of the server that runs on this folder, if one does."""
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         socket = Path((folder / _WHERE).read_text())
         # A copied folder still names the original's socket.
         if (folder / _WHERE).samefile(socket.with_name(_WHERE)) and await _answers(socket):

@@ -17,7 +17,7 @@ import msgspec
 
 from engine.store import archive
 from engine.store.connection import answering, patiently
-from engine.store.layout import Broadcast, Steps, Told, account_fields
+from engine.store.layout import RULES_SINCE, Broadcast, Steps, Told, account_fields
 from engine.store.reader import as_dict
 from engine.store.shortcut import Shortcut
 from engine.store.watermark import Watermark
@@ -82,6 +82,10 @@ if holder ~= ARGV[1] then
   if holder and ARGV[3] == '' then return {} end
   redis.call('HSETNX', KEYS[1], 'id', ARGV[1])
   redis.call('HSETNX', KEYS[1], 'seq', '0')
+  local upcoming = tonumber(redis.call('HGET', KEYS[1], 'seq')) + 1
+  if upcoming <= tonumber(redis.call('HGET', KEYS[1], ARGV[5]) or upcoming) then
+    redis.call('HSET', KEYS[1], ARGV[5], string.format('%d', upcoming))
+  end
   redis.call('HINCRBY', KEYS[1], 'epoch', 1)
   redis.call('SET', KEYS[2], ARGV[1], 'PX', ARGV[2])
 end
@@ -124,7 +128,7 @@ class Journal:
 
         `seen` is the last entry that the caller has read, which Redis must still have.
         """
-        args = [self._holder, self._lease_ms, "force" if force else "", seen]
+        args = [self._holder, self._lease_ms, "force" if force else "", seen, RULES_SINCE]
         if (answer := await self._run(_ACQUIRE, [self._keys.lease], args)) == b"lost":
             raise Damaged(_LOST)
         if meta := as_dict(answer):

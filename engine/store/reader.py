@@ -10,7 +10,7 @@ from redis.asyncio import Redis
 
 from engine.store import archive
 from engine.store.connection import patiently
-from engine.store.layout import Entry, Keys
+from engine.store.layout import RULES_SINCE, Entry, Keys
 from protocol.errors import TickyardError
 from protocol.journal.notices import Notice
 
@@ -45,6 +45,7 @@ class Head(msgspec.Struct):
     snapshot: bytes
     notices: list[Notice]
     accounts: dict[str, dict[str, str]]
+    rules_since: int  # Earlier entries were made under an earlier release's rules.
     losses: list[str]  # What repairs have given up.
 
 
@@ -73,6 +74,7 @@ class Reader:
             snapshot=snapshot,
             notices=[msgspec.json.decode(notice, type=Notice) for notice in notices],
             accounts={name.decode(): as_dict(fields) for name, fields in accounts},
+            rules_since=int(meta.get(RULES_SINCE, int(meta.get("seq", 0)) + 1)),
             losses=meta.get("losses", "").splitlines(),
         )
 
@@ -80,6 +82,11 @@ class Reader:
         """The store's ID and its last entry. An empty Redis has "" and 0."""
         meta = await patiently(lambda: self.redis.hgetall(self.keys.meta))
         return meta.get(b"id", b"").decode(), int(meta.get(b"seq", 0))
+
+    async def oldest(self) -> int:
+        """The first entry that Redis still holds, or 0."""
+        page = await patiently(lambda: self.redis.xrange(self.keys.journal, count=1))
+        return _entry(page[0]).seq if page else 0
 
     async def entries(self, first: int, last: int) -> AsyncIterator[Entry]:
         """Those in this range that Redis still holds."""
@@ -103,9 +110,8 @@ class Reader:
                 raise Missing(expected)
         return entries
 
-    async def history(self, folder: Path, last: int) -> AsyncIterator[Entry]:
-        """Every entry from the first: from the archive, and then from Redis."""
-        reached = 0
+    async def history(self, folder: Path, last: int, reached: int = 0) -> AsyncIterator[Entry]:
+        """Every entry after `reached`: from the archive, and then from Redis."""
         while reached < last:
             before = reached
             for entry in archive.read(folder, reached):

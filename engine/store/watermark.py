@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from engine.store import archive
 from engine.store.reader import Reader
-from protocol.errors import Damaged
+from protocol.errors import Damaged, TickyardError
 
 EMBEDDED = "embedded"
 _NAME = "watermark"
@@ -52,6 +52,16 @@ class Watermark:
             held = seq if name == store else 0
             if (name == store or known.is_here) and held < known.last:
                 raise Damaged(_loss(held, known, self.folder / name))
+
+    async def warn_of_hole(self) -> None:
+        """Recovery needs no trimmed entry, and the operator may have deleted them on purpose."""
+        folder, oldest = self.folder / (await self.reader.reached())[0], await self.reader.oldest()
+        with suppress(TickyardError):
+            if missing := archive.first_missing(folder, oldest):
+                _log.warning(
+                    f"{folder} lacks journal entry {missing:,}. Trading does not need it, but "
+                    "audit and export do. Restore the file, or accept its loss: `tickyard repair`"
+                )
 
     def note(self, store: str, seq: int) -> None:
         """A failure here stops nothing, since the commit itself has been stored."""

@@ -104,7 +104,7 @@ async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, s
         fields.setdefault("id", secrets.token_hex(8))
     (request,) = _reader.read(JSON.encode(fields | fixed))
     command = trader.command(request)
-    if not trader.throttle.admits(1):
+    if not trader.throttle.admits_ahead():
         limit = f"the limit is {trader.throttle.per_second} messages a second"
         command = Error("rate_limited", f"{limit}; this one was not passed on")
     if isinstance(command, Error):

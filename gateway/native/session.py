@@ -129,7 +129,11 @@ class Session:
             else:
                 self._trader = trader
                 trader.connections += 1
-                trader.throttle.send(self._peer, [request], lambda _: self._attach(trader, request))
+                attach = partial(self._attach, trader, request)
+                if request.since is None:
+                    trader.soon(self._peer, attach)
+                else:  # Its welcome must come behind all that its last connection sent.
+                    trader.throttle.send(self._peer, [request], lambda _: attach())
 
     def _attach(self, trader: Trader, login: Login) -> None:
         self._cancel_on_disconnect = login.cancel_on_disconnect

@@ -8,6 +8,7 @@ from clients.driver import FAREWELL_US
 from clients.settings import configure
 from clients.shared_state import SharedState
 from clients.strategy import Strategy
+from engine.modes import find_mechanism
 from engine.supervision import blame
 from lab.sim.client import SimulatedClient
 from lab.sim.failure import RunFailed, describe, moment, watchdog
@@ -39,7 +40,7 @@ def run(
             venue = Venue(scenario, seed, timeline, quotes)
             _play(venue, timeline, strategies or {}, until)
     except (Exception, Stuck, SystemExit) as error:
-        if failure := blame(error):
+        if failure := blame(error, (find_mechanism(market.mode) for market in scenario.markets)):
             raise RunFailed(f"{moment(seed, timeline.now)}, {failure}") from None
         if isinstance(error, Stuck):
             raise describe(error, "in the traceback", seed, timeline.now) from None

@@ -81,6 +81,8 @@ def status_of(code: str) -> int:
 def answer_refusal(refusal: Refused) -> Response:
     if isinstance(refusal, Unavailable):
         return answer(Unanswered(refusal.code, refusal.message, refusal.may_stand, refusal.id), 503)
+    if refusal.code == "unavailable":
+        return answer(Unanswered(refusal.code, refusal.message, False), 503)
     return answer(Error(refusal.code, refusal.message), status_of(refusal.code))
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from math import floor
 from typing import Any, NamedTuple
 
 from protocol.network.scheduling import Alarm, Scheduler
@@ -29,9 +30,16 @@ class Throttle:
 
     def admits(self, count: int) -> bool:
         """Takes room for this many messages, if all of them can pass now."""
-        if self._queue or self._room() < count:
+        if count and (self._queue or self._room() < count):
             return False
         self._tokens -= count
+        return True
+
+    def admits_ahead(self) -> bool:
+        """For one message that need not follow those which wait. It takes their room."""
+        if self._room() < (1 - self.per_second if self._queue else 1):
+            return False
+        self._tokens -= 1
         return True
 
     def send(
@@ -54,11 +62,11 @@ class Throttle:
         now_us = self._scheduler.now_us()
         earned = (now_us - self._at_us) * self.per_second / 1e6
         self._tokens, self._at_us = min(self.per_second, self._tokens + earned), now_us
-        return int(self._tokens + 1e-6)
+        return floor(self._tokens + 1e-6)
 
     def _release(self) -> None:
         room = self._room()
-        while self._queue and room:
+        while self._queue and room > 0:
             _, requests, pass_on = self._queue[0]
             passing = requests[:room]
             del requests[:room]

@@ -28,18 +28,26 @@ async def test_past_its_rate_an_account_is_read_more_slowly_and_loses_nothing(st
 
 
 async def test_a_flood_costs_the_store_nothing_and_ends_with_its_connection(start):
-    live = await start("limits.message_rate = 5\n" + ONE_MARKET)
+    live = await start("limits.message_rate = 20\n" + ONE_MARKET)
     alice, before = await live.trader(cancel_on_disconnect=True), await stored(live)
-    await alice.send([order(str(number), "buy", 1, "9") for number in range(5_000)])
-    await alice.take(3)
-    for _ in range(20):
-        answer = await live.call("POST", "/v1/orders", json=order("x", "buy", 1, "9"))
-        assert (answer.status_code, answer.headers["retry-after"]) == (429, "1")
+    for first in range(0, 30_000, 10_000):
+        await alice.send([order(str(first + n), "buy", 1, "9") for n in range(10_000)])
+    await asyncio.wait_for(await alice.socket.ping(), 30)
+    assert (await live.ok("DELETE", "/v1/orders/0"))[0]["type"] == "cancelled"
+    assert (await live.trader()).welcome["seq"] <= (await live.get("/v1/account"))["seq"]
     assert (await (await live.trader("bob")).ask(order("a", "buy", 1, "9")))["type"] == "accepted"
     await alice.socket.close()
-    again = await live.trader()
+    again = await live.trader(since=0)
     assert again.welcome["orders"] == []
-    assert await stored(live) - before == again.welcome["seq"] / 2 + 2 < 200
+    assert await stored(live) - before == again.welcome["seq"] / 2 + 3 < 1_000
+
+
+async def test_past_the_rate_a_rest_order_is_refused_and_not_stored(start):
+    live = await start("limits.message_rate = 1\n" + ONE_MARKET)
+    calls = [live.call("POST", "/v1/orders", json=order(str(n), "buy", 1, "9")) for n in range(20)]
+    refused = [answer for answer in await asyncio.gather(*calls) if answer.status_code == 429]
+    assert (refused[0].json()["code"], refused[0].headers["retry-after"]) == ("rate_limited", "1")
+    assert (await live.get("/v1/account"))["seq"] == 20 - len(refused)
 
 
 @pytest.mark.parametrize(("soft", "hard"), [(200, 20_000), (200, 200)])

@@ -37,7 +37,8 @@ async def test_it_opens_whole_and_trades_on(store):
 
 
 def test_its_history_is_sound_and_exports(store):
-    assert "The store is sound" in tickyard("audit", "--data-dir", store / "data").stdout
+    audited = tickyard("audit", "--data-dir", store / "data").stdout
+    assert audited.splitlines()[1:] == ["The store is sound."]
     done = tickyard("export", "--data-dir", store / "data", "--out", store / "out")
     markets = json.loads((store / "expected.json").read_text())[1]["answer"]
     assert f"trades.csv: {sum(market['trades'] for market in markets)} rows" in done.stdout

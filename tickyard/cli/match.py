@@ -8,7 +8,7 @@ from typing import Annotated, get_args
 import msgspec
 import typer
 
-from engine.modes import check_market
+from engine.modes import check_market, find_mechanism
 from engine.supervision import blaming
 from lab.files.orders import read_orders
 from lab.match import Match, match_orders
@@ -76,7 +76,7 @@ def match(
     rows = read_orders(orders, encoding, _MARKS.get(decimal or ""))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(Match.__struct_fields__)
-    with blaming():
+    with blaming([find_mechanism(market.mode)]):
         for outcome in match_orders(rows, market, seed, self_trade):
             if isinstance(outcome, Match):
                 outcome.buy_id, outcome.sell_id = map(printable, (outcome.buy_id, outcome.sell_id))

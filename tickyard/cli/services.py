@@ -28,7 +28,9 @@ def _load(
     log_to_stderr(f"%(asctime)s {service} %(levelname)s %(message)s")
     logging.getLogger("tickyard").setLevel(logging.INFO)
     path = find_scenario(name)
-    return load_scenario(path, mode), data_dir or DEFAULT_PARENT / path.stem
+    return load_scenario(
+        path, mode, matches=service == "engine"
+    ), data_dir or DEFAULT_PARENT / path.stem
 
 
 def _serve(

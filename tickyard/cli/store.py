@@ -79,7 +79,7 @@ def audit(
             f"Read {result.entries:,} entries: {result.commands:,} commands, "
             f"{result.events:,} events, {result.accounts:,} accounts."
         )
-        for line in [*result.losses, *(result.findings or ["The store is sound."])]:
+        for line in [*result.notes, *(result.findings or ["The store is sound."])]:
             print(printable(line))
     if result.findings:
         raise typer.Exit(1)

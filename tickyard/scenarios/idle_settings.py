@@ -37,7 +37,7 @@ def check_simulated(
     has_guests: bool,
 ) -> None:
     """`scenarios` has every variant."""
-    modes = {market.mode for scenario in scenarios for market in scenario.markets}
+    markets = [market for scenario in scenarios for market in scenario.markets]
     for path in [*changes, *swept]:
         key = _market_key(path)
         if path.startswith(_ONLY_LIVE) or path.endswith(".api_key") or key == "partition":
@@ -46,11 +46,26 @@ def check_simulated(
             raise _refusal(path, "the mode that is given holds for every market")
         if path.startswith("account.") and not _is_played(path, scenarios[0], has_guests):
             raise _refusal(path, "no bot plays that account; --bot copies the first one")
+        named = [
+            m for m in markets if path.startswith((f"market.{m.symbol}.", f"market.{m.venue}."))
+        ]
+        modes = {market.mode for market in named or markets}
         if key is not None and (why := unread_by(key, modes)):
             if path in swept:
                 raise _refusal(path, why)
             # A script may well pass the same settings to each mode in turn.
             _log.warning("notice: %s has no effect: %s", path, why)
+
+
+def check_reaches_a_bot(path: str, scenarios: Sequence[Scenario]) -> None:
+    """`scenarios` differ in this path alone. A guest's own setting can hide its account's."""
+    terms = [
+        [each for each in scenario.every_account() if each.name in played]
+        for scenario in scenarios
+        for played in [{seat.account for seat in scenario.seats()}]
+    ]
+    if len(terms) > 1 and all(each == terms[0] for each in terms):
+        raise _refusal(path, "every bot has the same account under each of these values")
 
 
 def unread_by(key: str, modes: set[str]) -> str | None:

@@ -47,10 +47,13 @@ def load_scenario(
     changes: Mapping[str, object] | None = None,
     guests: Guests | None = None,
     classes: Mapping[str, type[Strategy]] | None = None,
+    *,
+    matches: bool = True,
 ) -> Scenario:
     """`mode` replaces that of every market. Files that a scenario names lie beside it.
 
-    `classes` has those strategies that no name could load.
+    `classes` has those strategies that no name could load. A service that does not match
+    loads no mechanism, since the engine may have been given another mode.
     """
     shown, is_record = (
         path.stem if path in BUILT_IN.values() else path,
@@ -69,7 +72,8 @@ def load_scenario(
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
-            check_market(market)
+            if matches:
+                check_market(market)
         for bot in scenario.bots:
             bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
             kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)
@@ -85,11 +89,15 @@ def load_scenario(
 
 def _change(table: dict[str, Any], changes: Mapping[str, object], guests: Guests) -> None:
     """Guests copy an account, so it is changed first. Every other change can then reach them."""
-    for setting in [path for path in changes if path.startswith("account")]:
-        override(table, setting, changes[setting])
+    early = [path for path in changes if path.startswith("account")]
+    places = {path: override(table, path, changes[path]) for path in early}
     seat_guests(table, guests)
-    for setting in [path for path in changes if not path.startswith("account")]:
-        override(table, setting, changes[setting])
+    places |= {path: override(table, path, changes[path]) for path in changes if path not in early}
+    last = {(id(inner), key): path for path in places for inner, key in places[path]}
+    for path, written in places.items():
+        winners = [last[id(inner), key] for inner, key in written]
+        if all(winner != path and changes[winner] != changes[path] for winner in winners):
+            raise TickyardError(f"{path} would have no effect: {winners[0]} overrides it")
 
 
 def _set_by(changes: Mapping[str, object], bot: BotSettings) -> dict[str, object]:

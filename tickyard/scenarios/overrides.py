@@ -2,7 +2,7 @@
 
 import tomllib
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 from msgspec import inspect
 
@@ -12,21 +12,22 @@ from protocol.scenario import BotSettings, Scenario
 from protocol.settings.accounts import AccountTerms
 from protocol.settings.markets import MarketSettings
 
+Places: TypeAlias = list[tuple[dict[str, Any], str]]  # Each table and key that was written.
 _TEXT = (inspect.StrType, inspect.DecimalType, inspect.LiteralType, inspect.AnyType)
 
 
-def override(table: dict[str, Any], path: str, value: object) -> None:
+def override(table: dict[str, Any], path: str, value: object) -> Places:
     """Text is read as the setting's type. None or empty text puts the default back."""
     steps = path.split(".")
     if steps[0] in MarketSettings.__struct_fields__:
         steps.insert(0, "market")
     try:
-        _set(table, inspect.type_info(Scenario), steps, value)
+        return _set(table, inspect.type_info(Scenario), steps, value)
     except TickyardError as error:
         raise TickyardError(f"cannot set {path}: {error}") from None
 
 
-def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: object) -> None:
+def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: object) -> Places:
     key, rest = steps[0], steps[1:]
     kinds = members(_field(info, key))
     if not rest:
@@ -42,11 +43,10 @@ def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: obj
                 table[key] = as_typed(value)
         elif value is not None and not isinstance(value, str):
             table[key] = value
-        return
+        return [(table, key)]
     for kind in kinds:
         if isinstance(kind, inspect.ListType) and isinstance(kind.item_type, inspect.StructType):
-            _set_in_each(key, table.get(key, []), kind.item_type, rest, value)
-            return
+            return _set_in_each(key, table.get(key, []), kind.item_type, rest, value)
         if isinstance(kind, inspect.StructType | inspect.DictType | inspect.AnyType):
             inner = table.setdefault(key, {})
             if not isinstance(inner, dict):
@@ -54,16 +54,14 @@ def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: obj
                     raise TickyardError(f"this bot has an [[account]]: begin with account.{inner}")
                 inner = table[key] = {"delay": inner}  # A link that was given by its delay alone.
             is_markets = isinstance(info, inspect.StructType) and info.cls is MarketSettings
-            _set(
-                inner, inspect.AnyType() if is_markets and key == "settings" else kind, rest, value
-            )
-            return
+            is_own = is_markets and key == "settings"
+            return _set(inner, inspect.AnyType() if is_own else kind, rest, value)
     raise TickyardError(f"{key} is no table, so it has no {rest[0]}")
 
 
 def _set_in_each(
     key: str, items: list[dict[str, Any]], info: inspect.StructType, steps: list[str], value: object
-) -> None:
+) -> Places:
     fields = [field.encode_name for field in info.fields]
     names = list(dict.fromkeys(name for item in items for name in _names(key, item)))
     lengths = [n for n in range(1, len(steps)) if ".".join(steps[:n]) in names]
@@ -79,8 +77,7 @@ def _set_in_each(
     if key == "bot" and steps[0] not in fields:
         own = steps[0] == "latency" or steps[0] in ("cash", "margin", "margin_mode", "unlimited")
         steps = ["account" if own else "settings", *steps]
-    for item in items:
-        _set(item, info, steps, value)
+    return [place for item in items for place in _set(item, info, steps, value)]
 
 
 def _names(key: str, item: dict[str, Any]) -> list[str]:

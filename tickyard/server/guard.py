@@ -13,6 +13,7 @@ from protocol.errors import Refused, Unavailable
 from protocol.live.callers import KEYLESS, OPERATOR, caller_of
 from protocol.live.http import answer_refusal
 from protocol.live.metrics import Metrics
+from protocol.live.turns import Turns
 from protocol.network.keyring import Keyring
 
 
@@ -35,6 +36,7 @@ class Guard:
         self._metrics = metrics
         self._has_markets = has_markets
         self._ready = False
+        self._health = Turns()  # So that a keyless crowd does not get the service restarted.
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         caller, headers, is_http = caller_of(scope), Headers(scope=scope), scope["type"] == "http"
@@ -48,12 +50,13 @@ class Guard:
         with ExitStack() as stack:
             try:
                 is_health = scope["path"] == "/healthz"  # It is answered when there is no room.
-                owner = self._owner(headers) if is_http and not is_health else KEYLESS
+                owner = self._owner(headers) if is_http else KEYLESS
+                owner = KEYLESS if is_health and owner != OPERATOR else owner
                 if not owner and not is_health:
                     caller.callers.check_room(owner)
                 stack.enter_context(caller.callers.call(caller, owner))
                 if is_http:
-                    await caller.turns.take()
+                    await (self._health if is_health and not owner else caller.turns).take()
                 if refusal := self._check(headers) or _check_path(scope) or self._check_open(scope):
                     raise refusal
                 with self._metrics.connections.labels(scope["type"]).track_inprogress():

@@ -126,6 +126,7 @@ async def leading(
     scenario, seed = setup.scenario, setup.secrets.seed
     setup.check_fit(sequencer.engine)
     _tell_what_stays(scenario, sequencer.engine)
+    await journal.watermark.warn_of_hole()
     sequencer.listeners += listeners + [
         PublicValue(value, scenario.symbols_of(value), seed, clock, sequencer.broadcast)
         for value in scenario.values

@@ -51,7 +51,7 @@ async def orders_after_trading_on(folder, *where, **options):
             await live.ok("POST", "/v1/orders", "bob", json=order(str(number), "sell", 1, "9"))
     store = ["--data-dir", folder / "data", *where]
     audited = json.loads((await run("audit", *store, "--json")).stdout)
-    assert (audited["findings"], len(audited["losses"])) == ([], kept < ORDERS)
+    assert (audited["findings"], len(audited["notes"])) == ([], kept < ORDERS)
     exported = (await run("export", *store, "--out", folder / "out")).stdout
     assert f"orders.csv: {2 * kept + 30} rows" in exported
     return kept
@@ -70,8 +70,9 @@ def damage(folder, how):
             log.write_bytes(whole[: last + 40])
         case "zeros over the last commit":
             log.write_bytes(whole[:last].ljust(len(whole), b"\0"))
-        case "zeros after the end":
+        case "zeros after the end, and an empty note":
             log.write_bytes(whole + bytes(4096))
+            (folder / "data/redis/socket.txt").write_text("")  # As a full disk leaves it.
         case "emptied":
             log.write_bytes(b"")
         case "no manifest":
@@ -88,7 +89,7 @@ def damage(folder, how):
         ("cut to a third", "Redis has lost journal entries", None),
         ("cut in the last commit", "Redis has lost journal entry 47,", 1),
         ("zeros over the last commit", "cannot read its files", 1),
-        ("zeros after the end", "cannot read its files", 0),
+        ("zeros after the end, and an empty note", "cannot read its files", 0),
         ("emptied", "entries 1 to 47", None),
         ("no manifest", "manifest is missing", 0),
         ("no base", "cannot read its files", 0),
@@ -137,6 +138,21 @@ async def test_a_whole_store_is_left_alone_and_another_redis_is_no_loss(tmp_path
             async with start_exchange(tmp_path, redis_url=f"{url}/{database}") as live:
                 assert (await live.get("/v1/account"))["seq"] == 0
     assert await orders_after_trading_on(tmp_path) == ORDERS
+
+
+@pytest.mark.parametrize("how", ["deleted", "cut"])
+async def test_a_hole_in_the_archive_is_named_and_can_be_accepted(tmp_path, caplog, how):
+    await trade(tmp_path)
+    store, file = ["--data-dir", tmp_path / "data"], min(tmp_path.glob("data/journal/*/*.gz"))
+    file.unlink() if how == "deleted" else file.write_bytes(file.read_bytes()[:50])
+    async with start_exchange(tmp_path):
+        assert ("lacks journal entry 1." in caplog.text) == (how == "deleted")
+    assert (await run("audit", *store)).returncode == 1
+    assert "now start after entry 47" in (await run("repair", *store)).stdout
+    async with start_exchange(tmp_path) as live:
+        assert (await live.ok("POST", "/v1/orders", json=order("a", "buy", 1, "9")))[0]["seq"] == 93
+    assert "before entry 48.\nThe store is sound" in (await run("audit", *store)).stdout
+    assert "orders.csv: 1 rows" in (await run("export", *store, "--out", tmp_path / "out")).stdout
 
 
 async def test_a_released_store_is_checked_against_its_archive(tmp_path):

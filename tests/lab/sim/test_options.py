@@ -78,6 +78,11 @@ def test_a_mechanism_gets_a_setting_as_the_type_that_it_reads_as(text, value):
         ({"settings": {"market.ACME.mode": "fba"}}, "holds for every market"),
         ({"settings": {"latency.public_feed": "1s"}}, "only on a live exchange"),
         ({"settings": {"sim.duration": "1s"}, "duration": "2s"}, "only one can take effect"),
+        ({"sweep": {"market.call": ["1ms"]}, "settings": {"call": "2ms"}}, "market.call overrides"),
+        (
+            {"bot": Timed, "sweep": {"account.cash": [1, 2]}, "settings": {"bot.Timed.cash": 3}},
+            "the same account",
+        ),
         ({"symbol": "ACME"}, "give a bot too"),
         ({"symbol": "ACNE", "bot": Timed}, "did you mean 'ACME'"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "only one of the two"),
@@ -86,6 +91,11 @@ def test_a_mechanism_gets_a_setting_as_the_type_that_it_reads_as(text, value):
 def test_an_option_that_could_have_no_effect_is_refused(options, words):
     with pytest.raises(TickyardError, match=words):
         tickyard.compare(**options)
+
+
+def test_a_key_that_its_own_market_does_not_read_gets_a_notice(caplog):
+    tickyard.simulate("three-modes", settings={"market.ACME.interval": "1s"}, duration="1ms")
+    assert caplog.messages == ["notice: market.ACME.interval has no effect: only fba reads it"]
 
 
 def test_what_a_script_may_pass_to_every_mode_gets_a_notice(tmp_path):
@@ -155,9 +165,14 @@ def test_a_second_leg_counts_and_profits_add_up(mode):
 
 def test_a_script_sees_its_globals_and_its_files_as_they_are_at_each_call(tmp_path):
     (tmp_path / "script.py").write_text("""
-import pathlib, tickyard
+import enum, pathlib, tickyard
+
+class Style(enum.IntEnum):
+    CALM, KEEN = 1, 2
 
 class Base(tickyard.Strategy):
+    style = Style.CALM
+
     def size(self):
         return SIZE
 
@@ -172,7 +187,8 @@ for SIZE, most in [(1, 9), (2, 9), (3, 1)]:
         "    def check(self, order):\\n"
         f"        if order.qty > {most}: raise Refused('no', 'no')\\n"
     )
-    table = tickyard.simulate("empty", bot=Buyer, mode="m.py", duration="1s").traders
+    settings = {"bot.Buyer.style": 2, "sim.duration": "1s"}
+    table = tickyard.simulate("empty", bot=Buyer, mode="m.py", settings=settings).traders
     print(table["position"][0], Buyer().size())
 """)
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)

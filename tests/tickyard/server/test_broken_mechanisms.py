@@ -125,6 +125,31 @@ def test_offline_commands_name_the_line_too(tmp_path, command):
     assert "tickyard/cli" not in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        ("def on_order(self): ...", "at m.py, line 4"),
+        ("def __init__(self, market): ...", "at m.py, line 4"),
+        (
+            "def __init__(self, m): super().__init__(m); self.transparency = 'dark'",
+            "unknown transparency",
+        ),
+        ("def check(self, order): raise Refused('no', order.qty)", "a refused: 1"),
+    ],
+)
+def test_a_slip_that_leaves_no_frame_of_its_own(tmp_path, method, words):
+    head = "from tickyard import Mechanism, Refused\nclass M(Mechanism):\n\n"
+    (tmp_path / "m.py").write_text(f"{head}    {method}\n")
+    (tmp_path / "o.csv").write_text("time_ms,action,id,side,price,qty\n0,new,a,buy,1,1\n")
+    assert words in tickyard("match", "o.csv", "--mode", "m.py", cwd=tmp_path).stderr
+
+
+async def test_a_gateway_and_a_feed_start_without_the_mechanisms_file(tmp_path):
+    opening = open_rig(tmp_path, ONE_MARKET + 'mode = "gone.py"', engine_options=["--mode", "cda"])
+    async with opening as rig, AsyncExitStack() as stack:
+        assert (await place(Live(rig.url("gateway"), stack), "a", 1)).status_code == 200
+
+
 class Periodic(AuctionMechanism):
     def on_start(self):
         self.market.wake_at(self.market.now_us + 10_000)
