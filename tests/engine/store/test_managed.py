@@ -14,7 +14,7 @@ from protocol.errors import TickyardError
 from tests.live import ONE_MARKET, Live, eventually, order, start_exchange, tickyard
 from tests.servers import cli, redis_cluster, redis_server
 
-MANUAL = (Path(__file__).parents[3] / "docs/store.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs/reference/store.md").read_text()
 RULE = shlex.split(re.search(r"^ACL SETUSER.*?(?=```)", MANUAL, re.M | re.S)[0])
 
 
