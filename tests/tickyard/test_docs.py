@@ -1,19 +1,24 @@
 """The manual against the code."""
 
 import asyncio
+import json
 import re
+import runpy
 import subprocess
 import sys
 from decimal import Decimal
 from pathlib import Path
 from typing import get_args
 
+import msgspec
 import pytest
 from msgspec import structs
 
 import tickyard
 from benchmarks.records import write_lobster
 from protocol.api import marketdata, trading
+from protocol.api.wire import Unanswered
+from protocol.journal.commands import Halt, Resume, SetMarket
 from protocol.scenario import BotSettings, SimSettings
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.markets import Breaker, MarketSettings
@@ -23,8 +28,11 @@ from tests.core import Core
 from tests.gateway.admin.test_margin import example_2, lay_book
 from tickyard.scenarios.loading import load_scenario
 
-ROOT = Path(__file__).parents[2]
-PAGES = {path.stem: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+ROOT = Path(__file__).resolve().parents[2]
+FILES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+INDEX = ROOT / "docs/README.md"
+PAGES = {"index" if path == INDEX else path.stem: path.read_text() for path in FILES}
+MAKER = ROOT / "examples/inventory_maker.py"
 MESSAGES = get_args(trading.TradeRequest | trading.TradeMessage | marketdata.FeedRequest)
 MESSAGES += get_args(marketdata.FeedMessage)
 SAID_ELSEWHERE = (marketdata.FeedWelcome, marketdata.Subscribed, marketdata.Unsubscribed)
@@ -34,11 +42,65 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
 
 
+def transcript(page):
+    """Each `tickyard` command in the page's console blocks, as its words and what it printed."""
+    return [
+        (command.split(), printed)
+        for block in blocks(page, "console")
+        for command, printed in re.findall(r"^\$ tickyard (.*)\n((?:[^$].*\n)*)", block, re.M)
+    ]
+
+
+def json_examples(text):
+    text = "".join(re.findall(r"```json\n(.*?)```", text, re.S))
+    while text := text.lstrip():
+        example, end = json.JSONDecoder().raw_decode(text)
+        yield example
+        text = text[end:]
+
+
+def decoded(example, model):
+    """Readers ignore unknown fields, so only encoding it again shows that an example is exact."""
+    message = msgspec.json.decode(json.dumps(example), type=model)
+    assert json.loads(msgspec.json.encode(message)) == example
+    return message
+
+
+def assert_shown(shown, printed):
+    """A line of three dots stands for any number of lines."""
+    pattern = "".join(
+        r"(?:.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines()
+    )
+    assert re.fullmatch(pattern, printed), printed
+
+
 @pytest.mark.parametrize("model", [each for each in MESSAGES if each not in SAID_ELSEWHERE])
 def test_each_message_has_its_fields_listed(model):
     (row,) = re.findall(rf"^\| `{model.__struct_config__.tag}` \|.*", PAGES["protocol"], re.M)
     fields = set(model.__struct_fields__) - {"id", "seq", "ts_us", "symbol", "venue"}
     assert fields <= set(re.findall(r"`(\w+)`", row))
+
+
+@pytest.mark.parametrize(
+    ("part", "requests", "messages"),
+    [
+        (0, trading.TradeRequest, trading.TradeMessage),
+        (1, marketdata.FeedRequest, marketdata.FeedMessage),
+    ],
+    ids=["trade", "feed"],
+)
+def test_each_message_has_an_exact_example(part, requests, messages):
+    shown = []
+    for example in json_examples(PAGES["protocol"].split("\n## Market data")[part]):
+        is_frame = isinstance(example, list)
+        shown += decoded(example, list[messages]) if is_frame else [decoded(example, requests)]
+    assert {type(message) for message in shown} == set(get_args(requests | messages))
+
+
+def test_the_other_json_examples_are_exact():
+    others = "".join(text for page, text in PAGES.items() if page != "protocol")
+    for example in json_examples(others):
+        decoded(example, list[trading.Report] | trading.Rejected | Unanswered)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +122,7 @@ def test_each_export_is_named():
 async def test_each_route_is_listed(live):
     paths = (await live.get("/openapi.json"))["paths"]
     served = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
-    assert served == set(re.findall(r"`([A-Z]+ /[^`]*)`", PAGES["protocol"]))
+    assert served == set(re.findall(r"`([A-Z]+ /[^`]*)`", PAGES["rest"]))
 
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
@@ -72,16 +134,111 @@ def test_the_scenarios_load(tmp_path, text):
 
 def test_the_match_example_and_the_mechanism_example(tmp_path):
     (tmp_path / "orders.csv").write_text(blocks("commands", "csv")[0])
-    command, *printed = blocks("commands", "console")[0].splitlines()
-    done = running.tickyard(*command.split()[2:], cwd=tmp_path)
-    assert done.stdout.splitlines() + done.stderr.splitlines()[-1:] == printed
+    ((words, printed),) = (each for each in transcript("commands") if each[0][0] == "match")
+    done = running.tickyard(*words, cwd=tmp_path)
+    assert done.stdout.splitlines() + done.stderr.splitlines()[-1:] == printed.splitlines()
     (tmp_path / "quiet.py").write_text(blocks("mechanisms", "python")[0])
     done = running.tickyard("match", "orders.csv", "--mode", "quiet.py:AfterQuiet", cwd=tmp_path)
     assert done.stdout.splitlines()[1:] == ["3,100.04,4,b1,s1"]
 
 
+def test_the_market_rules_transcripts(tmp_path):
+    for name, text in zip(["three.csv", "call.csv"], blocks("market-rules", "csv"), strict=True):
+        (tmp_path / name).write_text(text)
+    assert len(transcript("market-rules")) == 4
+    for words, printed in transcript("market-rules"):
+        assert running.tickyard(*words, cwd=tmp_path).stdout == printed
+
+
+@pytest.mark.parametrize(
+    ("steps", "ending"),
+    [
+        ({}, (6, "100.00")),
+        ({4: "100.02"}, (9, "100.02")),
+        ({4: "100.02", 8: "100.00", 12: "100.02"}, (13, "100.02")),
+        ({4: lambda core: core.cancel("s1")}, None),
+        ({4: lambda core: core.clear()}, (4, "100.00")),
+        ({4: lambda core: core.apply(SetMarket(MarketSettings(symbol="ACME")))}, (4, "100.00")),
+        (
+            {4: lambda core: core.apply(Halt(0)), 100: lambda core: core.apply(Resume(0))},
+            (100, "100.00"),
+        ),
+    ],
+    ids=["x", "restart", "y", "uncrossed", "clear", "new rules", "halt"],
+)
+def test_the_worked_endings_of_a_call(steps, ending):
+    core, trades = Core("ama", tick="0.01", call="5ms", limit="12ms"), []
+    core.sell("s1", 10, "100.00")
+    steps = {1: lambda core: core.buy("b1", 6, "100.04", tif="ioc"), **steps}
+    for ms in range(1, 120):
+        told = core.at(ms)
+        if step := steps.get(ms):
+            told += core.amend("s1", at=step) if isinstance(step, str) else step(core)
+        trades += [(ms, *event[3:]) for event in told if event[0] == "trade"]
+    assert core.bids == []
+    if ending is None:
+        assert trades == []
+    else:
+        ms, price = ending
+        assert trades == [(ms, 6, price)]
+        assert f"at {ms} ms, and 6 shares trade at {price}." in PAGES["market-rules"]
+
+
+def test_the_walk_through_quotes_the_maker_and_its_output():
+    _, *excerpts, _ = blocks("bots", "python")
+    source = re.sub(r"^ +", "", MAKER.read_text(), flags=re.M)
+    assert [text for text in excerpts if re.sub(r"^ +", "", text, flags=re.M) not in source] == []
+    ((words, shown),) = (each for each in transcript("bots") if each[0][0] == "sim")
+    assert_shown(shown, running.tickyard(*words, cwd=ROOT).stdout)
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("delay", ["2ms", "1ms..80ms"])
+def test_the_maker_amends_trades_and_keeps_its_limit(tmp_path, monkeypatch, mode, delay):
+    class Watched(runpy.run_path(str(MAKER))["AmendingMaker"]):
+        limit = 12
+
+        def on_start(self):
+            self.positions_held, self.amends, self.refusals = [], 0, []
+            super().on_start()
+
+        def on_fill(self, fill):
+            self.positions_held.append(self.position)
+            super().on_fill(fill)
+
+        def on_accepted(self, report):
+            assert [order.side for order in self.orders.values()].count(report.side) == 1
+            super().on_accepted(report)
+
+        def on_amended(self, report):
+            self.amends += 1
+            super().on_amended(report)
+
+        def on_rejected(self, report):
+            self.refusals.append((report.request, report.code))
+            super().on_rejected(report)
+
+        def on_stop(self):
+            Path("seen.json").write_text(
+                json.dumps([self.positions_held, self.amends, self.refusals])
+            )
+            super().on_stop()
+
+    monkeypatch.chdir(tmp_path)
+    links = {f"account.alice.latency.{link}": delay for link in ("order", "report")}
+    tickyard.simulate("sniping", bot=Watched, mode=mode, settings=links, workers=1)
+    positions, amends, refusals = json.loads(Path("seen.json").read_text())
+    assert amends > 20
+    assert len(positions) > 10
+    assert max(map(abs, positions)) <= Watched.limit
+    assert all(refusal == ["amend", "unknown_order"] for refusal in refusals)
+    if mode == "cda":  # The limit binds, and amends do lose races.
+        assert max(map(abs, positions)) == Watched.limit
+        assert refusals
+
+
 async def test_the_bots_and_clients_run(up, tmp_path):
-    strategy, client = blocks("bots", "python")
+    strategy, *_, client = blocks("bots", "python")
     crowd = '[[value]]\nevery = "50ms"\n'
     for name, text in {"first.py": blocks("README", "python")[0], "dip.py": strategy}.items():
         (tmp_path / name).write_text(text)
@@ -106,6 +263,7 @@ async def test_the_bots_and_clients_run(up, tmp_path):
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
 async def test_each_example_runs(live, tmp_path, name):
     arguments, printed = {
+        "inventory_maker.py": ([], ""),  # It only defines a bot, which is simulated above.
         "latency_sweep.py": (["2"], r"((cda|fba|ama) +\d+ms: +-?[\d.]+ ± [\d.]+\n){9}"),
         "round_trip.py": ([live.url, "alice-key"], r"fastest [\d.]+ ms, median [\d.]+ ms\n"),
     }[name]
@@ -135,8 +293,7 @@ def test_the_simulation_example(tmp_path):
 
 async def test_the_tutorial(up, tmp_path):
     (tmp_path / "careful.py").write_text(blocks("tutorial", "python")[0])
-    lines = "".join(blocks("tutorial", "sh")).splitlines()
-    commands = [line.split()[1:] for line in lines if line.startswith("tickyard ")]
+    commands = [words for words, _ in transcript("tutorial")]
     assert [words[0] for words in commands] == ["init", "up", "bot", "compare", "compare"]
     for name, *words in commands:
         if name == "up":
@@ -150,17 +307,28 @@ async def test_the_tutorial(up, tmp_path):
         assert name != "compare" or "careful profit" in done.stdout
 
 
-def test_links_lead_somewhere():
-    for page, text in PAGES.items():
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-            assert (ROOT / ("." if page == "README" else "docs") / file).exists(), (page, file)
-            headings = re.findall(r"^#+ (.*)", PAGES.get(Path(file).stem or page, ""), re.M)
+def links(path):
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text())
+    return [((path.parent / file).resolve() if file else path, anchor) for file, anchor in found]
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_links_lead_somewhere(path):
+    for target, anchor in links(path):
+        assert target.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
-            assert anchor in ["", *anchors], (page, file, anchor)
+            assert anchor in anchors, (target, anchor)
+
+
+def test_the_index_lists_every_page():
+    assert len(PAGES) == len(FILES), "two pages have the same name"
+    assert {target for target, _ in links(INDEX)} == set(ROOT.glob("docs/*/*.md"))
 
 
 def test_the_fixture_example(tmp_path):
-    (tmp_path / "test_mine.py").write_text(blocks("chaos", "python")[0])
+    (tmp_path / "test_mine.py").write_text(blocks("testing", "python")[0])
     command = [sys.executable, "-m", "pytest", "--strict-markers"]
     assert "1 passed" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
@@ -168,9 +336,9 @@ def test_the_fixture_example(tmp_path):
 async def test_the_what_if_transcript(start):
     live = await start(example_2())
     await lay_book(live)
-    for exchange in blocks("margin", "console")[0].split("$ tickyard ")[1:]:
-        command, _, printed = exchange.partition("\n")
-        words = [*command.split(), "--url", live.url, "--admin-token", "admin-key"]
+    assert len(transcript("margin")) == 2
+    for command, printed in transcript("margin"):
+        words = [*command, "--url", live.url, "--admin-token", "admin-key"]
         assert (await asyncio.to_thread(running.tickyard, *words)).stdout == printed
 
 
@@ -190,3 +358,16 @@ def test_the_worked_margin_example():
         (row,) = re.findall(rf"^\| `{name}` \| (.*) \|$", PAGES["margin"], re.M)
         cells = row.replace("\N{MINUS SIGN}", "-").replace(",", "").split(" | ")
         assert list(map(Decimal, cells)) == [getattr(account, name) for account in seen]
+
+
+def test_the_variations_on_the_worked_margin_example():
+    thin = Core(tick="0.01")
+    thin.holder("X", 4000, "1.65", "0.04", cash=500)
+    thin.buy("b", 4000, "1.50")
+    thin.trade_at("1.58")
+    assert (thin.statement("X").cash, thin.statement("X").deficit) == (-100, 100)
+    assert "a `deficit` of 100" in PAGES["margin"]
+    cross = Core(tick="0.01")
+    cross.holder("X", 4000, "1.65", "0.04", cash=500, margin_mode="cross")
+    (position,) = cross.statement("X").positions
+    assert f"{position.trigger_price:.4f}." in PAGES["margin"]
