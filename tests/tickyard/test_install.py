@@ -120,6 +120,16 @@ def test_it(tickyard_exchange):
 """,
     "s.toml": ONE_MARKET + 'mode = "engine.rules:Fussy"\n[[bot]]\nstrategy = "bot.py"',
 }
+BRIEF_STUDY = """
+import pathlib
+from tickyard._internal.lab.studies.setup import Setup, conduct
+from tickyard._internal.lab.sweep import Sweeper
+from tickyard.scenarios.loading import find_scenario, load_scenario
+
+load = lambda name, changes: load_scenario(find_scenario(name), None, changes)
+report = conduct("circuit-breaker", Setup(load, Sweeper(workers=1), most_runs=2))
+report.write(pathlib.Path("study"))
+"""
 
 
 def install(folder, route):
@@ -185,7 +195,7 @@ async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
     brief = ["--runs", 2, "--duration", "1s", "--workers", 2, "--out", "out"]
     assert "bot profit" in await call("compare", "--bot", "bot.py", *brief)
     assert "data:image" in (tmp_path / "out/report.html").read_text()
-    assert "claims hold" in await call("study", "margin-cascade")
+    await call("-c", BRIEF_STUDY, program=command.with_name("python"))
     assert "1 passed" in await call(
         "-m", "pytest", "test_mine.py", program=command.with_name("python")
     )

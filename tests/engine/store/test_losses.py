@@ -8,12 +8,14 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from engine.store.layout import Keys
 from lab.chaos.rig import open_rig
 from protocol.errors import TickyardError
 from tests.live import ONE_MARKET, Live, eventually, order, start_exchange, tickyard
 from tests.servers import cli, redis_server
+from tickyard.cli import app
 
 KEYS, ORDERS = Keys(), 46
 
@@ -31,6 +33,13 @@ async def run(*words):
     return await asyncio.to_thread(tickyard, *words)
 
 
+async def succeeds(*words):
+    """In this process, which spares the time that a new one takes to start."""
+    result = await asyncio.to_thread(CliRunner().invoke, app, list(map(str, words)))
+    assert result.exit_code == 0, (result.output, result.exception)
+    return result.stdout
+
+
 async def refusal(folder, **options):
     with pytest.raises(TickyardError) as caught:
         await start_exchange(folder, **options).__aenter__()
@@ -39,9 +48,8 @@ async def refusal(folder, **options):
 
 async def follow(advice):
     program, *words = shlex.split(advice.splitlines()[-1])
-    done = await run(*words)
-    assert (program, done.returncode) == ("tickyard", 0), done.stderr
-    return done.stdout
+    assert program == "tickyard"
+    return await succeeds(*words)
 
 
 async def orders_after_trading_on(folder, *where, **options):
@@ -50,9 +58,9 @@ async def orders_after_trading_on(folder, *where, **options):
         for number in range(30):
             await live.ok("POST", "/v1/orders", "bob", json=order(str(number), "sell", 1, "9"))
     store = ["--data-dir", folder / "data", *where]
-    audited = json.loads((await run("audit", *store, "--json")).stdout)
+    audited = json.loads(await succeeds("audit", *store, "--json"))
     assert (audited["findings"], len(audited["notes"])) == ([], kept < ORDERS)
-    exported = (await run("export", *store, "--out", folder / "out")).stdout
+    exported = await succeeds("export", *store, "--out", folder / "out")
     assert f"orders.csv: {2 * kept + 30} rows" in exported
     return kept
 

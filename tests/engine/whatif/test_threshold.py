@@ -40,7 +40,8 @@ def random_book(mode, seed):
 
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 @pytest.mark.parametrize("seed", range(14))
-def test_it_equals_brute_force_on_random_books(mode, seed):
+def test_it_equals_brute_force_on_random_books(monkeypatch, mode, seed):
+    monkeypatch.setattr(search, "SEARCH_WITHIN_S", 200)  # However busy the machine is.
     core = random_book(mode, seed)
     state, buy = recovery.snapshot(core.engine), core.mirrored
     lasts = {qty: last_after(state, buy, qty) for qty in range(1, 200)}

@@ -112,6 +112,6 @@ def test_a_day_of_amzn_from_its_zip():
 
 @needs_samples
 def test_every_ten_level_book_of_arl():
-    (orders,) = DATA.glob("databento/*mbo*")
+    (orders,) = DATA.glob("databento/ARL*mbo*")
     result = json.loads(tickyard("replay", orders, "--json").stdout)
     assert result["rows_checked"] == result["books_matching"] == 3_928
