@@ -5,7 +5,7 @@ from functools import partial
 from fastapi import WebSocket
 from msgspec import Raw
 
-from feed.relay import MAX_WAITING, Relay
+from feed.relay import MAX_WAITING, Bundle, Relay
 from feed.service import Feed
 from feed.snapshots import LARGE, Snapshots
 from feed.topics import Publication, Topic
@@ -57,6 +57,13 @@ class Session:
         data = publication.encoded(self._peer.codec)
         self._in_transit_bytes += len(data)
         self._line.send(partial(self._arrive, data), len(data), venue)
+
+    def send_all(self, bundle: Bundle) -> None:
+        if self._line.passes_at_once():
+            self._peer.send(bundle.encoded(self._peer.codec))
+        else:
+            for publication in bundle.publications:
+                self.send(publication, bundle.venue)
 
     def _arrive(self, data: bytes) -> None:
         self._in_transit_bytes -= len(data)

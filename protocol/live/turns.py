@@ -10,7 +10,7 @@ from time import perf_counter
 
 _SHORTEST_S, _LONGEST_S = 0.00025, 0.01
 _FORGIVEN_S = 0.002
-_WOKEN_AT_ONCE = 64
+_MOST_WOKEN = 256
 _PASSES_OF_AN_ORDER = 12
 
 
@@ -18,6 +18,7 @@ class Turns:
     def __init__(self) -> None:
         self._waiting: deque[asyncio.Future[None]] = deque()
         self._missed: list[asyncio.Future[None]] = []
+        self._woken = 2  # A few more than fitted into the last slice.
         self._is_busy = self._is_first = False
         self._granted_s = self._until_s = 0.0
 
@@ -39,7 +40,8 @@ class Turns:
         if self._is_busy:
             loop, self._granted_s = asyncio.get_running_loop(), perf_counter()
             loop.call_soon(self._begin)
-            for _ in range(min(len(self._waiting), _WOKEN_AT_ONCE)):
+            self._woken = min(len(self._waiting), self._woken)
+            for _ in range(self._woken):
                 if not (turn := self._waiting.popleft()).done():
                     turn.set_result(None)
             loop.call_soon(self._end)
@@ -53,6 +55,7 @@ class Turns:
     def _end(self) -> None:
         now_s = perf_counter()
         overrun_s, self._until_s, self._is_first = now_s - self._until_s, 0.0, False
+        self._woken = min(_MOST_WOKEN, 2 * (self._woken - len(self._missed)) + 2)
         self._waiting.extendleft(reversed(self._missed))
         self._missed.clear()
         if overrun_s > _FORGIVEN_S:
