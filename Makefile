@@ -40,7 +40,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/run.stamp: pyproject.toml | $(BIN)/pip
-	@echo "Installing Tickyard and what it needs into .venv"
+	@echo "Installing Tickyard and what it needs into .venv. This takes a minute or two."
 	@$(INSTALL) '.[build]'
 	@touch $@
 
