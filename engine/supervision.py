@@ -22,7 +22,7 @@ from protocol.errors import TickyardError
 from protocol.reading.plugins import Stuck, check_callbacks, load_class, methods_of
 
 CALLBACK_S, LOADING_S = 5, 30
-_LOOK_S, _LAST_CHANCE_S, _BUSY_S = 0.25, 2, 10
+_LOOK_S, _LAST_CHANCE_S, _BUSY_S, _DEAF_S = 0.25, 2, 10, 60
 _INSIDE = __name__.removesuffix("engine.supervision")  # Where the build has moved our packages.
 _HIDDEN = (__name__, f"{_INSIDE}engine.core.", f"{_INSIDE}protocol.", "importlib", "_frozen")
 _DEBUGGERS = ("bdb.py", "pydevd.py")
@@ -37,7 +37,7 @@ class MechanismFailed(TickyardError):
 
 
 def load_mechanism(reference: str) -> type[Mechanism]:
-    while _on_first_load:
+    while _on_first_load and not reference.startswith("tickyard."):
         _on_first_load.pop()()
     kind = load_class(reference, Mechanism)
     check_callbacks(kind, Mechanism)
@@ -89,7 +89,7 @@ def supervise() -> None:
 
     def start() -> None:
         faulthandler.enable(2)
-        faulthandler.register(signal.SIGVTALRM, 2, chain=True)
+        faulthandler.register(signal.SIGVTALRM, 2)
         threading.Thread(target=_watch, daemon=True).start()
 
     signal.signal(signal.SIGUSR2, interrupt)
@@ -101,8 +101,10 @@ def _watch() -> None:
     main = threading.main_thread().ident or 0
     seen, waited_s, busy_looks = None, 0.0, 0
     while True:
-        # C code that never lets this thread run ends the process, with a dump of its stack.
-        signal.setitimer(signal.ITIMER_VIRTUAL, max(4 * CALLBACK_S, os.cpu_count() or 1))
+        # C code can keep this thread from running. These timers, which count processor time, then
+        # dump its stack and later end the process. Loading a very large store must fit in that.
+        signal.setitimer(signal.ITIMER_VIRTUAL, max(_BUSY_S, os.cpu_count() or 1))
+        signal.setitimer(signal.ITIMER_PROF, max(_DEAF_S, os.cpu_count() or 1))
         time.sleep(_LOOK_S)
         frame = sys._current_frames().get(main)
         entry = _entry(frame)
