@@ -7,14 +7,19 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-.PHONY: run test check bench install clean
+.PHONY: run test test-install check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
 
 test: .venv/dev.stamp .venv/compiled.stamp
 	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q -n 2 tests/engine/core tests/protocol tests/feed/test_views.py tests/lab/sim/test_run.py
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	@# These fork at every step, which is slow in a process that has imported every other test.
+	$(BIN)/pytest -q -n 2 tests/engine/whatif
+	$(BIN)/pytest -q -n 3 --dist worksteal --ignore tests/engine/whatif -m 'not installs'
+
+test-install: .venv/dev.stamp .venv/compiled.stamp
+	$(BIN)/pytest -q -n 2 -m installs tests/tickyard/test_install.py
 
 check: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -16,11 +16,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    """The builds take longest, so the other tests run beside them and not before."""
-    items.sort(key=lambda item: "installed_elsewhere" not in item.name)
-
-
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

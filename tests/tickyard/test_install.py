@@ -169,6 +169,7 @@ def install(folder, route):
 
 
 @pytest.mark.usefixtures("compiled")
+@pytest.mark.installs
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("route", ["wheel", "git", "folder"])
 async def test_it_runs_when_installed_elsewhere(tmp_path, up, route):
