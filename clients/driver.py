@@ -18,6 +18,7 @@ from protocol.errors import Refused
 from protocol.network.scheduling import Scheduler
 
 FAREWELL_US: Final = 1_000_000  # How long a stopped bot waits for its last orders' auction.
+_MENDED_BY_RECONNECTING: Final = ("slow_reader", "too_many_connections", "replaced")
 _log = logging.getLogger("tickyard")
 _CHANNELS: dict[str, md.Channel] = {
     "on_quote": "quotes",
@@ -150,7 +151,7 @@ class Driver:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
-        elif kind is Error and message.code not in ("slow_reader", "too_many_connections"):
+        elif kind is Error and message.code not in _MENDED_BY_RECONNECTING:
             raise Refused(message.code, message.message)
         if self._resuming_to is not None and self.holdings.seq >= self._resuming_to:
             self._resuming_to = None

@@ -56,7 +56,8 @@ class TradeSession:
             self.connection.send(self._pings[-1][0])
 
     def _log_in(self) -> None:
-        self._login.since = None if self.welcome is None else self.holdings.seq
+        if self.welcome is not None:
+            self._login.since, self._login.session = self.holdings.seq, self.welcome.session or None
         self.connection.send(self.connection.encode(self._login))
 
     def _on_drop(self) -> None:

@@ -55,7 +55,7 @@ class Trader:
         self._peers: list[Connection] = []
         # Events become reports only when someone is there to read them.
         self._history = History(REMEMBERED_REPORTS)
-        self.connections = 0
+        self.sessions: dict[str, Callable[[], None]] = {}  # For each connection, what ends it.
         self.throttle = Throttle(limits.message_rate, clock)
         self._in_flight = 0
         self._has_room = asyncio.Event()
@@ -115,10 +115,10 @@ class Trader:
         """An error crosses both links too, so that it keeps its turn among the reports."""
         self._send((), 0, "", lambda _: self._tell([peer], [error], ""))
 
-    def attach(self, peer: Connection, since: int | None) -> None:
+    def attach(self, peer: Connection, since: int | None, session: str) -> None:
         """Welcomes a connection once everything that the account sent before has been answered."""
-        ask = partial(self._port.ask, AskAccount(self.name), partial(self._welcome, peer, since))
-        self._orders.send(ask, 0, EVERY_VENUE)
+        welcome = partial(self._welcome, peer, since, session)
+        self._orders.send(partial(self._port.ask, AskAccount(self.name), welcome), 0, EVERY_VENUE)
 
     def detach(self, peer: Connection) -> None:
         """What the connection sent past its rate goes with it, as if it had never been read."""
@@ -204,6 +204,7 @@ class Trader:
         self,
         peer: Connection,
         since: int | None,
+        session: str,
         found: tuple[trading.Account, list[trading.OpenOrder]] | Refused,
     ) -> None:
         if isinstance(found, Refused):
@@ -213,8 +214,8 @@ class Trader:
         account, orders = found
         missed = 0 if since is None else account.seq - since
         gone = not 0 <= missed <= len(self._history)
-        markets = self._reporter.markets()
-        welcome = trading.Welcome(account.seq, self._clock.now_us(), gone, account, orders, markets)
+        now_us, markets = self._clock.now_us(), self._reporter.markets()
+        welcome = trading.Welcome(account.seq, now_us, gone, account, orders, markets, session)
         messages: list[object] = [welcome]
         if since is not None and not gone:
             messages += self._reporter.reports(self.name, since + 1, self._history.latest(missed))

@@ -40,9 +40,10 @@ _ANSWERS: dict[type, Any] = {
     risk.AskCurve: risk.Curve,
 }
 
-# The number makes a repeat harmless, where the first try was stored but its answer was lost.
+# The number makes a repeat harmless. The first try may have been stored and its answer lost, or it
+# may have hung in the network, and arrive long after the second.
 _SEND = """#!lua
-if redis.call('GET', KEYS[2]) ~= ARGV[2] then
+if tonumber(redis.call('GET', KEYS[2]) or 0) < tonumber(ARGV[2]) then
   redis.call('XADD', KEYS[1], '*', 'origin', ARGV[1], 'requests', ARGV[3])
   redis.call('SET', KEYS[2], ARGV[2], 'EX', 86400)
 end

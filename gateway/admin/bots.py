@@ -22,7 +22,7 @@ def bot_routes(gateway: Gateway, find_strategy: Callable[[str], type]) -> APIRou
         name, market = seat.account, seat.market
         switch = gateway.switches.get(name) or BotSet(0, name, True)
         about = (name, seat.bot.kind, market.symbol, market.venue, limits[name])
-        return BotState(*about, switch.on, switch.ts_us, gateway.trader(name).connections > 0)
+        return BotState(*about, switch.on, switch.ts_us, bool(gateway.trader(name).sessions))
 
     async def switch(name: str, on: bool) -> Response:
         chosen = [seat for seat in seats if name in (seat.account, seat.bot.kind)]

@@ -1,6 +1,7 @@
 """One connection to `/v1/trade`."""
 
 import asyncio
+import secrets
 from collections.abc import Iterable
 from functools import partial
 from typing import TypeAlias
@@ -30,6 +31,7 @@ class Session:
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES)
         self._reader = _READERS[self._peer.codec]
         self._trader: Trader | None = None
+        self._name = ""
         self._cancel_on_disconnect = False
 
     async def run(self) -> None:
@@ -39,10 +41,19 @@ class Session:
             await self._peer.serve(self._on_frames)
         finally:
             deadline.cancel()
-            if self._trader is not None:
-                self._trader.detach(self._peer)
-                self._trader.connections -= 1
-                self._tether(self._trader, False)
+            self._leave()
+
+    def _leave(self) -> None:
+        trader, self._trader = self._trader, None
+        if trader is not None:
+            trader.detach(self._peer)
+            del trader.sessions[self._name]
+            self._tether(trader, False)
+
+    def _give_way(self) -> None:
+        """Requests that hung in the network must not follow the client's second try of them."""
+        self._peer.close(Error("replaced", "another connection has logged in to this session"))
+        self._leave()
 
     def _tether(self, trader: Trader, on: bool) -> None:
         if self._cancel_on_disconnect:
@@ -116,11 +127,12 @@ class Session:
             self._peer.tell(Error("not_logged_in", 'log in first: {"type":"login","api_key":…}'))
         elif not self._peer.closed:
             try:
-                trader, most = (
-                    self._gateway.trader_for(request.api_key),
-                    self._limits.connections_per_account,
-                )
-                if trader.connections >= most or trader.congested:
+                trader = self._gateway.trader_for(request.api_key)
+                most = self._limits.connections_per_account
+                self._name = request.session or secrets.token_hex(8)
+                if end_earlier := trader.sessions.get(self._name):
+                    end_earlier()
+                if len(trader.sessions) >= most or trader.congested:
                     message = f"the limit is {most} connections and logins under way for an account"
                     raise Refused("too_many_connections", message)
                 self._peer.caller.callers.log_in(self._peer.caller, trader.name)
@@ -128,7 +140,7 @@ class Session:
                 self._peer.close(Error(refusal.code, refusal.message))
             else:
                 self._trader = trader
-                trader.connections += 1
+                trader.sessions[self._name] = self._give_way
                 attach = partial(self._attach, trader, request)
                 if request.since is None:
                     trader.soon(self._peer, attach)
@@ -138,4 +150,4 @@ class Session:
     def _attach(self, trader: Trader, login: Login) -> None:
         self._cancel_on_disconnect = login.cancel_on_disconnect
         self._tether(trader, True)
-        trader.attach(self._peer, login.since)
+        trader.attach(self._peer, login.since, self._name)

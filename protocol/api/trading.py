@@ -174,6 +174,7 @@ class Welcome(Message, tag="welcome"):
     account: Account
     orders: list[OpenOrder]
     markets: list[MarketInfo]
+    session: str = ""
 
 
 OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll

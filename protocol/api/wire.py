@@ -22,6 +22,7 @@ class Login(Request, tag="login"):
     api_key: Annotated[str, Meta(max_length=256)]
     since: Annotated[int, Meta(ge=0, le=2**62)] | None = None
     cancel_on_disconnect: bool = False
+    session: Label | None = None  # Ends the account's earlier connection of this name.
 
 
 class Error(Message, tag="error"):
