@@ -10,8 +10,9 @@ import pytest
 from clients.book import LocalBook
 from clients.runner import playing
 from lab.chaos import checks
+from lab.chaos.cast import settle
 from lab.chaos.players import Player
-from lab.chaos.run import Chaos, run_chaos, settle
+from lab.chaos.run import Chaos, run_chaos
 from protocol.api.marketdata import Snapshot
 from tests.core import Core
 from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
