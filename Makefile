@@ -7,7 +7,7 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-.PHONY: run test test-install check bench install clean
+.PHONY: run test test-install test-compose check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
@@ -20,6 +20,11 @@ test: .venv/dev.stamp .venv/compiled.stamp
 
 test-install: .venv/dev.stamp .venv/compiled.stamp
 	$(BIN)/pytest -q -n 2 -m installs tests/tickyard/test_install.py
+
+# For a longer run: make test-compose FAULTS=112 SEED=2
+test-compose: .venv/dev.stamp .venv/compiled.stamp
+	@docker info >/dev/null || { echo "These tests need a Docker engine."; exit 1; }
+	$(BIN)/pytest -q -o timeout_func_only=true --timeout 900 tests/compose
 
 check: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -19,6 +19,10 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 0.5
 _log = logging.getLogger("tickyard.connection")
 
 
+class Unreachable(TickyardError):
+    """A first connection failed, and a later one might not."""
+
+
 class _Tagged(msgspec.Struct):
     type: str
 
@@ -68,7 +72,7 @@ class Connection:
             reason = str(error) or "it did not answer"
             if self._url.endswith("/v1/feed"):
                 reason += ". Where the feed runs apart, give its address as --feed-url or feed_url"
-            raise TickyardError(f"cannot reach an exchange at {self._url}: {reason}") from None
+            raise Unreachable(f"cannot reach an exchange at {self._url}: {reason}") from None
 
     async def run(self) -> None:
         """Runs after `open`, until it is cancelled or a callback raises."""

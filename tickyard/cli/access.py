@@ -5,6 +5,7 @@ from typing import Annotated, TypeAlias
 from urllib.parse import urlsplit
 
 import typer
+from msgspec import structs
 
 from clients.client import DEFAULT_URL
 from clients.connection import socket_url
@@ -53,7 +54,7 @@ def find_url(url: str | None, folder: Path | None) -> str:
 
 def _running(url: str | None, folder: Path | None, option: str) -> Running:
     """A secret from a data folder is only ever sent to the exchange that runs on that folder."""
-    running = [each for each in find_running(folder) if not url or _place(each.url) == _place(url)]
+    running = [each for each in find_running(folder) if not url or _place(url) in _places(each)]
     if len(running) > 1:
         raise TickyardError(f"choose with --url: {', '.join(each.url for each in running)}")
     if not running:
@@ -62,7 +63,13 @@ def _running(url: str | None, folder: Path | None, option: str) -> Running:
             f"found no exchange{where} that was started from this folder. Start one with "
             f"`tickyard up`, or give its --data-dir, or its --url and an {option}"
         )
-    return running[0]
+    is_by_name = url is not None and _place(url) != _place(running[0].url)
+    return structs.replace(running[0], url=url) if is_by_name else running[0]
+
+
+def _places(running: Running) -> list[tuple[str, int | None]]:
+    host, port = _place(running.url)
+    return [(name.lower(), port) for name in (host, *running.hosts)]
 
 
 def _place(url: str) -> tuple[str, int | None]:

@@ -1,71 +1,23 @@
-"""What `tickyard up` prints: how to connect, and then a live table."""
+"""The live table that `tickyard up` prints."""
 
 import asyncio
-import shlex
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from decimal import Decimal
-from pathlib import Path
 
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
 from engine.port import AskAccounts, ask
-from engine.store.connection import shown
-from protocol.api.codec import JSON
 from protocol.api.profit import profits_by_symbol
 from protocol.api.trading import Account
 from protocol.reading.text import printable
-from tickyard.cli.terminal import command_name, without_control_echo
+from tickyard.cli.terminal import without_control_echo
 from tickyard.server.exchange import Exchange
 
 _REFRESH_S, _LOG_EVERY_S = 1.0, 10.0
-
-
-def greeting(exchange: Exchange, folder: Path) -> str:
-    url, scenario = exchange.url, exchange.scenario
-    sockets = url.replace("http", "ws", 1)
-    # As with a key, a token that the scenario supplies is not printed.
-    token = "$ADMIN_TOKEN" if scenario.admin_token else exchange.secrets.admin_token
-    lines = [
-        f"Tickyard is running at {url}. Ctrl-C stops it.",
-        *(["", scenario.description.strip()] if scenario.description else []),
-        "",
-        f"  Dashboard    {url}/?token={token}",
-        f"  Orders       {sockets}/v1/trade",
-        f"  Market data  {sockets}/v1/feed",
-        f"  REST         {url}/docs",
-        f"  Keys         {folder / 'keys.json'}",
-        f"  Redis        {shown(exchange.redis_url)}",
-        "",
-    ]
-    lines = [printable(line, keep="\n\t") for line in lines]
-    if not scenario.accounts:
-        return "\n".join([*lines, "To send orders, add an [[account]] to the scenario.", ""])
-    account, market = scenario.accounts[0], exchange.feed.summaries()[0]
-    price = (market.value or market.last or Decimal(100)) // market.tick * market.tick
-    order = {
-        "symbol": market.symbol,
-        "side": "buy",
-        "price": f"{price or market.tick:f}",
-        "qty": 10,
-    }
-    if len(exchange.feed.directory.venues(market.symbol)) > 1:
-        order["venue"] = market.venue
-    # A key that the scenario supplies may be a real secret, so only a generated one is printed.
-    key = "$API_KEY" if account.api_key else exchange.secrets.api_keys[account.name]
-    lines += [
-        f"Send a first order as {account.name}:",
-        f"  curl {url}/v1/orders \\",
-        f'    -H "Authorization: Bearer {key}" \\',
-        f"    -d {shlex.quote(JSON.encode(order).decode())}",
-        "Or write a bot:",
-        f"  {command_name()} init && {command_name()} bot bot.py",
-        "",
-    ]
-    return "\n".join(lines)
 
 
 def _table(exchange: Exchange, accounts: list[Account]) -> Table:

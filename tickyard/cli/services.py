@@ -1,6 +1,7 @@
 """`tickyard engine`, `gateway`, `feed` and `bots`"""
 
 import logging
+import re
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +20,7 @@ from tickyard.server.data_folder import DEFAULT_PARENT, secrets_for
 from tickyard.server.logs import log_to_stderr
 
 if TYPE_CHECKING:
+    from feed.service import Feed
     from tickyard.server.services import Setup
 
 
@@ -99,14 +101,37 @@ def gateway(
     feed_url: o.FeedUrl = None,
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
+    with_feed: Annotated[
+        bool, typer.Option("--with-feed", help="Serve market data on this port too.")
+    ] = False,
+    public_url: Annotated[
+        str | None,
+        typer.Option(help="Print the dashboard's link, the keys and a first order for this URL."),
+    ] = None,
 ) -> None:
     """Run a gateway alone: orders, accounts and the operator's routes."""
+    from tickyard.cli.greeting import gateway_greeting
     from tickyard.server.split import run_gateway
     from tickyard.server.web import Endpoint
 
+    if with_feed and feed_url:
+        raise TickyardError("give either --with-feed or --feed-url (TICKYARD_FEED_URL), not both")
+    if public_url is not None and not with_feed:
+        raise TickyardError("--public-url is one address for everything, so it needs --with-feed")
+    if public_url is not None and not re.fullmatch(r"https?://[^\s/]+/?", public_url):
+        raise TickyardError(f"--public-url is like http://127.0.0.1:8080, not {public_url!r}")
     loaded = _load("gateway", scenario, data_dir)
     endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
-    _serve(loaded, redis_url, partition, lambda setup: run_gateway(setup, endpoint, feed_url))
+
+    async def run(setup: "Setup") -> None:
+        def greet(feed: "Feed") -> None:
+            if public_url is not None:
+                url = public_url.rstrip("/")
+                print(gateway_greeting(url, setup.scenario, setup.secrets, feed), flush=True)
+
+        await run_gateway(setup, endpoint, feed_url, with_feed, greet)
+
+    _serve(loaded, redis_url, partition, run)
 
 
 def feed(

@@ -35,7 +35,8 @@ def up(
     folder = data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
-    from tickyard.cli.board import greeting, showing
+    from tickyard.cli.board import showing
+    from tickyard.cli.greeting import greeting
     from tickyard.server.exchange import run_exchange, scenario_bots
     from tickyard.server.web import Endpoint
 

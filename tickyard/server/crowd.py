@@ -7,7 +7,7 @@ When that pipe closes, however the parent ended, the bots stop.
 import asyncio
 import logging
 import sys
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from itertools import count
 
@@ -16,10 +16,11 @@ import uvloop
 
 from clients.bots import find_strategy
 from clients.client import Client
+from clients.connection import Unreachable
 from clients.operator import Operator
 from clients.runner import run_strategy
 from clients.settings import configure
-from protocol.errors import Refused, TickyardError
+from protocol.errors import TickyardError
 from protocol.live.open_files import allow_open_files
 from protocol.scenario import Seat
 from tickyard.server.logs import log_to_stderr
@@ -63,14 +64,16 @@ async def crowd(plan: Plan) -> AsyncIterator[None]:
 async def play(plan: Plan, seat: Seat) -> None:
     """A bot that fails is reported, and the others play on."""
     try:
-        await run_strategy(
-            configure(find_strategy(seat.bot.strategy), seat.bot.settings),
-            plan.url,
-            plan.api_keys[seat.account],
-            feed_url=plan.feed_url,
-            symbol=seat.market.symbol,
-            venue=seat.market.venue,
-            seed=seat.seed(plan.seed),
+        await _once_reached(
+            lambda: run_strategy(
+                configure(find_strategy(seat.bot.strategy), seat.bot.settings),
+                plan.url,
+                plan.api_keys[seat.account],
+                feed_url=plan.feed_url,
+                symbol=seat.market.symbol,
+                venue=seat.market.venue,
+                seed=seat.seed(plan.seed),
+            )
         )
     except TickyardError as error:
         _log.error("the bot %s stopped: %s", seat.account, error)
@@ -80,15 +83,19 @@ async def play(plan: Plan, seat: Seat) -> None:
 
 async def wait_for_exchange(plan: Plan) -> None:
     """Services start in any order. A wrong key is no reason to wait, though."""
+
+    async def log_in() -> None:
+        async with Client(plan.url, plan.api_keys[plan.seats[0].account], feed_url=plan.feed_url):
+            pass
+
+    await _once_reached(log_in)
+
+
+async def _once_reached(start: Callable[[], Awaitable[None]]) -> None:
     for attempt in count():
         try:
-            async with Client(
-                plan.url, plan.api_keys[plan.seats[0].account], feed_url=plan.feed_url
-            ):
-                return
-        except Refused:
-            raise
-        except TickyardError as error:
+            return await start()
+        except Unreachable as error:
             if attempt % 60 == 0:
                 _log.info("waiting: %s", error)
             await asyncio.sleep(0.5)

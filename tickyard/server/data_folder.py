@@ -27,6 +27,7 @@ class Running(msgspec.Struct):
     url: str
     admin_token: str
     api_keys: dict[str, str]  # Of the [[account]] tables, in the scenario's order.
+    hosts: list[str] = []  # Its other names, such as the one that it has among containers.
 
 
 @contextmanager
@@ -86,7 +87,9 @@ def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
 
 
 @contextmanager
-def advertised(folder: Path, url: str, scenario: Scenario, kept: Secrets) -> Iterator[None]:
+def advertised(
+    folder: Path, url: str, hosts: list[str], scenario: Scenario, kept: Secrets
+) -> Iterator[None]:
     """The note is locked for as long as it is true, so one left by a crash is not believed."""
     keys = {account.name: kept.api_keys[account.name] for account in scenario.accounts}
     path = folder / f"running.{url.rpartition(':')[2]}.json"
@@ -94,7 +97,7 @@ def advertised(folder: Path, url: str, scenario: Scenario, kept: Secrets) -> Ite
         with suppress(FileNotFoundError):
             if _read_note(stale) is None and time.time() - stale.stat().st_mtime > 60:
                 stale.unlink()
-    _write_private(path, Running(url, kept.admin_token, keys))
+    _write_private(path, Running(url, kept.admin_token, keys, hosts))
     try:
         with path.open() as note:
             fcntl.flock(note, fcntl.LOCK_EX)

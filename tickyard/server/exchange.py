@@ -86,7 +86,9 @@ async def run_exchange(
 
         app = web.build_app(setup, sequencer.problem, gateway, feed)
         await stack.enter_async_context(web.serving(app, endpoint, setup))
-        stack.enter_context(data_folder.advertised(folder, endpoint.url, scenario, kept))
+        stack.enter_context(
+            data_folder.advertised(folder, endpoint.url, endpoint.hosts, scenario, kept)
+        )
         yield Exchange(endpoint.url, url, scenario, kept, sequencer, gateway, feed, crew)
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager, suppress
 
 from engine.remote.port import RemotePort
@@ -14,13 +14,14 @@ from engine.store.journal import Deposed, Journal
 from engine.store.layout import Keys
 from engine.store.reader import Missing, Reader
 from engine.supervision import MechanismFailed
+from feed.service import Feed
 from protocol.errors import Damaged
 from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
 from tickyard.server import data_folder, web
 from tickyard.server.services import Setup, leading
 
-_TRY_LEASE_EVERY_S = 0.05
+_TRY_LEASE_EVERY_S = _LOOK_FOR_MARKETS_S = 0.05
 _log = logging.getLogger("tickyard")
 
 
@@ -89,24 +90,37 @@ async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
                     await setup.redis.hset(journal.reader.keys.meta, "fatal", server.fatal)
 
 
-async def run_gateway(setup: Setup, endpoint: web.Endpoint, feed_url: str | None) -> None:
+async def run_gateway(
+    setup: Setup,
+    endpoint: web.Endpoint,
+    feed_url: str | None,
+    with_feed: bool = False,
+    greet: Callable[[Feed], None] | None = None,
+) -> None:
+    """`greet` is called once, when a gateway with a feed of its own first has markets."""
     await setup.check_store(SENDS)
     while True:
         name = secrets.token_hex(8)
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), name)
         with closing(Clock()) as clock, _starting_over():
             gateway = setup.gateway(port, clock, name)
-            port.listeners.append(gateway)
+            feed = setup.feed(clock) if with_feed else None
+            port.listeners += [gateway] if feed is None else [gateway, feed]
             await port.start()
             async with Crew() as crew:
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
-                app = web.build_app(setup, port.problem, gateway, feed_url=feed_url)
+                app = web.build_app(setup, port.problem, gateway, feed, feed_url)
                 with data_folder.advertised(
-                    setup.folder, endpoint.url, setup.scenario, setup.secrets
+                    setup.folder, endpoint.url, endpoint.hosts, setup.scenario, setup.secrets
                 ):
                     async with web.serving(app, endpoint, setup, gateway.reporter.markets):
                         _log.info("the gateway is at %s", endpoint.url)
+                        if feed is not None and greet is not None:
+                            while not feed.summaries():
+                                await crew.wait(_LOOK_FOR_MARKETS_S)
+                            greet(feed)
+                            greet = None
                         await crew.wait()
 
 

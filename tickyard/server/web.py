@@ -130,7 +130,9 @@ def _point_to_feed(app: FastAPI, feed_url: str | None) -> None:
 
     def elsewhere(url: URL, scheme: str) -> Response:
         if feed_url is None:
-            return answer(Error("no_route", "market data is on the feed's own port"), 404)
+            return answer(
+                Error("no_route", "market data is on the feed's own port; see --with-feed"), 404
+            )
         base = feed_url.rstrip("/").replace("http", scheme, 1)
         return RedirectResponse(f"{base}{url.path}{'?' * bool(url.query)}{url.query}")
 

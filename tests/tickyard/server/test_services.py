@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import logging
+import re
 from asyncio.subprocess import PIPE
 from contextlib import AsyncExitStack
 
@@ -11,9 +13,14 @@ from engine.store.embedded import embedded_redis
 from engine.store.layout import Keys
 from lab.chaos.rig import open_rig, paused
 from lab.service import TICKYARD, Service, fetch, free_ports
-from tests.live import ACCOUNTS, ONE_MARKET, Live, eventually, order, pick, tickyard
+from protocol.live.tasks import Crew
+from tests.live import ACCOUNTS, ONE_MARKET, Live, eventually, order, pick, start_exchange, tickyard
 from tests.servers import cli, redis_cluster
-from tickyard import Operator
+from tickyard import Operator, TickyardError
+from tickyard.cli.access import find_access
+from tickyard.scenarios.loading import load_scenario
+from tickyard.server.crowd import Plan, play
+from tickyard.server.data_folder import secrets_for
 
 KEYS = Keys()
 VALUED = ONE_MARKET + 'tick = "0.00000001"\n[[value]]\nevery = "never"\n'
@@ -69,6 +76,55 @@ async def test_any_number_of_gateways_and_feeds_agree(rig, stack, tmp_path):
         watcher = await each.watcher("value", "carol")
         assert (await watcher.next())["value"] == "7.00"
     assert "feed's own port" in (await near.call("GET", "/v1/markets")).json()["message"]
+
+
+async def test_a_gateway_with_a_feed_is_one_address_and_prints_no_written_key(rig, stack, tmp_path):
+    words = ["gateway", "--with-feed", "--public-url", "https://yard.test/", "--allow-host", "Yard"]
+    gateway = launch(stack, tmp_path, rig.redis_url, *words)
+    live = await talk_to(stack, gateway)
+    alice = await live.client()
+    book = await alice.book("ACME")
+    await alice.buy("ACME", 3, 9)
+    await alice.until(lambda: book.bids() == [(9, 3)])
+    assert (await live.get("/v1/about", None))["feed_url"] is None
+    log = await eventually(lambda: "--api-key" in (text := gateway.log.read_text()) and text)
+    assert "wss://yard.test/v1/feed" in log
+    assert not {"alice-key", "admin-key"} & set(re.findall(r"\w+-key", log))
+
+    by_name = f"http://yard:{gateway.port}"
+    assert find_access(by_name, None, "bob", tmp_path) == (by_name, "bob-key")
+    for stranger in (f"http://other:{gateway.port}", "http://yard:1"):
+        with pytest.raises(TickyardError, match="found no exchange"):
+            find_access(stranger, None, "bob", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("--with-feed --feed-url http://127.0.0.1:1", "not both"),
+        ("--public-url http://127.0.0.1:1", "needs --with-feed"),
+        ("--with-feed --public-url 8080", "not '8080'"),
+    ],
+)
+def test_a_gateway_refuses_options_that_cannot_take_effect(tmp_path, words, complaint):
+    done = tickyard("gateway", "--redis-url", "redis://127.0.0.1:1", *words.split(), cwd=tmp_path)
+    assert done.returncode
+    assert complaint in done.stderr
+
+
+async def test_a_bot_of_the_crowd_waits_for_a_gateway_that_fell_as_it_began(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "tickyard")
+    (tmp_path / "scenario.toml").write_text(ONE_MARKET + '[[bot]]\nstrategy = "market_maker"')
+    scenario, (port,) = load_scenario(tmp_path / "scenario.toml"), free_ports(1)
+    keys = secrets_for(scenario, tmp_path / "data").api_keys
+    async with Crew() as crew:
+        plan = Plan(f"http://127.0.0.1:{port}", 1, scenario.seats(), keys, [])
+        crew.start(play(plan, plan.seats[0]))
+        await eventually(lambda: "cannot reach" in caplog.text)
+        async with start_exchange(tmp_path, (tmp_path / "scenario.toml").read_text(), port) as live:
+            watcher = await live.watcher("quotes")
+            while (await watcher.next())["bid"] is None:
+                pass
 
 
 async def test_a_paused_engine_that_wakes_after_the_takeover_writes_nothing(rig, stack):

@@ -1,0 +1,90 @@
+"""How to connect, as an exchange prints it when it starts.
+
+A key or token that the scenario supplies may be a real secret, so only generated ones are printed.
+"""
+
+import shlex
+from decimal import Decimal
+from pathlib import Path
+
+from engine.store.connection import shown
+from feed.service import Feed
+from protocol.api.codec import JSON
+from protocol.reading.text import printable
+from protocol.scenario import Scenario
+from tickyard.cli.terminal import command_name
+from tickyard.server.data_folder import Secrets
+from tickyard.server.exchange import Exchange
+
+
+def greeting(exchange: Exchange, folder: Path) -> str:
+    url, scenario, kept = exchange.url, exchange.scenario, exchange.secrets
+    places = _addresses(url, scenario, kept)
+    places += [("Keys", str(folder / "keys.json")), ("Redis", shown(exchange.redis_url))]
+    lines = _opening(f"Tickyard is running at {url}. Ctrl-C stops it.", scenario, places)
+    bot = f"{command_name()} init && {command_name()} bot bot.py"
+    return "\n".join(lines + _first_steps(url, scenario, kept, exchange.feed, bot))
+
+
+def gateway_greeting(url: str, scenario: Scenario, kept: Secrets, feed: Feed) -> str:
+    """For a reader who has the log, but not the data folder."""
+    keys = _keys(scenario, kept)
+    places = _addresses(url, scenario, kept)
+    places += [(f"Key of {name}", key) for name, key in keys.items()]
+    lines = _opening(f"Tickyard is running at {url}.", scenario, places)
+    bot = f"tickyard bot bot.py --url {url} --api-key {next(iter(keys.values()), '')}"
+    return "\n".join(lines + _first_steps(url, scenario, kept, feed, bot))
+
+
+def _keys(scenario: Scenario, kept: Secrets) -> dict[str, str]:
+    return {
+        account.name: "$API_KEY" if account.api_key else kept.api_keys[account.name]
+        for account in scenario.accounts
+    }
+
+
+def _addresses(url: str, scenario: Scenario, kept: Secrets) -> list[tuple[str, str]]:
+    sockets = url.replace("http", "ws", 1)
+    token = "$ADMIN_TOKEN" if scenario.admin_token else kept.admin_token
+    return [
+        ("Dashboard", f"{url}/?token={token}"),
+        ("Orders", f"{sockets}/v1/trade"),
+        ("Market data", f"{sockets}/v1/feed"),
+        ("REST", f"{url}/docs"),
+    ]
+
+
+def _opening(headline: str, scenario: Scenario, places: list[tuple[str, str]]) -> list[str]:
+    width = max(len(name) for name, _ in places)
+    lines = [
+        headline,
+        *(["", scenario.description.strip()] if scenario.description else []),
+        "",
+        *(f"  {name:{width}}  {place}" for name, place in places),
+        "",
+    ]
+    return [printable(line, keep="\n\t") for line in lines]
+
+
+def _first_steps(url: str, scenario: Scenario, kept: Secrets, feed: Feed, bot: str) -> list[str]:
+    if not scenario.accounts:
+        return ["To send orders, add an [[account]] to the scenario.", ""]
+    name, market = scenario.accounts[0].name, feed.summaries()[0]
+    price = (market.value or market.last or Decimal(100)) // market.tick * market.tick
+    order = {
+        "symbol": market.symbol,
+        "side": "buy",
+        "price": f"{price or market.tick:f}",
+        "qty": 10,
+    }
+    if len(feed.directory.venues(market.symbol)) > 1:
+        order["venue"] = market.venue
+    return [
+        f"Send a first order as {name}:",
+        f"  curl {url}/v1/orders \\",
+        f'    -H "Authorization: Bearer {_keys(scenario, kept)[name]}" \\',
+        f"    -d {shlex.quote(JSON.encode(order).decode())}",
+        "Or write a bot:",
+        f"  {bot}",
+        "",
+    ]
