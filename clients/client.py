@@ -11,7 +11,7 @@ from msgspec import structs
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
-from clients.orders import OrderOptions, new_order
+from clients.orders import OrderOptions, new_order, publication
 from clients.prices import Price, optional_decimal
 from clients.subscriptions import FeedSession
 from clients.trade import TradeSession
@@ -157,11 +157,30 @@ class Client:
         """Waits until no more than this many requests are unanswered."""
         await self.until(lambda: self._trading().pending.count <= unanswered)
 
-    async def subscribe(self, channel: md.Channel, symbol: str, venue: str | None = None) -> None:
-        await self._ask(md.Subscribe(channel, symbol, venue))
+    def publish(self, topic: str, text: str, symbol: str, venue: str | None = None) -> None:
+        """Tells those who subscribe to this topic of the market. It is not sent a second time."""
+        self._check()
+        self._trading().publish(publication(symbol, venue, topic, text))
 
-    async def unsubscribe(self, channel: md.Channel, symbol: str, venue: str | None = None) -> None:
-        await self._ask(md.Unsubscribe(channel, symbol, venue))
+    async def subscribe(
+        self,
+        channel: md.Channel,
+        symbol: str,
+        venue: str | None = None,
+        *,
+        topic: str | None = None,
+    ) -> None:
+        await self._ask(md.Subscribe(channel, symbol, venue, topic))
+
+    async def unsubscribe(
+        self,
+        channel: md.Channel,
+        symbol: str,
+        venue: str | None = None,
+        *,
+        topic: str | None = None,
+    ) -> None:
+        await self._ask(md.Unsubscribe(channel, symbol, venue, topic))
 
     async def book(self, symbol: str, venue: str | None = None) -> LocalBook:
         """Subscribes, and returns a book that keeps itself up to date."""

@@ -7,9 +7,9 @@ from typing import Any, Final, Protocol
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
+from clients.orders import publication
 from clients.settings import check_callbacks
-from clients.shared_state import SharedState
-from clients.strategy import Strategy
+from clients.strategy import Listener, Strategy
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.api.wire import Error
@@ -56,6 +56,7 @@ class Transport(Protocol):
     def holdings(self) -> Holdings: ...
     def new_id(self) -> str: ...
     def send(self, request: trading.OrderRequest) -> None: ...
+    def post(self, request: trading.Publish) -> None: ...
     def watch(self, request: md.Subscribe) -> None: ...
     def local_book(self, symbol: str, venue: str) -> LocalBook: ...
 
@@ -85,7 +86,6 @@ class Driver:
         symbol: str | None,
         venue: str | None,
         seed: str,
-        shared: SharedState,
         note: Callable[[str, object], None] = lambda *_: None,
     ) -> None:
         self.markets = directory_of(welcome.markets)
@@ -93,12 +93,12 @@ class Driver:
         self.holdings = transport.holdings
         self.random = Random(seed)
         self.name = welcome.account.name
-        self.shared = shared
         self.note = note
         self._strategy = strategy
         self._transport = transport
         self._scheduler = scheduler
         self._watched: set[tuple[str, str]] = set()
+        self._listeners: dict[tuple[str, str, str], list[Listener]] = {}
         self._logged: dict[str, int] = {}
         self._running = False
         self._started = False
@@ -123,6 +123,16 @@ class Driver:
     def subscribe(self, request: md.Subscribe) -> None:
         self._transport.watch(request)
 
+    def publish(self, market: md.MarketInfo, topic: Any, text: Any) -> None:
+        self._transport.post(publication(market.symbol, market.venue, topic, text))
+
+    def listen(self, market: md.MarketInfo, topic: str, action: Listener) -> None:
+        key = (market.symbol, market.venue, topic)
+        if key not in self._listeners:
+            self.subscribe(md.Subscribe("topic", market.symbol, market.venue, topic))
+        known = self._listeners.get(key, [])
+        self._listeners[key] = known if action in known else [*known, action]
+
     def book(self, market: md.MarketInfo) -> LocalBook:
         if (market.symbol, market.venue) not in self._watched:
             self._watched.add((market.symbol, market.venue))
@@ -143,14 +153,19 @@ class Driver:
             return
         kind = type(message)
         callback = _CALLBACKS.get(kind)
-        if callback is not None:
+        if kind is md.Published:
+            for action in self._listeners.get((message.symbol, message.venue, message.topic), ()):
+                action(message)
+        elif callback is not None:
             if callback == "on_rejected" and not overrides(self._strategy, callback):
-                self._log_rejection(message)
+                self._log_rejection(message.request, message.code, message.message)
             getattr(self._strategy, callback)(message)
         elif kind is md.Update or kind is md.Snapshot:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
+        elif kind is Error and message.code == "rate_limited":
+            self._log_rejection("publish", message.code, message.message)
         elif kind is Error and message.code not in _MENDED_BY_RECONNECTING:
             raise Refused(message.code, message.message)
         if self._resuming_to is not None and self.holdings.seq >= self._resuming_to:
@@ -171,12 +186,12 @@ class Driver:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
 
-    def _log_rejection(self, report: trading.Rejected) -> None:
+    def _log_rejection(self, request: str, code: str, message: str) -> None:
         # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.
-        times = self._logged[report.code] = self._logged.get(report.code, 0) + 1
+        times = self._logged[code] = self._logged.get(code, 0) + 1
         if str(times).rstrip("0") == "1":
             often = f" ({times} times so far)" if times > 1 else ""
-            _log.warning("%s: %s rejected%s: %s", self.name, report.request, often, report.message)
+            _log.warning("%s: %s rejected%s: %s", self.name, request, often, message)
 
 
 class _Timer:

@@ -3,7 +3,9 @@
 from typing import TypedDict
 
 from clients.prices import Price, optional_decimal
-from protocol.api.trading import New
+from protocol.api.trading import New, Publish
+from protocol.api.wire import MAX_TEXT, MAX_TOPIC_NAME
+from protocol.errors import Refused
 from protocol.terms import SelfTrade, Side, TimeInForce
 
 
@@ -15,6 +17,29 @@ class OrderOptions(TypedDict, total=False):
     ttl: str
     expires_us: int
     self_trade: SelfTrade
+
+
+def check_topic(topic: object) -> None:
+    """A mistake is told here, where the traceback still shows the caller's own line."""
+    if not (isinstance(topic, str) and 0 < len(topic) <= MAX_TOPIC_NAME and _is_unicode(topic)):
+        raise Refused("bad_request", f"a topic is 1 to {MAX_TOPIC_NAME} characters, not {topic!r}")
+
+
+def publication(symbol: str, venue: str | None, topic: str, text: str) -> Publish:
+    check_topic(topic)
+    if not isinstance(text, str):
+        problem = f"is a str, not {type(text).__name__}; try json.dumps"
+    elif len(text) > MAX_TEXT:
+        problem = f"has at most {MAX_TEXT:,} characters, not {len(text):,}"
+    elif not _is_unicode(text):
+        problem = "cannot hold half of a surrogate pair"
+    else:
+        return Publish(symbol, topic, text, venue)
+    raise Refused("bad_request", f"a message {problem}")
+
+
+def _is_unicode(text: str) -> bool:
+    return text.isascii() or text.encode(errors="replace").decode() == text
 
 
 def new_order(

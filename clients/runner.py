@@ -5,24 +5,24 @@ import secrets
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
-from weakref import WeakValueDictionary
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
 from clients.driver import FAREWELL_US, Driver, choose_market
-from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from protocol.api.marketdata import Subscribe
+from protocol.api.trading import Publish
 from protocol.errors import TickyardError
 from protocol.live.clock import Clock
-
-_SHARED: WeakValueDictionary[str, SharedState] = WeakValueDictionary()  # By exchange.
 
 
 class _Transport(Client):
     """The client as a driver needs it: nothing waits, and a failure in a callback ends the run."""
 
     on_error: Callable[[Exception], None] | None = None
+
+    def post(self, request: Publish) -> None:
+        self._trading().publish(request)
 
     def watch(self, request: Subscribe) -> None:
         self._feed.ask(request, None)
@@ -94,12 +94,8 @@ async def playing(
         with closing(Clock()) as clock:
             label = secrets.token_hex(8) if seed is None else str(seed)
             timers = _Timers(clock, client)
-            shared = _SHARED.setdefault(url, SharedState(label))
-            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label, shared)
-            try:
-                yield driver, client
-            finally:
-                shared.dismiss(driver.name)
+            driver = Driver(strategy, client, timers, client.welcome, symbol, venue, label)
+            yield driver, client
 
 
 async def run_strategy(

@@ -12,6 +12,9 @@ from protocol.reading import plugins
 from protocol.reading.numerals import as_typed
 from protocol.reading.validation import explain
 
+# These two came after the first release, and so give way to a setting of the same name.
+_RESERVED = set(dir(Strategy)) - {"publish", "listen"}
+
 
 @lru_cache(maxsize=64)
 def check_callbacks(kind: type) -> None:
@@ -34,7 +37,7 @@ def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
     defaults = {
         name: getattr(kind, name)
         for name in (dir(kind) if settings else ())
-        if not name.startswith("_") and not hasattr(Strategy, name)
+        if not name.startswith("_") and name not in _RESERVED
     }
     known = [n for n, v in defaults.items() if not (callable(v) or isinstance(v, property))]
     hints = get_type_hints(kind, include_extras=True) if settings else {}

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Collection
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from random import Random
-from typing import Protocol, Unpack
+from typing import Protocol, TypeAlias, Unpack
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
-from clients.orders import OrderOptions, new_order
+from clients.orders import OrderOptions, check_topic, new_order
 from clients.prices import Price, as_decimal, optional_decimal
-from clients.shared_state import SharedState
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.directory import Directory
@@ -17,6 +16,7 @@ from protocol.network.scheduling import next_beat
 from protocol.reading.durations import duration_us
 from protocol.terms import Side
 
+Listener: TypeAlias = Callable[[md.Published], object]
 _ROUNDING = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}
 
 
@@ -28,13 +28,14 @@ class Host(Protocol):
     holdings: Holdings
     random: Random
     name: str
-    shared: SharedState
     note: Callable[[str, object], None]  # Tells a simulation what only the bot knows.
 
     def now_us(self) -> int: ...
     def new_id(self) -> str: ...
     def send(self, request: trading.OrderRequest) -> None: ...
     def subscribe(self, request: md.Subscribe) -> None: ...
+    def publish(self, market: md.MarketInfo, topic: str, text: str) -> None: ...
+    def listen(self, market: md.MarketInfo, topic: str, action: Listener) -> None: ...
     def book(self, market: md.MarketInfo) -> LocalBook: ...
     def after(self, delay_us: int, action: Callable[[], object]) -> None: ...
 
@@ -163,6 +164,21 @@ class Strategy:
             symbol, venue = self.market.symbol, venue or self.market.venue
         self._host.subscribe(md.Subscribe(channel, symbol, venue))
 
+    def publish(
+        self, topic: str, text: str, symbol: str | None = None, venue: str | None = None
+    ) -> None:
+        """Tells the bots that listen to this topic of the market. It travels as an order does."""
+        self._host.publish(_market_of(self._host, symbol, venue), topic, text)
+
+    def listen(
+        self, topic: str, action: Listener, symbol: str | None = None, venue: str | None = None
+    ) -> None:
+        """Calls `action` with each later message on this topic of the market, its own included."""
+        if not callable(action):
+            raise TypeError(f"listen takes a topic and then a function to call, not {action!r}")
+        check_topic(topic)
+        self._host.listen(_market_of(self._host, symbol, venue), topic, action)
+
     def book_of(self, symbol: str | None = None, venue: str | None = None) -> LocalBook:
         """Another market's book. It is empty until its first snapshot has arrived."""
         return self._host.book(self._host.markets.find(symbol or self.market.symbol, venue))
@@ -205,6 +221,12 @@ class Strategy:
         order = new_order(host.new_id(), symbol, side, qty, price, options)
         host.send(order)
         return order.id
+
+
+def _market_of(host: Host, symbol: str | None, venue: str | None) -> md.MarketInfo:
+    if symbol is None and venue is None:
+        return host.market
+    return host.markets.find(symbol or host.market.symbol, venue)
 
 
 def _delay_us(delay: str | float, action: object) -> int:

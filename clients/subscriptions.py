@@ -11,7 +11,7 @@ from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.live.futures import settle
 
-_Key = tuple[str, str, str | None]
+_Key = tuple[md.Channel, str, str | None, str | None]
 _ANSWERS = (md.Snapshot, md.OrdersSnapshot, md.Subscribed, Error)
 
 
@@ -44,6 +44,10 @@ class FeedSession:
         return self._books[symbol, venue]
 
     def ask(self, request: md.Subscribe, future: asyncio.Future[md.FeedMessage] | None) -> None:
+        try:
+            self.connection.encode(request)  # Or it would block the queue for good.
+        except (NotImplementedError, UnicodeError) as error:
+            raise Refused("bad_request", f"the subscription cannot be sent: {error}") from None
         self._asking.append((request, future))
         if len(self._asking) == 1:
             self._ask_next()
@@ -91,8 +95,8 @@ class FeedSession:
             settle(future, answer)
         if isinstance(answer, Error):
             return
-        key = (request.channel, answer.symbol, answer.venue)
+        key = (request.channel, answer.symbol, answer.venue, request.topic)
         if not isinstance(request, md.Unsubscribe):
-            self._wanted[key] = md.Subscribe(request.channel, answer.symbol, answer.venue)
+            self._wanted[key] = md.Subscribe(*key)
         elif self._wanted.pop(key, None) and request.channel == "book":
             self.book(answer.symbol, answer.venue or "").live = False

@@ -50,6 +50,11 @@ class TradeSession:
         if self.ready:
             self.connection.send(encoded)
 
+    def publish(self, request: trading.Publish) -> None:
+        """It is sent at most once, and so is dropped while there is no connection."""
+        if self.ready:
+            self.connection.send(self.connection.encode(request))
+
     def ping(self, ping: trading.Ping, future: asyncio.Future[trading.Pong]) -> None:
         self._pings.append((self.connection.encode(ping), future))
         if self.ready:

@@ -43,6 +43,8 @@ function show() {
   setText(find("#connection"), state.problem ? "Disconnected" : "Live");
   setText(find("#problem"), state.problem ? `Connection lost: ${state.problem}. Trying again.` : "");
   find("#problem").hidden = !state.problem;
+  setText(find("#lag"), state.lag ?? "");
+  find("#lag").hidden = !state.lag || !state.operator || Boolean(state.problem);
   document.body.classList.toggle("lost", Boolean(state.problem));
   if (!state.markets.length) return;
   build();

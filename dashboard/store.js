@@ -19,6 +19,7 @@ export const state = {
   operator: false,
   tokenRefused: false,
   problem: null,
+  lag: null,
   chosen: "",
 };
 const series = new Map();
@@ -78,6 +79,7 @@ async function readAccounts() {
   if (!keys.get("token")) return;
   if (performance.now() - botsReadAt > 700 || !state.operator) {
     state.bots = await fromGateway("/v1/admin/bots");
+    state.lag = (await fromGateway("/v1/admin/lag")).warning;
     botsReadAt = performance.now();
   }
   state.accounts = await fromGateway("/v1/admin/accounts");

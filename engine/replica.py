@@ -13,7 +13,7 @@ from engine.store.layout import Entry, decode_events
 from engine.store.reader import Head, Missing, Reader
 from protocol.errors import Damaged
 from protocol.journal.events import Event
-from protocol.journal.notices import Notice
+from protocol.journal.notices import Standing
 from protocol.journal.state import State
 
 _UNREADABLE = (msgspec.DecodeError, LookupError, ValueError, TypeError, ArithmeticError)
@@ -25,7 +25,7 @@ class Replica:
         self.id = ""
         self.seq = 0
         self.since_snapshot = 0
-        self.notices: list[Notice] = []
+        self.notices: list[Standing] = []
         self._reader = reader
 
     async def load(self, history: list[Event] | None = None) -> None:

@@ -20,6 +20,7 @@ from engine.store.journal import Commit, Journal
 from engine.store.layout import Broadcast, Reply, Steps, Told
 from engine.supervision import blame
 from engine.whatif.questions import work_out
+from protocol.api.marketdata import Published
 from protocol.api.risk import Answer, Question
 from protocol.journal.commands import Command, Retire, Tick
 from protocol.journal.events import Event
@@ -39,6 +40,12 @@ def _weight(state: State) -> int:
     orders = sum(len(market.orders) for market in state.markets)
     ids = sum(len(account.recent_ids) + len(account.older_ids) for account in state.accounts)
     return max(2 * orders, ids // 2 if ids > SNAPSHOT_EVERY else 0)
+
+
+def _bytes_in(note: Reply | Broadcast) -> int:
+    if isinstance(note, Reply):
+        return len(note.body)
+    return 100 + len(note.notice.text) if isinstance(note.notice, Published) else 0
 
 
 class _Open:
@@ -171,9 +178,8 @@ class Sequencer:
         commit = Commit(taken.steps, batch.events, accounts, cursor=taken.cursor)
         if self._shared:
             commit.told = Told(batch.ends, taken.notes)
-        # Answers take room in the journal too, so they count toward its trimming.
-        answered = sum(len(note.body) for note in taken.notes if isinstance(note, Reply))
-        self._until_snapshot -= max(1, len(batch.events)) + answered // 100
+        # Answers and bots' messages take room in the journal too, so they count toward trimming.
+        self._until_snapshot -= max(1, len(batch.events)) + sum(map(_bytes_in, taken.notes)) // 100
         if self._until_snapshot <= 0:
             commit.snapshot = recovery.snapshot(engine)
             self._until_snapshot = max(self._snapshot_every, _weight(commit.snapshot))

@@ -61,7 +61,9 @@ def feed_routes(feed: Feed) -> APIRouter:
         """Every market, with its rules, best prices and volume. No key is needed."""
 
         async def look() -> list[MarketSummary]:
-            return feed.summaries()
+            if key is not None and keys.is_operator(key):
+                return feed.summaries()
+            return feed.summaries("" if key is None else keys.account(key))
 
         return await over_links(key, EVERY_VENUE, look)
 

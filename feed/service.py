@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from typing import Final, get_args
+from weakref import WeakValueDictionary
+
+from msgspec import UNSET
 
 from engine.port import Batch
 from feed.market import CHANNELS, MarketFeed
@@ -9,7 +12,9 @@ from feed.sip import Sip
 from feed.topics import Publication, Subscriber, Topic
 from protocol.api import marketdata as md
 from protocol.api.tape import Tape
+from protocol.api.wire import MAX_TOPICS
 from protocol.directory import Directory
+from protocol.errors import Refused
 from protocol.journal import events
 from protocol.journal.notices import Notice, ValueSet
 from protocol.journal.state import State
@@ -20,7 +25,7 @@ from protocol.network.links import Network
 from protocol.network.scheduling import Line, Scheduler
 from protocol.scenario import Scenario
 
-NEWS_CHANNELS = ("value", "headlines")
+NEWS_CHANNELS = ("value", "headlines", "topic")
 _OF_A_MARKET: Final = {
     kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__
 }
@@ -48,6 +53,9 @@ class Feed:
         self._value_topics: defaultdict[str, Topic] = defaultdict(Topic)
         self._headlines: dict[str, md.Headline] = {}
         self._headline_topics: defaultdict[str, Topic] = defaultdict(Topic)
+        # By symbol, venue and name. One lasts for as long as a subscriber holds it.
+        self._named: WeakValueDictionary[tuple[str, str, str], Topic] = WeakValueDictionary()
+        self._in_the_dark = scenario.kept_in_the_dark()
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for market in state.markets:
@@ -56,6 +64,11 @@ class Feed:
             admit(account.terms, self.keys, self.network)
 
     def on_notice(self, notice: Notice) -> None:
+        if isinstance(notice, md.Published):
+            topic = self._named.get((notice.symbol, notice.venue, notice.topic))
+            if topic is not None:
+                topic.publish(notice)
+            return
         self.network.on_notice(notice)
         if isinstance(notice, ValueSet):
             value = without_exponents(notice.value)
@@ -86,6 +99,17 @@ class Feed:
         for market in markets:
             market.settle()
 
+    def check(self, request: md.Subscribe, account: str, others: int) -> None:
+        """`account` is "" without a key. It already listens to so many `others` named topics."""
+        if request.channel == "value" and account in self._in_the_dark.get(request.symbol, ()):
+            whom = account or "callers without a key"
+            message = f"the scenario hides the value of {request.symbol} from {whom}"
+            raise Refused("hidden_value", f"{message}; the headlines are open to all")
+        if request.channel == "topic" and not account:
+            raise Refused("not_logged_in", "a topic needs a login before the first subscribe")
+        if request.channel == "topic" and others >= MAX_TOPICS:
+            raise Refused("too_many_topics", f"a connection may listen to {MAX_TOPICS:,} topics")
+
     def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
         """Subscribing again is allowed, and brings a fresh snapshot."""
         topic = self.topic(request)
@@ -96,6 +120,11 @@ class Feed:
 
     def topic(self, request: md.Subscribe) -> Topic:
         symbol, channel = request.symbol, request.channel
+        if (channel == "topic") != (request.topic is not None):
+            raise Refused("bad_request", "the channel `topic`, and no other, takes a `topic`")
+        if request.topic is not None:
+            venue = self.directory.find(symbol, request.venue).listing.venue
+            return self._named.setdefault((symbol, venue, request.topic), Topic(venue))
         if channel in CHANNELS:
             return self.directory.find(symbol, request.venue).topics[channel]
         self.directory.venues(symbol)
@@ -109,7 +138,8 @@ class Feed:
         symbol, channel = request.symbol, request.channel
         messages: list[md.FeedMessage] = []
         if channel not in ("book", "orders"):
-            messages.append(md.Subscribed(channel, symbol, self.topic(request).venue or None))
+            venue = self.topic(request).venue or None
+            messages.append(md.Subscribed(channel, symbol, venue, request.topic or UNSET))
         if channel in CHANNELS:
             messages.extend(self.directory.find(symbol, request.venue).opening(channel))
         elif channel == "nbbo":
@@ -128,8 +158,11 @@ class Feed:
     def hides_orders(self) -> bool:
         return any(market.listing.hidden for market in self._markets)
 
-    def summaries(self) -> list[md.MarketSummary]:
-        return [market.summary(self._values.get(market.listing.symbol)) for market in self._markets]
+    def summaries(self, account: str | None = None) -> list[md.MarketSummary]:
+        """As `account` may see them, or else as the operator does."""
+        dark = self._in_the_dark
+        known = {s: value for s, value in self._values.items() if account not in dark.get(s, ())}
+        return [market.summary(known.get(market.listing.symbol)) for market in self._markets]
 
     def tape(self, since_us: int) -> Tape:
         markets = []

@@ -3,7 +3,7 @@
 from functools import partial
 
 from fastapi import WebSocket
-from msgspec import Raw
+from msgspec import UNSET, Raw
 
 from feed.relay import MAX_WAITING, Bundle, Relay
 from feed.service import Feed
@@ -31,6 +31,8 @@ class Session:
         self._line = self._line_over(feed.network.open("public_feed"))
         self._in_transit_bytes = 0
         self._topics: set[Topic] = set()
+        self._named: set[Topic] = set()
+        self._account = ""
         self._may_log_in = True
 
     async def run(self) -> None:
@@ -103,9 +105,13 @@ class Session:
         topic = self._feed.topic(request)
         if isinstance(request, Unsubscribe):
             self._leave(topic)
-            done = Unsubscribed(request.channel, request.symbol, topic.venue or None)
+            where = (request.symbol, topic.venue or None, request.topic or UNSET)
+            done = Unsubscribed(request.channel, *where)
             self._tell(Publication(done), topic.venue)
             return
+        self._feed.check(request, self._account, len(self._named) - (topic in self._named))
+        if request.topic is not None:
+            self._named.add(topic)
         self._may_log_in = False
         is_large = self._feed.size(request) > LARGE
         for publication in (
@@ -147,6 +153,7 @@ class Session:
     def _leave(self, topic: Topic) -> None:
         if topic in self._topics:
             self._topics.remove(topic)
+            self._named.discard(topic)
             topic.subscribers.pop(self, None)
             self._relay.leave(topic, self)
 
@@ -155,7 +162,7 @@ class Session:
             raise Refused("logged_in", "log in once, before the first subscribe")
         account = self._feed.keys.account(login.api_key)
         self._caller.callers.log_in(self._caller, account)
-        self._may_log_in = False
+        self._account, self._may_log_in = account, False
         self._line.close()
         self._line = self._line_over(self._feed.network.open("feed", account))
         self.send(Publication(FeedWelcome(account, self._feed.clock.now_us())), "")

@@ -2,6 +2,8 @@
 
 from typing import Any, Protocol
 
+from mypy_extensions import mypyc_attr
+
 from protocol.api.codec import Codec
 from protocol.api.marketdata import FeedMessage
 
@@ -25,6 +27,7 @@ class Subscriber(Protocol):
         """Must return at once, and must not subscribe or unsubscribe."""
 
 
+@mypyc_attr(weakrefs=True)
 class Topic:
     def __init__(self, venue: str = "") -> None:
         self.venue = venue

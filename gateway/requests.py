@@ -1,7 +1,7 @@
 """A client's request as a command for the engine."""
 
 from decimal import Decimal
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
 from protocol.api import trading
 from protocol.api.codec import Unreadable
@@ -15,21 +15,20 @@ from protocol.reading.durations import positive_us
 
 _REMEMBERED_PRICES: Final = 20_000
 _NANOS: Final[dict[str, int]] = {}  # By a price's text, which is quicker to hash than a decimal.
+Run: TypeAlias = list[commands.Command] | Error | trading.Ping | trading.Publish
 
 
-def in_runs(
-    account: str, requests: list[Any], markets: Directory[Listing]
-) -> list[list[commands.Command] | Error | trading.Ping]:
+def in_runs(account: str, requests: list[Any], markets: Directory[Listing]) -> list[Run]:
     """Commands that follow each other, and between them whatever is answered apart."""
-    runs: list[list[commands.Command] | Error | trading.Ping] = []
+    runs: list[Run] = []
     run: list[commands.Command] = []
     for request in requests:
         outcome: Any = request
         if type(request) is Login:
             outcome = Error("logged_in", "this connection has logged in")
-        elif type(request) is not trading.Ping:
+        elif type(request) is not trading.Ping and type(request) is not trading.Publish:
             outcome = to_command(account, request, markets)
-        if type(outcome) is Error or type(outcome) is trading.Ping:
+        if outcome is request or type(outcome) is Error:
             runs.append(outcome)
             run = []
         else:
@@ -58,7 +57,7 @@ def to_command(
         else:
             return commands.CancelAll(account, request.id or "", symbol, venue)
     assert isinstance(request, Unreadable)
-    if request.id is None or request.type is None or request.type in ("login", "ping"):
+    if request.id is None or request.type is None or request.type in ("login", "ping", "publish"):
         return Error(request.code, request.message)
     return commands.Reject(account, request.id, request.type, request.code, request.message)
 

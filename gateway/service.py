@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from engine.port import Batch, EnginePort, Query, ask, submit
+from gateway.lag import LagWatch
 from gateway.liquidations import Liquidations
 from gateway.outage import Outage
 from gateway.reports import Reporter, by_account
@@ -60,6 +61,8 @@ class Gateway:
         self.outage = Outage(port, clock)
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
         self._traders: dict[str, Trader] = {}
+        bots = {seat.account for seat in scenario.seats()}
+        self.lag = LagWatch(self._traders.values(), bots, clock)
 
     def trader(self, name: str) -> Trader:
         trader = self._traders.get(name)
@@ -110,6 +113,7 @@ class Gateway:
         for account in state.accounts:
             admit(account.terms, self.keys, self.network)
         self._record(history)
+        self.lag.start()
 
     def on_batch(self, batch: Batch) -> None:
         trades, rejections = 0, Counter[str]()

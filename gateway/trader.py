@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 from engine.port import AskAccount, EnginePort
 from gateway.connection import Connection, Encoding
 from gateway.history import History
+from gateway.publishing import Publisher
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import in_runs, to_command
+from gateway.requests import Run, in_runs, to_command
 from gateway.venues import VenueFinder
 from protocol.api import trading
 from protocol.api.codec import Unreadable
@@ -57,7 +58,8 @@ class Trader:
         self._history = History(REMEMBERED_REPORTS)
         self.sessions: dict[str, Callable[[], None]] = {}  # For each connection, what ends it.
         self.throttle = Throttle(limits.message_rate, clock)
-        self._in_flight = 0
+        self._publisher = Publisher(name, reporter.directory, clock)
+        self._in_flight = self._store_us = 0
         self._has_room = asyncio.Event()
 
     @property
@@ -69,7 +71,21 @@ class Trader:
         """Whether frames that arrive together fare the same as one frame would."""
         return self._orders.link.constant_us is not None
 
-    def runs(self, requests: list[Any]) -> list[list[Command] | Error | trading.Ping]:
+    @property
+    def round_trip_us(self) -> int:
+        return self._orders.usual_us() + self._reports.usual_us()
+
+    def take_store_us(self) -> int:
+        """How long the engine took over the latest request, or 0 if none came since last asked."""
+        taken, self._store_us = self._store_us, 0
+        return taken
+
+    def echo(self, done: Callable[[], None]) -> None:
+        """A round trip to the client that crosses no link."""
+        if self._peers:
+            self._peers[0].echo(done)
+
+    def runs(self, requests: list[Any]) -> list[Run]:
         return in_runs(self.name, requests, self._reporter.directory)
 
     def command(self, request: trading.OrderRequest | Unreadable) -> Command | Error:
@@ -84,6 +100,14 @@ class Trader:
 
         commands = [] if cancel_after_us is None else [SetDeadMan(self.name, cancel_after_us)]
         self._send(commands, 0, EVERY_VENUE, pong)
+
+    def publish(self, request: trading.Publish, size: int) -> None:
+        """It keeps its place among the orders. Raises `Refused`."""
+        venue = self._publisher.admit(request)
+        self._send((), size, venue, None, partial(self._broadcast, request, venue))
+
+    def _broadcast(self, request: trading.Publish, venue: str) -> None:
+        self._port.broadcast(self._publisher.stamp(request, venue))
 
     def soon(self, sender: object, action: Callable[[], None]) -> None:
         """Counts toward the rate, but does not wait behind a backlog of orders."""
@@ -183,17 +207,24 @@ class Trader:
         size: int,
         venue: str,
         done: Callable[[list[Event]], None] | None,
+        on_arrival: Callable[[], None] | None = None,
     ) -> None:
         weight = len(commands) or 1
         self._in_flight += weight
 
-        def stored(events: list[Event]) -> None:
+        def arrive() -> None:
+            if on_arrival is not None:
+                on_arrival()
+            self._port.submit(commands, partial(stored, self._clock.now_us()))
+
+        def stored(arrived_us: int, events: list[Event]) -> None:
             self._in_flight -= weight
+            self._store_us = self._clock.now_us() - arrived_us
             self._has_room.set()
             if done is not None:
                 done(events)
 
-        self._orders.send(partial(self._port.submit, commands, stored), size, venue)
+        self._orders.send(arrive, size, venue)
 
     def _answer(self, future: asyncio.Future[T], codec: Encoding, result: T, venue: str) -> None:
         weighed = self._reports.link.by_size and not isinstance(result, Refused)

@@ -21,7 +21,7 @@ _COMPILED = {
     "protocol/api": "depth",
     "protocol/journal": "listing ranks",
     "protocol/network": "links scheduling",
-    "gateway": "reports requests venues",
+    "gateway": "publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver",
     "lab/sim": "books checks client record timeline venue",

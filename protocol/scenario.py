@@ -98,6 +98,8 @@ class Scenario(Settings, kw_only=True):
         valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
         _known("symbol", valued, symbols)
         _once("public value of", valued)
+        names = [*(account.name for account in self.every_account()), *(b.kind for b in self.bots)]
+        _known("account or bot", [n for value in self.values for n in value.hidden_from], names)
         keys = [key for key in (self.admin_token, *(a.api_key for a in self.accounts)) if key]
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
@@ -128,6 +130,16 @@ class Scenario(Settings, kw_only=True):
             if symbol in symbols:
                 return symbols
         raise Refused("no_value", f"the scenario gives {symbol} no [[value]]")
+
+    def kept_in_the_dark(self) -> dict[str, set[str]]:
+        """For each symbol whose value is hidden, from whom. "" stands for those without a key."""
+        return {
+            symbol: {"", *value.hidden_from}
+            | {seat.account for seat in self.seats() if seat.bot.kind in value.hidden_from}
+            for value in self.values
+            if value.hidden_from
+            for symbol in self.symbols_of(value)
+        }
 
     def seats(self) -> list[Seat]:
         """A [[bot]] that names no symbol or venue sits in every market that it could mean."""

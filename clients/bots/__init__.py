@@ -4,6 +4,7 @@ from clients.bots.arbitrageur import LatencyArbitrageur
 from clients.bots.background import BackgroundTraders
 from clients.bots.bargain_hunter import BargainHunter
 from clients.bots.block_seller import BlockSeller
+from clients.bots.halt_dodger import HaltDodger
 from clients.bots.leveraged_buyer import LeveragedBuyer
 from clients.bots.market_maker import MarketMaker
 from clients.bots.momentum import MomentumTrader
@@ -11,8 +12,9 @@ from clients.bots.rounds.maker import InventoryMaker
 from clients.bots.rounds.traders import Contrarian, FundamentalSeller, Opportunist
 from clients.bots.sniper import Sniper
 from clients.bots.spoofer import Spoofer
+from clients.bots.turns.learner import LearningTrader
 from clients.bots.turns.maker import BayesianMaker
-from clients.bots.turns.traders import CredulousTrader, InformedTrader, LearningTrader, RandomTrader
+from clients.bots.turns.traders import CredulousTrader, InformedTrader, RandomTrader, TurnTrader
 from clients.bots.zero_intelligence import ZeroIntelligence
 from clients.strategy import Strategy
 from protocol.errors import TickyardError, unknown
@@ -26,6 +28,7 @@ BUILT_IN: dict[str, type[Strategy]] = {
     "contrarian": Contrarian,
     "credulous_trader": CredulousTrader,
     "fundamental_seller": FundamentalSeller,
+    "halt_dodger": HaltDodger,
     "informed_trader": InformedTrader,
     "inventory_maker": InventoryMaker,
     "latency_arbitrageur": LatencyArbitrageur,
@@ -61,6 +64,7 @@ __all__ = [
     "Contrarian",
     "CredulousTrader",
     "FundamentalSeller",
+    "HaltDodger",
     "InformedTrader",
     "InventoryMaker",
     "LatencyArbitrageur",
@@ -72,6 +76,7 @@ __all__ = [
     "RandomTrader",
     "Sniper",
     "Spoofer",
+    "TurnTrader",
     "ZeroIntelligence",
     "find_strategy",
 ]

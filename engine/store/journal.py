@@ -23,6 +23,7 @@ from engine.store.shortcut import Shortcut
 from engine.store.watermark import Watermark
 from protocol.api import trading
 from protocol.api.codec import JSON, MSGPACK
+from protocol.api.marketdata import Published
 from protocol.errors import Damaged, TickyardError
 from protocol.journal import notices
 from protocol.journal.events import Event
@@ -159,10 +160,11 @@ class Journal:
         names = [keys.journal, keys.snapshot, keys.requests, keys.notices, keys.accounts]
         names += [keys.account(account.name) for account in commit.accounts]
         heard = [note.notice for note in told.notes if isinstance(note, Broadcast)] if told else []
+        kept = [notice for notice in heard if not isinstance(notice, Published)]
         args: list[Any] = [self.seq + 1, encode(commit.steps), encode(commit.events)]
         args += [b"" if part is None else encode(part) for part in (told, commit.snapshot)]
         args.append(commit.cursor)
-        args.append(encode({notices.topic(each): JSON.encode(each).decode() for each in heard}))
+        args.append(encode({notices.topic(each): JSON.encode(each).decode() for each in kept}))
         args += [encode([a.name, *chain(*account_fields(a).items())]) for a in commit.accounts]
         await self._fenced(_COMMIT, names, args)
         self.seq += 1

@@ -12,7 +12,7 @@ from engine.store import archive
 from engine.store.connection import patiently
 from engine.store.layout import RULES_SINCE, Entry, Keys
 from protocol.errors import TickyardError
-from protocol.journal.notices import Notice
+from protocol.journal.notices import Standing
 
 _PAGE = 200
 _WAIT_MS = 500
@@ -43,7 +43,7 @@ class Head(msgspec.Struct):
     seq: int
     snapshot_seq: int
     snapshot: bytes
-    notices: list[Notice]
+    notices: list[Standing]
     accounts: dict[str, dict[str, str]]
     rules_since: int  # Earlier entries were made under an earlier release's rules.
     losses: list[str]  # What repairs have given up.
@@ -72,7 +72,7 @@ class Reader:
             seq=int(meta.get("seq", 0)),
             snapshot_seq=int(meta.get("snapshot_seq", 0)),
             snapshot=snapshot,
-            notices=[msgspec.json.decode(notice, type=Notice) for notice in notices],
+            notices=[msgspec.json.decode(notice, type=Standing) for notice in notices],
             accounts={name.decode(): as_dict(fields) for name, fields in accounts},
             rules_since=int(meta.get(RULES_SINCE, int(meta.get("seq", 0)) + 1)),
             losses=meta.get("losses", "").splitlines(),

@@ -9,7 +9,7 @@ from gateway.admin.access import operator_router
 from gateway.service import Gateway
 from protocol.api import trading
 from protocol.api.marketdata import Value
-from protocol.api.operating import Cash, Closure, LinkReading, NewAccount, NewValue
+from protocol.api.operating import Cash, Closure, Lag, LinkReading, NewAccount, NewValue
 from protocol.errors import Refused
 from protocol.journal import commands
 from protocol.journal.notices import LatencySet, SharedLatencySet, ValueSet
@@ -97,6 +97,11 @@ def admin_routes(gateway: Gateway) -> APIRouter:
     async def links() -> Response:
         """The order and report links that have been used here, as set and as measured."""
         return answer(network.readings("order", "report"))
+
+    @router.get("/lag", **described(Lag))
+    async def lag() -> Response:
+        """How much delay this machine has added of late, beyond the latency that is set."""
+        return answer(gateway.lag.reading())
 
     @router.get("/closures", **described(list[Closure]))
     async def closures() -> Response:

@@ -11,7 +11,7 @@ from fastapi import WebSocket
 from gateway.service import Gateway
 from gateway.trader import Trader
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
-from protocol.api.trading import Ping, TradeRequest
+from protocol.api.trading import Ping, Publish, TradeRequest
 from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.journal.commands import Tether
@@ -107,8 +107,16 @@ class Session:
         for run in trader.runs(requests):
             if isinstance(run, list):
                 trader.submit(run, round(bytes_each * len(run)))
+            elif isinstance(run, Publish):
+                self._publish(trader, run)
             else:
                 self._answer(trader, run)
+
+    def _publish(self, trader: Trader, request: Publish) -> None:
+        try:
+            trader.publish(request, len(self._peer.codec.encode(request)))
+        except Refused as refusal:
+            trader.complain(self._peer, Error(refusal.code, refusal.message))
 
     def _answer(self, trader: Trader, outcome: Error | Ping) -> None:
         if isinstance(outcome, Error):

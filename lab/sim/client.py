@@ -1,14 +1,15 @@
 """A bot's end of its three links, in simulated time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from clients.book import LocalBook
 from clients.driver import Driver, overrides
 from clients.holdings import Holdings
-from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from feed.topics import Publication, Topic
+from gateway.publishing import Publisher
 from gateway.requests import to_command
 from gateway.venues import VenueFinder
 from lab.sim.books import SharedBook
@@ -55,13 +56,15 @@ class SimulatedClient:
         self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
         self._by_venue = bool(venue.network.accounts[self._name].venues)
         self._instant_us = self._actions = 0
+        self._publisher = Publisher(self._name, venue.reporter.directory, timeline)
+        self._topics: set[Topic] = set()
         self._watched: list[tuple[md.Subscribe, Topic]] = []
         rate = venue.record.scenario.limits.message_rate
         # A bot is stopped as stuck long before it could reach the usual rate.
         self._throttle = None if rate >= USUAL_RATE else Throttle(rate, timeline)
         self._acted_last = self._on_the_way = False
 
-    def start(self, make: Callable[[], Strategy], shared: SharedState) -> None:
+    def start(self, make: Callable[[], Strategy]) -> None:
         welcome, market = self._venue.welcome(self._name), self._seat.market
         self.holdings.reset(welcome)
         self._venue.inboxes[self._name] = self._report
@@ -71,7 +74,7 @@ class SimulatedClient:
             if strategy.wants_book and not overrides(strategy, "on_book"):
                 self._attributes = vars(strategy)
                 self._share_book(market.symbol, market.venue)
-            self._driver = Driver(strategy, self, self, welcome, *where, shared, self._note)
+            self._driver = Driver(strategy, self, self, welcome, *where, self._note)
         except Exception as error:
             raise self._failed(error) from None
 
@@ -133,12 +136,37 @@ class SimulatedClient:
             size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
             self._orders.send(Soon(self._timeline, self._match, command), size, via)
 
+    def post(self, request: trading.Publish) -> None:
+        self._count_action()
+        if self._throttle is None:
+            self._post(request)
+        else:
+            self._throttle.send(self, [request], lambda _: self._post(request))
+
+    def _post(self, request: trading.Publish) -> None:
+        try:
+            venue = self._publisher.admit(request)
+        except Refused as refusal:
+            self._timeline.soon(self._tell, Error(refusal.code, refusal.message))
+            return
+        if self._orders is None:
+            self._deliver_post(request, venue)
+        else:
+            size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
+            self._orders.send(partial(self._deliver_post, request, venue), size, venue)
+
+    def _deliver_post(self, request: trading.Publish, venue: str) -> None:
+        self._venue.publish_soon(self._publisher.stamp(request, venue))
+
     def watch(self, request: md.Subscribe) -> None:
         self._count_action()
         read = _SUBSCRIPTIONS.read(MSGPACK.encode(request))[0]
         if not isinstance(read, md.Subscribe):
             raise Refused(read.code, read.message)
+        self._venue.feed.check(read, self._name, len(self._topics))
         topic = self._venue.subscribe(self._subscriber, read)
+        if read.topic is not None:
+            self._topics.add(topic)
         if not any(topic is known for _, known in self._watched):
             self._watched.append((read, topic))
         if read.channel == "book" and self.local_book(read.symbol, topic.venue) is self._shared:

@@ -6,7 +6,6 @@ from functools import partial
 from clients.bots import find_strategy
 from clients.driver import FAREWELL_US
 from clients.settings import configure
-from clients.shared_state import SharedState
 from clients.strategy import Strategy
 from engine.modes import find_mechanism
 from engine.supervision import blame
@@ -56,13 +55,13 @@ def _play(
     until: Callable[[Record], bool] | None,
 ) -> None:
     record, engine = venue.record, venue.engine.context
-    shared, end_us = SharedState(str(record.seed)), duration_us(record.scenario.sim.duration)
+    end_us = duration_us(record.scenario.sim.duration)
     play = partial(timeline.run, engine=engine, tick=venue.tick)
     clients = []
     for seat in record.scenario.seats():
         kind = strategies.get(seat.bot.strategy) or find_strategy(seat.bot.strategy)
         clients.append(SimulatedClient(seat, venue, timeline))
-        clients[-1].start(partial(configure, kind, seat.bot.settings), shared)
+        clients[-1].start(partial(configure, kind, seat.bot.settings))
     while timeline.now < end_us and not (until and until(record)):
         play(end_us if until is None else min(end_us, timeline.now + _LOOK_EVERY_US))
 

@@ -16,7 +16,7 @@ from lab.sim.books import SharedBooks
 from lab.sim.record import Record
 from lab.sim.timeline import Timeline
 from protocol.api import trading
-from protocol.api.marketdata import Subscribe
+from protocol.api.marketdata import Published, Subscribe
 from protocol.journal import events
 from protocol.journal.commands import Command, Tick
 from protocol.journal.notices import Notice
@@ -37,7 +37,8 @@ class Venue:
         self.has_news = True  # Until the bots are stopped, after which the value stands still.
         self._timeline = timeline
         self._quotes = quotes
-        self._feed = Feed(scenario, Keyring("", {}), self.network, timeline, checksums=False)
+        self.feed = Feed(scenario, Keyring("", {}), self.network, timeline, checksums=False)
+        self._tell_feed = self.feed.on_notice
         for command in scenario.opening_commands(seed):
             self.engine.apply(command, 0)
         self.record.events += self.engine.take_events()
@@ -45,7 +46,7 @@ class Venue:
             if isinstance(event, events.MarketSet):
                 self.reporter.list_market(event)
         state = recovery.snapshot(self.engine)
-        self._feed.start(state, [])
+        self.feed.start(state, [])
         # The feed follows the books only from the first subscription to them.
         self._unfed_from: int | None = len(self.record.events)
         self._values = [
@@ -68,7 +69,11 @@ class Venue:
             if (inbox := self.inboxes.get(account)) is not None:
                 inbox(self.reporter.report(account, seq, event))
         if self._unfed_from is None:
-            self._feed.on_batch(Batch(happened, [len(happened)]))
+            self.feed.on_batch(Batch(happened, [len(happened)]))
+
+    def publish_soon(self, message: Published) -> None:
+        """In its turn behind the orders of this instant."""
+        self._timeline.soon(self._tell_feed, message)
 
     def tick(self) -> None:
         self.match(Tick())
@@ -76,8 +81,8 @@ class Venue:
     def subscribe(self, subscriber: Subscriber, request: Subscribe) -> Topic:
         if self._unfed_from is not None and request.channel not in NEWS_CHANNELS:
             missed, self._unfed_from = self.record.events[self._unfed_from :], None
-            self._feed.on_batch(Batch(missed, [len(missed)]))
-        return self._feed.subscribe(subscriber, request)
+            self.feed.on_batch(Batch(missed, [len(missed)]))
+        return self.feed.subscribe(subscriber, request)
 
     def welcome(self, name: str) -> trading.Welcome:
         account = self.engine.context.accounts[name]
@@ -90,6 +95,6 @@ class Venue:
         if not self.has_news:
             return
         self.record.hear(notice)
-        self._feed.on_notice(notice)
+        self.feed.on_notice(notice)
         for value in self._values:
             value.on_notice(notice)

@@ -3,13 +3,13 @@
 from decimal import Decimal
 from typing import Literal, TypeAlias
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
-from protocol.api.wire import Error, Label, Login, Message, Request
+from protocol.api.wire import Error, Label, Login, Message, Request, TopicName
 from protocol.terms import Side
 
 Channel: TypeAlias = Literal[
-    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status", "headlines"
+    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status", "headlines", "topic"
 ]
 Level: TypeAlias = tuple[Decimal, int]
 
@@ -18,6 +18,7 @@ class Subscribe(Request, tag="subscribe"):
     channel: Channel
     symbol: Label
     venue: Label | None = None
+    topic: TopicName | None = None
 
 
 class Unsubscribe(Subscribe, tag="unsubscribe"):
@@ -33,6 +34,7 @@ class Subscribed(Message, tag="subscribed"):
     channel: Channel
     symbol: str
     venue: str | None
+    topic: str | UnsetType = UNSET
 
 
 class Unsubscribed(Subscribed, tag="unsubscribed"):
@@ -135,6 +137,14 @@ class Headline(Message, tag="headline"):
     value: Decimal
 
 
+class Published(_OfMarket, tag="published"):
+    """What an account has said on one of a market's topics."""
+
+    topic: str
+    sender: str
+    text: str
+
+
 class MarketInfo(Struct):
     symbol: str
     venue: str
@@ -172,5 +182,6 @@ FeedMessage: TypeAlias = (
     | Nbbo
     | Value
     | Headline
+    | Published
     | Error
 )

@@ -57,6 +57,14 @@ class LinkReading(Struct):
     measured_us: int | None
 
 
+class Lag(Struct):
+    """What the machine adds to the latency that is set. Nine probes in ten took no more."""
+
+    extra_us: int | None
+    shortest_set_us: int  # Of a connected account's order and report links together.
+    warning: str | None
+
+
 class BotState(Struct):
     account: str
     name: str

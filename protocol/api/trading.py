@@ -6,7 +6,7 @@ from typing import Annotated, TypeAlias
 from msgspec import Meta, Struct
 
 from protocol.api.marketdata import MarketInfo
-from protocol.api.wire import Error, Label, Login, Message, Request
+from protocol.api.wire import MAX_TEXT, Error, Label, Login, Message, Request, TopicName
 from protocol.money import MAX_QTY
 from protocol.terms import SelfTrade, Side, TimeInForce
 
@@ -45,6 +45,13 @@ class CancelAll(Request, tag="cancel_all"):
 
 class Ping(Request, tag="ping"):
     cancel_after: Label | None = None
+
+
+class Publish(Request, tag="publish"):
+    symbol: Label
+    topic: TopicName
+    text: Annotated[str, Meta(max_length=MAX_TEXT)]
+    venue: Label | None = None
 
 
 class Pong(Message, tag="pong"):
@@ -178,7 +185,7 @@ class Welcome(Message, tag="welcome"):
 
 
 OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll
-TradeRequest: TypeAlias = Login | Ping | OrderRequest
+TradeRequest: TypeAlias = Login | Ping | Publish | OrderRequest
 Report: TypeAlias = (
     Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
 )

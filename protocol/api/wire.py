@@ -5,9 +5,14 @@ from typing import Annotated, TypeAlias
 from msgspec import Meta, Struct
 
 Label: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
+MAX_TOPIC_NAME = 128
+TopicName: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_TOPIC_NAME)]
 
 MAX_FRAME_BYTES = 1 << 20
 MAX_BATCH = 10_000
+MAX_TEXT = 1_024  # Characters in a published message.
+MAX_PUBLISHED = 1_000  # By one account in a second.
+MAX_TOPICS = 1_024  # That one connection listens to.
 
 
 class Request(Struct, tag_field="type", forbid_unknown_fields=True, omit_defaults=True, gc=False):

@@ -1,10 +1,11 @@
-"""News for every gateway and feed that is no concern of the core. The latest on a topic holds."""
+"""News for every gateway and feed that is no concern of the core."""
 
 from decimal import Decimal
 from typing import TypeAlias
 
 from msgspec import Struct
 
+from protocol.api.marketdata import Published
 from protocol.settings.delays import Latency, SharedLatency
 
 
@@ -32,10 +33,12 @@ class BotSet(Struct, tag="bot"):
     on: bool
 
 
-Notice: TypeAlias = LatencySet | SharedLatencySet | ValueSet | BotSet
+Standing: TypeAlias = LatencySet | SharedLatencySet | ValueSet | BotSet
+Notice: TypeAlias = Standing | Published
 
 
-def topic(notice: Notice) -> str:
+def topic(notice: Standing) -> str:
+    """The latest notice on a topic is kept, and holds."""
     if isinstance(notice, LatencySet):
         return f"latency:{notice.account}"
     if isinstance(notice, BotSet):

@@ -6,7 +6,7 @@ the oldest makes way for a newcomer, so they can lock nobody out.
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +27,12 @@ class Caller:
         self.transport = transport
         self.call: asyncio.Task[Any] | None = None
         self.callers = callers
+
+    def echo(self, done: Callable[[], None]) -> None:
+        """For a WebSocket: calls `done` when it has answered a ping."""
+        protocol: Any = self.transport.get_protocol()
+        if not self.transport.is_closing():
+            protocol.echo(done)
 
     @property
     def turns(self) -> Turns:

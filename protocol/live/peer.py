@@ -42,6 +42,10 @@ class Peer:
             await self.caller.turns.take()
         self._has_spoken = True
 
+    def echo(self, done: Callable[[], None]) -> None:
+        if not self.closed:
+            self.caller.echo(done)
+
     def tell(self, message: object) -> None:
         self.send_one(self.codec.encode(message))
 

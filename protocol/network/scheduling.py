@@ -67,6 +67,12 @@ class Line:
     def full(self) -> bool:
         return self._in_transit >= MAX_IN_TRANSIT
 
+    def usual_us(self) -> int:
+        """The delay as set, or where that varies, as lately measured."""
+        if self.link.constant_us is not None:
+            return self.link.constant_us
+        return (self._gauge.median_us() or 0) if self._gauge is not None else 0
+
     def passes_at_once(self) -> bool:
         """If so, the caller may deliver the thing itself, which saves work on a wide fan-out."""
         if self._in_transit or self.link.constant_us != 0:

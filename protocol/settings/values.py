@@ -31,6 +31,7 @@ class ValueSettings(Settings, kw_only=True):
     start: Decimal = Decimal(100)
     every: str = "1s"
     shocks: list[Shock] = []
+    hidden_from: list[str] = []  # Accounts, or the names of bots.
     # jumps
     jump: Decimal = Decimal("0.20")
     # mean_reverting

@@ -8,6 +8,7 @@ from clients.bots import BUILT_IN
 from engine.modes import new_engine
 from engine.store.layout import Keys, decode_events, decode_steps
 from engine.store.reader import Reader
+from lab.service import TICKYARD, launch
 from protocol.journal import events
 from tests.live import ACCOUNTS, eventually
 from tickyard import Operator
@@ -48,6 +49,7 @@ async def test_every_bot_trades_and_the_journal_gives_the_same_events_offline(st
         "block_seller": "size = 10, period = 0.5",
         "contrarian": "size = 2",
         "fundamental_seller": "size = 1, rounds = 1000",
+        "halt_dodger": "halt_at = 0.02, ahead = 0.01, size = 1",
         "inventory_maker": "limit = 20",
         "latency_arbitrageur": "threshold = 0",
         "momentum_trader": "trigger = 0.01",
@@ -158,25 +160,34 @@ async def test_the_arbitrageur_profits_only_while_the_sip_lags(start):
         await quiet_spell(witness, lambda order: True, arbitrage, 70)
 
 
-async def test_a_fake_shock_brings_a_crash_and_a_recovery(start):
-    text = find_scenario("flash-crash").read_text().replace("shocks =", "# shocks =")
-    text = text.replace('name = "informed"', 'name = "informed"\ncount = 2')
-    # With more noise no lucky turn can give the rumour away before the price has fallen.
-    text = text.replace(
-        'strategy = "learning_trader"', 'strategy = "learning_trader"\nsettings = { noise = 0.25 }'
-    )
-    text = text.replace('name = "maker"', 'name = "maker"\nsettings = { noise = 0.25 }')
-    async with playing(start, text) as (live, witness, operator):
-        traded, prices = Counter(), []
+async def test_in_eleven_processes_a_fake_shock_brings_a_crash_and_a_recovery(start, tmp_path):
+    cast = {"bayesian_maker": 1, "informed_trader": 2, "learning_trader": 6, "random_trader": 2}
+    bots = {f"{kind}{number}": kind for kind, count in cast.items() for number in range(count)}
+    text = ACCOUNTS + '[[market]]\nsymbol = "ACME"\ntick = "0.001"\n'
+    text += '[[value]]\nstart = "20"\nevery = "never"\n'
+    text += f"hidden_from = {[name for name in bots if not name.startswith('informed')]}\n"
+    for name in bots:
+        text += f'[[account]]\nname = "{name}"\napi_key = "{name}"\nunlimited = true\n'
+    live, witness = await start(text), Witness()
+    live.exchange.port.listeners.append(witness)
+    for name, kind in bots.items():
+        # With more noise no lucky turn can give the rumour away before the price has fallen.
+        words = ["bot", kind, "--url", live.url, "--api-key", name, "--quiet"]
+        words += ["--set", "noise=0.25"] * (kind != "random_trader")
+        process = launch([*TICKYARD, *words], tmp_path / f"{name}.log")
+        live.stack.callback(process.communicate)
+    traded, prices = Counter(), []
 
-        def follow():
-            for trade in witness.take(events.Traded):
-                traded.update([trade.buyer, trade.seller])
-                prices.append(trade.price / 1000)
-            return prices
+    def follow():
+        for trade in witness.take(events.Traded):
+            traded.update([trade.buyer, trade.seller])
+            prices.append(trade.price / 1000)
+        return prices
 
-        await eventually(lambda: follow() and len(traded) == 12)
-        truth, headlines = await live.watcher("value"), await live.watcher("headlines")
+    for count in (1, 11):  # Eleven interpreters take a while to start.
+        await eventually(lambda count=count: follow() and len(traded) >= count)
+    truth, headlines = await live.watcher("value", "alice"), await live.watcher("headlines")
+    async with Operator(live.url, "admin-key") as operator:
         await operator.set_value("ACME", 19, fake=True)
         assert [m["value"] for m in await headlines.take(2)] == ["20.00", "19.00"]
         prices.clear()
@@ -184,4 +195,4 @@ async def test_a_fake_shock_brings_a_crash_and_a_recovery(start):
         prices.clear()
         await eventually(lambda: sum(follow()[-40:]) / 40 > 19.85)
         await operator.set_value("ACME", 21)
-        assert [m["value"] for m in await truth.take(2)] == ["20.00", "21.00"]
+    assert [m["value"] for m in await truth.take(2)] == ["20.00", "21.00"]

@@ -77,6 +77,15 @@ async def test_an_order_is_placed_refused_and_cancelled_and_markup_stays_text(st
     assert await live.get("/v1/orders") == []
 
 
+async def test_it_says_when_the_machine_is_busy(live, visit, monkeypatch):
+    page, watch = await visit(live.url + "/?token=admin-key"), live.exchange.gateway.lag
+    monkeypatch.setattr(watch, "_note", lambda _: None)
+    watch._extras_us.extend([40_000] * 50)
+    await expect(page.get_by_text("it often adds 40 ms or more")).to_be_visible()
+    watch._extras_us.extend([1_000] * 50)
+    await expect(page.locator("#lag")).to_be_hidden()
+
+
 async def test_without_the_token_only_public_data_is_shown(live, visit):
     page = await visit(live.url + "/?token=wrong#accounts")
     await expect(page.get_by_text("Refused: wrong admin token")).to_be_visible()

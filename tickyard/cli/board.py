@@ -32,6 +32,8 @@ def _table(exchange: Exchange, accounts: list[Account]) -> Table:
         for symbol, amount in earned.items():
             profits[seat.bot.kind][symbol, (venues | home)[symbol]] += amount
     table = Table("market", "mode", box=None, pad_edge=False)
+    table.caption, table.caption_justify = exchange.gateway.lag.reading().warning, "left"
+    table.caption_style = "yellow"
     forced = any(market.closure_volume for market in markets)
     for name in ("price", "spread", "volume", *["forced\nvolume"] * forced):
         table.add_column(name, justify="right", no_wrap=True)

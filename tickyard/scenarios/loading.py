@@ -1,5 +1,6 @@
 """Reads a scenario file, and checks all of it before anything starts."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -31,7 +32,7 @@ BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_i
 
 
 def find_scenario(name: str, built_in: bool = False) -> Path:
-    if Path(name).is_file() and not built_in:
+    if os.path.isfile(name) and not built_in:  # False in a folder that we may not read.
         return Path(name)
     if name in BUILT_IN:
         return BUILT_IN[name]

@@ -5,16 +5,22 @@ tested with.
 """
 
 import asyncio
+from collections import deque
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
+from websockets.protocol import State
 
 from protocol.api.wire import MAX_FRAME_BYTES
 from protocol.live.callers import STATE_KEY, Caller, Callers
 from protocol.live.peer import FOLLOWING
 
 _AT_ONCE_BYTES, _PIECE_BYTES = 2048, 512
+_ECHO, _MOST_ECHOES = b"echo?", 100  # Longer than the payloads of uvicorn's own pings.
 
 
 class _Paced(asyncio.Protocol):
@@ -66,10 +72,25 @@ class _Paced(asyncio.Protocol):
 
 
 class WebSockets(_Paced, WebSocketsSansIOProtocol):
-    """ASGI hands over one frame at a time. This adds the others that were read along with it."""
+    """Adds what ASGI lacks: pings, and every frame of one read in a single message."""
 
     def wants_more(self) -> bool:
         return not self.read_paused
+
+    @cached_property
+    def _echoes(self) -> deque[Callable[[], None]]:
+        return deque()
+
+    def echo(self, done: Callable[[], None]) -> None:
+        if self.conn.state is State.OPEN and len(self._echoes) < _MOST_ECHOES:
+            self._echoes.append(done)
+            self.conn.send_ping(_ECHO)
+            self.transport.write(b"".join(self.conn.data_to_send()))
+
+    def handle_pong(self, event: Frame) -> None:
+        if event.data == _ECHO and self._echoes:
+            self._echoes.popleft()()
+        super().handle_pong(event)
 
     async def receive(self) -> Any:
         message: Any = await super().receive()

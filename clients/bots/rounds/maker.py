@@ -1,12 +1,16 @@
 """The inventory-driven maker of Clack, Court and Zaparanuks (2020, 4.2 and appendix A)."""
 
-from typing import Annotated
+from decimal import Decimal
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from clients.bots.rounds.base import RoundTrader
 from clients.bots.terms import Positive, Whole
 from protocol.api.marketdata import Trade
+from protocol.money import NANOS, share_nanos
+
+_POWERS = {"linear": 1.0, "early": 0.5, "late": 2.0}
 
 
 class InventoryMaker(RoundTrader):
@@ -17,14 +21,21 @@ class InventoryMaker(RoundTrader):
 
     limit: Annotated[int, Meta(ge=2, le=10**8)] = 100
     skew: Whole = 6  # The paper's zeta, in ticks.
+    pricing: Literal["linear", "early", "late"] = "linear"  # When in its range it leans the most.
     varied: bool = False  # Each size is drawn from zero up to the largest safe one.
     start: Positive = 100.0  # The price, until there is a book or a trade.
 
     def __init__(self) -> None:
-        self._last = self.start
+        self._last_bid = self._last_ask = self.start
+        self._last: Decimal | None = None
 
     def on_trade(self, trade: Trade) -> None:
-        self._last = float(trade.price)
+        """These stand in for an empty side. A trade at the ask says nothing of a swept bid."""
+        self._last = trade.price
+        if trade.taker != "buy":
+            self._last_bid = float(trade.price)
+        if trade.taker != "sell":
+            self._last_ask = float(trade.price)
 
     def _play(self) -> None:
         held, limit = self.position, self.limit
@@ -37,7 +48,18 @@ class InventoryMaker(RoundTrader):
         if self.varied:
             sizes = [int(share * (most + 1)) for share, most in zip(shares, sizes, strict=True)]
         tick, room = float(self.market.tick), (limit - 1 - held) / (2 * limit - 2)
-        mid = (float(self.book.bid or self._last) + float(self.book.ask or self._last)) / 2
-        bid = self.to_tick(mid - tick * (1 + self.skew * (1 - room)))
-        ask = self.to_tick(max(mid + tick * (1 + self.skew * room), 2 * tick))
+        mid = (float(self.book.bid or self._last_bid) + float(self.book.ask or self._last_ask)) / 2
+        power = _POWERS[self.pricing]
+        bid = self.to_tick(mid - tick * (1 + self.skew * (1 - room) ** power))
+        ask = self.to_tick(max(mid + tick * (1 + self.skew * room**power), 2 * tick))
+        bid, ask = self._in_band(bid, ask)
         self._limits([("buy", sizes[0], bid), ("sell", sizes[1], ask)])
+
+    def _in_band(self, bid: Decimal, ask: Decimal) -> tuple[Decimal, Decimal]:
+        """A band around the last trade couples its quotes to the price (5.1)."""
+        band, tick = self.market.band, self.market.tick
+        if not band or "%" not in band or self._last is None:
+            return bid, ask
+        reach = int(self._last / tick) * share_nanos(band, "band") // NANOS * tick
+        lowest, highest = max(tick, self._last - reach), self._last + reach
+        return max(lowest, min(bid, highest - tick)), min(highest, max(ask, lowest + tick))

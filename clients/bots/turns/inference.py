@@ -3,10 +3,11 @@
 It is appendices D.2, E.2, F and G of Sun (2023) as one rule, for no neighbours, two, or all.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import comb, erfc, exp, inf, log, sqrt
 
-from clients.bots.turns.table import INFORMED, RANDOM, UNINFORMED
+from clients.bots.turns.talk import INFORMED, RANDOM, UNINFORMED
 
 Chances = tuple[float, float, float]  # Of a buy, a sale and a pass.
 _COIN: Chances = (0.5, 0.5, 0.0)
@@ -50,19 +51,30 @@ class Inference:
         self._as_role = [[[0.0] * 3 for _ in range(neighbours)] for _ in range(2)]
 
     def observe(
-        self, believers: Chances, doubters: Chances, tally: list[int], seen: list[list[int]]
+        self,
+        believers: Chances,
+        doubters: Chances,
+        tally: list[int],
+        seen: Sequence[Sequence[int | None]],
     ) -> None:
-        """`tally` counts the others' actions that were sent. `seen` has each turn's neighbours."""
+        """`tally` counts the others' actions that were sent. `seen` has each turn's neighbours.
+
+        Where a neighbour's action is unknown, so is its share in the tally, which is then left out.
+        """
         shown = [0.0, 0.0, 0.0]
         for actions in seen:
             for action in actions:
-                shown[action] += 1 / len(seen)
+                if action is None:
+                    tally = [0, 0, 0]
+                else:
+                    shown[action] += 1 / len(seen)
         for fake, informed in enumerate((believers, doubters)):
             by_role = (informed, believers, _COIN)
             for actions in seen:
                 for logs, action in zip(self._as_role[fake], actions, strict=True):
-                    for role in range(3):
-                        logs[role] += log(max(_LEAST, by_role[role][action]))
+                    if action is not None:
+                        for role in range(3):
+                            logs[role] += log(max(_LEAST, by_role[role][action]))
             traded = self._traded[fake]
             for action, times in enumerate(tally):
                 if times:
