@@ -22,6 +22,7 @@ class Estimate(NamedTuple):
 class Verdict(NamedTuple):
     measured: str
     holds: bool
+    undecided: bool = False  # It turns on something that the paper leaves open.
 
 
 def with_margin(mean: float, margin: float) -> str:
@@ -76,11 +77,36 @@ def smaller(one: ArrayLike, other: ArrayLike) -> Verdict:
     return Verdict(f"{estimate(one)} against {estimate(other)} ({p_text(p)})", p < LEVEL)
 
 
-def alike(one: ArrayLike, other: ArrayLike) -> Verdict:
-    """Holds where a two-sided test on the pairs finds no difference."""
-    gap = estimate(np.subtract(one, other, dtype=float))
-    p = 1.0 if gap.mean == gap.margin == 0 else 2 * min(gap.p_above, 1 - gap.p_above)
+def apart(one: ArrayLike, other: ArrayLike) -> Verdict:
+    """Holds where `one` is the larger by the two-sided t-test for independent samples."""
+    p, means = welch_p(one, other), (estimate(one), estimate(other))
+    return Verdict(
+        f"{means[0]} against {means[1]} ({p_text(p)})", p < LEVEL and means[0].mean > means[1].mean
+    )
+
+
+def not_apart(one: ArrayLike, other: ArrayLike) -> Verdict:
+    p = welch_p(one, other)
     return Verdict(f"{estimate(one)} against {estimate(other)} ({p_text(p)})", p >= LEVEL)
+
+
+def depending(readings: dict[str, Verdict]) -> Verdict:
+    """Under each way to read what a paper leaves open. Where they disagree, nothing is decided."""
+    holding = [verdict.holds for verdict in readings.values()]
+    is_open = len(set(holding)) > 1 or any(verdict.undecided for verdict in readings.values())
+    marks = {True: ", yes", False: ", no"} if is_open else {True: "", False: ""}
+    words = [f"{name}{marks[bool(each.holds)]}: {each.measured}" for name, each in readings.items()]
+    return Verdict("\n".join(words), all(holding) and not is_open, is_open)
+
+
+def untestable(why: str) -> Verdict:
+    return Verdict(why, False, True)
+
+
+def at_times(outcomes: ArrayLike) -> Verdict:
+    """For what a paper shows in one chosen run: how often it happens."""
+    held = np.asarray(outcomes, dtype=bool)
+    return Verdict(f"in {held.sum():,} of {held.size:,} runs", bool(held.any()))
 
 
 def each_of(verdicts: dict[str, Verdict]) -> Verdict:
@@ -100,14 +126,23 @@ def exactly(measured: object, expected: object) -> Verdict:
     return Verdict(str(measured), measured == expected)
 
 
+def difference(one: ArrayLike, other: ArrayLike) -> Estimate:
+    """Between the means of independent samples, by Welch's method."""
+    a, b = _known(one), _known(other)
+    if min(len(a), len(b)) < 2:
+        return Estimate(np.nan, np.nan, len(a) + len(b), np.nan)
+    gap, u, v = float(a.mean() - b.mean()), a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)
+    if not u + v:
+        return Estimate(gap, 0.0, len(a) + len(b), float(gap < 0) if gap else 0.5)
+    freedom, error = (u + v) ** 2 / (u**2 / (len(a) - 1) + v**2 / (len(b) - 1)), (u + v) ** 0.5
+    margin = float(stdtrit(freedom, 1 - LEVEL / 2) * error)
+    return Estimate(gap, margin, len(a) + len(b), float(stdtr(freedom, -gap / error)))
+
+
 def welch_p(one: ArrayLike, other: ArrayLike) -> float:
     """Of the two-sided t-test for independent samples."""
-    a, b = _known(one), _known(other)
-    u, v = a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)
-    if not u + v:
-        return float(a.mean() == b.mean())
-    freedom = (u + v) ** 2 / (u**2 / (len(a) - 1) + v**2 / (len(b) - 1))
-    return 2 * float(stdtr(freedom, -abs(a.mean() - b.mean()) / (u + v) ** 0.5))
+    p_above = difference(one, other).p_above
+    return 2 * min(p_above, 1 - p_above)
 
 
 def cohens_d(one: ArrayLike, other: ArrayLike) -> float:

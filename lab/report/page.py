@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
@@ -28,8 +28,9 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 14px; margin: 1rem 0; }
 th, td { padding: .3rem .7rem; border-bottom: 1px solid #d0d7de; text-align: left; }
-td { font-variant-numeric: tabular-nums; vertical-align: top; }
+td { font-variant-numeric: tabular-nums; vertical-align: top; white-space: pre-line; }
 .fails { background: #fff1dd; } .fails td:last-child { font-weight: 700; }
+.undecided { background: #eef2f7; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; }
 figcaption { color: #4c5561; font-size: 14px; }
 """
@@ -40,19 +41,42 @@ class Claim(msgspec.Struct):
     paper: str
     measured: str
     holds: bool
+    verdict: Literal["holds", "fails", "undecided"]
+
+
+class Question(msgspec.Struct):
+    """One that the paper does not ask, and so is no part of its score."""
+
+    name: str
+    measured: str
+    answer: Literal["yes", "no", "it depends"]
 
 
 class Report:
     def __init__(self, title: str, introduction: str) -> None:
         self.title = title
         self.claims: list[Claim] = []
+        self.questions: list[Question] = []
         self.facts: dict[str, Any] = {}
         self._introduction = introduction
         self._body: list[str] = []
         self._data: dict[str, Table] = {}
 
     def claim(self, name: str, paper: str, verdict: "Verdict") -> None:
-        self.claims.append(Claim(name, paper, verdict.measured, bool(verdict.holds)))
+        word: Any = "undecided" if verdict.undecided else "holds" if verdict.holds else "fails"
+        self.claims.append(Claim(name, paper, verdict.measured, bool(verdict.holds), word))
+
+    def question(self, name: str, verdict: "Verdict") -> None:
+        word: Any = "it depends" if verdict.undecided else "yes" if verdict.holds else "no"
+        self.questions.append(Question(name, verdict.measured, word))
+
+    def score(self) -> str:
+        words = [claim.verdict for claim in self.claims]
+        counts = {word: words.count(word) for word in ("holds", "fails", "undecided")}
+        return (
+            f"{counts['holds']} of {len(words)} claims hold. Failed: {counts['fails']}. "
+            f"Undecided: {counts['undecided']}"
+        )
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._body.append(f"<h2>{escape(heading)}</h2>")
@@ -85,7 +109,7 @@ class Report:
                     file.add(tuple(None if cell != cell else cell for cell in cells))
         results = {"title": self.title, **self.facts}
         if self.claims:
-            results["claims"] = self.claims
+            results |= {"claims": self.claims, "questions": self.questions}
         try:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "results.json").write_bytes(msgspec.json.format(msgspec.json.encode(results)))
@@ -96,19 +120,20 @@ class Report:
     def _html(self) -> str:
         parts = [f"<h1>{escape(self.title)}</h1>", f"<p>{escape(self._introduction)}</p>"]
         if self.claims:
-            rows = [
-                ("", (c.name, c.paper, c.measured, "holds"))
-                if c.holds
-                else ("fails", (c.name, c.paper, c.measured, "fails"))
-                for c in self.claims
-            ]
-            held = sum(claim.holds for claim in self.claims)
+            rows = [(c.verdict, (c.name, c.paper, c.measured, c.verdict)) for c in self.claims]
             parts += [
-                f"<h2>Claims: {held} of {len(rows)} hold</h2>",
-                "<p>Intervals are 95%. A comparison is a one-sided t-test at 5% on pairs of runs "
-                "with the same seed. A claim of no difference holds where a two-sided test finds "
-                "none. With few runs, a small effect may go unseen.</p>",
+                f"<h2>{escape(self.score())}</h2>",
+                "<p>A claim is undecided where it turns on something that the paper leaves open. "
+                "Intervals are 95%, and tests are at 5%. Where the paper names no test, it is a "
+                "one-sided t-test on pairs of runs with the same seed. With few runs, a small "
+                "effect may go unseen.</p>",
                 _table(["Claim", "Paper", "Measured", "Verdict"], rows),
+            ]
+        if self.questions:
+            asked = [("", (each.name, each.measured, each.answer)) for each in self.questions]
+            parts += [
+                "<h2>Further questions, which the paper does not ask</h2>",
+                _table(["Question", "Measured", "Answer"], asked),
             ]
         return "\n".join(
             [

@@ -1,11 +1,16 @@
 """Sellberg (2010): calls that grow with the fall, beside a fixed halt and no curb at all."""
 
 from itertools import pairwise
+from math import nan
+from typing import Any
+
+from numpy.typing import NDArray
 
 from lab.measures import statistics as s
 from lab.measures.market import Row, ratio
 from lab.report import plots
 from lab.report.page import Report
+from lab.sim.record import Record
 from lab.sim.run import run
 from lab.studies.setup import Runs, Setup
 from protocol.journal import events
@@ -20,7 +25,9 @@ _CURBS: dict[str, dict[str, object]] = {
     "growing calls": {"mode": "ama", "breaker": _GROWING},
 }
 _SIZES = (10, 20, 40, 60)
-_USUAL = 40
+_USUAL, _MODERATE = 40, 10
+_NEAR = 98.0
+_DODGED = {"fixed halt": "halt, dodged", "growing calls": "growing calls, dodged"}
 
 
 def trial(scenario: Scenario, seed: int) -> Row:
@@ -45,9 +52,18 @@ def trial(scenario: Scenario, seed: int) -> Row:
         "depth_pct": 100 * (1 - min(map(record.price, trades)) / _VALUE),
         "longest_pause_ms": max(pauses, default=0.0),
         "paused_ms": sum(pauses),
+        "halted": any(isinstance(event, events.HaltChanged) for event in record.events),
+        "last_percent_ms": _last_percent_ms(record),
         "seller_cost_pct": 100 * (1 - fetched / _VALUE),
         "path": [(trade.ts_us / 1e6, record.price(trade)) for trade in record.trades()],
     }
+
+
+def _last_percent_ms(record: Record) -> float:
+    """From the first trade within 1% of the halt's price to the halt."""
+    near_us = next((t.ts_us for t in record.trades() if record.price(t) <= _NEAR), None)
+    halt_us = next((e.ts_us for e in record.events if isinstance(e, events.HaltChanged)), None)
+    return nan if near_us is None or halt_us is None else (halt_us - near_us) / 1000
 
 
 def conduct(setup: Setup) -> Report:
@@ -57,13 +73,18 @@ def conduct(setup: Setup) -> Report:
         for size in _SIZES
         for scenario in [setup.load("circuit-breaker", changes | {"bot.seller.size": size})]
     }
+    for curb, name in _DODGED.items():
+        for size in _SIZES:
+            changes = _CURBS[curb] | {"bot.seller.size": size, "bot.halt_dodger.count": 3}
+            plan[name, size] = setup.repeat(16, 50, trial, setup.load("circuit-breaker", changes))
     runs = setup.gather(plan)
     usual = {curb: runs[curb, _USUAL] for curb in _CURBS}
     report = Report(
         "Circuit breakers (Sellberg 2010)",
         "A seller sends 20 market orders in 0.4 s. Bargain hunters need about 0.6 s to respond. "
         "The fixed halt lasts 2 s from a fall of 3%. Growing calls add 250 ms to X and Y for each "
-        "1% beyond the first. The paper gives no figures, so all of these are assumed. Each "
+        "1% beyond the first. Where a curb is dodged, three traders each sell 30 shares at a fall "
+        "of 2%. The paper gives no figures, so all of these are assumed. Each "
         f"setting ran {len(usual['no curb'].results)} times.",
     )
     report.data(
@@ -85,8 +106,38 @@ def conduct(setup: Setup) -> Report:
         "the curb fits the situation",
         s.greater(*pauses),
     )
+    _dodgers(report, runs)
+    paused = [usual[curb]["paused_ms"] for curb in ("growing calls", "fixed halt")]
+    report.question("Do growing calls also stop trading for less time in all?", s.smaller(*paused))
     _figures(report, runs)
     return report
+
+
+def _dodgers(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
+    def both(curb: str, size: int, name: str) -> list[NDArray[Any]]:
+        return [runs[each, size][name] for each in (_DODGED[curb], curb)]
+
+    report.claim(
+        "Traders who sell ahead of a halt speed the last 1% of the fall, in ms",
+        "they accelerate it",
+        s.smaller(*both("fixed halt", _USUAL, "last_percent_ms")),
+    )
+    report.claim(
+        f"They deepen the fall, in %, after a sale of only {20 * _MODERATE} shares",
+        "it falls further",
+        s.greater(*both("fixed halt", _MODERATE, "depth_pct")),
+    )
+    dodged, plain = (100 * each for each in both("fixed halt", _MODERATE, "halted"))
+    report.question(
+        "Do they bring on halts that would not have come, in % of runs?", s.greater(dodged, plain)
+    )
+    halt = runs[_DODGED["fixed halt"], _USUAL]["depth_pct"]
+    still, calm = both("growing calls", _USUAL, "depth_pct")
+    readings = {"if they stop selling": calm, "if they sell all the same": still}
+    report.question(
+        "With such traders about, is the fall smaller under growing calls than under the halt?",
+        s.depending({name: s.smaller(own, halt) for name, own in readings.items()}),
+    )
 
 
 def _figures(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
@@ -111,16 +162,17 @@ def _figures(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
         "longest_pause_ms": "longest pause, ms",
         "paused_ms": "all time without trading, ms",
     }
+    curbs = [*_CURBS, *_DODGED.values()]
     figure, panels = plots.panels(4, columns=2, height=3)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
-        series = {curb: [runs[curb, size][name] for size in _SIZES] for curb in _CURBS}
+        series = {curb: [runs[curb, size][name] for size in _SIZES] for curb in curbs}
         plots.curves(axes, [20 * size for size in _SIZES], series)
         plots.label(axes, "shares sold", title=title, legend=axes is panels[0])
-    report.figure(figure, "Means with 95% intervals.")
+    report.figure(figure, "Means with 95% intervals. The two lines of growing calls coincide.")
     report.table(
         [
             {"800 shares sold": curb}
             | {t: s.estimate(runs[curb, _USUAL][n]) for n, t in titles.items()}
-            for curb in _CURBS
+            for curb in curbs
         ]
     )

@@ -65,13 +65,12 @@ def conduct(setup: Setup) -> Report:
 def _claims(report: Report, runs: dict[str, Runs]) -> None:
     sniped = {name: own["sniper_profit"] for name, own in runs.items() if "crowd" not in name}
     report.claim("The sniper profits under continuous trading", "yes", s.above(sniped["cda"]))
-    report.claim(
-        "It still profits while X is below the makers' latency",
-        "X must cover feed plus order latency",
+    report.question(
+        "Does the sniper still profit while X is below the makers' latency?",
         s.each_of({f"X = {x} ms": s.above(sniped[f"{x}ms"]) for x in _CALLS_MS if x < _MAKER_MS}),
     )
     report.claim(
-        "Once X covers it, the sniper keeps under a twentieth of that profit",
+        "Once X covers the makers' latency, the sniper keeps under a twentieth of that profit",
         "sniping does not occur",
         s.each_of(
             {
@@ -81,19 +80,23 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
             }
         ),
     )
-    for prefix, where in (
-        ("", "with the sniper"),
-        ("crowd ", "among many investors, with no news"),
-    ):
-        ama, cda = runs[f"{prefix}ama"], runs[f"{prefix}cda"]
-        report.claim(f"Trades are fewer, {where}", "fewer", s.smaller(ama["prints"], cda["prints"]))
-        larger = s.greater(ama["print_size"], cda["print_size"])
-        report.claim(f"Trades are larger, {where}", "larger", larger)
+    markets = {"with the sniper": "", "among many investors, with no news": "crowd "}
+    for word, test, name in (("fewer", s.smaller, "prints"), ("larger", s.greater, "print_size")):
+        found = {
+            where: test(runs[f"{prefix}ama"][name], runs[f"{prefix}cda"][name])
+            for where, prefix in markets.items()
+        }
+        report.claim(f"Trades are {word} under ama than under cda", word, s.depending(found))
     calls = _calls(runs)
     within = min(calls) >= _CALL_MS and max(calls) <= _LIMIT_MS
-    report.claim(
-        "A call that ends in an auction lasts between X and Y",
-        f"here {_CALL_MS} to {_LIMIT_MS} ms",
+    report.question(
+        "Do batches every 100 ms also take most of the sniper's profit?",
+        s.smaller(sniped["fba"], sniped["cda"] / 2)._replace(
+            measured=f"{s.estimate(sniped['fba'])} against {s.estimate(sniped['cda'])}"
+        ),
+    )
+    report.question(
+        f"Does every call last between X and Y, here {_CALL_MS} to {_LIMIT_MS} ms?",
         s.Verdict(f"{min(calls):g} to {max(calls):g} ms, over {len(calls):,} calls", within),
     )
 

@@ -113,11 +113,17 @@ def study(
         )
         report = conduct(name, setup)
         report.write(folder)
+    indent = "\n" + " " * 16
     for claim in report.claims:
-        print(f"{'holds' if claim.holds else 'FAILS'}  {claim.name}")
-        print(f"         paper: {claim.paper}\n      measured: {claim.measured}")
-    held = sum(claim.holds for claim in report.claims)
-    print(f"\n{held} of {len(report.claims)} claims hold. The report is {folder / 'report.html'}")
+        print(f"{'FAILS' if claim.verdict == 'fails' else claim.verdict}  {claim.name}")
+        print(f"         paper: {claim.paper}")
+        print("      measured:", indent.join(claim.measured.splitlines()))
+    if report.questions:
+        print("\nFurther questions, which the paper does not ask:")
+    for question in report.questions:
+        print(f"{question.answer}  {question.name}")
+        print("      measured:", indent.join(question.measured.splitlines()))
+    print(f"\n{report.score()}. The report is {folder / 'report.html'}")
 
 
 def _carry_out(

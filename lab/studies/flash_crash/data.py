@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.measures.statistics import estimate
-from lab.studies.flash_crash.plan import CREDULOUS, REAL
+from lab.studies.flash_crash.plan import CREDULOUS, WORST
 from lab.studies.flash_crash.trial import TRADERS, Cell, Design
 from lab.studies.setup import Runs
 
@@ -17,6 +17,7 @@ Measure = Callable[[Cell], float]
 class Data:
     def __init__(self, runs: dict[Cell, Runs]) -> None:
         self.runs = runs
+        self.mid_batch: NDArray[Any] = np.array([])  # Crashes where the shock falls inside a batch.
         self.noises = sorted({cell.noise for cell in runs})
 
     def cells(self, design: Design, noise: float) -> list[Cell]:
@@ -41,12 +42,11 @@ class Data:
         shares: NDArray[Any] = self.runs[cell]["found_fake"] / cell.uninformed
         return shares
 
-    def accuracy(self, cell: Cell) -> float:
-        """Over real and fake shocks. To stay undecided is right after a real one."""
-        real = cell._replace(design=REAL[cell.design.batch])
-        if real not in self.runs:
-            return np.nan
-        return float(self.found_fake(cell).mean() + 1 - self.found_fake(real).mean()) / 2
+    def cut_pct(self, design: Design, noise: float) -> NDArray[Any]:
+        """For each seed, how much smaller the crash is than under cda, in % of cda's mean."""
+        own, cda = (self.of(d, WORST, noise, "crash") for d in (design, design._replace(batch=1)))
+        cuts: NDArray[Any] = 100 * (cda - own) / cda.mean()
+        return cuts
 
     def advantage(self, cell: Cell) -> float:
         """The area between the two profit curves, as a share of that without learning."""

@@ -9,7 +9,17 @@ from lab.measures import statistics as s
 from lab.report import plots
 from lab.report.page import Report
 from lab.studies.flash_crash.data import Data, Measure
-from lab.studies.flash_crash.plan import BATCHES, CDA, CREDULOUS, EXAMPLES, NETWORKS, REAL, WORST
+from lab.studies.flash_crash.plan import (
+    BATCHES,
+    CDA,
+    CREDULOUS,
+    EXAMPLES,
+    NETWORKS,
+    REAL,
+    USUAL_NOISE,
+    WIDTHS,
+    WORST,
+)
 from lab.studies.flash_crash.trial import KINDS, PATH_STEP, TURNS, WINDOWS, Cell, Design
 
 _AXES = ("informed", "uninformed", "random")
@@ -25,16 +35,16 @@ class _Drawer:
     def triangles(
         self, caption: str, panels: Mapping[str, tuple[Design, Measure]], centred: bool = False
     ) -> None:
-        """A row for each panel, a column for each noise. A design run at few mixes is left out."""
-        noises = self.data.noises
+        """A design that was run at few mixes is left out."""
         grids = [
-            (f"{title}, noise {noise}", self.data.grid(design, noise, measure))
+            (title, self.data.grid(design, USUAL_NOISE, measure))
             for title, (design, measure) in panels.items()
-            for noise in noises
-            if len(self.data.cells(design, noise)) > 3
+            if len(self.data.cells(design, USUAL_NOISE)) > 3
         ]
         if grids:
-            self.report.figure(plots.triangles(grids, _AXES, centred=centred), caption)
+            self.report.figure(
+                plots.triangles(grids, _AXES, 4 if len(grids) == 4 else 3, centred), caption
+            )
 
     def designs(
         self, caption: str, designs: Mapping[str, Design], measure: Measure, centred: bool = False
@@ -76,21 +86,11 @@ class _Drawer:
         runs = self.data.runs
         return lambda cell: statistic(runs[cell._replace(design=baseline)][name], runs[cell][name])
 
-    def tests(self, designs: Mapping[str, Design], baseline: Design, against: str) -> None:
-        for name, what in (("crash", "crash size"), ("profit_uninformed", "uninformed profit")):
-            self.designs(
-                f"The t-test's p for {what}, against {against}.",
-                designs,
-                # Rounded, or the colours would tell 1e-9 from 1e-30.
-                self.contrast(lambda a, b: round(s.welch_p(a, b), 3), name, baseline),
-            )
-            caption = f"Cohen's d for {what}. Above zero, it is larger under {against}."
-            self.designs(caption, designs, self.contrast(s.cohens_d, name, baseline), centred=True)
-
 
 def add_figures(report: Report, data: Data) -> None:
     draw = _Drawer(report, data)
     _worst_case(draw)
+    _widths(draw)
     _without_learning(draw)
     _with_learning(draw)
 
@@ -114,7 +114,7 @@ def _worst_case(draw: _Drawer) -> None:
         "inference_turns": "inference, turns",
         "profit_informed": "informed profit, true price",
         "profit_at_last_informed": "informed profit, last price",
-        "profit_uninformed": "uninformed profit, true price",
+        "profit_at_last_uninformed": "uninformed profit, last price",
     }
     rows = []
     for noise in data.noises:
@@ -122,6 +122,11 @@ def _worst_case(draw: _Drawer) -> None:
             cell = Cell(design, *WORST, noise)
             row: dict[str, object] = {"noise": noise, "design": name}
             row |= {title: s.estimate(data.runs[cell][key]) for key, title in columns.items()}
+            for phase in ("crash", "recovery"):
+                row[f"{phase}, cents a turn"] = f"{100 * data.speed(f'{phase}_turns')(cell):.2f}"
+            row["recovery, cents a turn"] = (
+                row["recovery, cents a turn"] if design.learning else "-"
+            )
             row["found it fake, %"] = s.estimate(100 * data.found_fake(cell))
             row["information advantage"] = f"{data.advantage(cell):.2f}"
             for label, statistic in (("crash against cda, p", s.welch_p), ("d", s.cohens_d)):
@@ -129,16 +134,29 @@ def _worst_case(draw: _Drawer) -> None:
             rows.append(row)
     report.table(rows)
     report.text("After a real shock, the share of learners who wrongly call it fake, in %:")
-    report.table(
-        [
-            {"noise": noise}
-            | {
-                f"batch {n}": s.estimate(100 * data.found_fake(Cell(d, *WORST, noise)))
-                for n, d in REAL.items()
+    wrong = {n: data.found_fake(Cell(design, *WORST, USUAL_NOISE)) for n, design in REAL.items()}
+    report.table([{f"batch {n}": s.estimate(100 * shares) for n, shares in wrong.items()}])
+
+
+def _widths(draw: _Drawer) -> None:
+    data, rows = draw.data, []
+    for name, width in WIDTHS.items():
+        cda = Cell(CDA._replace(width=width), *WORST, USUAL_NOISE)
+        if cda in data.runs:
+            row = {
+                "the maker's belief": name,
+                "crash under cda": s.estimate(data.runs[cda]["crash"]),
             }
-            for noise in data.noises
-        ]
+            for title, design in _BATCHED.items():
+                cuts = data.cut_pct(design._replace(width=width), USUAL_NOISE)
+                row[f"cut by {title}, %"] = s.estimate(cuts)
+            rows.append(row)
+    draw.report.section(
+        "What batches do depends on the maker",
+        "The thesis does not say how wide the maker's belief is, and so how far one order moves "
+        "its quotes. --full runs three widths, at 1:7 and a noise of 0.1.",
     )
+    draw.report.table(rows)
 
 
 def _without_learning(draw: _Drawer) -> None:
@@ -146,7 +164,8 @@ def _without_learning(draw: _Drawer) -> None:
     draw.report.section(
         "Chapter 4: without learning",
         "In a ternary plot each cell is a mix of ten traders. Informed traders increase toward the "
-        "top, uninformed ones toward the left, and random ones toward the right.",
+        "top, uninformed ones toward the left, and random ones toward the right. The noise is 0.1. "
+        "Most cells have only a few runs, so read the slope and not a single cell.",
         "A belief of fixed width gives a spread that depends only on the noise and on the share of "
         "fundamental traders. So the thesis's wider spreads during and after a crash cannot "
         "appear.",
@@ -184,16 +203,16 @@ def _with_learning(draw: _Drawer) -> None:
     report, data, mean = draw.report, draw.data, draw.data.mean
     report.section("Chapter 5: with learning")
     draw.examples(CDA)
-    draw.tests({"cda": CDA}, CREDULOUS, "no learning")
     report.section(
         "Chapters 5 to 7: every mix, under each design",
-        "The short study draws only cda here. --full adds the batches and the networks.",
+        "The short study draws only cda here. --full adds batches of 6 and the cycle.",
     )
     for caption, measure, centred in (
-        ("Crash size: how far the lowest mid is below 20.", mean("crash"), False),
+        ("Crash size: the lowest mid below 20, until all have decided.", mean("crash"), False),
         ("Turns from the shock to the lowest price.", mean("crash_turns"), False),
         ("Turns from there to a steady price.", mean("recovery_turns"), False),
         ("Crash speed, in price for each turn.", data.speed("crash_turns"), False),
+        ("Recovery speed, in price for each turn.", data.speed("recovery_turns"), False),
         ("An informed trader's profit at the last price.", mean("profit_at_last_informed"), True),
         (
             "An uninformed trader's profit at the last price.",
@@ -209,6 +228,6 @@ def _with_learning(draw: _Drawer) -> None:
         ("Turns to a verdict.", mean("inference_turns"), False),
     ):
         draw.designs(caption, _LEARNING, measure, centred)
-    if len(data.cells(REAL[1], 0.1)) > 3:
-        draw.designs("Accuracy over real and fake shocks.", {"cda": CDA, **_BATCHED}, data.accuracy)
-    draw.tests(_BATCHED | NETWORKS, CDA, "cda")
+    effect = draw.contrast(s.cohens_d, "crash", CDA)
+    caption = "Cohen's d for the crash size. Above zero, it is larger under cda."
+    draw.designs(caption, _BATCHED | NETWORKS, effect, centred=True)

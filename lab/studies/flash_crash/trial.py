@@ -1,11 +1,11 @@
 """One run of the thesis's market, boiled down to its measures."""
 
 from copy import deepcopy
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from clients.bots.turns.table import INFORMED
 from lab.sim.record import Record
 from lab.sim.run import run
 from lab.studies.flash_crash.series import Series, mser5, runs_test, spread_parts
@@ -24,6 +24,7 @@ class Design(NamedTuple):
     network: str = "messy"
     fake: bool = True
     rule: str = "reset"
+    width: float = 1.0  # Of the maker's belief, as a share of the noise.
 
 
 class Cell(NamedTuple):
@@ -33,12 +34,14 @@ class Cell(NamedTuple):
     noise: float
 
 
-def arrange(base: Scenario, cell: Cell) -> Scenario:
+def arrange(base: Scenario, cell: Cell, mid_batch: bool = False) -> Scenario:
+    """The shock waits for a batch to open, unless `mid_batch`. That matters for batches of 6."""
     scenario, design = deepcopy(base), cell.design
     maker, informed, uninformed, random = scenario.bots
     informed.count, uninformed.count = cell.informed, cell.uninformed
     random.count = TRADERS - cell.informed - cell.uninformed
     maker.settings = {"noise": cell.noise, "batch": design.batch, "rule": design.rule}
+    maker.settings["width"] = design.width * cell.noise
     informed.settings = uninformed.settings = {"noise": cell.noise}
     if design.learning:
         uninformed.settings = {"noise": cell.noise, "network": design.network}
@@ -47,35 +50,54 @@ def arrange(base: Scenario, cell: Cell) -> Scenario:
     if design.batch > 1:
         scenario.markets[0].mode = "fba"
         scenario.markets[0].interval = f"{design.batch * TURN_US}us"
-    scenario.values[0].shocks[0].fake = design.fake
+    shock = scenario.values[0].shocks[0]
+    turn = SHOCK if mid_batch else ceil(SHOCK / design.batch) * design.batch
+    shock.fake, shock.at = design.fake, f"{turn * TURN_US}us"
     return scenario
 
 
-def trial(base: Scenario, cell: Cell, seed: int, paths: bool) -> dict[str, Any]:
-    if not cell.design.fake:
-        # After a real shock only the verdicts count, so the run ends with the last of them.
-        def decided(record: Record) -> bool:
-            return len(record.notes["verdict"]) == cell.uninformed
+def verdicts_only(base: Scenario, cell: Cell, seed: int) -> dict[str, Any]:
+    """The run ends with the last of them."""
 
-        return _verdicts(run(arrange(base, cell), seed, quotes=False, until=decided))
-    record = run(arrange(base, cell), seed, quotes=False)
+    def decided(record: Record) -> bool:
+        return len(record.notes["verdict"]) == cell.uninformed
+
+    return _verdicts(run(arrange(base, cell), seed, quotes=False, until=decided))
+
+
+def crash_in_mid_batch(base: Scenario, cell: Cell, seed: int) -> dict[str, Any]:
+    return {
+        "crash": _measure(run(arrange(base, cell, True), seed, quotes=False), cell, False)["crash"]
+    }
+
+
+def trial(base: Scenario, cell: Cell, seed: int, paths: bool) -> dict[str, Any]:
+    return _measure(run(arrange(base, cell), seed, quotes=False), cell, paths)
+
+
+def _measure(record: Record, cell: Cell, paths: bool) -> dict[str, Any]:
     calls = np.array([note.what for note in record.notes["call"]])
     bids, asks = (np.repeat(calls[:, side], cell.design.batch)[:TURNS] for side in (0, 1))
     mids, spreads = (bids + asks) / 2, asks - bids
     active = mids[SHOCK:]
     steady = mser5(active)
     lowest = int(np.argmin(active[: steady + 1]))
+    deciding = active[: _last_verdict(record, cell) + 1]
     profits, at_last = _profits(record, cell, float(mids[-1]))
-    result: dict[str, Any] = _verdicts(record) | {
-        "crash": BEFORE - float(active.min()),
-        "settled": float(active[steady:].mean()),
-        "crash_turns": lowest if cell.design.learning else steady,
-        "recovery_turns": steady - lowest,
-        "profit_gap": float((profits["informed"] - profits["uninformed"])[SHOCK:].sum())
-        - float((profits["informed"] - profits["uninformed"])[SHOCK - 1]) * (TURNS - SHOCK),
-        **{f"profit_{kind}": float(profits[kind][-1]) for kind in KINDS},
-        **{f"profit_at_last_{kind}": _mean(at_last, record, kind) for kind in KINDS},
-    }
+    result: dict[str, Any] = (
+        _verdicts(record)
+        | {
+            "crash": BEFORE - float(deciding.min()),  # Table 4.1
+            "fall_to_steady": abs(BEFORE - float(active[steady])),  # 4.2.2
+            "settled": float(active[steady:].mean()),
+            "crash_turns": lowest if cell.design.learning else steady,
+            "recovery_turns": steady - lowest,
+            "profit_gap": float((profits["informed"] - profits["uninformed"])[SHOCK:].sum())
+            - float((profits["informed"] - profits["uninformed"])[SHOCK - 1]) * (TURNS - SHOCK),
+            **{f"profit_{kind}": float(profits[kind][-1]) for kind in KINDS},
+            **{f"profit_at_last_{kind}": _mean(at_last, record, kind) for kind in KINDS},
+        }
+    )
     if cell.design.network == "cycle":
         result["seats"] = _seats(record, at_last)
     if not cell.design.learning:
@@ -85,6 +107,12 @@ def trial(base: Scenario, cell: Cell, seed: int, paths: bool) -> dict[str, Any]:
         series = {"mid": mids, "spread": spreads, **profits}
         result["paths"] = {name: each[::PATH_STEP].tolist() for name, each in series.items()}
     return result
+
+
+def _last_verdict(record: Record, cell: Cell) -> int:
+    """The turn, counted from the shock, at which the last learner decided, if all of them did."""
+    notes = record.notes["verdict"]
+    return notes[-1].ts_us // TURN_US - SHOCK if len(notes) == cell.uninformed else TURNS
 
 
 def _verdicts(record: Record) -> dict[str, Any]:
@@ -121,7 +149,11 @@ def _seats(record: Record, profits: dict[str, float]) -> list[tuple[bool, float,
     """For each learner: whether an informed trader sits beside it, its profit, and its turns."""
     turns = {note.account: note.ts_us / TURN_US - SHOCK for note in record.notes["verdict"]}
     return [
-        (INFORMED in note.what, profits[note.account], turns.get(note.account, TURNS - SHOCK))
+        (
+            any(record.kinds[name] == "informed" for name in note.what),
+            profits[note.account],
+            turns.get(note.account, TURNS - SHOCK),
+        )
         for note in record.notes["neighbours"]
     ]
 

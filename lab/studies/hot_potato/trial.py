@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from decimal import Decimal
+from itertools import cycle
 
 from lab.measures.market import Row, mean
 from lab.measures.rounds import couplings, flows, pressure, repetition, round_starts
@@ -13,6 +14,10 @@ from protocol.settings.delays import Latency
 
 ROUND_US = 100_000
 _LAST_ROUNDS = 25
+_PRICINGS: list[dict[str, object]] = [
+    {"pricing": pricing, "skew": skew}
+    for pricing, skew in (("linear", 6), ("early", 4), ("late", 8), ("early", 8), ("late", 4))
+]
 
 
 def other(strategy: str, count: int = 1, **settings: object) -> BotSettings:
@@ -28,16 +33,22 @@ def market(
     rounds: int,
     *others: BotSettings,
     varied: bool = False,
+    mixed: bool = False,
     mode: str = "cda",
+    band: str | None = None,
 ) -> Scenario:
-    """Each maker has a limit and an opening inventory. Their reports are `late` rounds late."""
+    """Each maker has a limit and an opening inventory. Their reports are `late` rounds late.
+
+    With `mixed`, each has a pricing function of its own.
+    """
     scenario, symbol = deepcopy(base), base.markets[0].symbol
     scenario.sim.duration, scenario.markets[0].mode = f"{rounds * ROUND_US}us", mode
+    scenario.markets[0].band = band
     scenario.bots = [
         BotSettings(
             strategy="inventory_maker",
             name="maker",
-            settings={"limit": limit, "varied": varied},
+            settings={"limit": limit, "varied": varied} | (pricing if mixed else {}),
             account=AccountTerms(
                 unlimited=True,
                 latency=Latency(report=f"{late * ROUND_US}us"),
@@ -45,7 +56,7 @@ def market(
                 * bool(held),
             ),
         )
-        for limit, held in makers
+        for (limit, held), pricing in zip(makers, cycle(_PRICINGS))
     ] + list(others)
     return scenario
 

@@ -40,7 +40,11 @@ def add_claims(report: Report, runs: dict[tuple[str, int], Runs], latencies: lis
     call = {ms: runs[CALL, ms]["surplus"] for ms in latencies}
     peak = max(call, key=lambda ms: float(call[ms].mean()))
     volatility = {
-        m: s.alike(over(m, "volatility"), over(CDA, "volatility")) for m in (TWO, ARBITRAGE)
+        m: s.not_apart(over(m, "volatility"), over(CDA, "volatility")) for m in (TWO, ARBITRAGE)
+    }
+    fastest = {
+        "counting its own instant orders": less("execution_of_all_ms", ARBITRAGE, CDA, TWO),
+        "counting only investors' orders": less("execution_ms", ARBITRAGE, CDA, TWO),
     }
     for name, paper, verdict in (
         (
@@ -76,7 +80,7 @@ def add_claims(report: Report, runs: dict[tuple[str, int], Runs], latencies: lis
         (
             "At 1,000 ms those two do not differ",
             "p = 0.75",
-            s.alike(call[1000], runs[ARBITRAGE, 1000]["surplus"]),
+            s.not_apart(call[1000], runs[ARBITRAGE, 1000]["surplus"]),
         ),
         (
             "The call market beats two markets up to 600 ms",
@@ -89,16 +93,7 @@ def add_claims(report: Report, runs: dict[tuple[str, int], Runs], latencies: lis
             "slowest",
             more("execution_ms", TWO, CDA, ARBITRAGE),
         ),
-        (
-            "Counting its own instant orders, execution is fastest with the arbitrageur",
-            "by up to 30 ms",
-            less("execution_of_all_ms", ARBITRAGE, CDA, TWO),
-        ),
-        (
-            "Investors' own orders execute fastest with the arbitrageur",
-            "by up to 30 ms",
-            less("execution_ms", ARBITRAGE, CDA, TWO),
-        ),
+        ("Execution is fastest with the arbitrageur", "by up to 30 ms", s.depending(fastest)),
         ("Spreads are widest with the arbitrageur", "widest", more("spread", ARBITRAGE, TWO, CDA)),
         (
             "The arbitrageur widens the NBBO's spread",
@@ -151,9 +146,18 @@ def add_claims(report: Report, runs: dict[tuple[str, int], Runs], latencies: lis
             more("transactions", ARBITRAGE, CDA, TWO),
         ),
         (
-            "Adaptive micro auctions have more surplus than the arbitrageur's markets",
-            "not tried",
-            ahead(AMA, ARBITRAGE, late),
+            "A transaction brings more surplus in two markets than in one CDA",
+            "more",
+            more("surplus_per_transaction", TWO, CDA),
+        ),
+        (
+            "It brings the least with the arbitrageur",
+            "considerably lower",
+            less("surplus_per_transaction", ARBITRAGE, CDA, TWO, CALL),
         ),
     ):
         report.claim(name, paper, verdict)
+    report.question(
+        "Does ama have more surplus than two markets with the arbitrageur?",
+        ahead(AMA, ARBITRAGE, late),
+    )

@@ -6,10 +6,11 @@ from lab.measures import statistics as s
 from lab.report import plots
 from lab.report.page import Report
 from lab.studies.latency_arbitrage.claims import add_claims
-from lab.studies.latency_arbitrage.trial import AMA, ARBITRAGE, CALL, CDA, TWO, trial
-from lab.studies.setup import Setup
+from lab.studies.latency_arbitrage.trial import AMA, ARBITRAGE, CALL, CDA, RIVALS, TWO, trial
+from lab.studies.setup import Runs, Setup
 
 _MODELS = (CDA, TWO, ARBITRAGE, CALL, AMA)
+_RIVALS_MS = 100
 _TABLE_I = [(CDA, ARBITRAGE), (CALL, ARBITRAGE), (TWO, ARBITRAGE), (TWO, CDA), (CALL, TWO)]
 _LIQUIDITY = {
     "execution_ms": "mean execution time, ms",
@@ -18,6 +19,7 @@ _LIQUIDITY = {
     "volatility": "volatility, log of the mid's deviation",
     "rmsd": "price against the fundamental, RMSD",
     "transactions": "orders that trade",
+    "surplus_per_transaction": "surplus for each order that trades",
 }
 
 
@@ -31,6 +33,10 @@ def conduct(setup: Setup) -> Report:
             for model in _MODELS
             for ms in latencies
         }
+        | {
+            (name, _RIVALS_MS): setup.repeat(12, 100, trial, base, name, _RIVALS_MS)
+            for name in RIVALS
+        }
     )
     report = Report(
         "Latency arbitrage (Wah and Wellman 2013)",
@@ -39,7 +45,8 @@ def conduct(setup: Setup) -> Report:
         "the call market's interval. The fifth model, ama, is not the paper's: its X is a fifth "
         "of the latency, and its Y from four fifths to all of it. Surplus is discounted, in "
         "thousands, and includes the arbitrageur's profit. Claims about liquidity are tested on "
-        "each run's mean over the latencies above zero.",
+        "each run's mean over the latencies above zero. Where the paper finds no difference, the "
+        "test takes the runs as independent, as the paper's does.",
     )
     report.data(
         "runs", (r for (m, ms), own in runs.items() for r in own.rows(model=m, latency_ms=ms))
@@ -94,4 +101,40 @@ def conduct(setup: Setup) -> Report:
     )
     plots.label(axes, "latency, ms", "orders that trade", legend=True)
     report.figure(figure, "Two markets with the arbitrageur.")
+    _rivals(report, {name: runs[name, _RIVALS_MS] for name in RIVALS})
     return report
+
+
+def _rivals(report: Report, runs: dict[str, Runs]) -> None:
+    alone, four, race = (runs[name] for name in ("one, fast", "four, fast", "fast and slow"))
+    report.question(
+        "Do investors gain when four arbitrageurs compete, in place of one?",
+        s.greater(four["investors_surplus"], alone["investors_surplus"]),
+    )
+    report.question(
+        "Do the four together earn less than the one?",
+        s.smaller(four["arbitrage_profit"], alone["arbitrage_profit"]),
+    )
+    report.question(
+        "Does a slow arbitrageur earn less beside a fast one than alone?",
+        s.smaller(
+            race["arbitrage_profit"] - race["first_profit"], runs["one, slow"]["first_profit"]
+        ),
+    )
+    report.section(
+        "Rival arbitrageurs",
+        f"The paper names this as work to be done. The SIP is {_RIVALS_MS} ms late. Each link of a "
+        "fast arbitrageur takes 50 to 150 µs, and of a slow one ten times that. Rivals can each "
+        "win one leg of the same trade, and must then close it at a loss.",
+    )
+    titles = {
+        "investors_surplus": "investors' surplus",
+        "arbitrage_profit": "all arbitrageurs' profit",
+        "first_profit": "the first one's profit",
+    }
+    report.table(
+        [
+            {"arbitrageurs": name} | {title: s.estimate(own[key]) for key, title in titles.items()}
+            for name, own in runs.items()
+        ]
+    )

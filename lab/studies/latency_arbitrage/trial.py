@@ -1,17 +1,31 @@
 """One run of one of the paper's market models, with the measures of its section 5."""
 
+from collections import defaultdict
 from copy import deepcopy
 from math import exp, log, nan
 from statistics import median, stdev
 from zlib import crc32
 
+from msgspec import structs
+
 from lab.measures.market import Row, mean, quote_at, waits
 from lab.sim.record import Record
 from lab.sim.run import run
-from protocol.scenario import Scenario
+from protocol.scenario import BotSettings, Scenario
+from protocol.settings.accounts import AccountTerms
+from protocol.settings.delays import Latency
 
 CDA, TWO, ARBITRAGE, CALL, AMA = "one CDA", "two markets", "with arbitrageur", "call market", "ama"
 TRADERS = 250
+_FAST, _SLOW = "50us..150us", "500us..1500us"
+# The delay on each link of each arbitrageur.
+RIVALS = {
+    "one, fast": [_FAST],
+    "one, slow": [_SLOW],
+    "fast and slow": [_FAST, _SLOW],
+    "two, fast": [_FAST] * 2,
+    "four, fast": [_FAST] * 4,
+}
 _DISCOUNT_PER_US, _QUOTED_US, _SAMPLE_US = 0.0006 / 1000, 3_000_000, 250_000
 
 
@@ -19,6 +33,9 @@ def arrange(base: Scenario, model: str, latency_ms: int) -> Scenario:
     scenario = deepcopy(base)
     scenario.latency.sip = f"{latency_ms}ms"
     scenario.bots[0].settings = {"traders": TRADERS, "lifetime": 0}
+    if model in RIVALS:
+        scenario.bots[1:] = [_with_links(scenario.bots[1], delay) for delay in RIVALS[model]]
+        return scenario
     if model != ARBITRAGE:
         del scenario.bots[1:]
     if model not in (TWO, ARBITRAGE):
@@ -34,6 +51,11 @@ def arrange(base: Scenario, model: str, latency_ms: int) -> Scenario:
     return scenario
 
 
+def _with_links(bot: BotSettings, delay: str) -> BotSettings:
+    latency = Latency(order=delay, report=delay, feed=delay)
+    return structs.replace(bot, account=AccountTerms(unlimited=True, latency=latency))
+
+
 def _is_over(record: Record) -> bool:
     return len(record.notes["worth"]) == TRADERS and record.engine.next_timer_us() is None
 
@@ -42,7 +64,9 @@ def trial(base: Scenario, model: str, latency_ms: int, seed: int) -> Row:
     record = run(arrange(base, model, latency_ms), seed, until=_is_over)
     worth = {(note.account, note.what[0]): note.what[1] for note in record.notes["worth"]}
     values, waited = record.values[base.markets[0].symbol], waits(record)
-    raw = discounted = arbitrage = 0.0
+    raw = discounted = 0.0
+    # A share that a slow arbitrageur is left holding counts at the fundamental's mean.
+    usual, earned = float(base.values[0].start), defaultdict[str, float](float)
     waits_ms, errors, matches = [], [], []
     for trade in record.trades():
         price, sides = (
@@ -59,12 +83,14 @@ def trial(base: Scenario, model: str, latency_ms: int, seed: int) -> Row:
                 discounted += sign * (worth[order] - price) * exp(-_DISCOUNT_PER_US * wait_us)
                 waits_ms.append(wait_us / 1000)
             else:
-                arbitrage -= sign * price
+                earned[order[0]] += sign * (usual - price)
+    arbitrage = sum(earned.values())
     return {
         "surplus": (discounted + arbitrage) / 1000,
         "investors_surplus": discounted / 1000,
         "undiscounted_surplus": (raw + arbitrage) / 1000,
         "arbitrage_profit": arbitrage / 1000,
+        "first_profit": sum(gain for name, gain in earned.items() if name.endswith(".1")) / 1000,
         "execution_ms": mean(waits_ms),
         "execution_of_all_ms": sum(waits_ms) / max(1, 2 * len(matches)),
         "rmsd": mean(errors) ** 0.5,

@@ -23,6 +23,9 @@ _MARKETS: dict[str, dict[str, object]] = {
     "ama": {"mode": "ama"},
     "no leverage": {"bot.leveraged.margin": "1"},
 }
+# Ticks that a dealer moves after each slice. The paper leaves that open, and 25 is like the book.
+_DEALERS = {"half as deep as the book": 50, "as deep": 25, "twice as deep": 12}
+_DEALERS_LEVERAGE = 20
 
 
 def trial(scenario: Scenario, seed: int) -> Row:
@@ -33,6 +36,8 @@ def trial(scenario: Scenario, seed: int) -> Row:
 
 def conduct(setup: Setup) -> Report:
     plan = {str(times): setup.repeat(20, 50, books.trial, times) for times in _LEVERAGES}
+    for name, ticks in _DEALERS.items():
+        plan[name] = setup.repeat(3, 20, books.dealer_trial, _DEALERS_LEVERAGE, ticks)
     for name, changes in _MARKETS.items():
         scenario = setup.load("margin-cascade", changes | {"sim.duration": "6s"})
         plan[name] = setup.repeat(9, 20, trial, scenario)
@@ -47,6 +52,7 @@ def conduct(setup: Setup) -> Report:
     report.data("runs", (row for name in _MARKETS for row in runs[name].rows(market=name)))
     _examples(report)
     _leverage(report, runs)
+    _dealer(report, runs)
     _modes(report, runs)
     return report
 
@@ -115,11 +121,48 @@ def _examples(report: Report) -> None:
     report.figure(figure, "The marginal supply-demand curve of section 5, and what closures add.")
 
 
+def _dealer(report: Report, runs: dict[str, Runs]) -> None:
+    slices = books.dealt(250)
+    report.claim(
+        "A dealer with a MaxVol of 100 takes a sale of 250 in slices, and requotes between them",
+        "100, 100 and 50",
+        s.Verdict(
+            ", ".join(f"{qty} at {cents / 100:.2f}" for cents, qty in slices),
+            [qty for _, qty in slices] == [100, 100, 50] and len(dict(slices)) == 3,
+        ),
+    )
+    book = runs[str(_DEALERS_LEVERAGE)]
+    drops = {
+        name: (runs[name]["min_drop_10"], runs[name]["without_closures_10"]) for name in _DEALERS
+    }
+    report.question(
+        "Does margin lower the sale that brings a 10% fall in a dealer market too?",
+        s.depending({name: s.smaller(*pair) for name, pair in drops.items()}),
+    )
+    report.question(
+        "Does that fall take a larger sale with a dealer than with an order book?",
+        s.depending(
+            {n: s.greater(own, book["min_drop_10"][: len(own)]) for n, (own, _) in drops.items()}
+        ),
+    )
+    report.section(
+        "The dealer market of section 4",
+        f"The same twenty traders, at a leverage of {_DEALERS_LEVERAGE}, face a dealer in place of "
+        "the book. It takes 62 shares at a time, and then moves by 50, 25 or 12 ticks.",
+    )
+    titles = {"min_drop_10": "MinDrop for a 10% fall", "without_closures_10": "without closures"}
+    report.table(
+        [
+            {"market": name} | {title: s.estimate(own[key]) for key, title in titles.items()}
+            for name, own in {"order book": book, **{n: runs[n] for n in _DEALERS}}.items()
+        ]
+    )
+
+
 def _leverage(report: Report, runs: dict[str, Runs]) -> None:
     drops = {times: runs[str(times)]["min_drop_10"] for times in _LEVERAGES}
-    report.claim(
-        "Each step up in leverage, from 5 to 20, lowers the sale that brings a 10% fall",
-        "margin makes a market fragile",
+    report.question(
+        "Does each step up in leverage, from 5 to 20, lower the sale that brings a 10% fall?",
         s.each_of(
             {
                 f"{b} against {a}": s.smaller(drops[b], drops[a])
@@ -150,7 +193,7 @@ def _modes(report: Report, runs: dict[str, Runs]) -> None:
     report.claim("Closures deepen the fall, in %, after one sale", "a cascade", deeper)
     for mode in ("fba", "ama"):
         shallower = s.smaller(depth[mode], depth["cda"])
-        report.claim(f"The fall is smaller under {mode} than under cda", "not tried", shallower)
+        report.question(f"Is the fall smaller under {mode} than under cda?", shallower)
     report.section(
         "The cascade under each mode",
         "One sale of 300 in the built-in scenario margin-cascade. In an auction mode a closure "

@@ -1,5 +1,7 @@
 """The papers' worked examples and properties, played by the built-in bots."""
 
+import json
+from collections import Counter
 from decimal import Decimal
 from itertools import permutations
 from math import exp, log, pi, prod, sqrt
@@ -16,12 +18,17 @@ from clients.bots.turns.belief import Drifting
 from clients.bots.turns.inference import Inference, chances
 from lab.measures.market import measure
 from lab.measures.rounds import feedback_loops
+from lab.sim.run import run
+from lab.studies import circuit_breaker as sellberg
 from lab.studies.flash_crash import series
 from lab.studies.flash_crash import trial as sun
 from lab.studies.hot_potato import trial as clack
 from lab.studies.latency_arbitrage import trial as wah
-from tests.lab.sim.stage import built_in, play
-from tickyard import BackgroundTraders, Nbbo, Quote, Strategy
+from protocol.journal.events import Rejected
+from protocol.reading.durations import duration_us, range_us
+from tests.lab.sim.stage import built_in, links, play
+from tickyard import BackgroundTraders, Nbbo, Quote, Strategy, TurnTrader
+from tickyard.scenarios.loading import BUILT_IN
 
 VENUES = [{"symbol": "ACME", "venue": venue, "tick": "1"} for venue in ("one", "two")]
 
@@ -128,16 +135,53 @@ def test_clack_with_no_delay_a_stable_maker_never_reaches_its_limit(limits, seed
     )
 
 
+def test_clack_a_larger_seller_never_makes_the_price_rise():
+    def move(size):
+        return clack.trial(built_in("hot-potato-2010", bot__seller__size=size), 1, 1)["move_ticks"]
+
+    assert move(600) < move(60) < 0
+    assert max(move(2000), move(6000)) < 0
+
+
+@pytest.mark.parametrize(
+    ("pricing", "bid", "ask"),
+    [("linear", 9989, 10011), ("early", 9985, 10015), ("late", 9994, 10006)],
+)
+def test_clack_pricing_functions_differ_in_mid_range(pricing, bid, ask):
+    record = play(
+        ("inventory_maker", {"settings": {"pricing": pricing, "skew": 20}}), duration="90ms"
+    )
+    assert record.quotes[0][-1][1:] == (bid, ask)
+
+
+def test_clack_a_maker_keeps_its_quotes_inside_a_band():
+    five = [(100, 200), (150, 300), (80, 0), (120, 0), (60, 0)]
+    record = run(clack.market(built_in("hot-potato"), five, 1, 60, band="0.03%"), 1)
+    prices = [trade.price for trade in record.trades()]
+    assert not [event for event in record.events if type(event) is Rejected]
+    assert prices[-1] < prices[0] - 30
+
+
+def test_sellberg_traders_who_dodge_a_halt_bring_it_on():
+    def halted(dodgers):
+        scenario = built_in(
+            "circuit-breaker", bot__seller__size=11, bot__halt_dodger__count=dodgers
+        )
+        return sellberg.trial(scenario, 1)["halted"]
+
+    assert (halted(0), halted(4)) == (False, True)
+
+
 def test_sun_the_makers_ask_is_the_expected_price_given_a_buy():
     # With a normal belief and noise of one width, the expectation has a closed form.
-    belief, share = Drifting(20, 0.1, 0.1, 0.8, 1), 0.8
+    belief, share = Drifting(20, 0.1, 0.1, 0.8), 0.8
     z = (20 - belief.ask) / (0.1 * sqrt(2))
     density = exp(-z * z / 2) / sqrt(2 * pi)
     expected = 20 + share * 0.1 / sqrt(2) * density / (
         share * NormalDist().cdf(z) + (1 - share) / 2
     )
     assert belief.ask == pytest.approx(expected) == 40 - belief.bid
-    belief.update(1, 0)
+    belief.update((1, 0, 0))
     assert belief.mean == pytest.approx(expected)
 
 
@@ -184,6 +228,85 @@ def test_sun_learners_tell_a_fake_shock_from_a_real_one(design):
     assert fake["settled"] == pytest.approx(20, abs=0.05)
 
 
+@pytest.mark.parametrize("network", ["messy", "cycle", "complete"])
+@pytest.mark.parametrize("fake", [True, False])
+def test_sun_learners_on_slow_links_are_not_misled(network, fake):
+    cell = sun.Cell(sun.Design(fake=fake, network=network), 2, 6, 0.1)
+    scenario = sun.arrange(built_in("flash-crash"), cell)
+    scenario.sim.duration = "39s"
+    for bot in scenario.bots[1:]:
+        bot.account.latency.order = bot.account.latency.feed = "1ms..25ms"
+    verdicts = run(scenario, 1, quotes=False).notes["verdict"]
+    assert [note.what for note in verdicts] == [fake] * 6
+
+
+def test_sun_the_crash_ends_with_the_last_verdict():
+    """In the complete network that takes a turn or two, and any later low is only noise."""
+    cell = sun.Cell(sun.Design(network="complete"), 1, 7, 0.1)
+    results = [sun.trial(built_in("flash-crash"), cell, seed, True) for seed in range(4)]
+    lows = [20 - min(result["paths"]["mid"][50:]) for result in results]
+    assert sum(result["crash"] for result in results) < 0.7 * sum(lows)
+
+
+def test_sun_a_users_bot_takes_a_seat_on_equal_terms():
+    class Buyer(TurnTrader):
+        def decide(self, bid, ask):
+            return "buy"
+
+    record = play("bayesian_maker", Buyer, ("random_trader", {"count": 3}), duration="20s")
+    turns = Counter(
+        next(n for n in (t.buyer, t.seller) if "maker" not in n) for t in record.trades()
+    )
+    assert (len(turns), sum(turns.values())) == (4, 1000)
+    assert all(200 < count < 300 for count in turns.values())
+
+
+def test_sun_one_who_falls_silent_loses_the_seat_and_nonsense_is_passed_over():
+    called = []
+
+    class Ghost(Strategy):
+        def on_start(self):
+            for topic in ("seats", "passes", "calls"):
+                for text in ("nonsense", '{"x":' + "[" * 1019, '{"turn": 99}'):
+                    self.publish(topic, text)
+            self.publish("seats", '{"role": "random"}')
+            self.listen("calls", lambda call: "Ghost" in call.text and called.append(call.ts_us))
+
+    record = play("bayesian_maker", (Ghost, links(order="1ms")), "random_trader", duration="9s")
+    assert 4_000_000 < called[-1] < 7_000_000
+    assert sum(trade.ts_us > 8_000_000 for trade in record.trades()) == 50
+
+
+def test_sun_a_seat_that_never_answers_is_not_waited_for_again_and_again():
+    class Mute(Strategy):
+        def on_start(self):
+            self.every("500ms", lambda: self.publish("seats", '{"role": "random"}'))
+
+    record = play("bayesian_maker", Mute, "random_trader", duration="6s")
+    assert sum(trade.ts_us > 2_000_000 for trade in record.trades()) > 80  # Half of 200 turns.
+
+
+@pytest.mark.parametrize("tally", [0, 10**400], ids=["sound", "vast"])
+def test_sun_a_false_maker_cannot_hold_the_traders_with_nonsense(tally):
+    call = {"turn": 0, "opened": 0, "trader": None, "bid": 1, "ask": 2, "show": False, "ring": 0}
+
+    class Squatter(Strategy):
+        def on_start(self):
+            self.after(
+                "1ms", lambda: self.publish("calls", json.dumps(call | {"tally": [tally] * 3}))
+            )
+            self.every("100ms", lambda: self.publish("calls", "x"))
+
+    trades = play("bayesian_maker", Squatter, "random_trader", duration="7s").trades()
+    assert (trades[0].ts_us > 5_000_000) == (tally == 0)
+
+
+def test_sun_a_learner_without_a_maker_says_so(caplog):
+    shock = {"every": "never", "shocks": [{"at": "100ms", "size": "-1", "fake": True}]}
+    play("learning_trader", value=[shock])
+    assert "cannot learn until a bayesian_maker calls turns" in caplog.text
+
+
 def test_sun_two_turns_of_one_trader_in_a_batch_both_trade():
     market = [{"symbol": "ACME", "mode": "fba", "interval": "120ms"}]
     record = play(("bayesian_maker", {"settings": {"batch": 6}}), "random_trader", market=market)
@@ -198,6 +321,20 @@ def test_sun_series_statistics():
     assert series.spread_parts(0.03 * np.cumsum(signs) + 0.01 * signs, signs) == pytest.approx(
         (0.03, 0.02)
     )
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_built_in_market_has_a_call_that_its_makers_can_answer(name):
+    for seat in built_in(name).seats():
+        if "maker" in seat.bot.strategy:
+            latency = seat.bot.account.latency
+            needed_us = sum(range_us(link or "0")[1] for link in (latency.feed, latency.order))
+            assert needed_us < duration_us(seat.market.call) < range_us(seat.market.limit)[0]
+
+
+def test_the_demo_switched_to_ama_stops_the_sniper_in_every_market():
+    _, traders = measure(run(built_in("three-modes", mode="ama", sim__duration="10s"), 1))
+    assert [row["profit"] for row in traders if row["trader"] == "sniper"] == [0, 0, 0]
 
 
 def test_a_spoofer_pulls_its_wall_and_a_momentum_trader_falls_for_it():

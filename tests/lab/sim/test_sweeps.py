@@ -16,6 +16,7 @@ from scipy import stats
 
 import tickyard
 from lab.measures import statistics
+from lab.report.page import Report
 from lab.studies import STUDIES
 from lab.studies.setup import Setup, conduct
 from lab.sweep import Sweeper
@@ -169,7 +170,18 @@ def test_the_statistics_agree_with_scipy():
     assert statistics.resampled_p(a, b) == pytest.approx(one_sided, abs=0.02)
     assert statistics.greater(a + 1, a).holds
     assert not any(test(a, a).holds for test in (statistics.greater, statistics.smaller))
-    assert (statistics.alike(a, a).holds, statistics.alike(a + 5, b).holds) == (True, False)
+    assert (statistics.not_apart(a, a).holds, statistics.not_apart(a + 5, b).holds) == (True, False)
+    assert (statistics.apart(a + 5, b).holds, statistics.apart(b, a + 5).holds) == (True, False)
+
+
+def test_a_claim_that_turns_on_a_reading_is_undecided_and_no_question_is_scored():
+    yes, no = statistics.Verdict("1", True), statistics.Verdict("2", False)
+    report = Report("", "")
+    for readings in ((yes, yes), (yes, no), (no, no), (no, no)):
+        report.claim("", "", statistics.depending(dict(zip("ab", readings, strict=True))))
+    report.question("?", yes)
+    assert report.claims[1].measured == "a, yes: 1\nb, no: 2"
+    assert report.score() == "1 of 4 claims hold. Failed: 2. Undecided: 1"
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -179,7 +191,9 @@ def test_each_study_writes_its_report(tmp_path, name):
 
     conduct(name, Setup(load, Sweeper(workers=1), most_runs=2)).write(tmp_path)
     claims = json.loads((tmp_path / "results.json").read_text())["claims"]
-    assert {tuple(claim) for claim in claims} == {("name", "paper", "measured", "holds")}
+    assert {tuple(claim) for claim in claims} == {("name", "paper", "measured", "holds", "verdict")}
+    assert all(claim["holds"] == (claim["verdict"] == "holds") for claim in claims)
+    assert not [claim for claim in claims if claim["name"].endswith("?")]
     assert {type(claim["holds"]) for claim in claims} == {bool}
     page = (tmp_path / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") > 1
