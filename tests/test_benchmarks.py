@@ -1,7 +1,7 @@
 """The benchmarks' own parts, at a size that takes no time. Nothing here is timed."""
 
 from benchmarks import core, flows, sockets
-from benchmarks.parts import modes
+from benchmarks.parts import agreement, modes
 from benchmarks.parts.book import run_book
 from benchmarks.parts.load import offer
 from benchmarks.targets import Target
@@ -23,6 +23,13 @@ async def test_the_book_the_core_and_the_wire_make_the_same_trades():
         seen = await offer(exchange.url, STEPS, 20_000)
     assert sockets.trades_in(seen.frames) == expected
     assert all(due < answered for due, answered in zip(seen.due, seen.answered, strict=True))
+
+
+async def test_a_live_and_a_simulated_run_are_measured_alike():
+    case = agreement.CASES["hot-potato"]._replace(seconds=2)
+    for session in ((await agreement.live(case, 1))[0], agreement.simulated(case, 1)):
+        assert session.volume() > 0
+        assert session.trades[-1].ts_us - session.trades[0].ts_us <= 2_000_000
 
 
 def test_the_seeded_flow_is_as_described():
