@@ -123,10 +123,8 @@ async def test_a_mounted_scenario_and_bots_of_ones_own(project, tmp_path):
     (mine / "scenario.toml").write_text(scenario + '[[account]]\nname = "bob"\n')
     project.env |= dict(re.findall(r"(\w+)=(.*)", example("ini", "TICKYARD_FOLDER")))
     project.env["TICKYARD_FOLDER"] = str(mine)
-    second = yaml.safe_load(example("yaml", "extends"))
-    for service in second["services"].values():
-        service["extends"]["file"] = str(project.clone / service["extends"]["file"])
-        service["dns"] = ["127.0.0.1"]
+    second = yaml.safe_load(example("yaml", "wide:").replace("./mine", str(mine)))
+    second["services"]["wide"] |= {"image": project.env["TICKYARD_IMAGE"], "dns": ["127.0.0.1"]}
     (tmp_path / "second.yml").write_text(yaml.safe_dump(second))
     project.files.append(tmp_path / "second.yml")
 

@@ -237,6 +237,16 @@ def test_the_maker_amends_trades_and_keeps_its_limit(tmp_path, monkeypatch, mode
         assert refusals
 
 
+def test_the_bots_that_talk_and_that_take_a_seat(tmp_path):
+    (herd,) = [text for text in blocks("bots", "python") if "Herd" in text]
+    (tmp_path / "herd.py").write_text(herd)
+    (tmp_path / "seat.py").write_text(blocks("built-in-bots", "python")[0])
+    done = running.tickyard("sim", "empty", "--bot", "herd.py", cwd=tmp_path)
+    assert "herd.ACME.main.1 says" in done.stdout
+    traders = tickyard.simulate("flash-crash", bot=tmp_path / "seat.py", runs=1).traders
+    assert traders["volume"][traders["trader"].index("seat")] > 0
+
+
 async def test_the_bots_and_clients_run(up, tmp_path):
     strategy, *_, client = blocks("bots", "python")
     crowd = '[[value]]\nevery = "50ms"\n'
