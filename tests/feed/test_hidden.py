@@ -64,9 +64,8 @@ async def upto(socket, request, kind):
 
 
 async def subscribe_to_all(socket):
-    requests = [
-        {"type": "subscribe", "channel": name, "symbol": "ACME"} for name in get_args(Channel)
-    ]
+    channels = [name for name in get_args(Channel) if name != "topic"]  # Only bots write there.
+    requests = [{"type": "subscribe", "channel": name, "symbol": "ACME"} for name in channels]
     return await upto(socket, [*requests, {"type": "end"}], "error")
 
 
@@ -79,7 +78,9 @@ async def seen(folder, mode, seed, hidden_seed, clock):
             routes = (await live.get("/openapi.json"))["paths"]
             paths = [path for path in routes if "get" in routes[path]]
             paths = [path.format(symbol="ACME", name="bob", id="0") for path in paths]
-            traders = {name: await live.trader(name) for name in ("alice", "bob", "carol")}
+            traders = {
+                name: await live.trader(name, session=name) for name in ("alice", "bob", "carol")
+            }
             watcher = await live.socket("/v1/feed")
             views += [traders["carol"].welcome, await subscribe_to_all(watcher)]
             for _, (step, requests) in zip(range(STEPS // 2), steps, strict=False):

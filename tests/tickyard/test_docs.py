@@ -185,7 +185,7 @@ def test_the_worked_endings_of_a_call(steps, ending):
 
 
 def test_the_walk_through_quotes_the_maker_and_its_output():
-    _, *excerpts, _ = blocks("bots", "python")
+    _, _, *excerpts, _ = blocks("bots", "python")
     source = re.sub(r"^ +", "", MAKER.read_text(), flags=re.M)
     assert [text for text in excerpts if re.sub(r"^ +", "", text, flags=re.M) not in source] == []
     ((words, shown),) = (each for each in transcript("bots") if each[0][0] == "sim")

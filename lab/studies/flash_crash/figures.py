@@ -42,9 +42,7 @@ class _Drawer:
             if len(self.data.cells(design, USUAL_NOISE)) > 3
         ]
         if grids:
-            self.report.figure(
-                plots.triangles(grids, _AXES, 4 if len(grids) == 4 else 3, centred), caption
-            )
+            self.report.figure(plots.triangles(grids, _AXES, centred=centred), caption)
 
     def designs(
         self, caption: str, designs: Mapping[str, Design], measure: Measure, centred: bool = False
@@ -228,6 +226,3 @@ def _with_learning(draw: _Drawer) -> None:
         ("Turns to a verdict.", mean("inference_turns"), False),
     ):
         draw.designs(caption, _LEARNING, measure, centred)
-    effect = draw.contrast(s.cohens_d, "crash", CDA)
-    caption = "Cohen's d for the crash size. Above zero, it is larger under cda."
-    draw.designs(caption, _BATCHED | NETWORKS, effect, centred=True)

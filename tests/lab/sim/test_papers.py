@@ -293,7 +293,7 @@ def test_sun_a_false_maker_cannot_hold_the_traders_with_nonsense(tally):
     class Squatter(Strategy):
         def on_start(self):
             self.after(
-                "1ms", lambda: self.publish("calls", json.dumps(call | {"tally": [tally] * 3}))
+                "1ms", lambda: self.publish("calls", json.dumps(call | {"tally": [tally, 0, 0]}))
             )
             self.every("100ms", lambda: self.publish("calls", "x"))
 

@@ -151,7 +151,7 @@ def test_settings_by_path():
         account__bob__cash="5",
         latency__sip="0",
     )
-    assert [m.interval for m in scenario.markets] == [None, "7ms", None]
+    assert [m.interval for m in scenario.markets] == ["100ms", "7ms", "100ms"]
     assert {str(m.tick) for m in scenario.markets} == {"0.05"}
     sniper = scenario.bots[1]
     assert (sniper.settings, sniper.count, scenario.accounts[1].cash) == ({"edge": "0.3"}, 2, 5)

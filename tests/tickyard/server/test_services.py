@@ -267,7 +267,7 @@ async def test_partitions_on_a_redis_cluster(stack, tmp_path):
         await lives["b"].call("POST", "/v1/orders", json=order("x", "buy", 1))
     ).status_code == 404
     services["b"][0].kill()
-    launch(stack, tmp_path, url, "engine", "--partition", "b")
+    await eventually(launch(stack, tmp_path, url, "engine", "--partition", "b").leads)
     cash = [(await live.get("/v1/account", "bob"))["cash"] for live in lives.values()]
     assert cash == ["999900.00", "999800.00"]
     assert sorted(bool(cli(port, "keys", "tickyard:*")) for port in ports) == [False, True, True]
