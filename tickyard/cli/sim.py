@@ -93,7 +93,9 @@ def compare(
 
 def study(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(STUDIES)}.")],
-    full: Annotated[bool, typer.Option("--full", help="At the paper's own size.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="With all the runs that the manual reports.")
+    ] = False,
     seed: Annotated[int, typer.Option(min=0, max=2**62, help="Of the first run.")] = 1,
     out: Annotated[Path | None, typer.Option(help="[default: reports/NAME]")] = None,
     workers: Workers = None,

@@ -120,11 +120,9 @@ def _worst_case(draw: _Drawer) -> None:
             cell = Cell(design, *WORST, noise)
             row: dict[str, object] = {"noise": noise, "design": name}
             row |= {title: s.estimate(data.runs[cell][key]) for key, title in columns.items()}
-            for phase in ("crash", "recovery"):
-                row[f"{phase}, cents a turn"] = f"{100 * data.speed(f'{phase}_turns')(cell):.2f}"
-            row["recovery, cents a turn"] = (
-                row["recovery, cents a turn"] if design.learning else "-"
-            )
+            down, up = (100 * data.speed(f"{k}_turns")(cell) for k in ("crash", "recovery"))
+            row["crash, cents a turn"] = f"{down:.2f}"
+            row["recovery, cents a turn"] = f"{up:.2f}" if design.learning else "-"
             row["found it fake, %"] = s.estimate(100 * data.found_fake(cell))
             row["information advantage"] = f"{data.advantage(cell):.2f}"
             for label, statistic in (("crash against cda, p", s.welch_p), ("d", s.cohens_d)):
