@@ -15,6 +15,7 @@ from clients.bots.turns.traders import CredulousTrader
 from protocol.api.marketdata import Headline, Published
 
 _PATIENCE_TURNS = 25  # For the actions of a neighbour on slow links.
+_FAR = 3  # Times the noise.
 _log = logging.getLogger("tickyard")
 
 
@@ -36,6 +37,7 @@ class LearningTrader(CredulousTrader):
         self._before = 0.0
         self._prior = 0.5
         self._is_learning = False
+        self._missed_news = False  # The latest headline may date from before it came.
         self._inference: Inference | None = None
         self._roster = Roster()
         self._names: list[str] = []
@@ -46,16 +48,21 @@ class LearningTrader(CredulousTrader):
 
     def on_start(self) -> None:
         self._host.listen(self.market, talk.SEATS, self._roster.hear)
+        self._knows_all_us = self.now_us + 2 * talk.GREET_EVERY_US
         super().on_start()
 
     def on_headline(self, headline: Headline) -> None:
         before = self._value
         super().on_headline(headline)
-        if before is not None and before != self._value:
-            self._before, self._prior = before, self.random.random()
-            self._set_learning(True)
-            if self._maker is None:
-                _log.warning("%s cannot learn until a bayesian_maker calls turns", self._host.name)
+        self._missed_news = before in (None, self._value)
+        if before is not None and not self._missed_news:
+            self._doubt(before)
+
+    def _doubt(self, before: float) -> None:
+        self._before, self._prior = before, self.random.random()
+        self._set_learning(True)
+        if self._maker is None:
+            _log.warning("%s cannot learn until a bayesian_maker calls turns", self._host.name)
 
     def _set_learning(self, on: bool) -> None:
         self._is_learning = on
@@ -72,6 +79,11 @@ class LearningTrader(CredulousTrader):
     def _on_call(self, call: talk.Call) -> int | None:
         if self._names is not self._roster.names:
             self._find_neighbours(call.ring)
+        if self._missed_news and self._value is not None:
+            # It never heard the earlier value, so a price far from the headline stands in for that.
+            self._missed_news, mid = False, (call.bid + call.ask) / 2
+            if not self._is_learning and abs(mid - self._value) > _FAR * self.noise:
+                self._doubt(mid)
         if not self._is_learning:
             return super()._on_call(call)
         self._follow(call)
@@ -131,6 +143,8 @@ class LearningTrader(CredulousTrader):
             del self._shown[turn]
         if self._value is None or len(self._names) < 2 or self._host.name not in self._names:
             return True
+        if self.now_us < self._knows_all_us:
+            return True  # With some traders still unheard of, the tally would mislead it.
         inference = self._inference = self._inference or self._begin()
         believers = chances(self._value, self.noise, opening.bid, opening.ask)
         doubters = chances(self._before, self.noise, opening.bid, opening.ask)

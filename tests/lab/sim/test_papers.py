@@ -27,7 +27,7 @@ from lab.studies.latency_arbitrage import trial as wah
 from protocol.journal.events import Rejected
 from protocol.reading.durations import duration_us, range_us
 from tests.lab.sim.stage import built_in, links, play
-from tickyard import BackgroundTraders, Nbbo, Quote, Strategy, TurnTrader
+from tickyard import BackgroundTraders, LearningTrader, Nbbo, Quote, Strategy, TurnTrader
 from tickyard.scenarios.loading import BUILT_IN
 
 VENUES = [{"symbol": "ACME", "venue": venue, "tick": "1"} for venue in ("one", "two")]
@@ -299,6 +299,24 @@ def test_sun_a_false_maker_cannot_hold_the_traders_with_nonsense(tally):
 
     trades = play("bayesian_maker", Squatter, "random_trader", duration="7s").trades()
     assert (trades[0].ts_us > 5_000_000) == (tally == 0)
+
+
+@pytest.mark.parametrize(("fake", "price"), [(True, 20), (False, 19)])
+def test_sun_learners_who_come_after_the_news_still_learn(fake, price):
+    class Late(LearningTrader):
+        def on_start(self):
+            self.after("200ms", super().on_start)
+
+    shock = {"start": "20", "every": "never", "shocks": [{"at": "1ms", "size": "-1", "fake": fake}]}
+    bots = [
+        ("informed_trader", {"count": 2}),
+        (Late, {"count": 6}),
+        ("random_trader", {"count": 2}),
+    ]
+    market = [{"symbol": "ACME", "tick": "0.001"}]
+    record = play("bayesian_maker", *bots, duration="20s", market=market, value=[shock])
+    assert [note.what for note in record.notes["verdict"]] == [fake] * 6
+    assert record.price(record.trades()[-1]) == pytest.approx(price, abs=0.3)
 
 
 def test_sun_a_learner_without_a_maker_says_so(caplog):
