@@ -1,10 +1,12 @@
 """`tickyard sim`, `compare` and `study`"""
 
 import re
+import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import Annotated, TypeAlias
 
 import typer
@@ -24,6 +26,7 @@ from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.server.data_folder import DEFAULT_PARENT
 
 _SHOWN_FAILURES = 3
+_INTERRUPT_AGAIN_S = 0.2
 Bot: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE.py", help="Your bot, or a folder of them. It can be repeated."),
@@ -174,12 +177,32 @@ def _carry_out(
 def _resumable(sweeper: Sweeper, checkpoint: Path | None) -> Iterator[None]:
     sweeper.checkpoint, sweeper.progress = checkpoint, True
     try:
-        yield
+        with _interruptible():
+            yield
     except KeyboardInterrupt:
         advice = " The same command goes on from here." if checkpoint else ""
         print(f"Interrupted.{advice}", file=sys.stderr)
         raise typer.Exit(130) from None
     sweeper.finish()
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A finaliser or a bot's bare `except` can swallow Ctrl-C, so it is repeated until it takes."""
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        signal.setitimer(signal.ITIMER_REAL, _INTERRUPT_AGAIN_S)
+        # A repeat must not break into the clean-up that the first has begun.
+        if number == signal.SIGINT or sys.exception() is None:
+            raise KeyboardInterrupt
+
+    before = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGALRM)}
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _print(grid: list[Row]) -> None:

@@ -2,9 +2,7 @@ import json
 import os
 import re
 import signal
-import sqlite3
 import subprocess
-from contextlib import closing, suppress
 
 import msgspec
 import numpy as np
@@ -99,23 +97,51 @@ def test_a_failing_bot_is_reported_and_the_other_runs_finish(bot, tmp_path):
     assert len(pandas.read_csv(tmp_path / "out/runs.csv")) == 6 - failed
 
 
-async def test_an_interrupted_sweep_resumes(tmp_path):
-    def stored():
-        file = f"file:{tmp_path}/a/progress.sqlite?mode=ro"
-        with suppress(sqlite3.Error), closing(sqlite3.connect(file, uri=True)) as store:
-            return store.execute("SELECT count(*) FROM done").fetchone()[0]
+PRESSES_CTRL_C = """
+import os, signal, time
+from contextlib import suppress
+from tickyard import Strategy
 
-    command = ["compare", "--runs", "6", "--duration", "8s", "--workers", "1", "--out"]
-    with subprocess.Popen(
-        [live.TICKYARD, *command, "a"], cwd=tmp_path, stderr=subprocess.PIPE
-    ) as first:
-        await live.eventually(stored)
-        first.send_signal(signal.SIGINT)
-        assert b"The same command goes on" in first.communicate()[1]
-    assert re.search(r"Resuming: \d+ of 18", live.tickyard(*command, "a", cwd=tmp_path).stderr)
-    live.tickyard(*command, "b", cwd=tmp_path)
+
+class Presser(Strategy):
+    def on_start(self):
+        if self.market.mode == "fba" and os.path.exists("press"):
+            os.remove("press")
+            with suppress(%s):
+                signal.raise_signal(signal.SIGINT)
+            time.sleep(60)
+"""
+
+
+PRESSED = ["compare", "--bot", "presser.py", "--runs", "2", "--duration", "2s", "--workers", "1"]
+
+
+def interrupt(folder, *words, swallowed="", inherited=signal.SIG_DFL):
+    """The bot presses the key itself, so that it always comes in the third run."""
+    (folder / "presser.py").write_text(PRESSES_CTRL_C % swallowed)
+    (folder / "press").touch()
+    done = subprocess.run(
+        [live.TICKYARD, *PRESSED, *words],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, inherited),
+    )
+    return done.returncode, "The same command goes on" in done.stderr
+
+
+def test_an_interrupted_sweep_resumes(tmp_path):
+    assert interrupt(tmp_path, "--out", "a") == (130, True)
+    assert (tmp_path / "a/progress.sqlite").exists()
+    assert "Resuming: 2 of 6" in live.tickyard(*PRESSED, "--out", "a", cwd=tmp_path).stderr
+    live.tickyard(*PRESSED, "--out", "b", cwd=tmp_path)
     assert (tmp_path / "a/runs.csv").read_bytes() == (tmp_path / "b/runs.csv").read_bytes()
     assert not (tmp_path / "a/progress.sqlite").exists()
+
+
+@pytest.mark.parametrize("how", [{"swallowed": "KeyboardInterrupt"}, {"inherited": signal.SIG_IGN}])
+def test_an_interrupt_is_never_lost(tmp_path, how):
+    assert interrupt(tmp_path, **how) == (130, True)
 
 
 @pytest.mark.parametrize(
