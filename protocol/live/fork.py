@@ -19,7 +19,7 @@ from typing import Generic, NoReturn, TypeVar
 from protocol.errors import Refused
 
 T = TypeVar("T")
-_GIVE_UP_S = 60
+_GIVE_UP_S, _NICENESS = 60, 10
 
 
 class Copy(Generic[T]):
@@ -77,7 +77,8 @@ def _work_and_exit(work: Callable[[], object], write_end: int) -> NoReturn:
         # A mechanism that does not return leaves its stack in the log.
         faulthandler.register(signal.SIGALRM, 2, all_threads=False, chain=True)
         signal.alarm(_GIVE_UP_S)
-        os.nice(10)
+        # A copy's own copies sink no further, or a busy machine would starve them.
+        os.nice(max(0, _NICENESS - os.nice(0)))
         # A copy that held the clients' sockets or the folder's lock would keep them open.
         for descriptor in set(_open_descriptors()) - {0, 1, 2, write_end}:
             os.closerange(descriptor, descriptor + 1)

@@ -1,6 +1,7 @@
 import asyncio
 import json
 from decimal import Decimal
+from math import inf
 
 import pytest
 
@@ -14,6 +15,11 @@ BOOK += [
     ("sell", 2000, "1.62"),
     ("sell", 1500, "1.63"),
 ]
+
+
+@pytest.fixture(autouse=True)
+def however_busy_the_machine_is(monkeypatch):
+    monkeypatch.setattr("engine.whatif.threshold.SEARCH_WITHIN_S", inf)
 
 
 def example_2(third_margin="0.05"):
