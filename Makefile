@@ -7,6 +7,9 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
+# The tests start hundreds of processes, and each would translate our source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-install test-compose check bench install clean
 
 run: .venv/compiled.stamp
