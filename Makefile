@@ -7,14 +7,13 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-# The tests start hundreds of processes, and each would translate our source again.
-unexport PYTHONDONTWRITEBYTECODE
-
 .PHONY: run test test-install test-compose check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
 
+# The tests start hundreds of processes, and each would translate our source again.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/dev.stamp .venv/compiled.stamp
 	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q -n 2 tests/engine/core tests/protocol tests/feed/test_views.py tests/lab/sim/test_run.py
 	@# These fork at every step, which is slow in a process that has imported every other test.
