@@ -168,7 +168,7 @@ def _figures(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
         series = {curb: [runs[curb, size][name] for size in _SIZES] for curb in curbs}
         plots.curves(axes, [20 * size for size in _SIZES], series)
         plots.label(axes, "shares sold", title=title, legend=axes is panels[0])
-    report.figure(figure, "Means with 95% intervals. The two lines of growing calls coincide.")
+    report.figure(figure, "Means with 95% intervals. Where lines coincide, one hides the other.")
     report.table(
         [
             {"800 shares sold": curb}
