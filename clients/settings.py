@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 import msgspec
 
@@ -12,6 +12,7 @@ from protocol.reading import plugins
 from protocol.reading.numerals import as_typed
 from protocol.reading.validation import explain
 
+S = TypeVar("S", bound=Strategy)
 # These two came after the first release, and so give way to a setting of the same name.
 _RESERVED = set(dir(Strategy)) - {"publish", "listen"}
 
@@ -32,7 +33,7 @@ def as_given(kind: type[Strategy], texts: Mapping[str, object]) -> dict[str, obj
     }
 
 
-def configure(kind: type[Strategy], settings: Mapping[str, Any]) -> Strategy:
+def configure(kind: type[S], settings: Mapping[str, Any]) -> S:
     """Settings are in place before `__init__` runs. A string is read as the type it must have."""
     defaults = {
         name: getattr(kind, name)

@@ -63,8 +63,10 @@ class MarketFeed:
         if state.rules.sealed:
             self._mirror.replace_all(state.orders)
 
-    def watched(self) -> bool:
-        return bool(self._book.subscribers or self._orders.subscribers or self._quotes.subscribers)
+    def watchers(self) -> int:
+        """How many subscriptions hear of an order that joins or leaves the book."""
+        book, orders, quotes = self._book, self._orders, self._quotes
+        return len(book.subscribers) + len(orders.subscribers) + len(quotes.subscribers)
 
     def apply(self, event: events.Event) -> None:
         self._now_us, self._unsettled = event.ts_us, True

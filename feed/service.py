@@ -82,7 +82,7 @@ class Feed:
     def on_batch(self, batch: Batch) -> None:
         """A watched market is shown after each command, and any other once for the whole batch."""
         happened, markets, at = batch.events, self._markets, 0
-        watched = [market for market in markets if market.watched()]
+        watched = [market for market in markets if market.watchers()]
         for end in batch.ends if watched else [len(happened)]:
             while at < end:
                 event = happened[at]
@@ -154,6 +154,15 @@ class Feed:
         if request.channel not in CHANNELS:
             return 0
         return self.directory.find(request.symbol, request.venue).size(request.channel)
+
+    def watchers(self) -> int:
+        """How many subscriptions hear of an order that joins or leaves a book."""
+        count = 0
+        for market in self._markets:
+            count += market.watchers()
+        for topic in self._sip.topics.values():
+            count += len(topic.subscribers)
+        return count
 
     def hides_orders(self) -> bool:
         return any(market.listing.hidden for market in self._markets)

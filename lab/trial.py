@@ -12,10 +12,13 @@ from typing import Any
 import cloudpickle
 from msgspec import Struct
 
+from clients.bots import InventoryMaker, find_strategy
+from clients.settings import configure
 from clients.strategy import Strategy
 from lab.measures.market import measure
 from lab.measures.rounds import round_tables
 from lab.measures.tape import tape
+from lab.replay.participant import STRATEGY, RecordedFlow
 from lab.sim.failure import RunFailed
 from lab.sim.run import run
 from protocol.reading.plugins import class_in
@@ -47,7 +50,7 @@ class Code(Struct):
     sources: dict[str, str]
     pickled: bytes
     import_path: list[str]
-    mechanisms: list[bytes]  # Their files, so that an edit makes a sweep start afresh.
+    inputs: list[bytes]  # Mechanisms and recordings, so that a change makes a sweep start afresh.
 
     @classmethod
     def of(cls, scenario: Scenario, classes: dict[str, type[Strategy]]) -> "Code":
@@ -58,9 +61,14 @@ class Code(Struct):
             if file.suffix == ".py"
         }
         modes = sorted({Path(market.mode.partition(":")[0]) for market in scenario.markets})
-        mechanisms = [file.read_bytes() for file in modes if file.suffix == ".py"]
+        inputs = [file.read_bytes() for file in modes if file.suffix == ".py"]
+        inputs += [
+            configure(RecordedFlow, bot.settings)._stream.key.encode()
+            for bot in scenario.bots
+            if bot.strategy == STRATEGY
+        ]
         _Copier(pickled := io.BytesIO()).dump(classes)
-        return cls(sources, pickled.getvalue(), list(dict.fromkeys(sys.path)), mechanisms)
+        return cls(sources, pickled.getvalue(), list(dict.fromkeys(sys.path)), inputs)
 
     def load(self) -> dict[str, type[Strategy]]:
         """A file is run afresh, so that what it keeps in globals cannot pass between runs."""
@@ -84,7 +92,11 @@ def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, 
         outside = random.getstate()
         random.seed(seed)  # For a bot that draws from the module and not from `self.random`.
         try:
-            record = run(scenario, seed, strategies=code.load())
+            classes = code.load()
+            kinds = [classes.get(b.strategy) or find_strategy(b.strategy) for b in scenario.bots]
+            # Only the tables of rounds need every event, and a long run has millions.
+            has_rounds = detail and any(issubclass(kind, InventoryMaker) for kind in kinds)
+            record = run(scenario, seed, strategies=classes, events=has_rounds)
         except RunFailed as failure:
             return {"failures": [{"message": str(failure)}]}
         finally:

@@ -24,7 +24,9 @@ _COMPILED = {
     "gateway": "publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver",
-    "lab/sim": "books checks client record timeline venue",
+    "lab/sim": "books checks client record recorded timeline venue",
+    "lab/replay": "alignment conversion databento_events follower lobster lobster_rows messages "
+    "player record_books repair shadow summary tick",
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from clients.strategy import Strategy
 from lab.experiment import Results, Variant, conduct
-from lab.replay.participant import CAVEAT
+from lab.replay.participant import CAVEAT, STRATEGY
 from lab.sim.failure import RunFailed
 from lab.sweep import Sweeper
 from lab.trial import Code
@@ -19,7 +19,7 @@ from protocol.scenario import Scenario
 from tickyard.scenarios.guests import Guests, find_bots
 from tickyard.scenarios.idle_settings import check_reaches_a_bot, check_simulated
 from tickyard.scenarios.loading import find_scenario, load_scenario
-from tickyard.scenarios.recorded import STRATEGY, recorded_symbols
+from tickyard.scenarios.recorded import recorded_symbols
 
 _OneBot: TypeAlias = str | Path | type[Strategy]
 Bot: TypeAlias = _OneBot | Sequence[_OneBot] | None

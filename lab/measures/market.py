@@ -1,20 +1,19 @@
 """The measures of `sim` and `compare`: one row for each symbol, and for each kind of trader."""
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import accumulate, pairwise
-from math import log, nan
-from statistics import fmean, pstdev
+from math import fsum, log, nan, sqrt
+from statistics import fmean
 from typing import Any, TypeAlias
 
 from engine.statements import statement
-from lab.sim.record import Record
+from lab.sim.record import Record, Waits
 from protocol.api.profit import profits_by_symbol
 from protocol.journal import events
 
 Row: TypeAlias = dict[str, Any]
 Quotes: TypeAlias = list[tuple[int, int, int]]
-Waits: TypeAlias = dict[tuple[int, int], tuple[int, int]]
 HOUSE = "(house)"  # A mechanism's own account. No bot can have this name.
 _SAMPLE_US = 100_000
 
@@ -32,20 +31,6 @@ def quote_at(quotes: Quotes, ts_us: int) -> tuple[int, int]:
     return quotes[max(0, bisect_right(quotes, ts_us, key=lambda quote: quote[0]) - 1)][1:]
 
 
-def waits(record: Record) -> Waits:
-    """For each trade, by market and ID: how long the buy and the sell had stood at their prices."""
-    since: dict[tuple[int, int], tuple[int, int]] = {}  # The price and the time, by order.
-    found = {}
-    for event in record.events:
-        if type(event) is events.Accepted or type(event) is events.Amended:
-            if since.get((event.market, event.number), (-1, 0))[0] != event.price:
-                since[event.market, event.number] = (event.price, event.ts_us)
-        elif type(event) is events.Traded:
-            buy, sell = (since[event.market, n][1] for n in (event.buy_number, event.sell_number))
-            found[event.market, event.trade_id] = (event.ts_us - buy, event.ts_us - sell)
-    return found
-
-
 def absent(symbol: str, trader: str) -> Row:
     """The row of a trader who has no stake in this symbol in one run, and has in another."""
     figures = {"profit": 0.0, "surplus": 0.0, "execution_ms": nan, "volume": 0, "position": 0}
@@ -54,10 +39,10 @@ def absent(symbol: str, trader: str) -> Row:
 
 def measure(record: Record) -> tuple[list[Row], list[Row]]:
     markets, traders = [], []
-    waits_us = waits(record)
+    waits_us, every_trade = record.waits(), record.trades()
     for symbol in dict.fromkeys(market.symbol for market in record.scenario.markets):
         own = [i for i, market in enumerate(record.scenario.markets) if market.symbol == symbol]
-        trades = [trade for trade in record.trades() if trade.market in own]
+        trades = [trade for trade in every_trade if trade.market in own]
         prices, volume = list(map(record.price, trades)), sum(trade.qty for trade in trades)
         kinds, totals = _traders(record, symbol, trades, waits_us)
         traders += kinds
@@ -76,8 +61,17 @@ def measure(record: Record) -> tuple[list[Row], list[Row]]:
                 "trades": len(trades),
                 "forced_volume": sum(record.engine.markets[index].closure_volume for index in own),
             }
+            | _recorded(record, symbol)
         )
     return markets, traders
+
+
+def _recorded(record: Record, symbol: str) -> Row:
+    """What traded on the day, in the part of the record that was played."""
+    players = [player for own, player in record.players if own == symbol]
+    recorded = sum(player.recorded_volume for player in players)
+    hidden = sum(player.hidden_volume for player in players)
+    return {"recorded_volume": recorded, "hidden_volume": hidden} if players else {}
 
 
 def _traders(
@@ -98,7 +92,7 @@ def _traders(
             )
             own["waited_us"] += trade.qty * waits_us[trade.market, trade.trade_id][sign < 0]
             own["volume"] += trade.qty
-    refused = Counter(e.account for e in record.events if type(e) is events.Rejected)
+    refused = record.rejections()
     homes = {seat.account: seat.market.symbol for seat in record.scenario.seats()}
     traded = {name for trade in trades for name in (trade.buyer, trade.seller)}
     seated = defaultdict(list)
@@ -139,6 +133,14 @@ def _volatility(record: Record, market: int) -> float:
     quoted = [quote for quote in record.quotes[market] if quote[1] and quote[2]]
     if not quoted:
         return nan
-    mids = [sum(quote_at(quoted, us)) for us in range(quoted[0][0], record.end_us, _SAMPLE_US)]
-    returns = [log(after / before) for before, after in pairwise(mids)]
-    return 1e4 * pstdev(returns) if returns else nan
+    # Most samples equal the one before, so only those that follow a new quote are looked at.
+    first_us = quoted[0][0]
+    steps = (record.end_us - first_us - 1) // _SAMPLE_US
+    if steps < 1:
+        return nan
+    mids = {-((first_us - ts_us) // _SAMPLE_US): bid + ask for ts_us, bid, ask in quoted}
+    sampled = [mid for step, mid in mids.items() if step <= steps]
+    returns = [log(after / before) for before, after in pairwise(sampled)]
+    usual = fsum(returns) / steps
+    squares = fsum((each - usual) ** 2 for each in returns) + (steps - len(returns)) * usual**2
+    return 1e4 * sqrt(squares / steps)

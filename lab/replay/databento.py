@@ -1,62 +1,87 @@
-"""Databento's order events as messages, and its price levels as books. Prices are in nanos."""
+"""Databento's order records as events, and its price levels as books. Prices are in nanos."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from lab.replay import messages as m
-from lab.replay.databento_files import Record, records
+from lab.replay.databento_files import DAY_NS, Record, records
 from lab.replay.sources import Source
 from protocol.errors import TickyardError, unknown
 from protocol.money import MAX_PRICE_NANOS, MAX_QTY
 
 NANOS_PER_TICK = 1
-_KINDS = {"A": m.ADD, "C": m.REDUCE, "M": m.MODIFY, "R": m.CLEAR} | dict.fromkeys("TFN", m.REMARK)
-_TOP_OF_BOOK, _UNSURE_TIME = 64, 8 | 32  # Flags. The times of a snapshot are not its orders'.
-_MOST_FILLS = 10_000
+_KINDS = {"A": m.ADD, "C": m.REDUCE, "M": m.MODIFY, "R": m.CLEAR}
+_KINDS |= {"T": m.TRADE, "F": m.FILL, "N": m.REMARK}
+_LAST, _TOP_OF_BOOK, _SNAPSHOT, _BY_PRICE, _BAD_TIME, _BAD_BOOK = 128, 64, 32, 16, 8, 4  # Flags.
+_LONGEST_EVENT = 1_000_000
 
 
-def read_messages(source: Source, instrument: str | None) -> Iterator[m.Message]:
-    """A fill changes nothing, but it makes the cancel or modify that follows it an execution."""
-    latest_ns = 0
-    filled: dict[int, int] = {}
+def read_events(messages: Iterator[m.Message]) -> Iterator[list[m.Message]]:
+    """The book is whole only between events."""
+    event: list[m.Message] = []
+    has_flags = False
+    for message in messages:
+        if event and (_has_ended(event[-1], message, has_flags) or len(event) >= _LONGEST_EVENT):
+            yield event
+            event = []
+        event.append(message)
+        has_flags = has_flags or message.is_last
+    if event:
+        yield event
+
+
+def _has_ended(last: m.Message, coming: m.Message, has_flags: bool) -> bool:
+    if coming.is_fresh or last.is_snapshot or coming.is_snapshot:
+        return coming.is_fresh or last.is_snapshot != coming.is_snapshot
+    is_same = (last.sequence, last.event_ns) == (coming.sequence, coming.event_ns)
+    if last.is_last:
+        # On Nasdaq a trade, its fill and the cancel that follows can each carry the flag.
+        return not (is_same and last.kind in (m.TRADE, m.FILL) and coming.kind != m.TRADE)
+    return not has_flags and last.event_ns != coming.event_ns
+
+
+def read_messages(
+    source: Source, instrument: str | None, notice: Callable[[str], None]
+) -> Iterator[m.Message]:
+    latest_ns = sure_ns = gaps = 0
+    id, was_in_snapshot = "", False
     for record in of_one_instrument(source, instrument):
-        if fault := _fault(record, latest_ns):
-            where = "record" if source.start() == b"DBN" else "line"
-            raise TickyardError(f"{source}, {where} {record.line}: {fault}")
+        if fault := _fault(record, sure_ns):
+            raise TickyardError(f"{_place(source, record)}: {fault}")
+        flags = record.flags
+        if flags & _BAD_BOOK and (gaps := gaps + 1) == 1:
+            notice(f"{_place(source, record)}: Databento marks a gap, so the book may be wrong")
         latest_ns = max(latest_ns, record.received_ns)
-        kind, about = _KINDS[record.action], (record.sequence, record.event_ns)
-        message = m.Message(
-            record.line,
-            latest_ns // 1000,
-            kind,
-            record.order,
-            record.size,
-            record.price,
-            record.side == "B",
-            *about,
-        )
-        if record.action == "F":
-            if len(filled) > _MOST_FILLS:  # Of orders that never rested.
-                del filled[next(iter(filled))]
-            filled[record.order] = filled.get(record.order, 0) + record.size
-        elif kind in (m.REDUCE, m.MODIFY):
-            message.traded = filled.pop(record.order, 0)
-        elif kind == m.ADD:
-            filled.pop(record.order, None)
+        if not flags & (_BAD_TIME | _SNAPSHOT):
+            sure_ns = record.received_ns
+        what = (_KINDS[record.action], record.order, record.size, record.price, record.side == "B")
+        message = m.Message(record.line, m.whole_us(latest_ns), *what)
+        message.has_side = record.side in ("A", "B")
+        message.sequence, message.event_ns = record.sequence, record.event_ns
+        message.is_last, message.is_snapshot = bool(flags & _LAST), bool(flags & _SNAPSHOT)
+        # Snapshots from before February 2024 may lack their R. A new ID is a new day or contract.
+        begins_snapshot = message.is_snapshot and (not was_in_snapshot or record.action == "R")
+        message.is_fresh = begins_snapshot or record.names[1] != id
+        id, was_in_snapshot = record.names[1], message.is_snapshot
         yield message
 
 
-def _fault(record: Record, latest_ns: int) -> str | None:
+def _place(source: Source, record: Record) -> str:
+    return f"{source}, {'record' if source.start() == b'DBN' else 'line'} {record.line}"
+
+
+def _fault(record: Record, sure_ns: int) -> str | None:
     if record.action not in _KINDS:
         return f"unknown action {record.action!r}"
-    if record.flags & _TOP_OF_BOOK:
-        return "this dataset has only the top of the book, and no orders"
-    if record.received_ns < latest_ns and not record.flags & _UNSURE_TIME:
+    if record.flags & (_TOP_OF_BOOK | _BY_PRICE):
+        return "this dataset has only price levels, and no orders"
+    if record.received_ns < sure_ns and not record.flags & (_BAD_TIME | _SNAPSHOT):
         return "the time runs backwards"
-    if record.action in "ACM":
-        if record.side not in ("A", "B"):
-            return f"the side must be A or B, not {record.side!r}"
-        least = record.action == "A"
-        if not (least <= record.size <= MAX_QTY and 0 < record.price <= MAX_PRICE_NANOS):
+    if record.action in "ACM" and record.side not in ("A", "B"):
+        return f"the side must be A or B, not {record.side!r}"
+    if record.action in "ACMTF":
+        least, needs_price = record.action == "A", record.action in "AM"
+        is_priced = 0 < record.price <= MAX_PRICE_NANOS
+        if not least <= record.size <= MAX_QTY or (needs_price and not is_priced):
             return f"a size of {record.size} at a price of {record.price / 1e9:g} is out of range"
     return None
 
@@ -64,33 +89,43 @@ def _fault(record: Record, latest_ns: int) -> str | None:
 def read_books(source: Source, instrument: str | None) -> Iterator[m.BookRow]:
     for record in of_one_instrument(source, instrument):
         assert record.book is not None
-        yield m.BookRow(record.line, *record.book, record.sequence, record.event_ns)
+        row = m.BookRow(record.line, *record.book)
+        row.sequence, row.event_ns = record.sequence, record.event_ns
+        yield row
 
 
 def of_one_instrument(source: Source, instrument: str | None) -> Iterator[Record]:
-    first: Record | None = None
+    """A symbol keeps its records when its ID changes overnight, as it can on any day."""
+    last: Record | None = None
     others: dict[str, None] = {}
     for record in records(source):
-        name = record.names[0] or record.names[1]
         if instrument is not None and instrument not in record.names:
-            others[name] = None
+            others[record.names[0] or record.names[1]] = None
             continue
-        first = first or record
-        if record.names != first.names and (
-            not record.names[0] or record.names[0] != first.names[0]
-        ):
-            both = f"{first.names[0] or first.names[1]} and {name}"
+        if last and record.names != last.names and (clash := _clash(last, record)):
+            raise TickyardError(f"{_place(source, record)}: it holds both {clash}")
+        if last and record.publisher != last.publisher:
             raise TickyardError(
-                f"{source}, line {record.line}: it holds both {both}; choose with --instrument"
+                f"{_place(source, record)}: it mixes the books of several publishers"
             )
-        if record.publisher != first.publisher:
-            raise TickyardError(
-                f"{source}, line {record.line}: it mixes the books of several publishers"
-            )
+        last = record
         yield record
-    if first is None:
+    if last is None:
         raise TickyardError(
             f"{source}: {unknown('instrument', instrument, others)}"
             if others
             else f"{source} has no records"
         )
+
+
+def _clash(last: Record, record: Record) -> str | None:
+    (symbol, id), (new_symbol, new_id) = last.names, record.names
+    is_next_day = last.received_ns // DAY_NS != record.received_ns // DAY_NS
+    if symbol and new_symbol and symbol != new_symbol:
+        if id == new_id:
+            return f"{symbol} and {new_symbol}, which had the ID {id} in turn; choose by symbol"
+        return f"{symbol} and {new_symbol}; choose with --instrument"
+    if id == new_id or (symbol and new_symbol and is_next_day):
+        return None
+    advice = ", or ask Databento for symbols (map_symbols), since IDs change from day to day"
+    return f"{id} and {new_id}; choose with --instrument{advice * is_next_day}"

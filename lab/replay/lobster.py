@@ -1,76 +1,140 @@
 """Reads LOBSTER's message and order book files. Prices are in ten-thousandths of a dollar."""
 
-import re
 from collections.abc import Iterator
+from decimal import Decimal
+from typing import Final
 
-from lab.replay.messages import ADD, EXECUTE, HALT, BookRow, Levels, Message
+import msgspec
+
+from lab.replay.cells import LostDigits
+from lab.replay.lobster_files import Layout
+from lab.replay.messages import ADD, CROSS, EXECUTE, HALT, BookRow, Levels, Message, whole_us
 from lab.replay.sources import Source
+from protocol.errors import TickyardError
 from protocol.money import MAX_QTY
 
-NANOS_PER_TICK = 100_000
-_NO_PRICE = 9_999_999_999
-_NUMBERS = re.compile(r'^[ "]*\d|\d"?[,;\t][ "]*\d')  # What a title or a header lacks.
+NANOS_PER_TICK: Final = 100_000
+_NO_PRICE: Final = 9_999_999_999
+_CENT: Final = 100
+_MILLISECOND: Final = Decimal("0.001")
+_WHOLE_NUMBERS: Final = msgspec.json.Decoder(list[int])  # Several times as fast as `int`.
+_REMEMBERED_CELLS: Final = 50_000
 
 
 def read_messages(source: Source) -> Iterator[Message]:
-    latest_us = 0
-    for number, line, cells in rows(source):
-        try:
-            # Newer files have a seventh column, the participant's ID.
-            if len(cells) not in (6, 7):
-                raise ValueError(f"it has {len(cells)} columns")
-            time_us = round(float(cells[0].replace(",", ".")) * 1e6)
-            kind, order, qty, price, direction = map(int, cells[1:6])
-        except (ValueError, OverflowError) as error:
-            what = f"not a LOBSTER message (time,type,order,size,price,direction): {error}"
-            raise source.fault(number, line, what) from None
-        fault = ""
-        if not ADD <= kind <= HALT:
-            fault = f"unknown message type {kind}"
-        elif not latest_us <= time_us < 10**15:
-            fault = "the time runs backwards" if time_us < latest_us else "the time is too large"
-        elif kind <= EXECUTE and direction not in (1, -1):
-            fault = f"the direction must be 1 or -1, not {direction}"
-        elif kind <= EXECUTE and not (0 < qty <= MAX_QTY and 0 < price < _NO_PRICE):
-            fault = f"a size of {qty} at a price of {price} is out of range"
-        if fault:
-            raise source.fault(number, "\n", fault)
-        latest_us = time_us
-        yield Message(number, time_us, kind, order, qty, price, direction == 1)
+    reader = _Reader(source)
+    for number, line in source.lines():
+        if number >= reader.first_line:
+            yield reader.message(number, line)
 
 
 def read_books(source: Source) -> Iterator[BookRow]:
     """Row n is the book after message n."""
-    width = 0
-    for number, line, cells in rows(source):
-        width = width or len(cells)
-        try:
-            if len(cells) % 4 or len(cells) != width:
-                raise ValueError(f"it has {len(cells)} columns")
-            values = list(map(int, cells))
-            bids, asks = _levels(values[2::4], values[3::4]), _levels(values[0::4], values[1::4])
-            if bids != sorted(bids, reverse=True) or asks != sorted(asks):
-                raise ValueError("its levels are out of order")
-        except ValueError as error:
-            what = f"not a LOBSTER book (ask,size,bid,size for each level): {error}"
-            raise source.fault(number, line, what) from None
-        yield BookRow(number, bids, asks, width // 4)
-
-
-def _levels(prices: list[int], sizes: list[int]) -> Levels:
-    if min(sizes) < 0 or max(sizes) > MAX_QTY:
-        raise ValueError("a size is out of range")
-    return [(p, qty) for p, qty in zip(prices, sizes, strict=True) if qty and 0 < p < _NO_PRICE]
-
-
-def rows(source: Source) -> Iterator[tuple[int, str, list[str]]]:
-    """LOBSTER writes commas and no header. A file that was saved again may have other habits."""
-    separator = ""
+    reader = _Reader(source)
     for number, line in source.lines():
-        if not separator:
-            if not _NUMBERS.search(line):
-                continue
-            separator = next(each for each in ";\t," if each in line or each == ",")
-        yield number, line, (line.replace('"', "") if '"' in line else line).split(separator)
-    if not separator:
-        raise source.fault(1, "\n", "this is neither LOBSTER's format nor Databento's MBO")
+        if number >= reader.first_line:
+            yield reader.book(number, line)
+
+
+class _Reader:
+    """Each line is tried as LOBSTER writes it, and only then cell by cell."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._layout = layout = Layout(source)
+        self.first_line: int = layout.first_line
+        self._width: int = layout.width
+        self._is_plain: bool = layout.separator == "," and not layout.index_columns
+        self._latest_us = 0
+        self._known: dict[str, int] = {}
+
+    def message(self, number: int, line: str) -> Message:
+        try:
+            seconds, values = self._message_cells(number, line)
+            time_us = whole_us(round(seconds * 1e9))
+        except (ValueError, OverflowError) as error:
+            what = "message (time,type,order,size,price,direction)"
+            raise self._fault(number, line, what, error) from None
+        kind, order, qty, price, direction = values[0], values[1], values[2], values[3], values[4]
+        fault = ""
+        if not ADD <= kind <= HALT:
+            fault = f"unknown message type {kind}"
+        elif time_us < self._latest_us:
+            fault = "the time runs backwards"
+        elif time_us >= 10**15:
+            fault = "the time is too large"
+        elif kind <= EXECUTE and direction != 1 and direction != -1:
+            fault = f"the direction must be 1 or -1, not {direction}"
+        elif (kind <= EXECUTE and not (qty and 0 < price < _NO_PRICE)) or (
+            kind <= CROSS and not 0 <= qty <= MAX_QTY
+        ):
+            fault = f"a size of {qty} at a price of {price} is out of range"
+        if fault:
+            raise self._source.fault(number, "\n", fault)
+        self._latest_us = time_us
+        return Message(number, time_us, kind, order, qty, price, direction == 1)
+
+    def book(self, number: int, line: str) -> BookRow:
+        try:
+            values = self._plain(line)
+            if len(values) != self._width:
+                cells = self._layout.cells(number, line)
+                values = [self._whole(cell, at % 2 == 0) for at, cell in enumerate(cells)]
+            if len(values) % 4 or len(values) != self._width:
+                raise ValueError(f"it has {len(values)} columns")
+            return BookRow(number, _levels(values, True), _levels(values, False), self._width // 4)
+        except ValueError as error:
+            what = "book (ask,size,bid,size for each level)"
+            raise self._fault(number, line, what, error) from None
+
+    def _message_cells(self, number: int, line: str) -> tuple[float, list[int]]:
+        time, _, rest = line.partition(",")
+        values = self._plain(rest)
+        if len(values) == 5 and time.replace(".", "", 1).isdecimal():
+            return float(time), values
+        cells: list[str] = self._layout.cells(number, line)
+        if len(cells) != 6 and len(cells) != 7:
+            raise ValueError(f"it has {len(cells)} columns")
+        seconds = float(self._layout.numbers.number(cells[0], _MILLISECOND))
+        return seconds, [self._whole(cells[at], at == 4) for at in range(1, 6)]
+
+    def _plain(self, text: str) -> list[int]:
+        if self._is_plain:
+            try:
+                return _WHOLE_NUMBERS.decode("[" + text + "]")
+            except msgspec.DecodeError:
+                pass
+        return []
+
+    def _whole(self, cell: str, is_price: bool) -> int:
+        numbers = self._layout.numbers
+        if not is_price:
+            return numbers.whole(cell)
+        price = self._known.get(cell)
+        if price is None:
+            if len(self._known) > _REMEMBERED_CELLS:
+                self._known.clear()
+            # The filler of an empty level is known even as 1E+10.
+            is_filler = abs(numbers.number(cell, 10**30)) >= _NO_PRICE
+            price = self._known[cell] = numbers.whole(cell, 10**30 if is_filler else _CENT)
+        return price
+
+    def _fault(self, number: int, line: str, what: str, error: Exception) -> TickyardError:
+        if isinstance(error, LostDigits):
+            return self._source.fault(number, "\n", str(error))
+        return self._source.fault(number, line, f"not a LOBSTER {what}: {error}")
+
+
+def _levels(values: list[int], buy: bool) -> Levels:
+    levels: Levels = []
+    last = 0
+    for at in range(2 if buy else 0, len(values), 4):
+        price, qty = values[at], values[at + 1]
+        if not 0 <= qty <= MAX_QTY:
+            raise ValueError("a size is out of range")
+        if qty and 0 < price < _NO_PRICE:
+            if last and (price >= last if buy else price <= last):
+                raise ValueError("its levels are out of order")
+            levels.append((price, qty))
+            last = price
+    return levels

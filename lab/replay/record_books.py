@@ -1,130 +1,176 @@
 """Walks a book file beside the messages, and finds out if it does not belong to them."""
 
-import logging
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import islice
+from typing import Final
 
-from lab.replay import messages as m
+from lab.replay.alignment import align, follows
 from lab.replay.messages import BookRow, Message
+from lab.replay.recording import Recording
+from lab.replay.shadow import Shadow
 from lab.replay.sources import Source
+from lab.replay.summary import Summary, matches
 from protocol.errors import TickyardError
 
-_WINDOW, _FEWEST = 60, 4
-_DAY_NS = 86_400 * 10**9
-_log = logging.getLogger("tickyard")
+_WINDOW: Final = 60
+_FEWEST: Final = 4
 
 
 class _Doubts:
     """A few odd rows happen. When most of the latest are odd, it is the wrong file."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._odd: deque[int] = deque(maxlen=_WINDOW)  # A line, or 0 for a row that fits.
+    def __init__(self) -> None:
+        self._odd = [0] * _WINDOW  # A line, or 0 for a row that fits.
+        self._seen = 0
         self._count = 0
 
-    def note(self, line: int, fits: bool) -> None:
-        if len(self._odd) == _WINDOW:
-            self._count -= bool(self._odd[0])
-        self._odd.append(0 if fits else line)
-        self._count += not fits
-        if not fits and len(self._odd) == _WINDOW:
-            self.judge()
+    def note(self, line: int, fits: bool) -> int:
+        """Returns what `since` does, once there are enough rows to judge by."""
+        at = self._seen % _WINDOW
+        self._seen += 1
+        self._count += int(not fits) - int(self._odd[at] != 0)
+        self._odd[at] = 0 if fits else line
+        return 0 if fits or self._seen < _WINDOW else self.since()
 
-    def judge(self) -> None:
-        if self._count >= _FEWEST and self._count > 0.6 * len(self._odd):
-            raise foreign(self._source, next(filter(None, self._odd)))
+    def since(self) -> int:
+        """The line from which the file is wrong, or 0."""
+        if self._count < _FEWEST or self._count <= 0.6 * min(self._seen, _WINDOW):
+            return 0
+        return min(line for line in self._odd if line)
 
 
-def foreign(source: Source, line: int) -> TickyardError:
-    return TickyardError(
+def _foreign(source: Source, line: int) -> str:
+    return (
         f"{source}, line {line}: from here its books do not follow from the messages. "
         "It belongs to another day or ticker, or one of the two files has lost rows"
     )
 
 
-def _cut_short(short: Source, line: int, long: Source, strict: bool) -> None:
-    what = f"{short} is truncated: it ends at line {line}, and {long.name} goes on"
-    if strict:
-        raise TickyardError(what)
-    _log.warning("%s", what)
+def _another_span(recording: Recording, books: Source, how: str) -> None:
+    recording.notice(f"{books} covers another span than {recording.flow.name}: {how}")
 
 
 class RowByRow:
     """LOBSTER has a book for each message."""
 
-    def __init__(self, source: Source, rows: Iterator[BookRow], flow: Source, strict: bool) -> None:
-        self._source, self._rows, self._flow, self._strict = source, rows, flow, strict
-        self._doubts = _Doubts(source)
+    def __init__(self, recording: Recording, source: Source) -> None:
+        self._recording = recording
+        self._source = source
+        self._doubts = _Doubts()
         self._before: BookRow | None = None
         self._ended = False
+        self._late, early = align(recording.flow, source)
+        if self._late or early:
+            how = f"{self._late:,} rows later" if self._late else f"{early:,} rows earlier"
+            _another_span(recording, source, f"it begins {how}")
+        self._rows: Iterator[BookRow] = islice(recording.books(source), early, None)
 
     def after(self, message: Message) -> BookRow | None:
-        before, row = self._before, None if self._ended else next(self._rows, None)
-        if row is None:
-            if not self._ended:
-                self._ended = True
-                self._doubts.judge()
-                _cut_short(self._source, before.line if before else 0, self._flow, self._strict)
+        if self._late:
+            self._late -= 1
             return None
-        self._before, buy, price = row, message.buy, message.price
-        if (
-            before
-            and message.kind <= m.EXECUTE
-            and before.shows(buy, price)
-            and row.shows(buy, price)
-        ):
-            change = dict(row.side(buy)).get(price, 0) - dict(before.side(buy)).get(price, 0)
-            self._doubts.note(
-                row.line, change == (message.qty if message.kind == m.ADD else -message.qty)
-            )
+        if self._ended:
+            return None
+        before, row = self._before, next(self._rows, None)
+        if row is None:
+            self._ended = True
+            self._refuse(self._doubts.since())
+            how = f"it ends at line {before.line if before else 0}, and the messages go on"
+            if self._source is self._recording.book:
+                how += " with nothing to repair their levels from"
+            _another_span(self._recording, self._source, how)
+            return None
+        self._before = row
+        if before is not None and (fits := follows(before, message, row)) is not None:
+            self._refuse(self._doubts.note(row.line, fits))
         return row
 
-    def finish(self, last: Message) -> None:
-        self._doubts.judge()
-        if not self._ended and next(self._rows, None) is not None:
-            _cut_short(self._flow, last.line, self._source, self._strict)
+    def finish(self) -> None:
+        self._refuse(self._doubts.since())
+        if not self._ended and (row := next(self._rows, None)) is not None:
+            how = f"the messages end before its line {row.line}"
+            _another_span(self._recording, self._source, how)
+
+    def _refuse(self, line: int) -> None:
+        if line:
+            raise TickyardError(_foreign(self._source, line))
 
 
 class BySequence:
-    """Databento has a book for some messages. It is of a moment within its sequence number."""
+    """Databento has a book for some messages, which may be of any moment within their event."""
 
-    def __init__(self, source: Source, rows: Iterator[BookRow], flow: Source, strict: bool) -> None:
-        self._source, self._rows, self._flow, self._strict = source, rows, flow, strict
-        self._doubts = _Doubts(source)
-        self._next: BookRow | None = next(rows)
-        self._begun = False
+    def __init__(self, recording: Recording, shadow: Shadow, summary: Summary) -> None:
+        self._recording = recording
+        self._shadow = shadow
+        self._summary = summary
+        self._doubts = _Doubts()
+        self._source = recording.verify
+        self._rows = iter(()) if self._source is None else recording.books(self._source)
+        self._next: BookRow | None = next(self._rows, None)
+        self._due: deque[BookRow] = deque()
+        self._last: BookRow | None = None
+        self._passed_over = 0
+        self._has_begun = False
 
-    def passed(self, coming: Message | None, last: Message | None) -> Iterator[BookRow]:
-        """The books that no moment of their sequence number has matched."""
-        while (row := self._next) is not None and (
-            coming is None or row.sequence != coming.sequence
-        ):
-            if coming is not None and not self._begun:
-                self._begun = True
-                if abs(row.event_ns - coming.event_ns) >= _DAY_NS:
-                    raise foreign(self._source, row.line)
-            over = last is not None and (row.sequence, row.event_ns) == (
-                last.sequence,
-                last.event_ns,
-            )
-            if not over and (coming is None or row.event_ns >= coming.event_ns):
-                return
-            yield self._pop(row, False)
+    def begin(self, event: list[Message]) -> None:
+        if self._next is None and not self._due:
+            return
+        own = {(message.sequence, message.event_ns) for message in event}
+        if self._due and (self._due[-1].sequence, self._due[-1].event_ns) not in own:
+            self._give_verdict()
+        latest_ns = max(message.event_ns for message in event)
+        while (row := self._next) is not None:
+            is_own = (row.sequence, row.event_ns) in own
+            if not is_own and row.event_ns >= latest_ns:
+                break
+            self._next = next(self._rows, None)
+            if is_own:
+                self._due.append(row)
+            elif self._has_begun and not event[0].is_snapshot:
+                self._check(row)
+            else:
+                self._passed_over += 1
+        self._has_begun = self._has_begun or bool(self._due)
+        self.look()
 
-    def matched(self, message: Message, is_right: Callable[[BookRow], bool]) -> Iterator[BookRow]:
-        while (
-            (row := self._next) is not None and row.sequence == message.sequence and is_right(row)
-        ):
-            if abs(row.event_ns - message.event_ns) >= _DAY_NS:
-                raise foreign(self._source, row.line)
-            yield self._pop(row, True)
+    def look(self) -> None:
+        while self._due and matches(self._shadow, self._due[0], self._due[0].depth):
+            self._check(self._due.popleft())
 
-    def finish(self, last: Message) -> None:
-        self._doubts.judge()
-        if self._next is not None:
-            _cut_short(self._flow, last.line, self._source, self._strict)
+    def finish(self) -> None:
+        self._give_verdict()
+        self._give_up(self._doubts.since())
+        if self._source is None:
+            return
+        if not self._has_begun:
+            self._refuse(f"{self._source} belongs to another day or span than the messages")
+        elif self._next is not None:
+            how = f"the messages end before its line {self._next.line}"
+            _another_span(self._recording, self._source, how)
+        elif self._passed_over:
+            _another_span(self._recording, self._source, "it begins earlier")
+        elif self._last is not None and not matches(self._shadow, self._last, self._last.depth):
+            how = f"it ends at line {self._last.line}, and the messages go on"
+            _another_span(self._recording, self._source, how)
 
-    def _pop(self, row: BookRow, fits: bool) -> BookRow:
-        self._doubts.note(row.line, fits)
-        self._next = next(self._rows, None)
-        return row
+    def _give_verdict(self) -> None:
+        """An event's last book must be right by now. An earlier one need never have been whole."""
+        if self._due:
+            self._check(self._due[-1])
+            self._due.clear()
+
+    def _check(self, row: BookRow) -> None:
+        self._last = row
+        self._give_up(self._doubts.note(row.line, self._summary.check(self._shadow, row)))
+
+    def _give_up(self, line: int) -> None:
+        if line and self._source is not None:
+            self._refuse(_foreign(self._source, line))
+
+    def _refuse(self, why: str) -> None:
+        """Nothing depends on these books, so a file that was merely found is only put aside."""
+        if not self._recording.paired:
+            raise TickyardError(why)
+        self._recording.notice(why)
+        self._source = self._next = None

@@ -1,19 +1,31 @@
-"""Finds a recording's format, and the book file that goes with its messages."""
+"""Knows a recording's format, and the book file that goes with its messages, by their contents."""
 
+import logging
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from itertools import islice
 from pathlib import Path
 
 from lab.replay import databento, lobster
-from lab.replay.databento_files import records, schema
+from lab.replay.alignment import begin_alike
+from lab.replay.databento_files import DAY_NS, Record, records, schema
+from lab.replay.lobster_files import Layout
 from lab.replay.messages import BookRow, Message
-from lab.replay.sources import Source, members
+from lab.replay.sources import Source, files_in, members
 from protocol.errors import TickyardError
 
 SUFFIXES = (".zip", ".csv", ".dbn", ".zst", ".gz", ".7z")
-_OF_MESSAGES, _OF_BOOKS = "message|mbo", "orderbook|mbp[-_]?10?"
-_DAY = re.compile(r"([^_]+)_(\d{4}-\d\d-\d\d)_")
+FORMATS = (
+    "Tickyard reads LOBSTER's message and orderbook files, and Databento's mbo, mbp-1 and mbp-10 "
+    "as CSV or DBN: plain, compressed with gzip or Zstandard, or in a zip or a folder"
+)
+_BOOKS_OF = {"messages": "books", "mbo": "mbp"}
+_FLOW_OF = {books: flow for flow, books in _BOOKS_OF.items()}
+_SAMPLE = 200  # Records.
+_log = logging.getLogger("tickyard")
 
 
 @dataclass
@@ -22,8 +34,9 @@ class Recording:
     book: Source | None  # It opens a LOBSTER book, and repairs it.
     verify: Source | None
     is_lobster: bool
-    paired: bool  # Whether the book file was found, and so must be as long as the messages.
+    paired: bool  # Whether the book file was found, and not named by the user.
     instrument: str | None = None
+    notices: list[str] = field(default_factory=list)
 
     @property
     def nanos_per_tick(self) -> int:
@@ -32,89 +45,160 @@ class Recording:
     def messages(self) -> Iterator[Message]:
         if self.is_lobster:
             return lobster.read_messages(self.flow)
-        return databento.read_messages(self.flow, self.instrument)
+        return databento.read_messages(self.flow, self.instrument, self.notice)
 
     def books(self, source: Source) -> Iterator[BookRow]:
-        return (
-            lobster.read_books(source)
-            if self.is_lobster
-            else databento.read_books(source, self.instrument)
-        )
+        if self.is_lobster:
+            return lobster.read_books(source)
+        return databento.read_books(source, self.instrument)
 
     def ticker(self) -> str:
+        """LOBSTER has it in the file's name alone."""
         if self.is_lobster:
             return self.flow.name.partition("_")[0] if "_" in self.flow.name else ""
-        return self.instrument or next(records(self.flow)).names[0]
+        return self.instrument or next(databento.of_one_instrument(self.flow, None)).names[0]
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+            _log.warning("warning: %s", text)
+
+
+def is_recording(path: Path) -> bool:
+    if path.is_dir() or path.suffix.lower() in SUFFIXES:
+        return True
+    return path.suffix != ".toml" and _surely_holds(Source(path)) is not None
 
 
 def find_recording(
-    path: Path, book: Path | None = None, verify: Path | None = None, instrument: str | None = None
+    path: Path,
+    book: Path | None = None,
+    verify: Path | None = None,
+    instrument: str | None = None,
+    *,
+    checks: bool = True,
 ) -> Recording:
-    """`path` is a message file, its book file, or a zip or a folder with both."""
-    if inside := members(path):
-        flow, around = _choose(path, inside, instrument), inside
+    """`path` is a file of messages, its book file, or a zip or a folder with both.
+
+    Without `checks`, books that serve only for comparison are left alone.
+    """
+    companion = None if book is None else Source(book)
+    if path.is_dir() or (inside := members(path)):
+        around = files_in(path) if path.is_dir() else inside
+        flow = _choose(path, around, instrument)
     else:
-        flow, around = Source(path), members(path.parent)
-        if _holds_books(flow):
-            found = _companion(flow, around, _OF_BOOKS, _OF_MESSAGES)
-            if found is None:
-                raise TickyardError(
-                    f"{path} holds books; give the file of messages that goes with it"
-                )
-            flow, around = found, [flow]
-    kind = schema(flow)
-    if kind not in (None, "mbo"):
-        raise TickyardError(f"{flow} is not Databento's mbo schema, which a replay needs")
-    given = [None if each is None else Source(each) for each in (book, verify)]
-    companion = given[0] or _companion(flow, around, _OF_MESSAGES, _OF_BOOKS)
-    for source in filter(None, (companion, given[1])):
-        days = [_DAY.match(each.name) for each in (flow, source)]
-        if days[0] and days[1] and days[0].groups() != days[1].groups():
-            raise TickyardError(
-                f"{source}, line 1: by its name it belongs to another day or ticker, "
-                f"{' '.join(days[1].groups())}, than the messages of {' '.join(days[0].groups())}"
-            )
-        if kind == "mbo" and schema(source) != "mbp":
-            raise TickyardError(f"{source} is not Databento's mbp-1 or mbp-10 schema")
-    is_lobster, paired = kind is None, book is None and verify is None
-    return Recording(
-        flow,
-        companion if is_lobster else None,
-        given[1] or companion,
-        is_lobster,
-        paired,
-        instrument,
-    )
+        flow, around = Source(path), files_in(path.parent)
+    if (kind := _holds(flow)) in _FLOW_OF:
+        books, kind = flow, _FLOW_OF[kind]
+        if (found := _partner(books, kind, around, instrument)) is None:
+            raise TickyardError(f"{path} holds books; give the file of messages that goes with it")
+        flow, companion = found, companion or books
+    if kind == "mbo" and not checks:
+        return Recording(flow, None, None, False, True, instrument)
+    companion = companion or _partner(flow, _BOOKS_OF[kind], around, instrument)
+    checked = companion if verify is None else Source(verify)
+    for source in filter(None, (companion, checked)):
+        if _holds(source) != _BOOKS_OF[kind]:
+            wanted = "Databento's mbp-1 or mbp-10 schema" if kind == "mbo" else "a LOBSTER book"
+            raise TickyardError(f"{source} is not {wanted}")
+    is_lobster, paired = kind == "messages", book is None and verify is None
+    opening = companion if is_lobster else None
+    return Recording(flow, opening, checked if checks else None, is_lobster, paired, instrument)
+
+
+def _holds(source: Source) -> str:
+    """LOBSTER's messages or books, or Databento's mbo or mbp."""
+    if source.start() != b"DBN":
+        try:
+            source.head  # noqa: B018
+        except TickyardError as error:
+            raise TickyardError(f"{error}. {FORMATS}") from None
+    if (kind := schema(source)) is not None and kind not in ("mbo", "mbp"):
+        which = f"the schema {kind}" if kind else "another schema"
+        raise TickyardError(f"{source} has {which}, and a replay needs Databento's mbo")
+    if (kind := kind or Layout(source).holds) is None:
+        raise TickyardError(f"{source} is in neither LOBSTER's format nor Databento's. {FORMATS}")
+    return kind
+
+
+def _surely_holds(source: Source) -> str | None:
+    with suppress(TickyardError):
+        if (kind := schema(source)) is not None:
+            return kind
+        if (layout := Layout(source)).is_sure:
+            return layout.holds
+    return None
 
 
 def _choose(path: Path, inside: list[Source], instrument: str | None) -> Source:
-    flows = [each for each in inside if re.search(_OF_MESSAGES, each.name, re.IGNORECASE)]
+    flows = [each for each in inside if _surely_holds(each) in _BOOKS_OF]
     if len(flows) > 1 and instrument:
-        flows = [each for each in flows if each.name.startswith(f"{instrument}_")] or flows
-    if not flows:
-        raise TickyardError(f"{path} holds no file with `message` or `mbo` in its name")
+        flows = [each for each in flows if _is_of(each, instrument)] or flows
     if len(flows) > 1:
         listed = ", ".join(each.name for each in flows[:5])
         raise TickyardError(
             f"{path} holds several recordings ({listed}); give one, or --instrument"
         )
-    return flows[0]
+    if flows:
+        return flows[0]
+    # A file that looks meant for it is read all the same, so that its fault is named.
+    named = [each for each in inside if re.search(r"[._-](message|mbo)[._-]", each.name)]
+    if not named and len(inside) != 1:
+        raise TickyardError(f"{path} holds no file of orders. {FORMATS}")
+    return (named or inside)[0]
 
 
-def _holds_books(source: Source) -> bool:
-    if (kind := schema(source)) is not None:
-        return kind == "mbp"
-    return len(next(lobster.rows(source))[2]) % 4 == 0 and "orderbook" in source.name.lower()
+def _is_of(flow: Source, instrument: str) -> bool:
+    if _surely_holds(flow) == "mbo":
+        return any(instrument in record.names for record in _sample(flow))
+    return flow.name.startswith(f"{instrument}_")
 
 
-def _companion(source: Source, around: list[Source], own: str, other: str) -> Source | None:
-    """The file whose name differs in that word alone, in any packing. The deepest is preferred."""
+def _partner(
+    source: Source, kind: str, around: list[Source], instrument: str | None
+) -> Source | None:
+    """The file of that kind which fits best. Among equals, the one with the likest name."""
+    fitting, twins = [], []
+    for other in around:
+        if (
+            kind == "books"
+            and _stem(other.name) == _stem(source.name)
+            and other.name != source.name
+        ):
+            twins.append(other)
+        if _surely_holds(other) == kind and (fit := _fit(source, other, kind, instrument)):
+            fitting.append((fit, SequenceMatcher(None, source.name, other.name).ratio(), other))
+    if fitting:
+        return max(fitting, key=lambda each: each[:2])[2]
+    # The file of LOBSTER's own name is damaged or covers another span, and the walk says which.
+    return next((each for each in twins if _surely_holds(each) != "messages"), None)
 
-    def key(name: str, word: str) -> str:
-        return re.sub(r"(\.(csv|dbn|zst|gz|txt))+$", "", re.sub(word, "*", name.lower()))
 
-    wanted = key(source.name, own)
-    found = [each for each in around if "*" in wanted and key(each.name, other) == wanted]
-    return max(
-        found, key=lambda each: (bool(re.search("mbp.?10", each.name)), each.name), default=None
-    )
+def _stem(name: str) -> str:
+    return re.sub(r"(\.(csv|zst|gz|txt))+$", "", name.lower().replace("orderbook", "message"))
+
+
+def _fit(source: Source, other: Source, kind: str, instrument: str | None) -> tuple[int, ...]:
+    """The larger the better, and empty if the two do not belong together."""
+    if kind == "messages":
+        return (0,) if begin_alike(other, source) else ()
+    if kind == "books":
+        return (Layout(other).width,) if begin_alike(source, other) else ()
+    ours, theirs = _sample(source), _sample(other)
+    shared = _instruments(ours) & _instruments(theirs)
+    if not shared and not any(instrument in record.names for record in theirs):
+        return ()
+    days = abs(ours[0].received_ns // DAY_NS - theirs[0].received_ns // DAY_NS) if ours else 0
+    return -days, theirs[0].book[2] if theirs[0].book else 0
+
+
+def _instruments(sample: list[Record]) -> set[str]:
+    return {name for record in sample for name in record.names if name}
+
+
+def _sample(source: Source) -> list[Record]:
+    sample: list[Record] = []
+    with suppress(TickyardError):
+        for record in islice(records(source), _SAMPLE):
+            sample.append(record)
+    return sample

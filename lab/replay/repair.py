@@ -4,24 +4,26 @@ A shallow file leaves out what happens beyond its levels. So a level comes into 
 that were never added, and without some that were never cancelled.
 """
 
-from engine.core.book import Level
-from lab.replay.messages import BookRow
-from lab.replay.shadow import Shadow
+from typing import Final
 
-_MOST_ORDERS = 50_000
+from engine.core.book import Level, Order
+from lab.replay.messages import BookRow
+from lab.replay.shadow import UNSEEN, Shadow, Takes
+
+_MOST_ORDERS: Final = 50_000
 
 
 def repair(shadow: Shadow, row: BookRow) -> int:
     """Returns how many levels had to be changed."""
-    changed, missing = 0, []
+    changed = 0
+    missing: list[tuple[bool, int, int]] = []
     for buy in (True, False):
-        if shadow.levels(buy, row.depth) == row.side(buy):
+        if shadow.has(buy, row.side(buy), row.depth):
             continue
-        wanted, side, at = dict(row.side(buy)), shadow.book.side(buy), 0
-        ours = []
-        while (level := side.at(at)) is not None and row.shows(buy, level.price):
+        wanted, side = dict(row.side(buy)), shadow.book.side(buy)
+        ours: list[Level] = []
+        while (level := side.at(len(ours))) is not None and row.shows(buy, level.price):
             ours.append(level)
-            at += 1
         for level in ours:
             price, lacking = level.price, wanted.pop(level.price, 0) - level.qty
             if lacking < 0:
@@ -30,25 +32,33 @@ def repair(shadow: Shadow, row: BookRow) -> int:
             elif lacking:
                 missing.append((buy, price, lacking))
         missing += [(buy, price, qty) for price, qty in wanted.items()]
-    # Only once both sides have shed what is stale, or a new level could trade with it.
+    # Only once both sides have shed what is stale, or a new level could cross it.
     for buy, price, qty in missing:
-        if row.crossed():
-            shadow.suspend()
-        shadow.add_unseen(buy, price, qty)
-    if len(shadow.orders) > _MOST_ORDERS:
+        shadow.add(UNSEEN, buy, price, qty)
+    if shadow.size() > _MOST_ORDERS:
         _forget_the_farthest(shadow, row)
     return changed + len(missing)
 
 
 def shrink(shadow: Shadow, level: Level, qty: int) -> None:
-    """Nobody knows whose shares these were: an order's of just that size, or else the unseen's."""
-    orders = level.orders()
-    for order in sorted(orders, key=lambda o: (o.left != qty, not shadow.is_unseen(o))):
-        if qty <= 0:
-            return
-        taken = min(qty, order.left)
+    for order, taken in likeliest(level.orders(), qty):
         shadow.reduce(order, taken)
-        qty -= taken
+
+
+def likeliest(orders: list[Order], qty: int) -> Takes:
+    """Nobody knows whose shares these were: an order's of just that size, or else the unseen's."""
+    if len(orders) > 1:
+        orders.sort(key=lambda order: (order.left != qty, order.number != UNSEEN))
+    return first_shares(orders, qty)
+
+
+def first_shares(orders: list[Order], qty: int) -> Takes:
+    takes: Takes = []
+    for order in orders:
+        if qty > 0:
+            takes.append((order, min(qty, order.left)))
+            qty -= order.left
+    return takes
 
 
 def _forget_the_farthest(shadow: Shadow, row: BookRow) -> None:

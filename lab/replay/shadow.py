@@ -1,104 +1,213 @@
-"""An engine of its own, in which one account holds every recorded order."""
+"""The record's book, and the commands that keep an engine's equal to it.
+
+They are commands that any account may send, so one replay serves every path. That takes three
+liberties:
+
+- An execution is an incoming order, which trades with the head of the queue. If the record filled
+  another order, the two have exchanged shares, and each level still has the right total.
+- Shares that traded without being shown, such as an iceberg's, are placed just before it.
+- While the record's book is crossed, as before an opening auction, the prices at which it crosses
+  are kept out of the engine.
+"""
 
 from decimal import Decimal
-from itertools import count
+from typing import Final, TypeAlias
 
-from engine.core.book import Level, Order
+from engine.core.book import Book, Level, Order
+from engine.core.engine import Engine
 from engine.modes import new_engine
 from lab.replay.messages import Levels
 from protocol.journal import commands, events
-from protocol.money import amount, plain
+from protocol.journal.ranks import rank_of
+from protocol.money import MAX_PRICE_NANOS, amount, plain
 from protocol.settings.markets import MarketSettings
 
-_ACCOUNT, _UNSEEN = "record", "unseen"
+UNSEEN: Final = -1  # The number of an order that stands for shares which were never added.
+_ACCOUNT: Final = "record"
+_ABOVE_ALL: Final = MAX_PRICE_NANOS + 1
+Step: TypeAlias = tuple[list[commands.Command], list[events.Event]]
+Takes: TypeAlias = list[tuple[Order, int]]
 
 
 class Shadow:
+    """An order in `book` has the record's ID as its `number`. Its `id` names its engine twin."""
+
     def __init__(self, nanos_per_tick: int, id_prefix: str) -> None:
         self.settings = MarketSettings(symbol="X", tick=plain(nanos_per_tick))
         self.now_us = 0
-        self._engine = new_engine()
+        self.book = Book()
+        self._engine: Engine = new_engine()
         self._engine.apply(commands.SetMarket(self.settings), 0)
         self._engine.apply(commands.SetAccount(_ACCOUNT, self_trade="allow", unlimited=True), 0)
         self._engine.take_events()
-        self.market = self._engine.markets[0]
-        self.book = self.market.book
+        self._matched = self._engine.markets[0].book
         self._account = self._engine.context.accounts[_ACCOUNT]
-        self.orders = self._account.orders
+        self._by_number: dict[int, Order] = {}
+        self._by_twin: dict[str, Order] = {}
         self._nanos_per_tick = nanos_per_tick
         self._prefix = id_prefix
-        self._serials = count(1)
-        self._renamed: dict[int, str] = {}  # Orders whose recorded ID may have been used before.
-        self._highest = -1
+        self._serial = 0
         self._sent: list[commands.Command] = []
+        # Bids from the one price up, and asks from the other down, are kept out of the engine.
+        self._lowest_held = _ABOVE_ALL
+        self._highest_held = 0
 
-    def take(self) -> tuple[list[commands.Command], list[events.Event]]:
+    def take(self) -> Step:
+        """Ends a row or an event."""
+        if self._highest_held and not self.book.crossed():
+            levels = self._held(self.book)
+            self._lowest_held, self._highest_held = _ABOVE_ALL, 0
+            self._lay(levels)
         sent, self._sent = self._sent, []
-        self._account.remember_ids([], [])  # No name is given twice, so none need be kept.
         return sent, self._engine.take_events()
 
-    def find(self, order: int) -> Order | None:
-        return self.orders.get(self._renamed.get(order) or f"{self._prefix}{order}")
+    def find(self, number: int) -> Order | None:
+        return self._by_number.get(number)
 
-    def levels(self, buy: bool, depth: int) -> Levels:
-        side, found = self.book.side(buy), []
-        for at in range(depth):
-            if (level := side.at(at)) is None:
-                break
-            found.append((level.price, level.qty))
-        return found
-
-    def priced(self) -> list[list[tuple[Decimal, int]]]:
-        """All the bids, and all the asks."""
-        return [
-            [(amount(level.price * self._nanos_per_tick), level.qty) for level in side.levels()]
-            for side in (self.book.bids, self.book.asks)
-        ]
+    def size(self) -> int:
+        return len(self._account.orders)
 
     def level(self, buy: bool, price: int) -> Level | None:
-        reached = self.book.side(buy).crossing(-price if buy else price)
-        return reached[-1] if reached and reached[-1].price == price else None
+        return _level(self.book, buy, price)
 
-    def add(self, order: int, buy: bool, price: int, qty: int) -> None:
-        name = f"{self._prefix}{order}"
-        if order <= self._highest:
-            if len(self._renamed) > 2 * len(self.orders) + 1000:
-                self._renamed = {n: own for n, own in self._renamed.items() if own in self.orders}
-            name = self._renamed[order] = f"{name}-{next(self._serials)}"
-        self._highest = max(self._highest, order)
-        self._place(name, buy, price, qty, "gtc")
+    def has(self, buy: bool, levels: Levels, depth: int) -> bool:
+        """Whether the engine's best levels are these. Only the record's book can be crossed."""
+        side = (self.book if self._highest_held else self._matched).side(buy)
+        for at in range(min(len(levels), depth)):
+            level, (price, qty) = side.at(at), levels[at]
+            if level is None or level.price != price or level.qty != qty:
+                return False
+        return len(levels) >= depth or side.at(len(levels)) is None
 
-    def add_unseen(self, buy: bool, price: int, qty: int) -> None:
-        """One order that stands for shares which the record shows, and never added."""
-        self._place(f"{self._prefix}{_UNSEEN}{next(self._serials)}", buy, price, qty, "gtc")
+    def priced(self) -> list[list[tuple[Decimal, int]]]:
+        """All the engine's bids, and all its asks."""
+        return [
+            [(amount(level.price * self._nanos_per_tick), level.qty) for level in side.levels()]
+            for side in (self._matched.bids, self._matched.asks)
+        ]
 
-    def is_unseen(self, order: Order) -> bool:
-        return order.id.startswith(_UNSEEN, len(self._prefix))
-
-    def hit(self, buy: bool, price: int, qty: int) -> None:
-        """Sends an incoming order against the side `buy`."""
-        self._place(f"{self._prefix}take{next(self._serials)}", not buy, price, qty, "ioc")
+    def add(self, number: int, buy: bool, price: int, qty: int) -> None:
+        order = Order(number, buy, price, qty)
+        if number != UNSEEN:
+            self._by_number[number] = order
+        self.book.side(buy).add(order)
+        self._hold_what_crosses()
+        if not self._is_held(order):
+            self._place_twin(order)
 
     def reduce(self, order: Order, qty: int) -> None:
-        if qty >= order.left:
-            self.apply(commands.Cancel(_ACCOUNT, order.id))
-        elif qty:
-            self.apply(commands.Amend(_ACCOUNT, order.id, 0, order.qty - qty))
+        twin = self._account.orders.get(order.id)
+        self._use_up(order, qty)
+        if twin is not None:
+            qty -= self._cut(twin, min(qty, twin.left - order.left))
+        if qty and not self._is_held(order):
+            level = _level(self._matched, order.buy, order.price)
+            assert level is not None
+            for other in reversed(level.orders()):
+                owner = self._by_twin.get(other.id)
+                qty -= self._cut(other, min(qty, other.left - (owner.left if owner else 0)))
 
     def revise(self, order: Order, price: int, left: int) -> None:
-        nanos, total = price * self._nanos_per_tick, order.qty - order.left + left
-        self.apply(commands.Amend(_ACCOUNT, order.id, nanos, total))
+        """The order keeps its place only if it shrinks."""
+        if not left or (price == order.price and left <= order.left):
+            self.reduce(order, order.left - left)
+            return
+        twin, moved = (
+            self._account.orders.get(order.id),
+            Order(order.number, order.buy, price, left),
+        )
+        is_clear = not self._is_held(moved) and self.book.next_match(moved) is None
+        if twin is None or twin.left != order.left or not is_clear:
+            self.reduce(order, order.left)
+            self.add(order.number, order.buy, price, left)
+            return
+        self._use_up(order, order.left)
+        moved.id = twin.id
+        self._by_number[moved.number] = self._by_twin[twin.id] = moved
+        self.book.side(moved.buy).add(moved)
+        total = twin.qty - twin.left + left
+        self._apply(commands.Amend(_ACCOUNT, twin.id, price * self._nanos_per_tick, total))
 
-    def suspend(self) -> None:
-        """Halts the market, so that orders can rest crossed as they do in the record."""
-        if self.market.halt is None:
-            self.apply(commands.Halt(0))
+    def execute(self, buy: bool, price: int, qty: int, takes: Takes) -> int:
+        """Trades `qty` with the side `buy`, of which `takes` came from its orders at that price.
 
-    def apply(self, command: commands.Command) -> None:
+        Returns how many of those were out of turn.
+        """
+        unshown, out_of_turn = qty, 0
+        for order, taken in takes:
+            if not self._is_held(order):
+                best = self.book.side(buy).best()
+                out_of_turn += best is None or best.first is not order
+                unshown -= taken
+            self._use_up(order, taken)
+        rank = rank_of(buy, price)
+        in_the_way = self._matched.side(buy).crossing(-rank - 1)
+        if unshown:
+            in_the_way += self._matched.side(not buy).crossing(rank)
+        lifted = [self.level(level.rank > 0, level.price) for level in in_the_way]
+        self._lift(in_the_way)
+        if unshown:
+            self._place(buy, price, unshown, "gtc")
+        self._place(not buy, price, qty, "ioc")
+        self._lay([level for level in lifted if level is not None])
+        return out_of_turn
+
+    def _use_up(self, order: Order, qty: int) -> None:
+        self.book.reduce(order, qty)
+        if not order.left:
+            self._by_number.pop(order.number, None)
+            self._by_twin.pop(order.id, None)
+
+    def _cut(self, twin: Order, qty: int) -> int:
+        if qty <= 0:
+            return 0
+        if qty == twin.left:
+            self._apply(commands.Cancel(_ACCOUNT, twin.id))
+        else:
+            self._apply(commands.Amend(_ACCOUNT, twin.id, 0, twin.qty - qty))
+        return qty
+
+    def _is_held(self, order: Order) -> bool:
+        return order.price >= self._lowest_held if order.buy else order.price <= self._highest_held
+
+    def _held(self, book: Book) -> list[Level]:
+        return book.bids.crossing(-self._lowest_held) + book.asks.crossing(self._highest_held)
+
+    def _hold_what_crosses(self) -> None:
+        bid, ask = self.book.bids.best(), self.book.asks.best()
+        if bid is not None and ask is not None and bid.price >= ask.price:
+            self._lowest_held = min(self._lowest_held, ask.price)
+            self._highest_held = max(self._highest_held, bid.price)
+            self._lift(self._held(self._matched))
+
+    def _lift(self, levels: list[Level]) -> None:
+        for level in levels:
+            for twin in level.orders():
+                self._cut(twin, twin.left)
+
+    def _lay(self, levels: list[Level]) -> None:
+        for level in levels:
+            for order in level.orders():
+                self._by_twin.pop(order.id, None)
+                self._place_twin(order)
+
+    def _place_twin(self, order: Order) -> None:
+        order.id = self._place(order.buy, order.price, order.left, "gtc")
+        self._by_twin[order.id] = order
+
+    def _place(self, buy: bool, price: int, qty: int, tif: str) -> str:
+        self._serial += 1
+        if self._serial % 1024 == 0:
+            self._account.remember_ids([], [])  # No name is given twice, so none need be kept.
+        name, nanos = self._prefix + str(self._serial), price * self._nanos_per_tick
+        self._apply(commands.Place(_ACCOUNT, name, "X", "", buy, nanos, qty, tif))
+        return name
+
+    def _apply(self, command: commands.Command) -> None:
         self._sent.append(command)
         self._engine.apply(command, self.now_us)
 
-    def _place(self, name: str, buy: bool, price: int, qty: int, tif: str) -> None:
-        self.apply(
-            commands.Place(_ACCOUNT, name, "X", "", buy, price * self._nanos_per_tick, qty, tif)
-        )
+
+def _level(book: Book, buy: bool, price: int) -> Level | None:
+    reached = book.side(buy).crossing(-rank_of(buy, price))
+    return reached[-1] if reached and reached[-1].price == price else None

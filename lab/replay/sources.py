@@ -2,11 +2,14 @@
 
 import gzip
 import io
+import os
 import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,11 +17,12 @@ from protocol.errors import TickyardError
 from protocol.reading.text import decode_lines
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 DAMAGE = (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, zstd.ZstdError)
+_LONGEST_LINE, _HEAD = 100_000, 100
 
 
 class Source:
@@ -75,13 +79,15 @@ class Source:
         with self.open() as raw:
             return raw.read(3)
 
-    def lines(self) -> Iterator[tuple[int, str]]:
+    def lines(self, encoding: str | None = None) -> Iterator[tuple[int, str]]:
         """Those that hold something, with their numbers."""
         number, empty = 0, True
         with self.open() as raw:
             try:
-                for number, line in enumerate(decode_lines(raw, str(self)), 1):
-                    if line.strip(",; \t\n"):
+                for number, line in enumerate(
+                    decode_lines(raw, str(self), encoding, _LONGEST_LINE), 1
+                ):
+                    if line.strip(',; \t\n"'):
                         empty = False
                         yield number, line
             except DAMAGE as error:
@@ -91,15 +97,35 @@ class Source:
         if empty:
             raise TickyardError(f"{self} is empty")
 
+    @cached_property
+    def head(self) -> list[tuple[int, str]]:
+        """The first lines, to know the file by. A fault after the first is left for its reader."""
+        lines: list[tuple[int, str]] = []
+        try:
+            # Latin-1 takes any bytes, so a stranger's file brings no notice about its encoding.
+            for line in islice(self.lines("latin-1"), _HEAD):
+                lines.append(line)
+        except TickyardError:
+            if not lines:
+                raise
+        return lines
+
     def fault(self, number: int, line: str, what: str) -> TickyardError:
         cut = "" if line.endswith("\n") else "the file is truncated here: "
         return TickyardError(f"{self}, line {number}: {cut}{what}")
 
 
+def files_in(folder: Path) -> list[Source]:
+    try:
+        return [Source(each) for each in sorted(folder.iterdir()) if os.path.isfile(each)]
+    except OSError:
+        return []
+
+
 def members(path: Path) -> list[Source]:
     """The files of a folder or a zip, or else none."""
     if path.is_dir():
-        return [Source(each) for each in sorted(path.iterdir()) if each.is_file()]
+        return files_in(path)
     with Source(path).open() as raw:
         if raw.read(4) != b"PK\x03\x04":
             return []

@@ -16,7 +16,7 @@ from protocol.api.marketdata import MarketInfo, Snapshot
 from protocol.errors import TickyardError
 from protocol.journal import commands
 from protocol.journal.events import MarketSet
-from protocol.money import plain
+from protocol.money import plain, price_nanos
 
 _IN_FLIGHT = 4_000
 _COMPARED = ("id", "price", "qty", "left")
@@ -38,8 +38,9 @@ class WireReplay:
         self._began_empty = False
 
     async def run(
-        self, symbol: str | None, venue: str | None, advance: Callable[[], None]
+        self, symbol: str | None, venue: str | None, grid_nanos: int, advance: Callable[[], None]
     ) -> WireResult:
+        """Every recorded price is a multiple of `grid_nanos`."""
         reporter = Reporter()
         settings = self.follower.shadow.settings
         reporter.list_market(MarketSet(0, 0, settings, 0, False, "orders", settings))
@@ -53,14 +54,21 @@ class WireReplay:
                     f"a replay needs an empty cda market, and {market.symbol} is not one. "
                     "Start `tickyard up replay` with a new --data-dir"
                 )
+            if grid_nanos % price_nanos(market.tick):
+                raise TickyardError(
+                    f"the record has prices that are off {market.symbol}'s tick of {market.tick}. "
+                    f"Start `tickyard up replay --set tick={plain(grid_nanos)}` with a new "
+                    "--data-dir"
+                )
             await client.unsubscribe("book", market.symbol, market.venue)
-            for row, (sent, happened) in enumerate(self.follower.run()):
+            count = 0
+            for sent, happened in self.follower.run():
                 self._expected.extend(reporter.report(*each) for each in addressed(happened))
                 for command in sent:
                     client.send(_request(command, market))
-                if row % 500 == 0:
-                    advance()
-                    await client.drain(_IN_FLIGHT)
+                    if (count := count + 1) % 500 == 0:
+                        advance()
+                        await client.drain(_IN_FLIGHT)
             # An answered request behind all the others shows that their fills have arrived too.
             client.send(trading.Cancel(f"end-{self._prefix}"))
             await client.drain()
@@ -113,6 +121,7 @@ def _request(command: commands.Command, market: MarketInfo) -> trading.OrderRequ
             self_trade="allow",
         )
     if isinstance(command, commands.Amend):
-        return trading.Amend(command.id, qty=command.qty)
+        price = plain(command.price_nanos) if command.price_nanos else None
+        return trading.Amend(command.id, price, command.qty)
     assert isinstance(command, commands.Cancel)
     return trading.Cancel(command.id)

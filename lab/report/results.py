@@ -15,8 +15,11 @@ _TITLES = {
     "volatility_bp": "volatility, bp",
     "crash_depth_pct": "crash depth, %",
     "volume": "volume",
+    "recorded_volume": "recorded volume",
+    "hidden_volume": "of it hidden, and left out",
     "forced_volume": "forced volume",
 }
+_ONLY_IF_ANY = ("rejections", "forced_volume", "hidden_volume")
 _ABOUT = (
     "Each figure is the mean of the runs, with its 95% interval. Every variant ran on the same "
     "seeds. Profit is that of all bots of a kind together, with positions at the public value or "
@@ -43,8 +46,7 @@ def headline(results: Results) -> dict[str, dict[str, list[Row]]]:
         symbol: {
             title: rows
             for title, rows in titled.items()
-            if rows[0]["measure"] not in ("rejections", "forced_volume")
-            or any(r["mean"] for r in rows)
+            if rows[0]["measure"] not in _ONLY_IF_ANY or any(r["mean"] for r in rows)
         }
         for symbol, titled in shown.items()
     }

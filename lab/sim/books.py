@@ -22,13 +22,13 @@ class SharedBook:
         self._apply: Callable[[Any], None] = self._take
 
     def send(self, publication: Publication, venue: str) -> None:
-        timeline = self._timeline
-        if self._delay_us:
-            timeline.call_at(
-                timeline.now + self._delay_us, Soon(timeline, self._apply, publication.message)
-            )
+        timeline, message = self._timeline, publication.message
+        # An update may be handed over late, if no bot could have looked meanwhile.
+        sent_us: int = message.ts_us if type(message) is md.Update else timeline.now
+        if sent_us + self._delay_us > timeline.now:
+            timeline.call_at(sent_us + self._delay_us, Soon(timeline, self._apply, message))
         else:
-            timeline.soon(self._apply, publication.message)
+            timeline.soon(self._apply, message)
 
     def _take(self, message: md.Snapshot | md.Update) -> None:
         self.book.apply(message, check=False)
@@ -43,11 +43,20 @@ class SharedBooks:
         self._timeline = timeline
         self._subscribe = subscribe
         self._books: dict[tuple[str, str, int], SharedBook] = {}
+        self.longest_delay_us = 0
+
+    def count_unheard(self) -> int:
+        """How many have no bot that is called for each update."""
+        count = 0
+        for book in self._books.values():
+            count += not book.listeners
+        return count
 
     def find(self, symbol: str, venue: str, delay_us: int) -> SharedBook:
         """Only for a bot that is there from the start."""
         key = (symbol, venue, delay_us)
         if key not in self._books:
             self._books[key] = SharedBook(symbol, venue, delay_us, self._timeline)
+            self.longest_delay_us = max(self.longest_delay_us, delay_us)
             self._subscribe(self._books[key], md.Subscribe("book", symbol, venue))
         return self._books[key]

@@ -27,6 +27,7 @@ class Timeline:
         self._near: list[_Booking] = []
         self._far: list[_Booking] = []
         self._booked = 0
+        self._end_us = 0
 
     def now_us(self) -> int:
         return self.now
@@ -45,9 +46,20 @@ class Timeline:
         booked = [heap[0][0] for heap in (self._near, self._far) if heap]
         return min([engine.earliest_us, *booked])
 
+    def jump(self, due_us: int, engine: Context) -> bool:
+        """Moves the clock on from within an action, if nothing else has a turn until then."""
+        if self._at_once or due_us > self._end_us or engine.earliest_us <= due_us:
+            return False
+        if (self._near and self._near[0][0] <= due_us) or (self._far and self._far[0][0] <= due_us):
+            return False
+        self.now = due_us
+        self.steps += 1
+        return True
+
     def run(self, end_us: int, engine: Context, tick: Callable[[], None]) -> None:
         """Plays everything up to and including `end_us`. `tick` fires the engine's timers."""
         near, far, at_once = self._near, self._far, self._at_once
+        self._end_us = end_us
         while True:
             while at_once:
                 action, argument = at_once.popleft()

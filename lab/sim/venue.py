@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Final
 
 from engine.core import recovery
 from engine.core.engine import Engine
@@ -24,16 +25,21 @@ from protocol.network.keyring import Keyring
 from protocol.network.links import Network
 from protocol.scenario import Scenario
 
+_MOST_UNFED: Final = 200_000
+
 
 class Venue:
-    def __init__(self, scenario: Scenario, seed: int, timeline: Timeline, quotes: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, timeline: Timeline, quotes: bool, keep_events: bool
+    ) -> None:
         latency = {account.name: account.latency for account in scenario.every_account()}
         self.network = Network(seed, latency, scenario.latency, 0, gauged=False)
         self.engine = Engine(cache(find_mechanism))
         self.reporter = Reporter()
-        self.record = Record(scenario, seed, self.engine)
+        self.record = Record(scenario, seed, self.engine, keep_events)
         self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
         self.books = SharedBooks(timeline, self.subscribe)
+        self.after_command: list[Callable[[], None]] = []
         self.has_news = True  # Until the bots are stopped, after which the value stands still.
         self._timeline = timeline
         self._quotes = quotes
@@ -41,14 +47,18 @@ class Venue:
         self._tell_feed = self.feed.on_notice
         for command in scenario.opening_commands(seed):
             self.engine.apply(command, 0)
-        self.record.events += self.engine.take_events()
-        for event in self.record.events:
+        opening = self.engine.take_events()
+        self.record.add(opening)
+        for event in opening:
             if isinstance(event, events.MarketSet):
                 self.reporter.list_market(event)
         state = recovery.snapshot(self.engine)
         self.feed.start(state, [])
         # The feed follows the books only from the first subscription to them.
-        self._unfed_from: int | None = len(self.record.events)
+        self._is_followed = False
+        self._unfed: list[events.Event] = []
+        self._has_sip_link = scenario.latency.sip is not None
+        self._may_wait = False
         self._values = [
             PublicValue(value, scenario.symbols_of(value), seed, timeline, self._broadcast)
             for value in scenario.values
@@ -57,19 +67,68 @@ class Venue:
             value.start(state, [])
 
     def match(self, command: Command) -> None:
-        engine = self.engine
-        engine.apply(command, self._timeline.now)
-        happened = engine.take_events()
-        if not happened:
-            return
-        self.record.events.extend(happened)
-        if self._quotes:
-            self.record.look_at_books()
+        happened = self._apply(command)
+        if happened:
+            self._tell(happened)
+            for action in self.after_command:
+                action()
+
+    def match_recorded(self, command: Command) -> list[events.Event]:
+        """For an account that reads no reports. Call `catch_up` before any bot has a turn.
+
+        Most recorded orders come and go between two looks at the book. Unless someone hears of
+        each change, the feed gets them together, and shows only what they add up to.
+        """
+        happened = self._apply(command)
+        if len(happened) == 1 and self._can_wait(happened[0]):
+            self._unfed.append(happened[0])
+            if len(self._unfed) > _MOST_UNFED:
+                self._feed_unfed()
+        elif happened:
+            self.catch_up()
+            self._tell(happened)
+        return happened
+
+    def catch_up(self) -> None:
+        self._may_wait = False
+        if self._is_followed and self._unfed:
+            self._feed_unfed()
+
+    def _can_wait(self, event: events.Event) -> bool:
+        kind = type(event)
+        if not (kind is events.Accepted or kind is events.Cancelled or kind is events.Amended):
+            return False
+        if not self._may_wait and not self._has_sip_link:
+            self._may_wait = self.feed.watchers() == self.books.count_unheard()
+        return self._may_wait
+
+    def _apply(self, command: Command) -> list[events.Event]:
+        self.engine.apply(command, self._timeline.now)
+        happened = self.engine.take_events()
+        if happened:
+            self.record.add(happened)
+            if self._quotes:
+                self.record.look_at_books()
+        return happened
+
+    def _tell(self, happened: list[events.Event]) -> None:
         for account, seq, event in addressed(happened):
             if (inbox := self.inboxes.get(account)) is not None:
                 inbox(self.reporter.report(account, seq, event))
-        if self._unfed_from is None:
+        if self._is_followed:
             self.feed.on_batch(Batch(happened, [len(happened)]))
+        else:
+            self._unfed.extend(happened)
+            if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
+                self._feed_unfed()
+
+    def _feed_unfed(self) -> None:
+        """What may still be on its way to a bot goes singly, so that each part arrives on time."""
+        unfed, self._unfed = self._unfed, []
+        arrived, arrived_us = len(unfed), self._timeline.now - self.books.longest_delay_us
+        while self._is_followed and arrived and unfed[arrived - 1].ts_us > arrived_us:
+            arrived -= 1
+        self.feed.on_batch(Batch(unfed, list(range(arrived, len(unfed) + 1))))
 
     def publish_soon(self, message: Published) -> None:
         """In its turn behind the orders of this instant."""
@@ -79,9 +138,9 @@ class Venue:
         self.match(Tick())
 
     def subscribe(self, subscriber: Subscriber, request: Subscribe) -> Topic:
-        if self._unfed_from is not None and request.channel not in NEWS_CHANNELS:
-            missed, self._unfed_from = self.record.events[self._unfed_from :], None
-            self.feed.on_batch(Batch(missed, [len(missed)]))
+        if not self._is_followed and request.channel not in NEWS_CHANNELS:
+            self._feed_unfed()
+            self._is_followed = True
         return self.feed.subscribe(subscriber, request)
 
     def welcome(self, name: str) -> trading.Welcome:

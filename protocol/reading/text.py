@@ -5,6 +5,7 @@ import io
 import logging
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from protocol.errors import TickyardError
@@ -20,6 +21,7 @@ _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # What a terminal would act on: control codes, and the marks that reverse or break a line.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_LONGEST_LINE = 10_000_000
 _log = logging.getLogger("tickyard")
 
 
@@ -41,7 +43,9 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
         raise TickyardError(f"cannot read {path}: {error.strerror}") from None
 
 
-def decode_lines(raw: io.BufferedReader, name: str, encoding: str | None = None) -> Iterator[str]:
+def decode_lines(
+    raw: io.BufferedReader, name: str, encoding: str | None = None, longest: int = _LONGEST_LINE
+) -> Iterator[str]:
     """What is neither marked nor UTF-8 is read as Windows-1252, with a notice."""
     known = _marked(raw.peek(64)[:64]) or encoding
     errors = "surrogateescape" if known is None else "replace"
@@ -49,7 +53,7 @@ def decode_lines(raw: io.BufferedReader, name: str, encoding: str | None = None)
         lines, told = io.TextIOWrapper(raw, known or "utf-8", errors), False
     except LookupError:
         raise TickyardError(f"unknown encoding {encoding!r}; try cp1250 or cp1251") from None
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(iter(partial(lines.readline, longest + 1), ""), 1):
         if not line.isascii():
             if known and "\ufffd" in line:
                 raise TickyardError(f"{name}, line {number}: this is damaged, or not {known} text")
@@ -61,6 +65,8 @@ def decode_lines(raw: io.BufferedReader, name: str, encoding: str | None = None)
             line = line.lstrip("\ufeff")  # Where files were joined, or saved twice.
         if "\0" in line:
             raise TickyardError(f"{name}, line {number}: this is damaged, or not text")
+        if len(line) > longest:
+            raise TickyardError(f"{name}, line {number}: it has over {longest:,} characters")
         yield line.rstrip("\x1a")
 
 

@@ -1,19 +1,17 @@
 """`tickyard replay`"""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from math import gcd
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 import uvloop
 from msgspec import structs
-from rich.console import Console
-from rich.progress import Progress
 
 from lab.replay.follower import Follower
-from lab.replay.recording import Recording, find_recording
+from lab.replay.progress import progress
+from lab.replay.recording import find_recording
 from lab.replay.wire import WireReplay
 from protocol import WHY_UNCOMPILED
 from protocol.api.codec import JSON
@@ -27,7 +25,7 @@ def replay(
         Path, typer.Argument(help="LOBSTER's zip or message file, or Databento's MBO.")
     ],
     book: Annotated[
-        Path | None, typer.Option(help="The order book file. [default: found by its name]")
+        Path | None, typer.Option(help="The order book file. [default: found by its contents]")
     ] = None,
     verify: Annotated[
         Path | None, typer.Option(help="An order book file to compare with. [default: --book]")
@@ -52,22 +50,20 @@ def replay(
     sender = url and WireReplay(
         recording, repair, *access.find_access(url, api_key, account, data_dir)
     )
-    follower, wire = Follower(recording, repairs=repair), {}
+    follower, wire, grid_nanos = Follower(recording, repairs=repair), {}, 0
     # Before the wire, this pass finds a damaged file while the exchange has been sent none of it.
-    with _progress(recording, "Replaying") as advance:
-        for row, _ in enumerate(follower.run()):
+    with progress(f"Replaying {recording.flow.name}") as show:
+        for row, (sent, _) in enumerate(follower.run()):
+            if sender:
+                grid_nanos = gcd(grid_nanos, *(getattr(each, "price_nanos", 0) for each in sent))
             if row % 2_000 == 0:
-                advance()
+                show(recording.flow.progress())
     if sender:
-        if follower.summary.rows_crossed:
-            raise TickyardError(
-                "the record's book is crossed at times, as in a halt, and an account cannot halt "
-                "the exchange. Replay it in process, or seat it in a scenario as recorded_flow"
-            )
-        with _progress(recording, "Sending") as advance:
-            wire = structs.asdict(uvloop.run(sender.run(symbol, venue, advance)))
+        with progress(f"Sending {recording.flow.name}") as show:
+            sending = sender.run(symbol, venue, grid_nanos, lambda: show(recording.flow.progress()))
+            wire = structs.asdict(uvloop.run(sending))
     bids, asks = follower.shadow.priced()
-    result = structs.asdict(follower.summary) | wire
+    result: dict[str, Any] = follower.summary.figures() | wire
     result["book_file"] = recording.verify and recording.verify.name
     result |= {
         "compiled": WHY_UNCOMPILED is None,
@@ -81,14 +77,6 @@ def replay(
         raise TickyardError(
             "the exchange ended in another book than the local engine: did anyone else trade?"
         )
-
-
-@contextmanager
-def _progress(recording: Recording, doing: str) -> Iterator[Callable[[], None]]:
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(doing, total=1)
-        yield lambda: bar.update(task, completed=recording.flow.progress())
 
 
 def _best(levels: list[tuple[Any, int]]) -> str:

@@ -30,9 +30,8 @@ def _load(
     log_to_stderr(f"%(asctime)s {service} %(levelname)s %(message)s")
     logging.getLogger("tickyard").setLevel(logging.INFO)
     path = find_scenario(name)
-    return load_scenario(
-        path, mode, matches=service == "engine"
-    ), data_dir or DEFAULT_PARENT / path.stem
+    scenario = load_scenario(path, mode, matches=service == "engine", live=True)
+    return scenario, data_dir or DEFAULT_PARENT / path.stem
 
 
 def _serve(

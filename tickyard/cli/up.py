@@ -30,7 +30,7 @@ def up(
     """Run the whole exchange on one port."""
     path, limit_s = find_scenario(scenario), seconds(duration)
     changes = o.pairs("--set", setting)
-    loaded = load_scenario(path, mode, changes)
+    loaded = load_scenario(path, mode, changes, live=True)
     check_live(changes, mode)
     folder = data_dir or DEFAULT_PARENT / path.stem
 

@@ -14,7 +14,8 @@ from clients.settings import as_given, configure
 from clients.strategy import Strategy
 from engine.modes import check_market
 from lab.files.samples import read_samples
-from lab.replay.recording import SUFFIXES
+from lab.replay.participant import STRATEGY, RecordedFlow
+from lab.replay.recording import SUFFIXES, is_recording
 from protocol.errors import TickyardError, unknown
 from protocol.reading import plugins
 from protocol.reading.text import read_lines
@@ -36,6 +37,8 @@ def find_scenario(name: str, built_in: bool = False) -> Path:
         return Path(name)
     if name in BUILT_IN:
         return BUILT_IN[name]
+    if os.path.isdir(name) and not built_in:
+        return Path(name)
     if name.endswith((".toml", *SUFFIXES)) or "/" in name:
         raise TickyardError(f"there is no scenario file {name}")
     known = [*BUILT_IN, *map(str, Path().glob("*.toml"))]
@@ -50,17 +53,15 @@ def load_scenario(
     classes: Mapping[str, type[Strategy]] | None = None,
     *,
     matches: bool = True,
+    live: bool = False,
 ) -> Scenario:
     """`mode` replaces that of every market. Files that a scenario names lie beside it.
 
     `classes` has those strategies that no name could load. A service that does not match
     loads no mechanism, since the engine may have been given another mode.
     """
-    shown, is_record = (
-        path.stem if path in BUILT_IN.values() else path,
-        path.suffix.lower() in SUFFIXES,
-    )
-    table = recorded.scenario_of(path, dict(changes or {})) if is_record else {}
+    shown, is_record = path.stem if path in BUILT_IN.values() else path, is_recording(path)
+    table = recorded.scenario_of(path, changes or {}, live) if is_record else {}
     text = "" if is_record else "".join(read_lines(path))
     try:
         table = table or tidied(parse(text))
@@ -80,7 +81,10 @@ def load_scenario(
             kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)
             plugins.check_callbacks(kind, Strategy)
             bot.settings |= as_given(kind, _set_by(changes or {}, bot))
-            _give_value(scenario, bot, configure(kind, bot.settings))
+            _give_value(scenario, bot, strategy := configure(kind, bot.settings))
+            has_duration = "duration" in table.get("sim", {})
+            if is_record and not has_duration and isinstance(strategy, RecordedFlow):
+                scenario.sim.duration = recorded.duration_of(strategy)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except (tomllib.TOMLDecodeError, TickyardError) as error:
@@ -134,7 +138,7 @@ def _inline_samples(node: Any, folder: Path) -> None:
 
 def _find_records(table: dict[str, Any], folder: Path) -> None:
     for bot in table.get("bot", []):
-        if bot.get("strategy") == recorded.STRATEGY:
+        if bot.get("strategy") == STRATEGY:
             files = {
                 key: name
                 for key, name in bot.get("settings", {}).items()

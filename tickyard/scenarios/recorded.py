@@ -1,59 +1,57 @@
 """Recorded order flow in a scenario, and the scenario that a recorded file makes by itself."""
 
+import logging
 import re
-from functools import cache
-from math import gcd
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lab.replay import messages as m
-from lab.replay.participant import CAVEAT
+from lab.replay.cache import open_stream
+from lab.replay.participant import CAVEAT, STRATEGY, RecordedFlow, spoken
 from lab.replay.recording import find_recording
-from protocol.errors import TickyardError
-from protocol.money import NANOS, plain
+from protocol.money import plain
 from protocol.scenario import Scenario
 
-STRATEGY = "recorded_flow"
+_LONG_WAIT_US, _LEAD_S = 300 * 10**6, 2
+_log = logging.getLogger("tickyard")
 
 
-def scenario_of(path: Path, changes: dict[str, object]) -> dict[str, Any]:
+def scenario_of(path: Path, changes: Mapping[str, object], live: bool) -> dict[str, Any]:
     given = {
         key.rpartition(".")[2]: str(value)
         for key, value in changes.items()
-        if key.startswith("bot.")
+        if re.fullmatch(r"bot\.(record\.)?(settings\.)?\w+", key) and value not in (None, "")
     }
-    symbol, tick, span_us = _survey(path.resolve(), given.get("instrument"))
+    book = Path(given["book_file"]) if "book_file" in given else None
+    recording = find_recording(path, book, None, given.get("instrument"), checks=False)
+    facts = open_stream(recording).facts
+    symbol = re.sub(r"[^A-Za-z0-9._-]", "", recording.ticker()).lstrip("._-")[:24] or "RECORD"
+    settings = {"file": str(path.resolve())}
+    if live and "skip" not in given and (wait_us := facts.first_trade_us or 0) > _LONG_WAIT_US:
+        settings["skip"] = f"{wait_us // 10**6 - _LEAD_S}s"
+        _log.warning(
+            "notice: nothing trades in the first %s of %s, so it starts just before the first "
+            "trade. For all of it, give --set bot.record.skip=0",
+            *(spoken(wait_us), path.name),
+        )
     return {
         "description": f"The orders of {path.name}, at their recorded times. {CAVEAT}",
-        "sim": {"duration": f"{span_us + 10**6}us"},
-        "market": [{"symbol": symbol, "tick": tick}],
+        "market": [{"symbol": symbol, "tick": f"{plain(facts.tick_nanos):f}"}],
         "account": [{"name": "alice"}],
         "bot": [
             {
                 "strategy": STRATEGY,
                 "name": "record",
-                "settings": {"file": str(path.resolve())},
+                "settings": settings,
                 "account": {"unlimited": True},
             }
         ],
     }
 
 
-@cache
-def _survey(path: Path, instrument: str | None) -> tuple[str, str, int]:
-    """The symbol, the largest tick up to a cent that fits every order, and the length."""
-    recording = find_recording(path, instrument=instrument)
-    nanos, first_us, last_us = NANOS // 100, None, 0
-    for message in recording.messages():
-        if message.kind in (m.ADD, m.MODIFY):
-            nanos = gcd(nanos, message.price * recording.nanos_per_tick)
-        if message.kind <= m.EXECUTE:
-            first_us = message.time_us if first_us is None else first_us
-            last_us = message.time_us
-    if first_us is None:
-        raise TickyardError(f"{path} holds no orders")
-    symbol = re.sub(r"[^A-Za-z0-9._-]", "", recording.ticker()).lstrip("._-")[:24] or "RECORD"
-    return symbol, f"{plain(nanos):f}", last_us - first_us
+def duration_of(flow: RecordedFlow) -> str:
+    """A simulation goes on for a second after the record's end."""
+    return f"{flow._length_us() + 10**6}us"
 
 
 def recorded_symbols(scenario: Scenario) -> set[str]:

@@ -8,7 +8,7 @@ from zlib import crc32
 
 from msgspec import structs
 
-from lab.measures.market import Row, mean, quote_at, waits
+from lab.measures.market import Row, mean, quote_at
 from lab.sim.record import Record
 from lab.sim.run import run
 from protocol.scenario import BotSettings, Scenario
@@ -63,7 +63,7 @@ def _is_over(record: Record) -> bool:
 def trial(base: Scenario, model: str, latency_ms: int, seed: int) -> Row:
     record = run(arrange(base, model, latency_ms), seed, until=_is_over)
     worth = {(note.account, note.what[0]): note.what[1] for note in record.notes["worth"]}
-    values, waited = record.values[base.markets[0].symbol], waits(record)
+    values, waited = record.values[base.markets[0].symbol], record.waits()
     raw = discounted = 0.0
     # A share that a slow arbitrageur is left holding counts at the fundamental's mean.
     usual, earned = float(base.values[0].start), defaultdict[str, float](float)

@@ -1,0 +1,94 @@
+"""How a LOBSTER file is laid out. LOBSTER writes commas and no header, but users save it again."""
+
+import re
+from typing import Literal
+
+from lab.files.sheet import split
+from lab.replay.cells import Cells
+from lab.replay.sources import Source
+
+Holds = Literal["messages", "books"]
+_NUMBER = re.compile(r"-?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?", re.IGNORECASE)
+
+
+class Layout:
+    """`holds` is None if the first row is neither. `is_sure` if it is more than the right width."""
+
+    def __init__(self, source: Source) -> None:
+        lines = [line for _, line in source.head]
+        self.separator = max(";\t,", key=lambda each: _commonest_width(lines, each) > 3)
+        self.numbers = Cells(lines, self.separator)
+        self.holds: Holds | None = None
+        self.is_sure = False
+        self.first_line = 0
+        self.width = 0
+        self.index_columns = 0
+        self._first_cells: list[str] = []
+        for number, line in source.head:
+            cells = self.cells(-1, line)
+            if _is_data(cells):
+                self.first_line = number
+                self._learn(_unmangled(cells))
+                return
+
+    def cells(self, number: int, line: str) -> list[str]:
+        """Without pandas' index, and without the empty cells that a spreadsheet may add."""
+        if number == self.first_line:
+            return self._first_cells
+        if '"' in line:
+            cells = split(line, self.separator)
+        else:
+            cells = [cell.strip() for cell in line.split(self.separator)]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells[self.index_columns :]
+
+    def _learn(self, cells: list[str]) -> None:
+        shapes: list[tuple[Holds, int]] = [
+            (holds, index) for holds in ("messages", "books") for index in (0, 1, 2)
+        ]
+        sure = [(holds, at) for holds, at in shapes if self._reads_as(holds, cells[at:])]
+        wide = [(holds, at) for holds, at in shapes if _is_as_wide(holds, cells[at:])]
+        # An index is taken for granted only where the row is sound, or the header left it blank.
+        wide = [(holds, at) for holds, at in wide if at == (not cells[0])]
+        if sure or wide:
+            self.holds, self.index_columns = (sure or wide)[0]
+            self.is_sure = bool(sure)
+        self._first_cells = cells[self.index_columns :]
+        self.width = len(self._first_cells)
+
+    def _reads_as(self, holds: Holds, cells: list[str]) -> bool:
+        if not _is_as_wide(holds, cells):
+            return False
+        read = self.numbers.number
+        try:
+            values = [read(cell, 10**30) for cell in (cells if holds == "books" else cells[:6])]
+        except ValueError:
+            return False
+        if holds == "messages":
+            return values[0] >= 0 and values[1] in range(1, 8) and values[5] in (1, -1, 0)
+        asks, bids = values[0::4], values[2::4]
+        is_ordered = asks == sorted(asks) and bids == sorted(bids, reverse=True)
+        return is_ordered and min(values[1::2]) >= 0 and all(n == int(n) for n in values)
+
+
+def _is_as_wide(holds: Holds, cells: list[str]) -> bool:
+    """Newer message files have a seventh column, the participant's ID."""
+    return len(cells) in (6, 7) if holds == "messages" else bool(cells) and len(cells) % 4 == 0
+
+
+def _commonest_width(lines: list[str], separator: str) -> int:
+    widths = [line.count(separator) + 1 for line in lines]
+    return max(sorted(set(widths), reverse=True), key=widths.count)
+
+
+def _is_data(cells: list[str]) -> bool:
+    """A title is not, nor a header. For want of names, pandas' header is 0, 1, 2 and so on."""
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    return len(numbers) > max(1, len(cells) // 2) and numbers != list(map(str, range(len(numbers))))
+
+
+def _unmangled(cells: list[str]) -> list[str]:
+    """pandas takes the first row for a header, and writes a second 100 in it as 100.1."""
+    stems = [re.sub(r"\.[1-9]\d{0,2}$", "", cell) for cell in cells]
+    return [stems[at] if stems[at] in cells[:at] else cell for at, cell in enumerate(cells)]
