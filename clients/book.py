@@ -53,9 +53,8 @@ class LocalBook:
         elif not self.live or message.seq != self.seq + 1:
             self.live = False
             return False
-        for ladder, levels in ((self._bids, message.bids), (self._asks, message.asks)):
-            for price, qty in levels:
-                ladder.set(price, int(qty))  # A test may give numpy's, which compiled code refuses.
+        self._bids.set_all(message.bids)
+        self._asks.set_all(message.asks)
         self.seq, self.ts_us = message.seq, message.ts_us
         self.live = not check or message.checksum == checksum(
             self.bids(CHECKED_LEVELS), self.asks(CHECKED_LEVELS)

@@ -212,8 +212,9 @@ class MarketFeed:
                 self._orders.publish(update)
         if bids or asks:
             self._book_seq += 1
-            self._checked_bids.changed(bids)
-            self._checked_asks.changed(asks)
+            if self._checksums:
+                self._checked_bids.changed(bids)
+                self._checked_asks.changed(asks)
             if self._book.subscribers:
                 priced = self._priced(bids), self._priced(asks)
                 levels = md.Update(*about, self._book_seq, *priced, self._checksum())

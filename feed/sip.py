@@ -18,15 +18,30 @@ class Sip:
         self._line = line
         self._quotes: defaultdict[str, dict[str, Quote]] = defaultdict(dict)
         self._latest: dict[str, Nbbo] = {}
+        # The last quote of a symbol's only venue, while nobody listens. It is worked on when asked.
+        self._unheard: dict[str, Quote] = {}
         self._waiting: dict[tuple[str, str], Quote] = {}
 
     def on_quote(self, quote: Quote) -> None:
         """While the line is full, only each market's newest quote waits for it."""
-        self._waiting[quote.symbol, quote.venue] = quote
+        symbol = quote.symbol
+        quotes = self._quotes[symbol]
+        is_alone = len(quotes) == 1 and quote.venue in quotes
+        if is_alone and not self.topics[symbol].subscribers and self._line.passes_at_once():
+            self._unheard[symbol] = quote
+            return
+        self._catch_up(symbol)
+        self._waiting[symbol, quote.venue] = quote
         self._send_waiting()
 
     def opening(self, symbol: str) -> list[Nbbo]:
+        self._catch_up(symbol)
         return [self._latest[symbol]] if symbol in self._latest else []
+
+    def _catch_up(self, symbol: str) -> None:
+        if symbol in self._unheard:
+            del self._latest[symbol]  # It has changed since, even if only to change back.
+            self._take(self._unheard.pop(symbol))
 
     def _send_waiting(self) -> None:
         while self._waiting and not self._line.full:
@@ -34,6 +49,13 @@ class Sip:
             self._line.send(partial(self._consolidate, quote), _QUOTE_BYTES)
 
     def _consolidate(self, quote: Quote) -> None:
+        nbbo = self._take(quote)
+        if nbbo is not None:
+            self.topics[quote.symbol].publish(nbbo)
+        self._send_waiting()
+
+    def _take(self, quote: Quote) -> Nbbo | None:
+        """Returns the best bid and offer, if they have changed."""
         quotes = self._quotes[quote.symbol]
         quotes[quote.venue] = quote
         # At one price the larger quote wins, and then the venue that comes first by name.
@@ -47,7 +69,7 @@ class Sip:
             best = quotes[min(asks)[2]]
             nbbo.ask, nbbo.ask_qty, nbbo.ask_venue = best.ask, best.ask_qty, best.venue
         before = self._latest.get(quote.symbol)
-        if before is None or structs.replace(before, ts_us=quote.ts_us) != nbbo:
-            self._latest[quote.symbol] = nbbo
-            self.topics[quote.symbol].publish(nbbo)
-        self._send_waiting()
+        if before is not None and structs.replace(before, ts_us=quote.ts_us) == nbbo:
+            return None
+        self._latest[quote.symbol] = nbbo
+        return nbbo

@@ -57,11 +57,17 @@ def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, detail: boo
     outcomes = sweeper.run([Job(trial, (v.scenario, seed, v.code, detail)) for v, seed in plan])
     rows: defaultdict[str, list[Row]] = defaultdict(list)
     _fill_absences(plan, outcomes)
+    tapes: defaultdict[str, Table] = defaultdict(dict)
     for (variant, seed), tables in zip(plan, outcomes, strict=True):
+        labels = variant.labels | {"seed": seed}
+        for name, own in tables.pop("tape", {}).items():
+            if length := len(own["ts_us"]):
+                for key, cells in ({k: [v] * length for k, v in labels.items()} | own).items():
+                    tapes[name].setdefault(key, []).extend(cells)
         for name, own in tables.items():
-            rows[name] += [variant.labels | {"seed": seed} | row for row in own]
+            rows[name] += [labels | row for row in own]
     rows["summary"] = _summarise(list(variants[0].labels), rows["traders"] + rows["runs"])
-    return Results(**{name: as_table(own) for name, own in rows.items()})
+    return Results(**{name: as_table(own) for name, own in rows.items()}, **tapes)
 
 
 def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, list[Row]]]) -> None:
@@ -81,7 +87,7 @@ def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, lis
 
 def _summarise(labels: list[str], rows: list[Row]) -> list[Row]:
     """Each mean with its interval, and its change from the first variant, seed by seed."""
-    from lab.measures.statistics import estimate  # SciPy is slow to import.
+    from lab.measures.statistics import estimate  # NumPy is slow to import.
 
     samples: defaultdict[tuple[str, str, str], dict[tuple[str, ...], dict[int, float]]]
     samples = defaultdict(dict)

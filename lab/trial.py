@@ -87,7 +87,7 @@ class Code(Struct):
 
 
 def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, Any]:
-    """The run's tables as rows, or its `failures`."""
+    """The run's tables as rows and its `tape` as columns, or else its `failures`."""
     with _ONE_AT_A_TIME:
         outside = random.getstate()
         random.seed(seed)  # For a bot that draws from the module and not from `self.random`.
@@ -103,4 +103,4 @@ def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, 
             random.setstate(outside)
     markets, traders = measure(record)
     tables = {"runs": markets, "traders": traders}
-    return tables | tape(record) | round_tables(record) if detail else tables
+    return tables | {"tape": tape(record)} | round_tables(record) if detail else tables

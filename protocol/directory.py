@@ -29,6 +29,8 @@ class Directory(Generic[T]):
 
     def matching(self, symbol: str, venue: str) -> list[T]:
         """The entries of a symbol, a venue or both. An empty name matches all."""
+        if symbol and venue in (venues := self.venues(symbol)):
+            return [venues[venue]]
         chosen = [self.venues(symbol)] if symbol else list(self._symbols.values())
         entries = [e for venues in chosen for name, e in venues.items() if venue in ("", name)]
         if venue and not entries:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtr, stdtrit
 
 LEVEL = 0.05
 
@@ -45,6 +44,8 @@ def estimate(values: ArrayLike) -> Estimate:
     known = _known(values)
     if len(known) < 2:
         return Estimate(float(known[0]) if len(known) else np.nan, np.nan, len(known), np.nan)
+    from scipy.special import stdtr, stdtrit  # Slow to import, and a single run has no need of it.
+
     mean, error = float(known.mean()), float(known.std(ddof=1)) / len(known) ** 0.5
     p_above = float(stdtr(len(known) - 1, -mean / error)) if error else float(mean <= 0)
     return Estimate(
@@ -128,6 +129,8 @@ def exactly(measured: object, expected: object) -> Verdict:
 
 def difference(one: ArrayLike, other: ArrayLike) -> Estimate:
     """Between the means of independent samples, by Welch's method."""
+    from scipy.special import stdtr, stdtrit
+
     a, b = _known(one), _known(other)
     if min(len(a), len(b)) < 2:
         return Estimate(np.nan, np.nan, len(a) + len(b), np.nan)

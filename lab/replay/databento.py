@@ -18,25 +18,33 @@ _LONGEST_EVENT = 1_000_000
 def read_events(messages: Iterator[m.Message]) -> Iterator[list[m.Message]]:
     """The book is whole only between events."""
     event: list[m.Message] = []
+    filled: set[int] = set()  # Orders that the book still shows as they were before their fills.
     has_flags = False
     for message in messages:
-        if event and (_has_ended(event[-1], message, has_flags) or len(event) >= _LONGEST_EVENT):
+        is_full = len(event) >= _LONGEST_EVENT
+        if event and (is_full or _has_ended(event[-1], message, has_flags, bool(filled))):
             yield event
-            event = []
+            event, filled = [], set()
         event.append(message)
         has_flags = has_flags or message.is_last
+        if message.kind == m.FILL:
+            filled.add(message.order)
+        elif filled and message.kind != m.TRADE:
+            filled.discard(message.order)
     if event:
         yield event
 
 
-def _has_ended(last: m.Message, coming: m.Message, has_flags: bool) -> bool:
+def _has_ended(last: m.Message, coming: m.Message, has_flags: bool, has_fills: bool) -> bool:
     if coming.is_fresh or last.is_snapshot or coming.is_snapshot:
         return coming.is_fresh or last.is_snapshot != coming.is_snapshot
-    is_same = (last.sequence, last.event_ns) == (coming.sequence, coming.event_ns)
+    is_trading = has_fills or (last.kind == m.TRADE and coming.kind == m.FILL)
     if last.is_last:
         # On Nasdaq a trade, its fill and the cancel that follows can each carry the flag.
-        return not (is_same and last.kind in (m.TRADE, m.FILL) and coming.kind != m.TRADE)
-    return not has_flags and last.event_ns != coming.event_ns
+        is_same = (last.sequence, last.event_ns) == (coming.sequence, coming.event_ns)
+        return not (is_same and is_trading and last.kind in (m.TRADE, m.FILL))
+    # Some of Nasdaq's events lack the flag, and must not wait for the next.
+    return last.event_ns != coming.event_ns and not (has_flags and is_trading)
 
 
 def read_messages(

@@ -34,6 +34,7 @@ class DatabentoEvents:
         self._look = look
         self._grid = NANOS // 100
         self._has_trades = False
+        self._replaced: set[int] = set()  # Cancelled in this event, and perhaps added again.
 
     def follow(self, event: list[Message]) -> None:
         first = event[0]
@@ -43,18 +44,23 @@ class DatabentoEvents:
                 self._grid = gcd(self._grid, first.price)
                 self._shadow.revise(order, first.price, first.qty)
                 return
+        # An event may go on to a trade after the book has caught up, as a sweep on Nasdaq does.
         begins = 0
-        while begins < len(event) and event[begins].kind not in (m.TRADE, m.FILL):
-            begins += 1
-        # What precedes the first trade is in the book by then.
-        if begins or first.is_fresh:
-            self._play(event[:begins], first.is_fresh)
-        if begins < len(event):
-            self._look()
-            self._play(event[begins:], False)
+        filled: set[int] = set()
+        for at, message in enumerate(event):
+            if message.kind == m.TRADE and at and not filled:
+                self._play(event[begins:at], first.is_fresh and not begins)
+                self._look()
+                begins = at
+            elif message.kind == m.FILL:
+                filled.add(message.order)
+            elif message.kind != m.TRADE:
+                filled.discard(message.order)
+        self._play(event[begins:], first.is_fresh and not begins)
 
     def _play(self, messages: list[Message], is_fresh: bool) -> None:
         shadow = self._shadow
+        self._replaced.clear()
         after, trades = self._outcome(messages, is_fresh), self._trades(messages)
         hit = {
             fill.order
@@ -91,6 +97,8 @@ class DatabentoEvents:
                 summary.stale_orders_removed += kind == m.ADD and left > 0
                 if kind == m.REDUCE:
                     after[number] = (buy, price, max(0, left - message.qty))
+                    if message.qty >= left:
+                        self._replaced.add(number)
                 else:
                     after[number] = (message.buy, message.price, message.qty)
         return after
@@ -109,7 +117,8 @@ class DatabentoEvents:
         if (order := self._shadow.find(number)) is not None:
             buy, price, left = state
             stays = buy == order.buy and price == order.price and left <= order.left
-            self._shadow.reduce(order, order.left - left if stays else order.left)
+            kept = left if stays and number not in self._replaced else 0
+            self._shadow.reduce(order, order.left - kept)
 
     def _trades(self, messages: list[Message]) -> list[_Trade]:
         trades = [_Trade(message) for message in messages if message.kind == m.TRADE]

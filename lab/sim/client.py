@@ -32,6 +32,7 @@ from protocol.scenario import Seat
 from protocol.settings.limits import USUAL_RATE
 
 MOST_AT_ONCE = 100_000
+_RECEIPTS = ("on_accepted", "on_amended", "on_cancelled")
 _SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
 
 
@@ -50,6 +51,7 @@ class SimulatedClient:
         self._shared: LocalBook | None = None
         self._not_listening: SharedBook | None = None
         self._attributes: dict[str, object] = {}  # The strategy's own.
+        self._attributes_seen = 0
         self._venues = VenueFinder(venue.reporter.directory)
         self._orders, self._reports = self._line("order"), self._line("report")
         self._feed = self._line("feed")
@@ -71,8 +73,10 @@ class SimulatedClient:
         where = (market.symbol, market.venue, self._seat.seed(self._venue.record.seed))
         try:
             strategy = make()
+            self._attributes = vars(strategy)
+            if any(overrides(strategy, callback) for callback in _RECEIPTS):
+                self._venue.reads_receipts = True
             if strategy.wants_book and not overrides(strategy, "on_book"):
-                self._attributes = vars(strategy)
                 self._share_book(market.symbol, market.venue)
             self._driver = Driver(strategy, self, self, welcome, *where, self._note)
         except Exception as error:
@@ -184,10 +188,15 @@ class SimulatedClient:
             self._shared = self._books[symbol, venue] = self._not_listening.book
 
     def _listen_if_asked(self) -> None:
-        """A bot can give itself an `on_book` in any callback, and is called from then on."""
+        """A bot can give itself a callback such as `on_book`, and is called from then on."""
         if self._not_listening is not None and "on_book" in self._attributes:
+            self._venue.catch_up()
             self._not_listening.listeners.append(self._tell)
             self._not_listening = None
+        if self._venue.after_command and len(self._attributes) != self._attributes_seen:
+            self._attributes_seen = len(self._attributes)
+            if not self._attributes.keys().isdisjoint(_RECEIPTS):
+                self._venue.reads_receipts = True
 
     def _line(self, name: LinkName) -> Line | None:
         """None for a link without settings, which delivers at once."""

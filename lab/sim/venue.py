@@ -40,6 +40,7 @@ class Venue:
         self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
         self.books = SharedBooks(timeline, self.subscribe)
         self.after_command: list[Callable[[], None]] = []
+        self.reads_receipts = False  # Whether any bot is called for an order's comings and goings.
         self.has_news = True  # Until the bots are stopped, after which the value stands still.
         self._timeline = timeline
         self._quotes = quotes
@@ -59,6 +60,7 @@ class Venue:
         self._unfed: list[events.Event] = []
         self._has_sip_link = scenario.latency.sip is not None
         self._may_wait = False
+        self._catch_up_soon: Callable[[None], None] = self._catch_up_now
         self._values = [
             PublicValue(value, scenario.symbols_of(value), seed, timeline, self._broadcast)
             for value in scenario.values
@@ -69,7 +71,7 @@ class Venue:
     def match(self, command: Command) -> None:
         happened = self._apply(command)
         if happened:
-            self._tell(happened)
+            self._tell(happened, bool(self.after_command) and self._can_all_wait(happened))
             for action in self.after_command:
                 action()
 
@@ -85,14 +87,25 @@ class Venue:
             if len(self._unfed) > _MOST_UNFED:
                 self._feed_unfed()
         elif happened:
-            self.catch_up()
-            self._tell(happened)
+            self._tell(happened, False)
         return happened
 
     def catch_up(self) -> None:
         self._may_wait = False
         if self._is_followed and self._unfed:
             self._feed_unfed()
+
+    def _catch_up_now(self, _: None) -> None:
+        self.catch_up()
+
+    def _can_all_wait(self, happened: list[events.Event]) -> bool:
+        """A bot's new quotes follow its cancel at once, and the feed can take them together."""
+        if self.reads_receipts:
+            return False
+        for event in happened:
+            if type(event) is not events.AllCancelled and not self._can_wait(event):
+                return False
+        return True
 
     def _can_wait(self, event: events.Event) -> bool:
         kind = type(event)
@@ -111,11 +124,17 @@ class Venue:
                 self.record.look_at_books()
         return happened
 
-    def _tell(self, happened: list[events.Event]) -> None:
+    def _tell(self, happened: list[events.Event], can_wait: bool) -> None:
+        if not can_wait:
+            self.catch_up()
         for account, seq, event in addressed(happened):
             if (inbox := self.inboxes.get(account)) is not None:
                 inbox(self.reporter.report(account, seq, event))
-        if self._is_followed:
+        if self._is_followed and can_wait:
+            if not self._unfed:
+                self._timeline.soon(self._catch_up_soon, None)
+            self._unfed.extend(happened)
+        elif self._is_followed:
             self.feed.on_batch(Batch(happened, [len(happened)]))
         else:
             self._unfed.extend(happened)
@@ -132,6 +151,7 @@ class Venue:
 
     def publish_soon(self, message: Published) -> None:
         """In its turn behind the orders of this instant."""
+        self.catch_up()
         self._timeline.soon(self._tell_feed, message)
 
     def tick(self) -> None:
@@ -141,6 +161,7 @@ class Venue:
         if not self._is_followed and request.channel not in NEWS_CHANNELS:
             self._feed_unfed()
             self._is_followed = True
+        self.catch_up()
         return self.feed.subscribe(subscriber, request)
 
     def welcome(self, name: str) -> trading.Welcome:

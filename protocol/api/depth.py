@@ -4,7 +4,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable
 from decimal import Decimal
 from operator import index
-from typing import Final, Generic, SupportsIndex, TypeVar
+from typing import Any, Final, Generic, SupportsIndex, TypeVar
 from zlib import crc32
 
 from mypy_extensions import mypyc_attr
@@ -31,6 +31,10 @@ class Ladder(Generic[P]):
             self.qty[price] = qty
         elif self.qty.pop(price, 0):
             del self._prices[bisect_left(self._prices, price)]
+
+    def set_all(self, levels: Iterable[Any]) -> None:
+        for price, qty in levels:
+            self.set(price, int(qty))  # A test may give numpy's, which compiled code refuses.
 
     def best(self, count: SupportsIndex | None = None) -> list[tuple[P, int]]:
         """Up to `count` levels, the best first."""
