@@ -14,7 +14,7 @@ _HERE = Path(__file__).parent
 _FOLDER = _HERE.parent / ".venv/peers"
 
 
-def _python() -> Path:
+def peers_python() -> Path:
     wanted, installed, python = _HERE / "peers.txt", _FOLDER / "peers.txt", _FOLDER / "bin/python"
     if not installed.exists() or installed.read_text() != wanted.read_text():
         print("Installing the peers in an environment of their own.", flush=True)
@@ -27,7 +27,7 @@ def _python() -> Path:
 @contextmanager
 def running_peers() -> Iterator[Peers]:
     """Yields a function that runs one of the jobs in `peers.py`. They collect garbage as we do."""
-    command = [str(_python()), "-I", str(_HERE / "peers.py"), *map(str, gc.get_threshold())]
+    command = [str(peers_python()), "-I", str(_HERE / "peers.py"), *map(str, gc.get_threshold())]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
 
         def run(name: str, argument: object) -> Any:

@@ -49,7 +49,12 @@ def events(seed: int, depth: int) -> Iterator[tuple[Row, Sides]]:
 
 
 def write_lobster(
-    folder: Path, rows: int, depth: int, seed: int = 1, day: str = "2020-01-02"
+    folder: Path,
+    rows: int,
+    depth: int,
+    seed: int = 1,
+    day: str = "2020-01-02",
+    every_s: float = 0.01,
 ) -> Path:
     """As LOBSTER does, it begins with a full book and leaves out all that is beyond `depth`."""
     paths = [
@@ -60,7 +65,7 @@ def write_lobster(
     with paths[0].open("w") as messages, paths[1].open("w") as books:
         for number, (row, best) in enumerate(events(seed, depth)):
             if number > 10 * _RESTING and best != before:
-                print(f"{34200 + written * 0.01:.6f}", *row, sep=",", file=messages)
+                print(f"{34200 + written * every_s:.6f}", *row, sep=",", file=messages)
                 asks, bids = (best[s] + [(-s * 9_999_999_999, 0)] * depth for s in (-1, 1))
                 print(
                     *(n for at in range(depth) for n in (*asks[at], *bids[at])), sep=",", file=books
@@ -70,3 +75,17 @@ def write_lobster(
                     break
             before = best
     return paths[0]
+
+
+def repeat_lobster(messages: Path, books: Path, folder: Path, times: int) -> Path:
+    """The same day over and over, with new IDs. Each begins a second after the last has ended."""
+    rows = [line.split(",", 3) for line in messages.read_text().splitlines()]
+    length, ids = float(rows[-1][0]) - float(rows[0][0]) + 1, max(int(row[2]) for row in rows) + 1
+    with (folder / messages.name).open("w") as file:
+        for day in range(times):
+            for time, kind, order, rest in rows:
+                file.write(
+                    f"{float(time) + day * length:.9f},{kind},{int(order) + day * ids},{rest}\n"
+                )
+    (folder / books.name).write_bytes(books.read_bytes() * times)
+    return folder / messages.name

@@ -24,6 +24,12 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """Converted recordings stay out of the user's cache."""
+    os.environ["TICKYARD_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 async def start(tmp_path):
     """Starts exchanges on real sockets and a real Redis, and stops them after the test."""

@@ -24,12 +24,10 @@ class Layout:
         self.width = 0
         self.index_columns = 0
         self._first_cells: list[str] = []
-        for number, line in source.head:
-            cells = self.cells(-1, line)
-            if _is_data(cells):
-                self.first_line = number
-                self._learn(_unmangled(cells))
-                return
+        rows = [(number, self.cells(-1, line)) for number, line in source.head]
+        if rows := [(number, cells) for number, cells in rows if _is_data(cells)]:
+            self.first_line = rows[0][0]
+            self._learn(_unmangled(rows[0][1]), _counting([cells for _, cells in rows]))
 
     def cells(self, number: int, line: str) -> list[str]:
         """Without pandas' index, and without the empty cells that a spreadsheet may add."""
@@ -43,10 +41,9 @@ class Layout:
             cells.pop()
         return cells[self.index_columns :]
 
-    def _learn(self, cells: list[str]) -> None:
-        shapes: list[tuple[Holds, int]] = [
-            (holds, index) for holds in ("messages", "books") for index in (0, 1, 2)
-        ]
+    def _learn(self, cells: list[str], most_indexes: int) -> None:
+        kinds: list[Holds] = ["messages", "books"]
+        shapes = [(holds, at) for holds in kinds for at in range(most_indexes + 1)]
         sure = [(holds, at) for holds, at in shapes if self._reads_as(holds, cells[at:])]
         wide = [(holds, at) for holds, at in shapes if _is_as_wide(holds, cells[at:])]
         # An index is taken for granted only where the row is sound, or the header left it blank.
@@ -80,6 +77,18 @@ def _is_as_wide(holds: Holds, cells: list[str]) -> bool:
 def _commonest_width(lines: list[str], separator: str) -> int:
     widths = [line.count(separator) + 1 for line in lines]
     return max(sorted(set(widths), reverse=True), key=widths.count)
+
+
+def _counting(rows: list[list[str]]) -> int:
+    """How many columns on the left could be pandas' index. Each saving adds one."""
+    for at in (0, 1):
+        cells = [row[at] for row in rows if row[at]]
+        if not all(cell.isdecimal() for cell in cells):
+            return at
+        numbers = list(map(int, cells))
+        if numbers != sorted(set(numbers)) or (len(numbers) == 1 and numbers[0]):
+            return at
+    return 2
 
 
 def _is_data(cells: list[str]) -> bool:

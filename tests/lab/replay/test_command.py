@@ -1,22 +1,18 @@
 import asyncio
 import json
-import os
-from pathlib import Path
 
 import pytest
 
 from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
 from protocol.errors import TickyardError
+from tests.lab.replay import futures
+from tests.lab.replay.replaying import DATA, needs_samples
 from tests.live import ONE_MARKET, eventually, order, tickyard
 
-DATA = Path(os.environ.get("TICKYARD_SAMPLE_DATA", Path(__file__).parents[4] / "shared/data"))
 AAPL = f"{DATA}/lobster/AAPL_2012-06-21_34200000_37800000"
 HOUR = [f"{AAPL}_message_50.csv", "--book", f"{AAPL}_orderbook_50.head.csv"]
 HOUR += ["--verify", f"{AAPL}_orderbook_50.top1.csv", "--json"]
-needs_samples = pytest.mark.skipif(
-    not Path(HOUR[0]).exists(), reason=f"the LOBSTER samples are not in {DATA}"
-)
 
 # A made-up record: each message beside the best ask and bid after it.
 RECORD = [
@@ -43,7 +39,8 @@ def files(tmp_path):
 
 def test_the_record_is_followed_and_each_difference_counted(files):
     result = json.loads(tickyard("replay", *files, "--no-repair").stdout)
-    expected = {"rows": 11, "rows_matching": 10, "trades": 2, "volume": 26, "bids": [["100.00", 3]]}
+    expected = {"rows": 11, "rows_matching": 10, "trades": 3, "volume": 28, "bids": [["100.00", 3]]}
+    expected |= {"recorded_volume": 37, "hidden_volume": 9}
     expected |= {"executions_out_of_turn": 1, "unknown_orders": 1, "stale_orders_removed": 1}
     assert {name: result[name] for name in expected} == expected
     repaired = json.loads(tickyard("replay", *files).stdout)
@@ -60,7 +57,13 @@ def test_the_record_is_followed_and_each_difference_counted(files):
         ("n/a,1,1,5,100,1\n2,1,2,5,100,1\n", "line 1: not a LOBSTER"),
         ("nan,1,1,5,100,1", "line 1"),
         ("1,1,1,0,100,1", "out of range"),
+        ("1,1,1,5,100,1\n" + "2,1,2,5,100,1 " * 10_000, "line 2: it has over 100,000 characters"),
+        ("1 " * 100_000, "line 1: it has over 100,000 characters. Tickyard reads LOBSTER's"),
+        ("date,open,high,low,close\n2024-01-02,1,2,1,2\n", "Tickyard reads LOBSTER's .* mbo"),
+        ('{"ts_recv":"1","hd":{"ts_event":"1"},"order_id":"5"}\n', "Tickyard reads LOBSTER's"),
+        ("PAR1\x15\x04\x15\x00", "not text. Tickyard reads LOBSTER's"),
     ],
+    ids=lambda value: repr(value[:30]),
 )
 def test_a_damaged_file_names_the_line(tmp_path, text, words):
     (tmp_path / "bad.csv").write_text(text)
@@ -91,6 +94,14 @@ async def test_an_exchange_that_ends_elsewhere_fails_the_replay(live, files):
     assert result["reports_differing"] > 0
 
 
+async def test_a_record_with_a_finer_tick_than_the_market_is_sent_nothing(live, tmp_path):
+    path = futures.write(
+        tmp_path / "notes.csv", [(0, "A", "B", 110, 1, 1), (1, "M", "B", 110.015625, 1, 1)]
+    )
+    assert "--set tick=0.015625" in (await over_the_wire(live, [path])).stderr
+    assert (await live.get("/v1/account"))["seq"] == 0
+
+
 @needs_samples
 async def test_an_hour_of_aapl_in_process_and_over_the_wire(start):
     local = json.loads(tickyard("replay", *HOUR).stdout)
@@ -107,7 +118,8 @@ def test_a_day_of_amzn_from_its_zip():
     (archive,) = DATA.glob("lobster/*AMZN*.zip")
     result = json.loads(tickyard("replay", archive, "--json").stdout)
     assert result["rows"] == result["rows_checked"] == 155_935
-    assert result["rows_matching"] >= 0.99 * result["rows"]
+    assert (result["rows_matching"], result["books_matching"]) == (155_935, 143_884)
+    assert result["volume"] == 613_248 == result["recorded_volume"] - result["hidden_volume"]
 
 
 @needs_samples

@@ -4,12 +4,13 @@ from datetime import UTC, date, datetime
 from types import SimpleNamespace
 
 import databento_dbn as dbn
+import pandas
 import pytest
 
-from lab.replay.follower import Follower
-from lab.replay.recording import find_recording
 from lab.replay.sources import zstd
 from protocol.errors import TickyardError
+from tests.lab.replay import futures
+from tests.lab.replay.replaying import figures, replay
 
 START_NS = 1_700_000_000 * 10**9
 # Sequence, action, side, cents, size and order; then the best bid and ask, where they change.
@@ -69,13 +70,6 @@ def write(path, content, form):
     return path
 
 
-def replay(path, instrument=None):
-    follower = Follower(find_recording(path, instrument=instrument))
-    for _ in follower.run():
-        pass
-    return follower.summary
-
-
 @pytest.mark.parametrize(
     ("form", "suffix"), [("dbn", "dbn"), ("zst", "dbn.zst"), ("pretty", "csv"), ("plain", "csv")]
 )
@@ -83,8 +77,8 @@ def test_each_encoding_gives_every_book_and_the_trades(tmp_path, form, suffix):
     orders = write(tmp_path / f"day.mbo.{suffix}", encoded(dbn.Schema.MBO), form)
     write(tmp_path / f"day.mbp-1.{suffix}", encoded(dbn.Schema.MBP_1), form)
     summary = replay(orders)
-    assert (summary.rows, summary.rows_checked, summary.books_matching) == (13, 8, 8)
-    assert (summary.trades, summary.volume, summary.executions_out_of_turn) == (2, 6, 0)
+    assert figures(summary, "rows rows_checked books_matching") == (13, 8, 8)
+    assert figures(summary, "trades volume executions_out_of_turn") == (2, 6, 0)
 
 
 @pytest.mark.parametrize("form", ["dbn", "pretty"])
@@ -93,8 +87,8 @@ def test_one_of_several_instruments_must_be_chosen(tmp_path, form):
     with pytest.raises(TickyardError, match="both S7 and S8; choose with --instrument"):
         replay(path)
     with pytest.raises(TickyardError, match="unknown instrument 'S9'"):
-        replay(path, "S9")
-    assert replay(path, "S8").rows == replay(path, "7").rows == 13
+        replay(path, instrument="S9")
+    assert [replay(path, instrument=name)["rows"] for name in ("S8", "7")] == [13, 13]
 
 
 @pytest.mark.parametrize(
@@ -125,12 +119,103 @@ def test_times_that_run_backwards(tmp_path):
 
 
 @pytest.mark.parametrize("days", [-1, 1])
-def test_books_of_another_day(tmp_path, days):
+def test_books_of_another_day_are_put_aside_unless_they_were_asked_for(tmp_path, caplog, days):
     orders = write(tmp_path / "mbo.csv", encoded(dbn.Schema.MBO), "pretty")
     books = encoded(dbn.Schema.MBP_1, start_ns=START_NS + days * 86_400 * 10**9)
     write(tmp_path / "mbp1.csv", books, "pretty")
-    with pytest.raises(TickyardError, match=r"mbp1\.csv, line 2: .* another day"):
-        replay(orders)
+    assert replay(orders)["rows_checked"] == 0
+    assert "mbp1.csv belongs to another day" in caplog.text
+    with pytest.raises(TickyardError, match=r"mbp1\.csv belongs to another day"):
+        replay(orders, tmp_path / "mbp1.csv")
+    write(tmp_path / "z", encoded(dbn.Schema.MBP_1), "dbn")
+    assert replay(orders)["rows_checked"] == 8
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "checked", "words"),
+    [("books", 4, 3, "it ends at line 4"), ("orders", 5, 3, "the messages end before its line 5")],
+)
+def test_files_that_were_fetched_with_a_limit(tmp_path, caplog, name, kept, checked, words):
+    write(tmp_path / "orders", encoded(dbn.Schema.MBO), "pretty")
+    write(tmp_path / "books", encoded(dbn.Schema.MBP_1), "pretty")
+    lines = (tmp_path / name).read_text().splitlines(keepends=True)
+    (tmp_path / name).write_text("".join(lines[:kept]))
+    assert figures(replay(tmp_path), "rows_checked books_matching") == (checked, checked)
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize("form", ["pretty", "plain"])
+def test_a_file_saved_again_by_pandas(tmp_path, form):
+    path = write(tmp_path / "day.csv", encoded(dbn.Schema.MBO), form)
+    clean, table = (
+        replay(path),
+        pandas.read_csv(path, parse_dates=[0, 1] if form == "pretty" else []),
+    )
+    table.astype({"price": float, "size": float}).to_csv(path)
+    assert replay(path) == clean
+
+
+@pytest.mark.parametrize(
+    ("prices", "bids"),
+    [
+        (["100000", "100000000000"], [100, 0.0001]),
+        (["900000", "6700000"], [0.0067, 0.0009]),
+        (["1000000.000000000", "600000.000000000"], [1_000_000, 600_000]),
+        (["38000", "38001", "1000000"], [1_000_000, 38_001, 38_000]),
+    ],
+)
+def test_the_scale_of_prices_is_that_of_the_whole_file(tmp_path, prices, bids):
+    rows = [f"{START_NS},{START_NS},1,2,A,B,{p},1,{n},128,{n},S\n" for n, p in enumerate(prices)]
+    (tmp_path / "day.csv").write_text(futures.HEADER + "".join(rows))
+    assert [price for price, _ in replay(tmp_path / "day.csv")["book"][0]] == bids
+
+
+def two_days(path, form, stype_in=dbn.SType.RAW_SYMBOL):
+    """Overnight, AAA and BBB exchange their IDs. Each day, each has one bid, of 10 or 20."""
+    days = [date(2023, 11, day) for day in (15, 16, 17)]
+    ids = {"AAA": (7, 8), "BBB": (8, 7)}
+    mappings = [
+        SimpleNamespace(
+            raw_symbol=name,
+            intervals=[
+                SimpleNamespace(symbol=str(id), start_date=days[day], end_date=days[day + 1])
+                for day, id in enumerate(own)
+            ],
+        )
+        for name, own in ids.items()
+    ]
+    types, start_ns = (stype_in, dbn.SType.INSTRUMENT_ID), futures.START_NS
+    parts = [dbn.Metadata("DEMO", start_ns, *types, dbn.Schema.MBO, mappings=mappings).encode()]
+    for day in (0, 1):
+        for name, cents in (("AAA", 1000), ("BBB", 2000)):
+            at = start_ns + (day * 86_400 + 60) * 10**9
+            what = (1 + day, nanos(cents), 5 + day, dbn.Action.ADD, dbn.Side.BID)
+            parts.append(dbn.MBOMsg(2, ids[name][day], at, *what, at, flags=128))
+    return write(path, b"".join(map(bytes, parts)), form)
+
+
+@pytest.mark.parametrize("form", ["dbn", "pretty"])
+@pytest.mark.parametrize("stype_in", [dbn.SType.RAW_SYMBOL, dbn.SType.CONTINUOUS], ids=str)
+def test_a_symbol_is_followed_when_its_id_changes_overnight(tmp_path, form, stype_in):
+    path = two_days(tmp_path / "days", form, stype_in)
+    for symbol, price in (("AAA", 10), ("BBB", 20)):
+        assert figures(replay(path, instrument=symbol), "rows book") == (2, ([(price, 6)], []))
+    with pytest.raises(TickyardError, match="AAA and BBB, which had the ID 7 in turn"):
+        replay(path, instrument="7")
+
+
+def test_two_contracts_under_one_symbol_must_be_told_apart(tmp_path):
+    rows = [(n, "A", "B", 100, 1, n, 128, id, "ES.FUT") for n, id in enumerate((7, 8))]
+    with pytest.raises(TickyardError, match="both 7 and 8; choose with --instrument"):
+        replay(futures.write(tmp_path / "day", rows))
+
+
+def test_another_schema_is_named_and_is_no_companion(tmp_path):
+    write(tmp_path / "orders", encoded(dbn.Schema.MBO), "dbn")
+    other = write(tmp_path / "mbo", encoded(dbn.Schema.TBBO), "dbn")
+    assert figures(replay(tmp_path), "rows rows_checked") == (13, 0)
+    with pytest.raises(TickyardError, match="has the schema tbbo"):
+        replay(other)
 
 
 def test_only_reading_dbn_needs_its_library(tmp_path):

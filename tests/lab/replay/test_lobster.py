@@ -1,6 +1,8 @@
 import gzip
 import zipfile
 
+import numpy
+import pandas
 import pytest
 
 from benchmarks.records import write_lobster
@@ -8,15 +10,9 @@ from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
 from lab.replay.sources import zstd
 from protocol.errors import TickyardError
+from tests.lab.replay.replaying import figures, replay
 
 ROWS = 400
-
-
-def replay(path, *files, repairs=True):
-    follower = Follower(find_recording(path, *files), repairs=repairs)
-    for _ in follower.run():
-        pass
-    return follower.summary
 
 
 def book_of(messages):
@@ -46,15 +42,17 @@ def test_any_depth_is_followed_and_only_shallow_files_need_repair(tmp_path, dept
     messages = write_lobster(tmp_path, 3_000, depth, seed=depth)
     summary = replay(messages)
     # At one level, nothing tells beforehand what lies behind a level that empties.
-    assert summary.rows_matching >= (0.8 if depth == 1 else 0.99) * summary.rows
-    assert (summary.rows, bool(summary.trades), bool(summary.repairs)) == (3_000, True, depth < 50)
+    assert summary["rows_matching"] >= (0.8 if depth == 1 else 0.99) * 3_000
+    assert (summary["rows"], bool(summary["repairs"])) == (3_000, depth < 50)
+    rows = [line.split(",") for line in messages.read_text().splitlines()]
+    assert summary["volume"] == sum(int(row[3]) for row in rows if row[1] == "4") > 0
     if depth <= 5:
-        assert replay(messages, repairs=False).rows_matching < summary.rows_matching
+        assert replay(messages, repairs=False)["rows_matching"] < summary["rows_matching"]
 
 
 def test_every_packing_gives_the_same_result(messages, tmp_path):
     clean, book = replay(messages), book_of(messages)
-    assert clean.rows_checked == ROWS
+    assert clean["rows_checked"] == ROWS
     assert replay(book) == replay(tmp_path) == clean
     assert replay(zipped(tmp_path / "day.zip", messages, book)) == clean
     for path, suffix, pack in ((messages, "gz", gzip.compress), (book, "zst", zstd.compress)):
@@ -93,16 +91,14 @@ def test_a_halt_in_which_the_book_crosses_and_a_cross_that_ends_it(tmp_path):
     for column, name in enumerate(("x_message.csv", "x_orderbook.csv")):
         (tmp_path / name).write_text("".join(f"{row[column]}\n" for row in rows))
     summary = replay(tmp_path)
-    assert (summary.halts, summary.crosses, summary.rows_crossed) == (1, 1, 1)
-    assert (summary.books_matching, summary.repairs) == (len(rows), 0)
+    assert figures(summary, "halts crosses rows_crossed") == (1, 1, 1)
+    assert figures(summary, "books_matching repairs") == (len(rows), 0)
 
 
 @pytest.mark.parametrize(
     ("book", "change", "words"),
     [
         (False, lambda rows: [*rows[:99], rows[99][:15]], "line 100: the file is truncated"),
-        (False, lambda rows: rows[:99], "message_3.csv is truncated: it ends at line 99"),
-        (True, lambda rows: rows[:99], "orderbook_3.csv is truncated: it ends at line 99"),
         (True, lambda rows: [*rows[:-1], rows[-1][:20]], "line 400: the file is truncated"),
         (False, lambda rows: [*rows[:50], rows[0], *rows[51:]], "line 51: the time runs back"),
         (True, lambda rows: [*rows[:50], "\0" * 9, *rows[50:]], "line 51: this is damaged"),
@@ -115,9 +111,9 @@ def test_damage_is_named_with_its_line(messages, book, change, words):
         replay(messages)
 
 
-def test_another_days_book_is_known_by_its_name_or_by_its_rows(messages, tmp_path):
+def test_another_days_book_is_known_by_its_rows(messages, tmp_path):
     other = book_of(write_lobster(tmp_path, ROWS, depth=3, seed=2, day="2020-01-03"))
-    with pytest.raises(TickyardError, match="by its name it belongs to another day"):
+    with pytest.raises(TickyardError, match="belongs to another day"):
         replay(messages, other)
     with pytest.raises(TickyardError, match="several recordings"):
         replay(tmp_path)
@@ -134,3 +130,85 @@ def test_damaged_archives(messages, tmp_path):
         (tmp_path / name).write_bytes(content)
         with pytest.raises(TickyardError, match=f"{name}.*(truncated|damaged)"):
             replay(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("book", "kept", "checked", "words"),
+    [
+        (False, slice(99), 99, "the messages end before its line 100"),
+        (True, slice(99), 99, "it ends at line 99, and the messages go on"),
+        (False, slice(150, None), 250, "it begins 150 rows earlier"),
+        (True, slice(150, None), 250, "it begins 150 rows later"),
+    ],
+)
+def test_a_book_file_of_another_span_is_used_where_it_fits(
+    messages, caplog, book, kept, checked, words
+):
+    edit(book_of(messages) if book else messages, lambda rows: rows[kept])
+    summary = replay(messages)
+    assert summary["rows_checked"] == checked
+    assert summary["rows_matching"] >= 0.98 * checked
+    assert [words in each and "covers another span" in each for each in caplog.messages] == [True]
+
+
+def test_files_find_each_other_whatever_they_are_called(tmp_path):
+    clean = {}
+    for seed, names in enumerate(
+        [("a", "d.txt"), ("orderbook.csv", "b"), ("c.mbo", "message.csv")]
+    ):
+        messages = write_lobster(tmp_path, 100, depth=2, seed=seed)
+        clean[names] = replay(messages)
+        for path, name in zip((messages, book_of(messages)), names, strict=True):
+            path.rename(tmp_path / name)
+    (tmp_path / "notes.txt").write_bytes(b"caf\xe9, 1, 2, 3\n")
+    (tmp_path / "photo.png").write_bytes(b"\x89PNG\0\0")
+    for names, expected in clean.items():
+        assert expected["rows_checked"] == 100
+        assert [replay(tmp_path / name) for name in names] == [expected] * 2
+
+
+def _read(path, header=None):
+    return pandas.read_csv(path, header=header)
+
+
+def _named(path):
+    return _read(path).add_prefix("column ")
+
+
+SAVED_AGAIN = {
+    "with an index and a header of numbers": lambda p: _read(p).to_csv(p),
+    "with a header of numbers": lambda p: _read(p).to_csv(p, index=False),
+    "with an index alone": lambda p: _read(p).to_csv(p, header=False),
+    "with names": lambda p: _named(p).to_csv(p),
+    "twice": lambda p: (_named(p).to_csv(p), _read(p, 0).to_csv(p)),
+    "with the first row as the header": lambda p: _read(p, 0).to_csv(p),
+    "the same with no index": lambda p: _read(p, 0).to_csv(p, index=False),
+    "as floats": lambda p: _read(p).astype(float).to_csv(p, header=False, index=False),
+    "with decimal commas": lambda p: _named(p).astype(float).to_csv(p, sep=";", decimal=","),
+    "quoted": lambda p: _named(p).to_csv(p, quoting=1, index=False),
+    "with thousands": lambda p: _named(p).map("{:,}".format).to_csv(p, index=False),
+    "by numpy": lambda p: numpy.savetxt(p, _read(p).to_numpy(), delimiter=","),
+    "with empty columns": lambda p: edit(p, lambda rows: [r.replace("\n", ",,\n") for r in rows]),
+}
+
+
+@pytest.mark.parametrize("how", SAVED_AGAIN)
+def test_a_pair_saved_again_by_pandas(messages, how):
+    clean = replay(messages)
+    for path in (messages, book_of(messages)):
+        SAVED_AGAIN[how](path)
+    assert replay(messages) == clean
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "34200.1,1,1.18851E+07,100,2238100,1",
+        "34200.1,1,11,100,2.24E+06,1",
+        "3.42E+04,1,11,100,2238100,1",
+    ],
+)
+def test_lost_digits_are_refused(tmp_path, row):
+    (tmp_path / "day.csv").write_text(f"34200,1,10,100,2238100,1\n{row}\n")
+    with pytest.raises(TickyardError, match=r"line 2: \S+E\+0\d lost digits"):
+        replay(tmp_path / "day.csv")

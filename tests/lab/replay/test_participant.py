@@ -1,36 +1,19 @@
-from decimal import Decimal
-
 import pytest
 
 import tickyard
 from benchmarks.records import write_lobster
-from lab.replay.follower import Follower
-from lab.replay.recording import find_recording
-from protocol.journal import events
-from tests.clients.test_papers_live import playing
-from tests.live import ONE_MARKET, eventually
+from tests.lab.replay import futures
+from tests.lab.replay.replaying import tape
 from tests.live import tickyard as command
+from tickyard.scenarios.loading import load_scenario
 
 # Two bids of 10 at 100, a second apart. Each is then sold to, at 2 s and 3 s.
 QUEUE = "10,1,1,10,1000000,1\n11,1,2,10,1000000,1\n12,4,1,10,1000000,1\n13,4,2,10,1000000,1\n"
-SEATED = """
-[[bot]]
-strategy = "recorded_flow"
-settings = { file = "%s", speed = %d }
-account.unlimited = true
-"""
 
 
 class Joiner(tickyard.Strategy):
     def on_start(self):
         self.after(0.5, lambda: self.buy(4, 100))
-
-
-def followed(messages):
-    follower = Follower(find_recording(messages))
-    steps = [happened for _, happened in follower.run()]
-    sizes = [event.qty for step in steps for event in step if isinstance(event, events.Traded)]
-    return sizes, follower.shadow.priced()
 
 
 @pytest.fixture
@@ -40,8 +23,8 @@ def messages(tmp_path):
 
 def test_left_alone_it_makes_the_recorded_trades_at_the_recorded_times(messages):
     trades = tickyard.simulate(messages).trades
-    assert trades["qty"] == followed(messages)[0] != []
     rows = [line.split(",") for line in messages.read_text().splitlines()]
+    assert sum(trades["qty"]) == sum(int(row[3]) for row in rows if row[1] == "4") > 0
     last = max(float(row[0]) for row in rows if row[1] == "4")
     assert trades["ts_us"][-1] == pytest.approx(1e6 * (last - float(rows[0][0])), abs=1e3)
 
@@ -79,12 +62,40 @@ def test_a_comparison_says_that_recorded_traders_do_not_react(messages, tmp_path
     assert len({row.partition(",")[2] for row in rows}) == 3
 
 
-async def test_live_it_ends_in_the_recorded_book(start, messages):
-    expected = followed(messages)[1]
+def test_a_run_lasts_as_long_as_what_is_played(tmp_path):
+    (tmp_path / "day.csv").write_text(QUEUE)
+    slow = tickyard.simulate(tmp_path / "day.csv", settings={"bot.record.speed": 0.25})
+    assert tape(slow, "ts_us qty") == [(8 * 10**6, 10), (12 * 10**6, 10)]
+    for settings, volume in [
+        ({"bot.record.skip": "2.5s"}, 10),
+        ({"sim.duration": "2.5s"}, 10),
+        ({}, 20),
+    ]:
+        runs = tickyard.simulate(tmp_path / "day.csv", settings=settings).runs
+        assert runs["volume"] == runs["recorded_volume"] == [volume]
 
-    async def is_there():
-        sides = await live.levels("/v1/book/ACME?depth=1000")
-        return [[(Decimal(price), qty) for price, qty in side] for side in sides] == expected
 
-    async with playing(start, ONE_MARKET + SEATED % (messages.name, 20)) as (live, _, _):
-        assert await eventually(is_there)
+@pytest.mark.parametrize("settings", [{}, {"bot.record.latency.order": "1ms"}], ids=str)
+def test_an_account_with_limits_ends_the_run_with_advice(messages, settings):
+    with pytest.raises(tickyard.TickyardError, match="an account with unlimited = true"):
+        tickyard.simulate(
+            messages, settings=settings | {"bot.record.unlimited": False, "bot.record.cash": 1}
+        )
+
+
+def test_up_passes_over_a_long_opening_silence_and_says_so(tmp_path):
+    rows = [(0, "A", "B", 100, 5, 1), (80_000, "T", "A", 100, 2, 9, 0)]
+    rows += [(80_000, "F", "B", 100, 2, 1, 0), (80_000, "C", "B", 100, 2, 1)]
+    path = futures.write(tmp_path / "day.csv", rows)
+    assert load_scenario(path, live=True).bots[0].settings["skip"] == "79998s"
+    assert "skip" not in load_scenario(path).bots[0].settings
+    said = command("up", path, "--port", 0, "--duration", "1ms", cwd=tmp_path).stderr
+    assert "nothing trades in the first 22.2 hours of day.csv" in said
+
+
+def test_a_bot_that_meets_a_long_silence_says_how_to_skip_it(tmp_path, caplog):
+    path = futures.write(
+        tmp_path / "day.csv", [(0, "A", "B", 100, 5, 1), (900, "C", "B", 100, 5, 1)]
+    )
+    tickyard.simulate(path, settings={"bot.record.latency.order": "1ms"})
+    assert "silent for the next 15 minutes; the setting skip=900s" in caplog.text
