@@ -19,6 +19,7 @@ SETTINGS = st.fixed_dictionaries(
         "bot.record.skip": st.integers(0, 4_000).map("{}ms".format),
         "bot.record.speed": st.sampled_from([1, 1, 0.3, 7]),
         "mode": st.sampled_from(["cda", "cda", "fba", "ama"]),
+        "bot.watcher.period": st.sampled_from(["37ms", "301ms"]),
         "tick": st.just("0.01"),
     },
     optional={
@@ -31,9 +32,11 @@ SETTINGS = st.fixed_dictionaries(
 class Looker(tickyard.Strategy):
     """It only looks, now and then."""
 
+    period = "37ms"
+
     def on_start(self):
         self.look("start")
-        self.every("37ms", self.wake)
+        self.every(self.period, self.wake)
 
     def wake(self):
         self.look("timer")
