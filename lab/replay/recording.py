@@ -89,6 +89,8 @@ def find_recording(
     else:
         flow, around = Source(path), files_in(path.parent)
     if (kind := _holds(flow)) in _FLOW_OF:
+        if _surely_holds(flow) is None:  # Many a table is as wide as some book.
+            raise _unknown(flow)
         books, kind = flow, _FLOW_OF[kind]
         if (found := _partner(books, kind, around, instrument)) is None:
             raise TickyardError(f"{path} holds books; give the file of messages that goes with it")
@@ -117,8 +119,12 @@ def _holds(source: Source) -> str:
         which = f"the schema {kind}" if kind else "another schema"
         raise TickyardError(f"{source} has {which}, and a replay needs Databento's mbo")
     if (kind := kind or Layout(source).holds) is None:
-        raise TickyardError(f"{source} is in neither LOBSTER's format nor Databento's. {FORMATS}")
+        raise _unknown(source)
     return kind
+
+
+def _unknown(source: Source) -> TickyardError:
+    return TickyardError(f"{source} is in neither LOBSTER's format nor Databento's. {FORMATS}")
 
 
 def _surely_holds(source: Source) -> str | None:

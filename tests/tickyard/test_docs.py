@@ -127,7 +127,7 @@ async def test_each_route_is_listed(live):
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
 def test_the_scenarios_load(tmp_path, text):
-    write_lobster(tmp_path, 10, depth=1).rename(tmp_path / "day.csv")
+    write_lobster(tmp_path, 10, depth=1, every_s=600).rename(tmp_path / "day.csv")
     (tmp_path / "s.toml").write_text(text)
     assert load_scenario(tmp_path / "s.toml").markets
 
