@@ -14,6 +14,7 @@ from protocol.errors import TickyardError
 
 T = TypeVar("T")
 _ROWS: Final = 40
+_MANY_ROWS: Final = 5_000
 _FEWEST: Final = 5  # Rows that must fit before one file is shifted against the other.
 
 
@@ -28,6 +29,13 @@ def follows(before: BookRow, message: Message, row: BookRow) -> bool | None:
 
 def begin_alike(flow: Source, books: Source) -> bool:
     return _fit(_head(lobster.read_messages(flow)), _head(lobster.read_books(books)), 0)
+
+
+def share_that_fits(flow: Source, books: Source) -> float:
+    """Of more rows than it takes to begin alike, since one day at two depths may do that."""
+    messages = _head(lobster.read_messages(flow), _MANY_ROWS)
+    votes = _votes(messages, _head(lobster.read_books(books), _MANY_ROWS))
+    return votes.count(True) / max(1, len(votes) - votes.count(None))
 
 
 def align(flow: Source, books: Source) -> tuple[int, int]:
@@ -58,21 +66,23 @@ def _opens_alike(
 def _fit(messages: list[Message], rows: list[BookRow], fewest: int) -> bool:
     if not messages or not rows:
         return False
-    votes: list[bool | None] = [
-        follows(rows[at - 1], messages[at], rows[at])
-        for at in range(1, min(len(messages), len(rows)))
-    ]
+    votes = _votes(messages, rows)
     first = messages[0]
     if first.kind == m.ADD and rows[0].shows(first.buy, first.price):
         votes.append(rows[0].qty(first.buy, first.price) >= first.qty)
     return votes.count(True) >= max(fewest, 3 * votes.count(False))
 
 
-def _head(items: Iterator[T]) -> list[T]:
+def _votes(messages: list[Message], rows: list[BookRow]) -> list[bool | None]:
+    both = min(len(messages), len(rows))
+    return [follows(rows[at - 1], messages[at], rows[at]) for at in range(1, both)]
+
+
+def _head(items: Iterator[T], most: int = _ROWS) -> list[T]:
     """A fault is left for the walk, which names its line."""
     head: list[T] = []
     with suppress(TickyardError):
-        for item in islice(items, _ROWS):
+        for item in islice(items, most):
             head.append(item)
     return head
 

@@ -77,7 +77,7 @@ def _kept(recording: Recording, path: Path) -> Stream | None:
     with suppress(OSError):
         os.utime(path)
     for text in stream.facts.notices:
-        recording.notice(text)
+        recording.repeat(text)
     return stream
 
 

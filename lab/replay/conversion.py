@@ -27,6 +27,11 @@ _BLOCK: Final = 8_192 * ROW
 def convert(recording: Recording, file: IO[bytes], show: Callable[[float], None]) -> None:
     follower, writer, rows = Follower(recording), StreamWriter(file), _Rows()
     summary, shadow = follower.summary, follower.shadow
+    if recording.is_lobster and recording.book is None:
+        recording.notice(
+            f"no book file fits {recording.flow.name}, so its levels cannot be repaired. Unless "
+            "the file is very deep, the book will drift from the real one"
+        )
     for sent, happened in follower.run():
         rows.add(shadow.now_us, sent, happened)
         rows.add_volume(shadow.now_us, summary.recorded_volume, summary.hidden_volume)
@@ -40,7 +45,7 @@ def convert(recording: Recording, file: IO[bytes], show: Callable[[float], None]
         writer.block(rows.block)
     tick, span_us = rows.ticks.tick_nanos(), rows.last_us - rows.first_us
     first_trade_us = None if rows.first_trade_us < 0 else rows.first_trade_us - rows.first_us
-    writer.finish(Facts(tick, span_us, first_trade_us, recording.notices))
+    writer.finish(Facts(tick, span_us, first_trade_us, recording.nameless_notices()))
 
 
 class _Rows:

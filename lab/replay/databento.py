@@ -88,6 +88,8 @@ def _fault(record: Record, sure_ns: int) -> str | None:
         return f"the side must be A or B, not {record.side!r}"
     if record.action in "ACMTF":
         least, needs_price = record.action == "A", record.action in "AM"
+        if needs_price and not record.price:
+            return "this order has no price"
         is_priced = 0 < record.price <= MAX_PRICE_NANOS
         if not least <= record.size <= MAX_QTY or (needs_price and not is_priced):
             return f"a size of {record.size} at a price of {record.price / 1e9:g} is out of range"

@@ -6,14 +6,14 @@ event is played as its net effect: first what left the book, then the trades, an
 """
 
 from collections.abc import Callable
-from math import gcd
 from typing import Final
 
 from lab.replay import messages as m
 from lab.replay.messages import Message
 from lab.replay.shadow import Shadow, Takes
 from lab.replay.summary import Summary
-from protocol.money import MAX_PRICE_NANOS, NANOS
+from lab.replay.tick import TickFinder
+from protocol.money import MAX_PRICE_NANOS
 
 _GONE: Final = (False, 0, 0)
 _State = tuple[bool, int, int]  # An order's side, price and size.
@@ -32,7 +32,7 @@ class DatabentoEvents:
         self._shadow = shadow
         self._summary = summary
         self._look = look
-        self._grid = NANOS // 100
+        self._ticks = TickFinder()
         self._has_trades = False
         self._replaced: set[int] = set()  # Cancelled in this event, and perhaps added again.
 
@@ -41,7 +41,7 @@ class DatabentoEvents:
         if len(event) == 1 and first.kind == m.MODIFY and not first.is_fresh:
             order = self._shadow.find(first.order)
             if order is not None and order.buy == first.buy:
-                self._grid = gcd(self._grid, first.price)
+                self._ticks.see(first.buy, first.price)
                 self._shadow.revise(order, first.price, first.qty)
                 return
         # An event may go on to a trade after the book has caught up, as a sweep on Nasdaq does.
@@ -78,7 +78,7 @@ class DatabentoEvents:
         self._look()
         for number, (buy, price, left) in after.items():
             if left and shadow.find(number) is None:
-                self._grid = gcd(self._grid, price)
+                self._ticks.see(buy, price)
                 shadow.add(number, buy, price, left)
 
     def _outcome(self, messages: list[Message], is_fresh: bool) -> dict[int, _State]:
@@ -157,7 +157,10 @@ class DatabentoEvents:
         summary, message = self._summary, trade.message
         summary.recorded_volume += message.qty
         names_an_order = bool(trade.fills) or (message.has_side and message.order != 0)
-        is_on_the_grid = 0 < message.price <= MAX_PRICE_NANOS and message.price % self._grid == 0
+        is_shown = any(self._rests_at(fill.order, trade) for fill in trade.fills)
+        is_on_the_grid = is_shown or (
+            0 < message.price <= MAX_PRICE_NANOS and message.price % self._ticks.tick_nanos() == 0
+        )
         if not (message.qty and names_an_order and is_on_the_grid):
             summary.hidden_volume += message.qty
             return

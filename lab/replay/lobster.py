@@ -22,6 +22,9 @@ _REMEMBERED_CELLS: Final = 50_000
 
 
 def read_messages(source: Source) -> Iterator[Message]:
+    if Layout(source).is_reordered():
+        order = "time, type, order ID, size, price and direction"
+        raise TickyardError(f"{source}: its header has another order of columns than {order}")
     reader = _Reader(source)
     for number, line in source.lines():
         if number >= reader.first_line:

@@ -25,9 +25,29 @@ class Layout:
         self.index_columns = 0
         self._first_cells: list[str] = []
         rows = [(number, self.cells(-1, line)) for number, line in source.head]
+        self._names = [
+            cell.lower() for _, cells in rows[:5] if not _is_data(cells) for cell in cells
+        ]
         if rows := [(number, cells) for number, cells in rows if _is_data(cells)]:
             self.first_line = rows[0][0]
             self._learn(_unmangled(rows[0][1]), _counting([cells for _, cells in rows]))
+
+    def is_reordered(self) -> bool:
+        """Whether a header gives the columns of messages in another order than LOBSTER's."""
+        words = (
+            "time",
+            "type|event",
+            "id$",
+            "size|qty|quantity|volume|shares",
+            "price",
+            "dir|side",
+        )
+        places = [
+            next((at for at, name in enumerate(self._names) if re.search(word, name)), None)
+            for word in words
+        ]
+        known = [at for at in places if at is not None]
+        return len(set(known)) > 4 and known != sorted(known)
 
     def cells(self, number: int, line: str) -> list[str]:
         """Without pandas' index, and without the empty cells that a spreadsheet may add."""
@@ -93,11 +113,14 @@ def _counting(rows: list[list[str]]) -> int:
 
 def _is_data(cells: list[str]) -> bool:
     """A title is not, nor a header. For want of names, pandas' header is 0, 1, 2 and so on."""
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.partition("_duplicated_")[0])]
     return len(numbers) > max(1, len(cells) // 2) and numbers != list(map(str, range(len(numbers))))
 
 
 def _unmangled(cells: list[str]) -> list[str]:
-    """pandas takes the first row for a header, and writes a second 100 in it as 100.1."""
-    stems = [re.sub(r"\.[1-9]\d{0,2}$", "", cell) for cell in cells]
+    """pandas takes the first row for a header, and writes a second 100 in it as 100.1.
+
+    polars does the same, and writes 100_duplicated_0.
+    """
+    stems = [re.sub(r"(\.[1-9]\d{0,2}|_duplicated_\d+)$", "", cell) for cell in cells]
     return [stems[at] if stems[at] in cells[:at] else cell for at, cell in enumerate(cells)]

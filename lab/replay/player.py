@@ -95,7 +95,9 @@ class Player:
         for order in self._book.values():
             order.unsent = order.filled
             left = order.qty - order.filled
-            order.id = self._sender.place(order.buy, self._on_tick(order.nanos), left, False)
+            order.id = self._sender.place(
+                order.buy, self._on_tick(order.nanos, order.buy), left, False
+            )
 
     def play_instant(self) -> int:
         """Sends all that happened at the time of the next row. Returns how many rows that was."""
@@ -121,7 +123,9 @@ class Player:
             self._orders += 1
             order = self._book[self._orders] = _Recorded(first == 1, second, rows[at + 4])
             if self._is_sending:
-                order.id = sender.place(order.buy, self._on_tick(second), order.qty, False)
+                order.id = sender.place(
+                    order.buy, self._on_tick(second, order.buy), order.qty, False
+                )
         elif what == CANCEL:
             order = self._book.pop(self._orders - first)
             if sender.is_open(order.id):
@@ -129,7 +133,8 @@ class Player:
         elif what == TAKE:
             self._orders += 1
             if self._is_sending:
-                self._taker = sender.place(first == 1, self._on_tick(second), rows[at + 4], True)
+                nanos = self._on_tick(second, first != 1)
+                self._taker = sender.place(first == 1, nanos, rows[at + 4], True)
         elif what == FILLED:
             self._fill(self._orders - first, second)
         elif what == AMEND:
@@ -154,7 +159,8 @@ class Player:
             order.nanos = nanos
             self._book[number] = self._book.pop(number)
         if self._sender.is_open(order.id):
-            self._sender.amend(order.id, nanos and self._on_tick(nanos), qty - order.unsent)
+            nanos = nanos and self._on_tick(nanos, order.buy)
+            self._sender.amend(order.id, nanos, qty - order.unsent)
 
     def _move_on(self, at: int) -> None:
         if at == len(self._rows):
@@ -162,10 +168,10 @@ class Player:
         self._at = at
         self.next_us = self.next_us + self._rows[at] if self._rows else ENDED
 
-    def _on_tick(self, nanos: int) -> int:
+    def _on_tick(self, nanos: int, is_bid: bool) -> int:
+        """Bids go down and asks up, so that rounding makes nothing cross."""
         tick = self._tick_nanos
-        if nanos % tick == 0:
+        over = nanos % tick
+        if not over:
             return nanos
-        ticks, twice_over = nanos // tick, 2 * (nanos % tick)
-        ticks += twice_over > tick or (twice_over == tick and ticks % 2 == 1)
-        return max(1, ticks) * tick
+        return max(tick, nanos - over) if is_bid else nanos - over + tick

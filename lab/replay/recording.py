@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 
 from lab.replay import databento, lobster
-from lab.replay.alignment import begin_alike
+from lab.replay.alignment import align, begin_alike, share_that_fits
 from lab.replay.databento_files import DAY_NS, Record, records, schema
 from lab.replay.lobster_files import Layout
 from lab.replay.messages import BookRow, Message
@@ -62,6 +63,22 @@ class Recording:
         if text not in self.notices:
             self.notices.append(text)
             _log.warning("warning: %s", text)
+
+    def nameless_notices(self) -> list[str]:
+        """For the cache, since the same contents may come back under other names."""
+        return [reduce(lambda t, pair: t.replace(*pair), self._names(), n) for n in self.notices]
+
+    def repeat(self, nameless: str) -> None:
+        self.notice(reduce(lambda text, pair: text.replace(*pair[::-1]), self._names(), nameless))
+
+    def _names(self) -> list[tuple[str, str]]:
+        book = [(f"{self.book} ", "\0")] if self.book else []
+        return [
+            *book,
+            (f"{self.flow}, ", "\1"),
+            (f" {self.flow.name}:", "\2"),
+            (f" {self.flow.name},", "\3"),
+        ]
 
 
 def is_recording(path: Path) -> bool:
@@ -164,20 +181,28 @@ def _partner(
     source: Source, kind: str, around: list[Source], instrument: str | None
 ) -> Source | None:
     """The file of that kind which fits best. Among equals, the one with the likest name."""
-    fitting, twins = [], []
-    for other in around:
-        if (
-            kind == "books"
-            and _stem(other.name) == _stem(source.name)
-            and other.name != source.name
-        ):
-            twins.append(other)
-        if _surely_holds(other) == kind and (fit := _fit(source, other, kind, instrument)):
-            fitting.append((fit, SequenceMatcher(None, source.name, other.name).ratio(), other))
-    if fitting:
-        return max(fitting, key=lambda each: each[:2])[2]
+    others = [other for other in around if _surely_holds(other) == kind]
+    fits = {other: fit for other in others if (fit := _fit(source, other, kind, instrument))}
+
+    def rank(other: Source) -> tuple[object, ...]:
+        share = 1.0
+        if kind in ("books", "messages") and len(fits) > 1:
+            share = share_that_fits(*((source, other) if kind == "books" else (other, source)))
+        likeness = SequenceMatcher(None, source.name, other.name).ratio()
+        return round(share, 2), _is_twin(source, other), fits[other], likeness
+
+    if fits or kind != "books":
+        return max(fits, key=rank, default=None)
     # The file of LOBSTER's own name is damaged or covers another span, and the walk says which.
-    return next((each for each in twins if _surely_holds(each) != "messages"), None)
+    if twin := next((other for other in around if _is_twin(source, other)), None):
+        return twin
+    is_pair = len(others) == 1 == sum(_surely_holds(other) == "messages" for other in around)
+    return others[0] if is_pair and any(align(source, others[0])) else None
+
+
+def _is_twin(source: Source, other: Source) -> bool:
+    is_book = ["orderbook" in each.name.lower() for each in (source, other)]
+    return is_book[0] != is_book[1] and _stem(other.name) == _stem(source.name)
 
 
 def _stem(name: str) -> str:

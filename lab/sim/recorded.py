@@ -62,8 +62,9 @@ class DirectFlow(Sender):
         return id in self._account.orders
 
     def _send(self, command: Command) -> None:
-        happened = self._venue.match_recorded(command)
-        last = happened[-1]
+        engine = self._venue.engine
+        engine.apply(command, self._timeline.now)
+        last = engine.context.events[-1]
         if type(last) is events.Rejected and (why := advice(last.code, last.message)):
             error, seed = Refused(last.code, why), self._venue.record.seed
             raise describe(error, self._name, seed, self._timeline.now)
@@ -72,6 +73,7 @@ class DirectFlow(Sender):
         while not self._player.pass_over(100_000):
             self._timeline.steps += 1
         self._player.lay_book()
+        self._venue.end_recorded()
         self._play()
 
     def _play(self) -> None:
@@ -83,6 +85,7 @@ class DirectFlow(Sender):
                 timeline.call_at(due_us, self._play_on)
                 break
             player.play_instant()
+            self._venue.end_recorded()
             if player.used_up:
                 self._tidy_soon()
         self._venue.catch_up()
@@ -95,5 +98,6 @@ class DirectFlow(Sender):
     def _tidy(self) -> None:
         if self._is_running:
             self._player.tidy()
+            self._venue.end_recorded()
             self._venue.catch_up()
         self._is_tidying = False

@@ -26,6 +26,7 @@ from protocol.network.links import Network
 from protocol.scenario import Scenario
 
 _MOST_UNFED: Final = 200_000
+_QUIET: Final = {events.Accepted, events.Amended, events.Cancelled, events.AllCancelled}
 
 
 class Venue:
@@ -69,85 +70,40 @@ class Venue:
             value.start(state, [])
 
     def match(self, command: Command) -> None:
-        happened = self._apply(command)
-        if happened:
-            self._tell(happened, bool(self.after_command) and self._can_all_wait(happened))
-            for action in self.after_command:
-                action()
+        self.engine.apply(command, self._timeline.now)
+        happened = self._take_events()
+        if not happened:
+            return
+        may_wait = bool(self.after_command) and self._is_followed and not self.reads_receipts
+        if may_wait and self._can_wait(happened):
+            # A bot's new quotes follow its cancel at once, and the feed can take them together.
+            self._report(happened)
+            if not self._unfed:
+                self._timeline.soon(self._catch_up_soon, None)
+            self._unfed.extend(happened)
+        else:
+            self._tell(happened)
+        for action in self.after_command:
+            action()
 
-    def match_recorded(self, command: Command) -> list[events.Event]:
-        """For an account that reads no reports. Call `catch_up` before any bot has a turn.
+    def end_recorded(self) -> None:
+        """Recorded flow has applied the commands of one instant, and they are told as one.
 
         Most recorded orders come and go between two looks at the book. Unless someone hears of
-        each change, the feed gets them together, and shows only what they add up to.
+        each change, the feed gets those later, so call `catch_up` before any bot has a turn.
         """
-        happened = self._apply(command)
-        if len(happened) == 1 and self._can_wait(happened[0]):
-            self._unfed.append(happened[0])
+        happened = self._take_events()
+        if self._can_wait(happened):
+            self._unfed.extend(happened)
             if len(self._unfed) > _MOST_UNFED:
                 self._feed_unfed()
         elif happened:
-            self._tell(happened, False)
-        return happened
+            self._tell(happened)
 
     def catch_up(self) -> None:
         self._may_wait = False
         if self._is_followed and self._unfed:
             self._feed_unfed()
-
-    def _catch_up_now(self, _: None) -> None:
-        self.catch_up()
-
-    def _can_all_wait(self, happened: list[events.Event]) -> bool:
-        """A bot's new quotes follow its cancel at once, and the feed can take them together."""
-        if self.reads_receipts:
-            return False
-        for event in happened:
-            if type(event) is not events.AllCancelled and not self._can_wait(event):
-                return False
-        return True
-
-    def _can_wait(self, event: events.Event) -> bool:
-        kind = type(event)
-        if not (kind is events.Accepted or kind is events.Cancelled or kind is events.Amended):
-            return False
-        if not self._may_wait and not self._has_sip_link:
-            self._may_wait = self.feed.watchers() == self.books.count_unheard()
-        return self._may_wait
-
-    def _apply(self, command: Command) -> list[events.Event]:
-        self.engine.apply(command, self._timeline.now)
-        happened = self.engine.take_events()
-        if happened:
-            self.record.add(happened)
-            if self._quotes:
-                self.record.look_at_books()
-        return happened
-
-    def _tell(self, happened: list[events.Event], can_wait: bool) -> None:
-        if not can_wait:
-            self.catch_up()
-        for account, seq, event in addressed(happened):
-            if (inbox := self.inboxes.get(account)) is not None:
-                inbox(self.reporter.report(account, seq, event))
-        if self._is_followed and can_wait:
-            if not self._unfed:
-                self._timeline.soon(self._catch_up_soon, None)
-            self._unfed.extend(happened)
-        elif self._is_followed:
-            self.feed.on_batch(Batch(happened, [len(happened)]))
-        else:
-            self._unfed.extend(happened)
-            if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
-                self._feed_unfed()
-
-    def _feed_unfed(self) -> None:
-        """What may still be on its way to a bot goes singly, so that each part arrives on time."""
-        unfed, self._unfed = self._unfed, []
-        arrived, arrived_us = len(unfed), self._timeline.now - self.books.longest_delay_us
-        while self._is_followed and arrived and unfed[arrived - 1].ts_us > arrived_us:
-            arrived -= 1
-        self.feed.on_batch(Batch(unfed, list(range(arrived, len(unfed) + 1))))
 
     def publish_soon(self, message: Published) -> None:
         """In its turn behind the orders of this instant."""
@@ -178,3 +134,48 @@ class Venue:
         self.feed.on_notice(notice)
         for value in self._values:
             value.on_notice(notice)
+
+    def _take_events(self) -> list[events.Event]:
+        happened = self.engine.take_events()
+        if happened:
+            self.record.add(happened)
+            if self._quotes:
+                self.record.look_at_books()
+        return happened
+
+    def _can_wait(self, happened: list[events.Event]) -> bool:
+        for event in happened:
+            if type(event) not in _QUIET:
+                return False
+        if not self._may_wait and not self._has_sip_link:
+            self._may_wait = self.feed.watchers() == self.books.count_unheard()
+        return self._may_wait
+
+    def _report(self, happened: list[events.Event]) -> None:
+        for account, seq, event in addressed(happened):
+            if (inbox := self.inboxes.get(account)) is not None:
+                inbox(self.reporter.report(account, seq, event))
+
+    def _tell(self, happened: list[events.Event]) -> None:
+        self.catch_up()
+        self._report(happened)
+        if self._is_followed:
+            self.feed.on_batch(Batch(happened, [len(happened)]))
+        else:
+            self._unfed.extend(happened)
+            if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
+                self._feed_unfed()
+
+    def _catch_up_now(self, _: None) -> None:
+        self.catch_up()
+
+    def _feed_unfed(self) -> None:
+        """What may still be on its way to a bot goes an instant at a time, to arrive on time."""
+        unfed, self._unfed = self._unfed, []
+        at, arrived_us = len(unfed), self._timeline.now - self.books.longest_delay_us
+        ends = [at]
+        while self._is_followed and at and (ts_us := unfed[at - 1].ts_us) > arrived_us:
+            at -= 1
+            if at and unfed[at - 1].ts_us != ts_us:
+                ends.append(at)
+        self.feed.on_batch(Batch(unfed, ends[::-1]))

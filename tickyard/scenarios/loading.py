@@ -15,7 +15,7 @@ from clients.strategy import Strategy
 from engine.modes import check_market
 from lab.files.samples import read_samples
 from lab.replay.participant import STRATEGY, RecordedFlow
-from lab.replay.recording import SUFFIXES, is_recording
+from lab.replay.recording import FORMATS, SUFFIXES, is_recording
 from protocol.errors import TickyardError, unknown
 from protocol.reading import plugins
 from protocol.reading.text import read_lines
@@ -62,9 +62,9 @@ def load_scenario(
     """
     shown, is_record = path.stem if path in BUILT_IN.values() else path, is_recording(path)
     table = recorded.scenario_of(path, changes or {}, live) if is_record else {}
-    text = "" if is_record else "".join(read_lines(path))
+    table = table or _read(path, shown)
     try:
-        table = table or tidied(parse(text))
+        table = table if is_record else tidied(table)
         _inline_samples(table, path.parent)
         msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
         _find_records(table, path.parent)
@@ -87,9 +87,20 @@ def load_scenario(
                 scenario.sim.duration = recorded.duration_of(strategy)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
-    except (tomllib.TOMLDecodeError, TickyardError) as error:
+    except TickyardError as error:
         raise TickyardError(f"{shown}: {error}") from None
     return scenario
+
+
+def _read(path: Path, shown: object) -> dict[str, Any]:
+    """A file of another name may have been meant as a recording."""
+    hint = "" if path.suffix.lower() == ".toml" else f". Besides scenarios in TOML, {FORMATS}"
+    try:
+        return parse("".join(read_lines(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise TickyardError(f"{shown}: {error}{hint}") from None
+    except TickyardError as error:
+        raise TickyardError(f"{error}{hint}") from None
 
 
 def _change(table: dict[str, Any], changes: Mapping[str, object], guests: Guests) -> None:

@@ -108,8 +108,11 @@ def test_it_runs_with_no_room_or_no_folder(messages, folder, monkeypatch, caplog
 
 def test_a_file_that_fails_leaves_nothing_and_a_warning_is_repeated(messages, folder, caplog):
     edit(book_of(messages), lambda rows: rows[:200])
-    afresh(messages), afresh(messages)
+    afresh(messages)
+    book_of(messages).rename(messages.with_name("b"))
+    afresh(messages := messages.rename(messages.with_name("m")))
     assert caplog.text.count("covers another span") == 2
+    assert "/b covers another span than m: it ends" in caplog.text
     edit(messages, lambda rows: [*rows, "oops\n"])
     with pytest.raises(tickyard.TickyardError, match="line 301"):
         afresh(messages)

@@ -3,12 +3,14 @@ import zipfile
 
 import numpy
 import pandas
+import polars
 import pytest
 
 from benchmarks.records import write_lobster
+from lab.replay.alignment import begin_alike
 from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
-from lab.replay.sources import zstd
+from lab.replay.sources import Source, zstd
 from protocol.errors import TickyardError
 from tests.lab.replay.replaying import figures, replay
 
@@ -145,6 +147,7 @@ def test_a_book_file_of_another_span_is_used_where_it_fits(
     messages, caplog, book, kept, checked, words
 ):
     edit(book_of(messages) if book else messages, lambda rows: rows[kept])
+    book_of(messages).rename(messages.with_name("books"))
     summary = replay(messages)
     assert summary["rows_checked"] == checked
     assert summary["rows_matching"] >= 0.98 * checked
@@ -167,6 +170,25 @@ def test_files_find_each_other_whatever_they_are_called(tmp_path):
         assert [replay(tmp_path / name) for name in names] == [expected] * 2
 
 
+def test_one_day_at_two_depths_that_begin_alike(tmp_path):
+    for depth in (9, 10):
+        messages = write_lobster(tmp_path, 1_500, depth, seed=0)
+        book_of(messages).rename(tmp_path / f"b{depth}")
+        messages.rename(tmp_path / f"m{depth}")
+    assert begin_alike(Source(tmp_path / "m9"), Source(tmp_path / "b10"))
+    assert [find_recording(tmp_path / name).book.name for name in ("m9", "m10")] == ["b9", "b10"]
+
+
+def test_columns_in_another_order_are_refused(messages):
+    names = ["time", "type", "order_id", "size", "price", "direction"]
+    table = pandas.read_csv(messages, names=names)
+    table.to_csv(messages)
+    assert replay(messages)["rows"] == ROWS
+    table[["time", "type", "order_id", "price", "size", "direction"]].to_csv(messages)
+    with pytest.raises(TickyardError, match="another order of columns"):
+        replay(messages)
+
+
 def _read(path, header=None):
     return pandas.read_csv(path, header=header)
 
@@ -183,6 +205,7 @@ SAVED_AGAIN = {
     "twice": lambda p: (_named(p).to_csv(p), _read(p, 0).to_csv(p)),
     "with the first row as the header": lambda p: _read(p, 0).to_csv(p),
     "the same with no index": lambda p: _read(p, 0).to_csv(p, index=False),
+    "by polars": lambda p: polars.read_csv(p, infer_schema=False).write_csv(p),
     "as floats": lambda p: _read(p).astype(float).to_csv(p, header=False, index=False),
     "with decimal commas": lambda p: _named(p).astype(float).to_csv(p, sep=";", decimal=","),
     "quoted": lambda p: _named(p).to_csv(p, quoting=1, index=False),

@@ -83,6 +83,16 @@ def test_an_account_with_limits_ends_the_run_with_advice(messages, settings):
         )
 
 
+def test_what_is_missing_or_unknown_is_said(tmp_path, caplog):
+    (tmp_path / "day.csv").write_text(QUEUE + "14,1,3,1,1000000,1\n")
+    tickyard.simulate(tmp_path / "day.csv")
+    assert "no book file fits day.csv" in caplog.text
+    for name, content in {"a.json": b'{"ts": 1}', "a.parquet": b"PAR1\x15\0"}.items():
+        (tmp_path / name).write_bytes(content)
+        with pytest.raises(tickyard.TickyardError, match="Tickyard reads LOBSTER's"):
+            tickyard.simulate(tmp_path / name)
+
+
 def test_up_passes_over_a_long_opening_silence_and_says_so(tmp_path):
     rows = [(0, "A", "B", 100, 5, 1), (80_000, "T", "A", 100, 2, 9, 0)]
     rows += [(80_000, "F", "B", 100, 2, 1, 0), (80_000, "C", "B", 100, 2, 1)]

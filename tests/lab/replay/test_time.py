@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -70,13 +71,22 @@ class Receiver(Trader):
         self.look("accepted")
 
 
+class Eavesdropper(tickyard.Strategy):
+    """With it around, the feed can put nothing off."""
+
+    def on_quote(self, quote):
+        pass
+
+
 class AsABot(tickyard.RecordedFlow):
     """A subclass goes through a client, as any bot does."""
 
 
 def seen(path, changes, watcher, **strategies):
     classes = {"0:watcher": watcher, **strategies}
-    scenario = load_scenario(path, None, changes, Guests(["0:watcher"]), classes)
+    scenario = load_scenario(
+        path, None, changes, Guests([name for name in classes if ":" in name]), classes
+    )
     return [(note.ts_us, note.what) for note in run(scenario, 1, strategies=classes).notes["seen"]]
 
 
@@ -149,7 +159,36 @@ def test_feeding_the_core_directly_changes_nothing_that_a_bot_sees(
 ):
     with tempfile.TemporaryDirectory() as folder:
         path = parting(Path(folder), is_lobster, seed, 80)[0]
-        assert seen(path, changes, watcher) == seen(path, changes, watcher, recorded_flow=AsABot)
+        direct = seen(path, changes, watcher)
+        assert direct == seen(path, changes, watcher, **{"1:other": Eavesdropper})
+        as_a_bot = seen(path, changes, watcher, recorded_flow=AsABot)
+    assert outline(direct) == outline(as_a_bot)
+
+
+def outline(notes):
+    """A client's orders are shown one by one, so only between instants is all the same."""
+    kept = [
+        (us, what if what[0] == "timer" else what[0]) for us, what in notes if what[0] != "update"
+    ]
+    return sorted((us, repr(what)) for us, what in kept)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bot_hears_only_of_whole_events(tmp_path, seed):
+    class Hearer(Looker):
+        def on_book(self, book):
+            self.look("update")
+
+    rows = futures.session(seed, 80)
+    notes = seen(futures.write(tmp_path / "day.csv", rows), {}, Hearer)
+    whole = [futures.book_after(rows[: at + 1]) for at, row in enumerate(rows) if row.flags]
+    heard = [
+        tuple([(float(p), q) for p, q in side] for side in sides)
+        for _, (why, *sides) in notes
+        if why == "update"
+    ]
+    assert len(heard) > 50
+    assert [book for book in heard[1:] if book not in whole] == []
 
 
 def test_a_fraction_of_a_microsecond_is_never_taken_off(tmp_path):

@@ -144,6 +144,23 @@ def test_an_execution_out_of_turn_trades_and_meets_a_better_bot(tmp_path, execut
     assert position(tickyard.simulate(path, bot=bot("sell", 100, price)), "Bot") == 0
 
 
+@pytest.mark.parametrize("settings", [{}, {"tick": "0.25"}], ids=str)
+def test_rounding_to_the_tick_makes_no_trade_and_loses_none(tmp_path, settings):
+    rows = "0,1,1,100,9960,1\n0,1,2,100,10000,-1\n0,1,3,9,10100,-1\n"
+    rows += "2,4,2,100,10000,-1\n3,4,3,9,10100,-1\n"
+    (path := tmp_path / "day.csv").write_text(rows)
+    trades = tape(tickyard.simulate(path, settings=settings), "ts_us qty")
+    assert trades == [(2 * 10**6, 100), (3 * 10**6, 9)]
+
+
+def test_a_trade_off_the_tick_does_not_change_it(tmp_path):
+    rows = [(0, "A", "A", 100.25 + n / 4, 1, n + 1) for n in range(9)] + [
+        (0, "A", "B", 0.0001, 1, 50)
+    ]
+    path = futures.write(tmp_path / "d.csv", [*rows, (1, "T", "B", 100.1, 3, 99)])
+    assert (replay(path)["hidden_volume"], str(load_scenario(path).markets[0].tick)) == (3, "0.25")
+
+
 def test_orders_that_exchanged_shares_are_cancelled_in_full(tmp_path):
     rows = f"{ASKS}2,4,2,100,1000000,-1\n3,2,1,30,1000000,-1\n"
     (path := tmp_path / "day.csv").write_text(rows)
