@@ -116,9 +116,14 @@ class Client:
         return accepted
 
     async def amend(
-        self, id: str, *, price: Price | None = None, qty: int | None = None
+        self,
+        id: str,
+        *,
+        price: Price | None = None,
+        qty: int | None = None,
+        stop_price: Price | None = None,
     ) -> trading.Amended | trading.Cancelled:
-        request = trading.Amend(id, optional_decimal(price), qty)
+        request = trading.Amend(id, optional_decimal(price), qty, optional_decimal(stop_price))
         report: trading.Amended | trading.Cancelled = await self._request(request)
         return report
 
@@ -169,8 +174,10 @@ class Client:
         venue: str | None = None,
         *,
         topic: str | None = None,
+        interval: str | None = None,
+        past: int = 0,
     ) -> None:
-        await self._ask(md.Subscribe(channel, symbol, venue, topic))
+        await self._ask(md.Subscribe(channel, symbol, venue, topic, interval, past))
 
     async def unsubscribe(
         self,
@@ -179,8 +186,9 @@ class Client:
         venue: str | None = None,
         *,
         topic: str | None = None,
+        interval: str | None = None,
     ) -> None:
-        await self._ask(md.Unsubscribe(channel, symbol, venue, topic))
+        await self._ask(md.Unsubscribe(channel, symbol, venue, topic, interval))
 
     async def book(self, symbol: str, venue: str | None = None) -> LocalBook:
         """Subscribes, and returns a book that keeps itself up to date."""

@@ -9,13 +9,14 @@ from clients.book import LocalBook
 from clients.holdings import Holdings
 from clients.orders import publication
 from clients.settings import check_callbacks
-from clients.strategy import Listener, Strategy
+from clients.strategy import CandleListener, Listener, Strategy
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.api.wire import Error
 from protocol.directory import Directory
 from protocol.errors import Refused
 from protocol.network.scheduling import Scheduler
+from protocol.reading.durations import duration_us
 
 FAREWELL_US: Final = 1_000_000  # How long a stopped bot waits for its last orders' auction.
 _MENDED_BY_RECONNECTING: Final = ("slow_reader", "too_many_connections", "replaced")
@@ -43,6 +44,7 @@ _CALLBACKS: Final[dict[type, str]] = {
     trading.PositionClosed: "on_position_closed",
     trading.Accepted: "on_accepted",
     trading.Amended: "on_amended",
+    trading.Triggered: "on_triggered",
     trading.Fill: "on_fill",
     trading.Cancelled: "on_cancelled",
     trading.Rejected: "on_rejected",
@@ -99,6 +101,7 @@ class Driver:
         self._scheduler = scheduler
         self._watched: set[tuple[str, str]] = set()
         self._listeners: dict[tuple[str, str, str], list[Listener]] = {}
+        self._followers: list[_Follower] = []
         self._logged: dict[str, int] = {}
         self._running = False
         self._started = False
@@ -133,6 +136,15 @@ class Driver:
         known = self._listeners.get(key, [])
         self._listeners[key] = known if action in known else [*known, action]
 
+    def follow_candles(
+        self, market: md.MarketInfo, interval: str, action: CandleListener, past: Any
+    ) -> None:
+        self._followers.append(_Follower(market, duration_us(interval), action))
+        # At least one, so that a candle which closes during a short disconnect is not missed.
+        request = md.Subscribe("candles", market.symbol, market.venue, None, interval, past or 1)
+        self._followers[-1].skips_past = not past
+        self.subscribe(request)
+
     def book(self, market: md.MarketInfo) -> LocalBook:
         if (market.symbol, market.venue) not in self._watched:
             self._watched.add((market.symbol, market.venue))
@@ -162,6 +174,9 @@ class Driver:
             getattr(self._strategy, callback)(message)
         elif kind is md.Update or kind is md.Snapshot:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
+        elif kind is md.Candle:
+            for follower in self._followers:
+                follower.hear(message)
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
         elif kind is Error and message.code == "rate_limited":
@@ -192,6 +207,26 @@ class Driver:
         if str(times).rstrip("0") == "1":
             often = f" ({times} times so far)" if times > 1 else ""
             _log.warning("%s: %s rejected%s: %s", self.name, request, often, message)
+
+
+class _Follower:
+    """Subscribing again brings old candles again, and those are not passed on."""
+
+    def __init__(self, market: md.MarketInfo, length_us: int, action: CandleListener) -> None:
+        self.skips_past = False
+        self._about = (market.symbol, market.venue, length_us)
+        self._action = action
+        self._last_us: int | None = None
+
+    def hear(self, candle: md.Candle) -> None:
+        if (candle.symbol, candle.venue, duration_us(candle.interval)) != self._about:
+            return
+        if not candle.closed:
+            self.skips_past = False
+        elif self._last_us is None or candle.start_us > self._last_us:
+            self._last_us = candle.start_us
+            if not self.skips_past:
+                self._action(candle)
 
 
 class _Timer:

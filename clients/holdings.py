@@ -4,7 +4,17 @@ from decimal import Decimal
 
 from msgspec import structs
 
-from protocol.api.trading import Accepted, Amended, Cancelled, Fill, OpenOrder, Report, Welcome
+from protocol.api.trading import (
+    Accepted,
+    Amended,
+    Cancelled,
+    Fill,
+    OpenOrder,
+    Report,
+    Triggered,
+    Welcome,
+)
+from protocol.money import amount, exact_nanos
 
 
 class Holdings:
@@ -13,12 +23,17 @@ class Holdings:
         self.cash = Decimal(0)
         self.positions: dict[str, int] = {}
         self.orders: dict[str, OpenOrder] = {}
+        self._lots: dict[str, Decimal] = {}  # Those other than 1.
 
     def reset(self, welcome: Welcome) -> None:
         self.seq = welcome.seq
         self.cash = welcome.account.cash
+        self.note_lots(welcome)
         self.positions = {held.symbol: held.qty for held in welcome.account.positions}
         self.orders = {order.id: structs.replace(order) for order in welcome.orders}
+
+    def note_lots(self, welcome: Welcome) -> None:
+        self._lots = {market.symbol: market.lot for market in welcome.markets if market.lot != 1}
 
     def apply(self, report: Report) -> None:
         self.seq = report.seq
@@ -33,16 +48,28 @@ class Holdings:
                 report.qty,
                 report.tif,
                 report.expires_us,
+                report.stop_price,
+                report.take_profit,
+                False,
+                report.reduce_only,
             )
         elif type(report) is Cancelled:
             del self.orders[report.id]
         elif type(report) is Fill:
             signed = report.qty if report.side == "buy" else -report.qty
             self.positions[report.symbol] = self.positions.get(report.symbol, 0) + signed
-            self.cash -= signed * report.price
+            cost = signed * report.price
+            if report.fee or self._lots:
+                cost = cost * self._lots.get(report.symbol, 1) + report.fee
+                self.cash = amount(exact_nanos(self.cash) - exact_nanos(cost))
+            else:
+                self.cash -= cost
             self.orders[report.id].left = report.left
             if not report.left:
                 del self.orders[report.id]
         elif type(report) is Amended:
             order = self.orders[report.id]
             order.price, order.qty, order.left = report.price, report.qty, report.left
+            order.stop_price = report.stop_price or order.stop_price
+        elif type(report) is Triggered:
+            self.orders[report.id].triggered = True

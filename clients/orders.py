@@ -1,6 +1,6 @@
 """Builds a new order, the same way for the client and for a strategy."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from clients.prices import Price, optional_decimal
 from protocol.api.trading import New, Publish
@@ -17,6 +17,9 @@ class OrderOptions(TypedDict, total=False):
     ttl: str
     expires_us: int
     self_trade: SelfTrade
+    stop_price: Price
+    take_profit: bool
+    reduce_only: bool
 
 
 def check_topic(topic: object) -> None:
@@ -47,5 +50,6 @@ def new_order(
 ) -> New:
     if len(options) == 1 and "venue" in options:  # The usual order, which is quicker by position.
         return New(default_id, symbol, side, qty, optional_decimal(price), options["venue"])
-    named: OrderOptions = {"id": default_id, **options}
+    named: dict[str, Any] = {"id": default_id, **options}
+    named["stop_price"] = optional_decimal(options.get("stop_price"))
     return New(symbol=symbol, side=side, qty=qty, price=optional_decimal(price), **named)

@@ -56,5 +56,5 @@ def _request_of(report: trading.Report) -> str:
     if isinstance(report, trading.Rejected):
         return report.request
     if isinstance(report, trading.Amended):
-        return "amend"
+        return "" if report.reason else "amend"
     return "cancel_all" if isinstance(report, trading.CancelledAll) else ""

@@ -13,8 +13,8 @@ from protocol.reading.numerals import as_typed
 from protocol.reading.validation import explain
 
 S = TypeVar("S", bound=Strategy)
-# These two came after the first release, and so give way to a setting of the same name.
-_RESERVED = set(dir(Strategy)) - {"publish", "listen"}
+# These came after the first release, and so give way to a setting of the same name.
+_RESERVED = set(dir(Strategy)) - {"publish", "listen", "follow_candles", "on_triggered"}
 
 
 @lru_cache(maxsize=64)

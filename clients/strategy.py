@@ -17,6 +17,7 @@ from protocol.reading.durations import duration_us
 from protocol.terms import Side
 
 Listener: TypeAlias = Callable[[md.Published], object]
+CandleListener: TypeAlias = Callable[[md.Candle], object]
 _ROUNDING = {None: ROUND_HALF_EVEN, "buy": ROUND_FLOOR, "sell": ROUND_CEILING}
 
 
@@ -36,6 +37,9 @@ class Host(Protocol):
     def subscribe(self, request: md.Subscribe) -> None: ...
     def publish(self, market: md.MarketInfo, topic: str, text: str) -> None: ...
     def listen(self, market: md.MarketInfo, topic: str, action: Listener) -> None: ...
+    def follow_candles(
+        self, market: md.MarketInfo, interval: str, action: CandleListener, past: int
+    ) -> None: ...
     def book(self, market: md.MarketInfo) -> LocalBook: ...
     def after(self, delay_us: int, action: Callable[[], object]) -> None: ...
 
@@ -70,6 +74,7 @@ class Strategy:
     def on_position_closed(self, report: trading.PositionClosed) -> None: ...
     def on_accepted(self, report: trading.Accepted) -> None: ...
     def on_amended(self, report: trading.Amended) -> None: ...
+    def on_triggered(self, report: trading.Triggered) -> None: ...
     def on_fill(self, fill: trading.Fill) -> None: ...
     def on_cancelled(self, report: trading.Cancelled) -> None: ...
 
@@ -107,7 +112,7 @@ class Strategy:
 
     @property
     def position(self) -> int:
-        """Shares of this market's symbol, as far as the reports have told."""
+        """Lots of this market's symbol, as far as the reports have told."""
         return self.positions.get(self.market.symbol, 0)
 
     @property
@@ -144,8 +149,16 @@ class Strategy:
     ) -> str:
         return self._place("sell", qty, price, symbol, options)
 
-    def amend(self, id: str, *, price: Price | None = None, qty: int | None = None) -> None:
-        self._host.send(trading.Amend(id, optional_decimal(price), qty))
+    def amend(
+        self,
+        id: str,
+        *,
+        price: Price | None = None,
+        qty: int | None = None,
+        stop_price: Price | None = None,
+    ) -> None:
+        stop = optional_decimal(stop_price)
+        self._host.send(trading.Amend(id, optional_decimal(price), qty, stop))
 
     def cancel(self, id: str) -> None:
         self._host.send(trading.Cancel(id))
@@ -178,6 +191,19 @@ class Strategy:
             raise TypeError(f"listen takes a topic and then a function to call, not {action!r}")
         check_topic(topic)
         self._host.listen(_market_of(self._host, symbol, venue), topic, action)
+
+    def follow_candles(
+        self,
+        interval: str,
+        action: CandleListener,
+        past: int = 0,
+        symbol: str | None = None,
+        venue: str | None = None,
+    ) -> None:
+        """Calls `action` once with each candle that has closed, beginning with `past` old ones."""
+        if not callable(action):
+            raise TypeError(f"follow_candles takes an interval and then a function, not {action!r}")
+        self._host.follow_candles(_market_of(self._host, symbol, venue), interval, action, past)
 
     def book_of(self, symbol: str | None = None, venue: str | None = None) -> LocalBook:
         """Another market's book. It is empty until its first snapshot has arrived."""

@@ -11,7 +11,7 @@ from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.live.futures import settle
 
-_Key = tuple[md.Channel, str, str | None, str | None]
+_Key = tuple[md.Channel, str, str | None, str | None, str | None]
 _ANSWERS = (md.Snapshot, md.OrdersSnapshot, md.Subscribed, Error)
 
 
@@ -95,8 +95,9 @@ class FeedSession:
             settle(future, answer)
         if isinstance(answer, Error):
             return
-        key = (request.channel, answer.symbol, answer.venue, request.topic)
+        interval = (answer.interval or None) if isinstance(answer, md.Subscribed) else None
+        key = (request.channel, answer.symbol, answer.venue, request.topic, interval)
         if not isinstance(request, md.Unsubscribe):
-            self._wanted[key] = md.Subscribe(*key)
+            self._wanted[key] = md.Subscribe(*key, request.past)
         elif self._wanted.pop(key, None) and request.channel == "book":
             self.book(answer.symbol, answer.venue or "").live = False

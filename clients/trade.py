@@ -79,6 +79,7 @@ class TradeSession:
         elif isinstance(message, trading.Welcome):
             if self.welcome is None or message.reports_gone:
                 self.holdings.reset(message)
+            self.holdings.note_lots(message)
             self.welcome = message
         elif message.seq != self.holdings.seq + 1:
             raise TickyardError(f"report {message.seq} came after {self.holdings.seq}")

@@ -49,7 +49,7 @@ export function profit(account) {
   let total = Number(account.profit);
   for (const held of account.positions) {
     const value = Number(state.markets.find((market) => market.symbol === held.symbol)?.value);
-    if (held.qty && value) total += held.qty * (value - held.average_price) - held.unrealised;
+    if (held.qty && value) total += held.qty * held.lot * (value - held.average_price) - held.unrealised;
   }
   return total;
 }

@@ -7,6 +7,7 @@ from engine.core.book import BookSide
 from engine.core.engine import Engine
 from engine.core.market import Market
 from engine.core.mechanisms.mechanism import Mechanism
+from engine.core.stops import is_reached
 from engine.core.triggers import is_due
 
 
@@ -30,7 +31,9 @@ def _conservation(engine: Engine) -> list[str]:
         shares[symbol] -= qty
     for account in accounts:
         shares.update({symbol: position.qty for symbol, position in account.positions.items()})
-        explained = sum(held.realised - held.cost for held in account.positions.values())
+        explained = sum(
+            held.realised - held.cost - held.fees for held in account.positions.values()
+        )
         if account.cash != account.funded + explained:
             found.append(f"{account.name}: cash differs from what its positions explain")
     return found + [f"{symbol}: shares are not conserved" for symbol, n in shares.items() if n]
@@ -39,6 +42,7 @@ def _conservation(engine: Engine) -> list[str]:
 def _open_orders(engine: Engine) -> list[str]:
     found = []
     resting = {id(order) for market in engine.markets for order in market.book.orders()}
+    resting |= {id(order) for market in engine.markets for order in market.stops.waiting.values()}
     accounts = engine.context.accounts.values()
     if resting != {id(order) for account in accounts for order in account.orders.values()}:
         found.append("the books and the accounts hold different orders")
@@ -52,11 +56,16 @@ def _open_orders(engine: Engine) -> list[str]:
         for symbol, position in account.positions.items():
             if _held(position) != _held(counted[symbol]):
                 found.append(f"{account.name}: the margin reserved in {symbol} is not its orders'")
+            reducing = [order for order in position.reduce_only if order.number > 0]
+            if any(order.left > position.reducible(order.buy) for order in reducing):
+                found.append(f"{account.name}: a reduce-only order could reverse its {symbol}")
     return found
 
 
-def _held(position: Position) -> tuple[int, int, int, int]:
-    return position.buying_qty, position.buying_value, position.selling_qty, position.selling_value
+def _held(position: Position) -> tuple[int, ...]:
+    buying = position.buying_qty, position.buying_value, position.buying_fees
+    selling = position.selling_qty, position.selling_value, position.selling_fees
+    return *buying, *selling, position.reducing_buys, position.reducing_sells
 
 
 def _margins(engine: Engine) -> list[str]:
@@ -77,6 +86,8 @@ def _margins(engine: Engine) -> list[str]:
 
 def _market(market: Market, mechanism: Mechanism) -> list[str]:
     found = _side(market.book.bids) + _side(market.book.asks)
+    if any(is_reached(o, o.stop_price, market.last_price) for o in market.stops.waiting.values()):
+        found.append("a stop has been reached but has not fired")
     if not (market.sealed or market.call or market.halt or market.timer_us is not None):
         if market.book.crossed() and not mechanism.may_cross:
             found.append("the book is crossed with no auction pending")

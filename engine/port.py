@@ -11,6 +11,7 @@ from protocol.api.risk import Answer, Question
 from protocol.errors import Refused
 from protocol.journal.commands import Command
 from protocol.journal.events import Event
+from protocol.journal.history import Span
 from protocol.journal.notices import Notice
 from protocol.journal.state import State
 from protocol.live.futures import settle
@@ -34,7 +35,26 @@ class AskAccounts(Struct, tag=True):
     """Answered with every account's statement."""
 
 
-Query: TypeAlias = AskAccount | AskAccounts
+class AskOrder(Struct, tag=True):
+    """Answered with the status of that order in a list, which is empty if it is not known."""
+
+    name: str
+    id: str
+
+
+class AskClosedOrders(Struct, tag=True):
+    name: str
+    span: Span
+    markets: list[int] | None
+
+
+class AskFills(Struct, tag=True):
+    name: str
+    span: Span
+    markets: list[int] | None
+
+
+Query: TypeAlias = AskAccount | AskAccounts | AskOrder | AskClosedOrders | AskFills
 
 
 class Listener(Protocol):

@@ -12,7 +12,6 @@ from typing import Any
 
 from msgspec import structs
 
-from engine.core import recovery
 from engine.replica import Replica
 from engine.statements import statement
 from engine.store import archive
@@ -51,7 +50,7 @@ async def repair(watermark: Watermark) -> list[str]:
         replica = await _rebuild(watermark, head, store, done)
     folder = watermark.folder / store
     if missing := archive.first_missing(folder, await reader.oldest(), by_content=True):
-        archive.write_origin(folder, replica.seq, recovery.snapshot(replica.engine))
+        archive.write_origin(folder, replica.seq, replica.state())
         done.append(
             f"The archive lacks entry {missing:,}. Books and accounts are whole, but audit and "
             f"export now start after entry {replica.seq:,}."
@@ -141,6 +140,6 @@ async def _commit_state(watermark: Watermark, replica: Replica) -> None:
     try:
         await journal.acquire(force=True)
         accounts = [statement(account) for account in engine.context.accounts.values()]
-        await journal.commit(Commit([], [], accounts, recovery.snapshot(engine)))
+        await journal.commit(Commit([], [], accounts, replica.state()))
     finally:
         await journal.close()

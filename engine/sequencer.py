@@ -11,11 +11,12 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-from engine.core import recovery
+from engine.answers import answer
+from engine.chronicle import whole_state
 from engine.port import Batch, Listener, Query, submit
 from engine.release import Turn, announce, release
 from engine.replica import Replica
-from engine.statements import answer, statement
+from engine.statements import statement
 from engine.store.journal import Commit, Journal
 from engine.store.layout import Broadcast, Reply, Steps, Told
 from engine.supervision import blame
@@ -32,14 +33,17 @@ from protocol.live.metrics import Metrics
 from protocol.network.scheduling import Alarm
 
 SNAPSHOT_EVERY = 50_000
+_BYTES_AN_EVENT = 100
 _TICK = Tick(catch_up=10)
 
 
 def _weight(state: State) -> int:
     """A larger state is saved less often, so that its cost for each event stays level."""
-    orders = sum(len(market.orders) for market in state.markets)
+    orders = sum(len(market.orders) + len(market.stops) for market in state.markets)
     ids = sum(len(account.recent_ids) + len(account.older_ids) for account in state.accounts)
-    return max(2 * orders, ids // 2 if ids > SNAPSHOT_EVERY else 0)
+    past = state.history.size() // _BYTES_AN_EVENT if state.history else 0
+    large = [ids // 2 * (ids > SNAPSHOT_EVERY), past * (past > SNAPSHOT_EVERY)]
+    return max(2 * orders, *large)
 
 
 def _bytes_in(note: Reply | Broadcast) -> int:
@@ -72,6 +76,7 @@ class Sequencer:
     ) -> None:
         """With `shared`, the journal also carries what listeners in other processes need."""
         self.engine = replica.engine
+        self._chronicle = replica.chronicle
         self.listeners: list[Listener] = []
         self.failure: BaseException | None = None
         self._journal = journal
@@ -113,7 +118,14 @@ class Sequencer:
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         self.submit(())
-        self._in_turn(partial(done, answer(self.engine, query)), strict=True)
+        self._in_turn(partial(done, self.answer(query)), strict=True)
+
+    def answer(self, query: Query) -> object:
+        """It may tell of what has not been stored yet."""
+        return answer(self.engine, self._chronicle, query)
+
+    def state(self) -> State:
+        return whole_state(self.engine, self._chronicle)
 
     def broadcast(self, notice: Notice) -> None:
         self._in_turn(partial(announce, notice, self.listeners), strict=True)
@@ -169,6 +181,7 @@ class Sequencer:
             apply(command, now_us)
             batch.ends.append(before + len(events))
         batch.events += events
+        self._chronicle.add(events)
         self._open.steps.append((now_us, commands))
         return self.engine.take_events()
 
@@ -179,9 +192,11 @@ class Sequencer:
         if self._shared:
             commit.told = Told(batch.ends, taken.notes)
         # Answers and bots' messages take room in the journal too, so they count toward trimming.
-        self._until_snapshot -= max(1, len(batch.events)) + sum(map(_bytes_in, taken.notes)) // 100
+        self._until_snapshot -= (
+            max(1, len(batch.events)) + sum(map(_bytes_in, taken.notes)) // _BYTES_AN_EVENT
+        )
         if self._until_snapshot <= 0:
-            commit.snapshot = recovery.snapshot(engine)
+            commit.snapshot = self.state()
             self._until_snapshot = max(self._snapshot_every, _weight(commit.snapshot))
         started = perf_counter()
         await self._journal.commit(commit)

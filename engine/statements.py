@@ -3,22 +3,13 @@
 from engine.core.accounts import Account, Position
 from engine.core.engine import Engine
 from engine.core.triggers import trigger
-from engine.port import AskAccount, Query
 from protocol.api import trading
-from protocol.money import NANOS, PriceGrid, amount, plain
+from protocol.money import NANOS, PriceGrid, amount, per_unit, plain
 
 
-def answer(engine: Engine, query: Query) -> object:
-    accounts = engine.context.accounts
-    if isinstance(query, AskAccount):
-        account = accounts[query.name]
-        return statement(account), open_orders(engine, account, query.order_ids)
-    return [statement(account) for account in accounts.values()]
-
-
-def statement(account: Account) -> trading.Account:
+def statement(account: Account, currency: str = "") -> trading.Account:
     equity = account.equity()
-    held = [held for held in account.positions.values() if held.qty or held.realised]
+    held = [held for held in account.positions.values() if held.qty or held.realised or held.fees]
     return trading.Account(
         name=account.name,
         seq=account.seq,
@@ -36,21 +27,39 @@ def statement(account: Account) -> trading.Account:
         deficit=amount(max(0, -equity)),
         killed=account.killed,
         positions=[_position(account, position) for position in held],
+        fees=amount(sum(position.fees for position in held)),
+        short=account.short,
+        balances=None if account.short else _balances(account, currency),
     )
 
 
+def _balances(account: Account, currency: str) -> list[trading.Balance]:
+    locked = account.margin_reserved()
+    balances = [
+        trading.Balance(currency or None, None, amount(account.cash - locked), amount(locked))
+    ]
+    for symbol, held in account.positions.items():
+        if held.qty:
+            lot_nanos, locked = held.instrument.lot_nanos, held.locked_qty()
+            units = plain((held.qty - locked) * lot_nanos), plain(locked * lot_nanos)
+            balances.append(trading.Balance(held.instrument.base or symbol, symbol, *units))
+    return balances
+
+
 def _position(account: Account, position: Position) -> trading.Position:
-    price = position.called_at
+    price, lot_nanos = position.called_at, position.instrument.lot_nanos
     if price is None and position.qty and not account.unlimited:
         price = trigger(account, position)
     return trading.Position(
         symbol=position.instrument.symbol,
         qty=position.qty,
-        average_price=amount(position.cost // position.qty) if position.qty else None,
+        average_price=per_unit(position.cost, lot_nanos, position.qty) if position.qty else None,
         realised=amount(position.realised),
         unrealised=amount(position.value() - position.cost),
-        trigger_price=amount(price) if price else None,
+        trigger_price=per_unit(price, lot_nanos) if price else None,
         closing=position.called_at is not None,
+        lot=plain(lot_nanos),
+        fees=amount(position.fees),
     )
 
 
@@ -71,6 +80,10 @@ def open_orders(
             left=order.left,
             tif=order.tif,
             expires_us=order.expires_us or None,
+            stop_price=grids[order.market].optional(order.stop_price),
+            take_profit=order.take_profit,
+            triggered=order.stop_price > 0 and order.number > 0,
+            reduce_only=order.reduce_only,
         )
-        for order in sorted(orders, key=lambda o: (o.market, o.number))
+        for order in sorted(orders, key=lambda o: (o.market, o.number < 0, abs(o.number)))
     ]

@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec import structs
 
+from feed.candles import Candles
 from feed.checked import CheckedSide
 from feed.display import Display, Levels
 from feed.mirror import Mirror, MirroredOrder
@@ -14,7 +15,9 @@ from protocol.api import marketdata as md
 from protocol.api.depth import checksum_of
 from protocol.api.tape import MarketTape
 from protocol.journal import events
+from protocol.journal.history import Span
 from protocol.journal.listing import Listing
+from protocol.journal.prints import Prints
 from protocol.journal.state import MarketState
 
 _NO_CHECKSUM: Final = 0xFFFF_FFFF  # As long on the wire as nearly every real one.
@@ -23,9 +26,17 @@ CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")
 
 class MarketFeed:
     def __init__(
-        self, rules: events.MarketSet, on_quote: Callable[[md.Quote], None], checksums: bool
+        self,
+        rules: events.MarketSet,
+        on_quote: Callable[[md.Quote], None],
+        checksums: bool,
+        prints: Prints,
+        candles: Candles,
     ) -> None:
         self.listing = Listing(rules)
+        self.candles = candles
+        self._prints = prints
+        self._has_candle_news = False
         self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
         self.last_price = self.volume = self.trades = self.closure_volume = 0
         self.recent = Recent()
@@ -71,13 +82,19 @@ class MarketFeed:
     def apply(self, event: events.Event) -> None:
         self._now_us, self._unsettled = event.ts_us, True
         if type(event) is events.Accepted:
-            self._mirror.add(event.number, event.buy, event.price, event.qty, event.number)
+            # A stop that waits has a negative number, and the public never learns of it.
+            if (number := event.number) > 0:
+                self._mirror.add(number, event.buy, event.price, event.qty, number)
         elif type(event) is events.Cancelled:
-            self._mirror.reduce(event.number, event.qty)
+            if (number := event.number) > 0:
+                self._mirror.reduce(number, event.qty)
         elif type(event) is events.Traded:
             self._trade(event)
         elif type(event) is events.Amended:
-            self._mirror.amend(event.number, event.price, event.left, event.place)
+            if event.number > 0:
+                self._mirror.amend(event.number, event.price, event.left, event.place)
+        elif type(event) is events.Triggered:
+            self._mirror.add(event.number, event.buy, event.price, event.qty, event.number)
         elif type(event) is events.BatchStarted and self.listing.sealed:
             self._show()
         elif type(event) is events.TimerSet:
@@ -106,6 +123,18 @@ class MarketFeed:
         if self._unsettled and not self.listing.sealed:
             self._show()
         self._unsettled = False
+        if self._has_candle_news:
+            self._has_candle_news = False
+            self.candles.settle()
+
+    def past_trades(self, span: Span) -> list[md.Trade]:
+        price, rows = self.listing.grid.price, self._prints.trades.page(span)
+        return [
+            md.Trade(
+                *self._about(r.ts_us), r.key, price(r.price), r.qty, r.taker or None, r.closure
+            )
+            for r in rows
+        ]
 
     def opening(self, channel: str) -> list[md.FeedMessage]:
         """What a new subscriber gets, from which later messages follow without a gap."""
@@ -166,6 +195,10 @@ class MarketFeed:
         self._mirror.reduce(trade.buy_number, trade.qty)
         self._mirror.reduce(trade.sell_number, trade.qty)
         self.recent.traded(trade)
+        self._prints.add(trade)
+        if self.candles.running:
+            self._has_candle_news = True
+            self.candles.on_trade(trade)
         self.last_price, self.trades = trade.price, trade.trade_id
         closure = trade.buy_closure or trade.sell_closure
         self.volume += trade.qty

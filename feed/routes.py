@@ -6,12 +6,13 @@ from functools import cache
 
 from fastapi import APIRouter, Request, Response, WebSocket
 
+from feed.candles import interval_us
 from feed.relay import Relay
 from feed.service import Feed
 from feed.session import Session
 from feed.snapshots import LARGE, Snapshots
 from protocol.api.codec import JSON
-from protocol.api.marketdata import MarketSummary, Snapshot
+from protocol.api.marketdata import Candle, MarketSummary, Snapshot, Trade
 from protocol.api.operating import LinkReading
 from protocol.api.tape import Tape
 from protocol.errors import Refused
@@ -24,6 +25,7 @@ from protocol.live.http import (
     answer_refusal,
     described,
 )
+from protocol.live.paging import span_of
 from protocol.network.links import EVERY_VENUE, LinkName
 from protocol.network.scheduling import Line
 
@@ -35,6 +37,11 @@ def feed_routes(feed: Feed) -> APIRouter:
     @cache
     def line(name: LinkName, account: str) -> Line:
         return Line(feed.clock, feed.network.open(name, account))
+
+    def via(symbol: str, venue: str | None) -> str:
+        with suppress(Refused):
+            return feed.directory.find(symbol, venue).listing.venue
+        return EVERY_VENUE
 
     async def over_links(
         key: str | None, venue: str, look: Callable[[], Awaitable[object]]
@@ -86,10 +93,44 @@ def feed_routes(feed: Feed) -> APIRouter:
             caller = caller_of(request.scope)
             return await snapshots.make(caller, lambda: JSON.encode(market.snapshot(levels)))
 
-        via = EVERY_VENUE
-        with suppress(Refused):
-            via = feed.directory.find(symbol, venue).listing.venue
-        return await over_links(key, via, look)
+        return await over_links(key, via(symbol, venue), look)
+
+    @router.get("/trades/{symbol}", tags=["market data"], **described(list[Trade]))
+    async def trades(
+        key: OptionalKey,
+        symbol: str,
+        venue: str | None = None,
+        limit: str | None = None,
+        after: str | None = None,
+        before: str | None = None,
+        since_us: str | None = None,
+        until_us: str | None = None,
+    ) -> Response:
+        """A page of trades, the oldest first. `after` and `before` take a `trade_id`."""
+
+        async def look() -> list[Trade]:
+            span = span_of(limit, since_us, until_us, after, before)
+            return feed.directory.find(symbol, venue).past_trades(span)
+
+        return await over_links(key, via(symbol, venue), look)
+
+    @router.get("/candles/{symbol}", tags=["market data"], **described(list[Candle]))
+    async def candles(
+        key: OptionalKey,
+        symbol: str,
+        interval: str = "1m",
+        venue: str | None = None,
+        limit: str | None = None,
+        since_us: str | None = None,
+        until_us: str | None = None,
+    ) -> Response:
+        """A page of candles, the oldest first. The last may not have closed yet."""
+
+        async def look() -> list[Candle]:
+            length_us, span = interval_us(interval), span_of(limit, since_us, until_us)
+            return feed.directory.find(symbol, venue).candles.page(length_us, span)
+
+        return await over_links(key, via(symbol, venue), look)
 
     @router.get("/tape", tags=["market data"], **described(Tape))
     async def tape(key: OptionalKey, since_us: str | None = None) -> Response:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from typing import Final, get_args
 from weakref import WeakValueDictionary
 
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 
 from engine.port import Batch
+from feed.candles import Candles, interval_name, interval_us
 from feed.market import CHANNELS, MarketFeed
 from feed.sip import Sip
 from feed.topics import Publication, Subscriber, Topic
@@ -16,7 +17,10 @@ from protocol.api.wire import MAX_TOPICS
 from protocol.directory import Directory
 from protocol.errors import Refused
 from protocol.journal import events
+from protocol.journal.history import PrintsState
+from protocol.journal.listing import Listing
 from protocol.journal.notices import Notice, ValueSet
+from protocol.journal.prints import Prints
 from protocol.journal.state import State
 from protocol.money import without_exponents
 from protocol.network.admission import admit
@@ -29,6 +33,12 @@ NEWS_CHANNELS = ("value", "headlines", "topic")
 _OF_A_MARKET: Final = {
     kind for kind in get_args(events.Event) if "market" in kind.__struct_fields__
 }
+
+
+def details(request: md.Subscribe) -> tuple[str | UnsetType, str | UnsetType]:
+    """The topic and the interval, as an answer repeats them."""
+    interval = request.interval and interval_name(interval_us(request.interval))
+    return request.topic or UNSET, interval or UNSET
 
 
 class Feed:
@@ -58,8 +68,9 @@ class Feed:
         self._in_the_dark = scenario.kept_in_the_dark()
 
     def start(self, state: State, history: list[events.Event]) -> None:
-        for market in state.markets:
-            self._open(market.rules).restore(market, self.clock.now_us())
+        for at, market in enumerate(state.markets):
+            saved = None if state.history is None else state.history.markets[at]
+            self._open(market.rules, saved).restore(market, self.clock.now_us())
         for account in state.accounts:
             admit(account.terms, self.keys, self.network)
 
@@ -90,7 +101,7 @@ class Feed:
                 if type(event) in _OF_A_MARKET:
                     index: int = event.market  # type: ignore[union-attr]
                     if index == len(markets) and type(event) is events.MarketSet:
-                        self._open(event)
+                        self._open(event, None)
                     markets[index].apply(event)
                 elif type(event) is events.AccountSet:
                     admit(event.terms, self.keys, self.network)
@@ -122,6 +133,11 @@ class Feed:
         symbol, channel = request.symbol, request.channel
         if (channel == "topic") != (request.topic is not None):
             raise Refused("bad_request", "the channel `topic`, and no other, takes a `topic`")
+        if channel == "candles":
+            candles = self.directory.find(symbol, request.venue).candles
+            return candles.topic(interval_us(request.interval))
+        if request.interval is not None or request.past:
+            raise Refused("bad_request", "only the channel `candles` takes `interval` and `past`")
         if request.topic is not None:
             venue = self.directory.find(symbol, request.venue).listing.venue
             return self._named.setdefault((symbol, venue, request.topic), Topic(venue))
@@ -139,8 +155,11 @@ class Feed:
         messages: list[md.FeedMessage] = []
         if channel not in ("book", "orders"):
             venue = self.topic(request).venue or None
-            messages.append(md.Subscribed(channel, symbol, venue, request.topic or UNSET))
-        if channel in CHANNELS:
+            messages.append(md.Subscribed(channel, symbol, venue, *details(request)))
+        if channel == "candles":
+            candles = self.directory.find(symbol, request.venue).candles
+            messages.extend(candles.opening(interval_us(request.interval), request.past))
+        elif channel in CHANNELS:
             messages.extend(self.directory.find(symbol, request.venue).opening(channel))
         elif channel == "nbbo":
             messages.extend(self._sip.opening(symbol))
@@ -181,8 +200,13 @@ class Feed:
             markets.append(market.tape(since_us, nbbo, self._headlines.get(symbol)))
         return Tape(self.clock.now_us(), markets)
 
-    def _open(self, rules: events.MarketSet) -> MarketFeed:
-        market = MarketFeed(rules, self._sip.on_quote, self._checksums)
+    def _open(self, rules: events.MarketSet, saved: PrintsState | None) -> MarketFeed:
+        prints, scenario = Prints(rules.ts_us, saved), self._scenario
+        values = [v for v in scenario.values if rules.settings.symbol in scenario.symbols_of(v)]
+        value = values[0] if values else None
+        seed = "" if value is None else f"{rules.seed}/{scenario.symbols_of(value)[0]}"
+        candles = Candles(Listing(rules), prints, self.clock, value, seed)
+        market = MarketFeed(rules, self._sip.on_quote, self._checksums, prints, candles)
         self._markets.append(market)
         self.directory.add(rules.settings.symbol, rules.settings.venue, market)
         return market

@@ -3,10 +3,10 @@
 from functools import partial
 
 from fastapi import WebSocket
-from msgspec import UNSET, Raw
+from msgspec import Raw
 
 from feed.relay import MAX_WAITING, Bundle, Relay
-from feed.service import Feed
+from feed.service import Feed, details
 from feed.snapshots import LARGE, Snapshots
 from feed.topics import Publication, Topic
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
@@ -105,8 +105,8 @@ class Session:
         topic = self._feed.topic(request)
         if isinstance(request, Unsubscribe):
             self._leave(topic)
-            where = (request.symbol, topic.venue or None, request.topic or UNSET)
-            done = Unsubscribed(request.channel, *where)
+            where = (request.symbol, topic.venue or None)
+            done = Unsubscribed(request.channel, *where, *details(request))
             self._tell(Publication(done), topic.venue)
             return
         self._feed.check(request, self._account, len(self._named) - (topic in self._named))

@@ -1,26 +1,33 @@
 """A public value: news of what a symbol is worth, which everyone hears over their own feed link."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
+from math import exp, sqrt
+from pathlib import Path
 from random import Random
 
 from engine.port import Batch
+from feed.playback import Playback
+from protocol.journal.commands import Command, Remember
 from protocol.journal.events import Event
 from protocol.journal.notices import Notice, ValueSet
 from protocol.journal.state import State
-from protocol.money import NANOS, amount, exact_nanos, price_nanos
+from protocol.money import MAX_PRICE_NANOS, NANOS, amount, exact_nanos, price_nanos
 from protocol.network.scheduling import Scheduler, next_beat
 from protocol.reading.durations import duration_us
-from protocol.settings.values import Shock, ValueSettings
+from protocol.settings.values import YEAR_US, Shock, ValueSettings
 
 _GRAIN_NANOS = NANOS // 10**6
+_log = logging.getLogger("tickyard")
 
 
 class PublicValue:
     """It runs beside the engine, so that every feed publishes the same one to all its symbols.
 
     `jumps` goes up or down with equal chance, at Poisson times. `mean_reverting` is the fundamental
-    of Wah and Wellman (2013, 3.3.1), which takes a step at every multiple of `every`.
+    of Wah and Wellman (2013, 3.3.1), which takes a step at every multiple of `every`. So does
+    `geometric`, whose steps are in proportion to it and have no drift. `file` plays real prices.
     """
 
     def __init__(
@@ -30,7 +37,9 @@ class PublicValue:
         seed: int,
         scheduler: Scheduler,
         broadcast: Callable[[Notice], None],
+        submit: Callable[[list[Command]], None] = lambda _: None,
     ) -> None:
+        self._submit = submit
         self._settings = settings
         self._symbols = symbols
         self._scheduler = scheduler
@@ -44,8 +53,19 @@ class PublicValue:
 
     def start(self, state: State, history: list[Event]) -> None:
         """After a restart it goes on from where the market left off."""
-        self._set(state.marks_nanos.get(self._symbols[0]) or self._nanos)
-        self._wait()
+        own = [
+            market for market in state.markets if market.rules.settings.symbol == self._symbols[0]
+        ]
+        if self._settings.process == "file":
+            playback = Playback(self._settings)
+            playback.begin(
+                own[0].memory.get(playback.key, playback.at_us) if own else playback.at_us
+            )
+            self._play(playback, self._scheduler.now_us(), False)
+        else:
+            mark = state.marks_nanos.get(self._symbols[0], 0) * NANOS
+            self._set(mark // own[0].rules.settings.lot_nanos() if own and mark else self._nanos)
+            self._wait()
         for shock in self._settings.shocks:
             self._plan(shock, self._scheduler.now_us() + duration_us(shock.at))
 
@@ -72,7 +92,8 @@ class PublicValue:
             wait_us = 1 + round(self._random.expovariate(1 / self._every_us))
             self._scheduler.call_at(now_us + wait_us, self._leap)
         else:
-            self._scheduler.call_at((now_us // self._every_us + 1) * self._every_us, self._revert)
+            step = self._compound if self._settings.process == "geometric" else self._revert
+            self._scheduler.call_at((now_us // self._every_us + 1) * self._every_us, step)
 
     def _leap(self) -> None:
         up = self._random.random() < 0.5 or self._nanos <= self._jump
@@ -84,6 +105,26 @@ class PublicValue:
         nanos = self._nanos + pull + self._random.gauss(0, self._deviation)
         self._set(max(0, round(nanos / _GRAIN_NANOS)) * _GRAIN_NANOS)
         self._wait()
+
+    def _compound(self) -> None:
+        deviation = self._settings.yearly_volatility() * sqrt(self._every_us / YEAR_US)
+        nanos = self._nanos * exp(self._random.gauss(-(deviation**2) / 2, deviation))
+        self._set(max(1, min(MAX_PRICE_NANOS, round(float(f"{nanos:.9g}")))))
+        self._wait()
+
+    def _play(self, playback: Playback, began_us: int, has_moved: bool) -> None:
+        self._set(playback.nanos)
+        if has_moved:
+            self._submit([Remember(self._symbols[0], playback.key, playback.at_us)])
+        if playback.move_on():
+            self._scheduler.call_at(
+                began_us + playback.played_us, partial(self._play, playback, began_us, True)
+            )
+        else:
+            name = Path(self._settings.file or "").name
+            _log.warning(
+                "notice: %s has ended, so the value stays at %s", name, amount(self._nanos)
+            )
 
     def _plan(self, shock: Shock, due_us: int) -> None:
         self._scheduler.call_at(due_us, partial(self._strike, shock, due_us))

@@ -4,7 +4,7 @@ from collections import deque
 
 from protocol.api.operating import Closure
 from protocol.journal.events import MarginCalled, PositionClosed
-from protocol.money import amount, without_exponents
+from protocol.money import per_unit, without_exponents
 
 _REMEMBERED = 50
 
@@ -13,9 +13,9 @@ class Liquidations:
     def __init__(self) -> None:
         self.latest: deque[Closure] = deque(maxlen=_REMEMBERED)
 
-    def note(self, event: MarginCalled | PositionClosed) -> None:
+    def note(self, event: MarginCalled | PositionClosed, lot_nanos: int) -> None:
         if isinstance(event, MarginCalled):
-            trigger = amount(event.trigger_nanos)
+            trigger = per_unit(event.trigger_nanos, lot_nanos)
             self.latest.append(
                 Closure(event.ts_us, event.account, event.symbol, event.qty, trigger, None)
             )

@@ -7,7 +7,7 @@ from protocol.api.marketdata import MarketInfo
 from protocol.directory import Directory
 from protocol.journal import events
 from protocol.journal.listing import Listing
-from protocol.money import amount, without_exponents
+from protocol.money import NO_FEE, amount, exact_nanos, per_unit, without_exponents
 from protocol.terms import Side
 
 Reportable: TypeAlias = (
@@ -19,6 +19,7 @@ Reportable: TypeAlias = (
     | events.MarginCalled
     | events.PositionClosed
     | events.Traded
+    | events.Triggered
 )
 _NO_ORDER = ""
 _OWN: Final = set(get_args(Reportable)) - {events.Traded}
@@ -60,6 +61,9 @@ class Reporter:
     def markets(self) -> list[MarketInfo]:
         return [listing.info() for listing in self._listings.values()]
 
+    def lot_nanos(self, symbol: str) -> int:
+        return self.directory.matching(symbol, "")[0].lot_nanos
+
     def reports(self, account: str, first: int, own: list[Reportable]) -> list[trading.Report]:
         return [self.report(account, first + index, event) for index, event in enumerate(own)]
 
@@ -72,8 +76,21 @@ class Reporter:
         if type(event) is events.Amended:
             at = self._listings[event.market]
             price = at.grid.optional(event.price)
+            stop, why = (
+                at.grid.optional(event.stop_nanos // at.grid.tick_nanos),
+                event.reason or None,
+            )
             return trading.Amended(
-                event.id, seq, event.ts_us, at.symbol, at.venue, price, event.qty, event.left
+                event.id,
+                seq,
+                event.ts_us,
+                at.symbol,
+                at.venue,
+                price,
+                event.qty,
+                event.left,
+                stop,
+                why,
             )
         if type(event) is events.Cancelled:
             at = self._listings[event.market]
@@ -86,7 +103,11 @@ class Reporter:
         if isinstance(event, events.AllCancelled):
             return trading.CancelledAll(event.id, seq, event.ts_us, event.count)
         if isinstance(event, events.MarginCalled):
-            return _margin_call(event)
+            return _margin_call(event, self.lot_nanos(event.symbol))
+        if isinstance(event, events.Triggered):
+            at = self._listings[event.market]
+            number = None if at.hidden else event.number
+            return trading.Triggered(event.id, seq, event.ts_us, at.symbol, at.venue, number)
         assert isinstance(event, events.PositionClosed)
         return trading.PositionClosed(
             _NO_ORDER, seq, event.ts_us, event.symbol, without_exponents(event.deficit)
@@ -94,7 +115,7 @@ class Reporter:
 
 
 def _accepted(listing: Listing, order: events.Accepted) -> trading.Accepted:
-    return trading.Accepted(
+    report = trading.Accepted(
         order.id,
         order.seq,
         order.ts_us,
@@ -105,14 +126,18 @@ def _accepted(listing: Listing, order: events.Accepted) -> trading.Accepted:
         order.qty,
         order.tif,
         # In a hidden market the number would tell how many other orders have arrived.
-        None if listing.hidden else order.number,
+        None if listing.hidden or order.number < 0 else order.number,
         order.expires_us or None,
         order.closure,
     )
+    if (given := order.conditions) is not None:
+        report.stop_price = listing.grid.optional(given.stop_nanos // listing.grid.tick_nanos)
+        report.take_profit, report.reduce_only = given.take_profit, given.reduce_only
+    return report
 
 
-def _margin_call(call: events.MarginCalled) -> trading.MarginCall:
-    trigger, last = amount(call.trigger_nanos), amount(call.last_nanos)
+def _margin_call(call: events.MarginCalled, lot_nanos: int) -> trading.MarginCall:
+    trigger, last = per_unit(call.trigger_nanos, lot_nanos), per_unit(call.last_nanos, lot_nanos)
     why = "the account's equity is below its maintenance margin"
     if call.rule == "isolated":
         why = f"the last trade at {last} is {'below' if call.qty > 0 else 'above'} {trigger}"
@@ -123,6 +148,7 @@ def _margin_call(call: events.MarginCalled) -> trading.MarginCall:
 
 def _fill(listing: Listing, trade: events.Traded, buy: bool) -> trading.Fill:
     side: Side = "buy" if buy else "sell"
+    fee = trade.buy_fee if buy else trade.sell_fee
     return trading.Fill(
         trade.buy_id if buy else trade.sell_id,
         trade.buy_seq if buy else trade.sell_seq,
@@ -136,4 +162,5 @@ def _fill(listing: Listing, trade: events.Traded, buy: bool) -> trading.Fill:
         trade.trade_id,
         "auction" if not trade.taker else "taker" if trade.taker == side else "maker",
         trade.buy_closure if buy else trade.sell_closure,
+        amount(exact_nanos(fee)) if fee else NO_FEE,
     )

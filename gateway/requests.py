@@ -78,6 +78,10 @@ def _place(account: str, new: trading.New) -> commands.Command:
     code = "bad_price"
     try:
         price = 0 if new.price is None else _nanos(new.price)
+        conditions = None
+        if new.stop_price is not None or new.take_profit or new.reduce_only:
+            stop = 0 if new.stop_price is None else price_nanos(new.stop_price, "stop_price")
+            conditions = commands.Conditions(stop, new.take_profit, new.reduce_only)
         code = "bad_request"
         ttl_us = 0 if new.ttl is None else positive_us(new.ttl, "ttl")
         if ttl_us and new.expires_us:
@@ -99,15 +103,17 @@ def _place(account: str, new: trading.New) -> commands.Command:
         new.expires_us or 0,
         ttl_us,
         new.self_trade or "",
+        conditions,
     )
 
 
 def _amend(account: str, amend: trading.Amend) -> commands.Command:
-    if amend.price is None and amend.qty is None:
-        message = "an amend needs a price, a qty or both"
+    if amend.price is None and amend.qty is None and amend.stop_price is None:
+        message = "an amend needs a price, a qty or both, or a stop_price"
         return commands.Reject(account, amend.id, "amend", "bad_request", message)
     try:
         price = 0 if amend.price is None else _nanos(amend.price)
+        stop = 0 if amend.stop_price is None else price_nanos(amend.stop_price, "stop_price")
     except ValueError as error:
         return commands.Reject(account, amend.id, "amend", "bad_price", str(error))
-    return commands.Amend(account, amend.id, price, amend.qty)
+    return commands.Amend(account, amend.id, price, amend.qty, stop)

@@ -130,7 +130,7 @@ class Gateway:
             elif type(event) is Traded:
                 trades += 1
             elif type(event) is MarginCalled or type(event) is PositionClosed:
-                self.liquidations.note(event)
+                self.liquidations.note(event, self.reporter.lot_nanos(event.symbol))
             elif type(event) is Rejected:
                 rejections[event.code] += 1
         for code, times in rejections.items():

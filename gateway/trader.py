@@ -9,7 +9,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any, TypeVar
 
-from engine.port import AskAccount, EnginePort
+from engine.port import AskAccount, EnginePort, Query
 from gateway.connection import Connection, Encoding
 from gateway.history import History
 from gateway.publishing import Publisher
@@ -181,19 +181,16 @@ class Trader:
         self.submit([command], size, done)
         return _raising(await future)
 
-    async def look(
-        self, order_ids: list[str] | None, codec: Encoding
-    ) -> tuple[trading.Account, list[trading.OpenOrder]]:
+    async def look(self, query: Query, codec: Encoding) -> Any:
         future: asyncio.Future[Any] = asyncio.Future()
         done = partial(self._answer, future, codec, venue=EVERY_VENUE)
-        ask = partial(self._port.ask, AskAccount(self.name, order_ids), done)
+        ask = partial(self._port.ask, query, done)
         self.soon(future, partial(self._orders.send, ask, 0, EVERY_VENUE))
         try:
-            result: tuple[trading.Account, list[trading.OpenOrder]] = _raising(await future)
+            return _raising(await future)
         except asyncio.CancelledError:
             self.throttle.forget(future)
             raise
-        return result
 
     async def refuse(self, error: Error, codec: Encoding) -> Error:
         """A REST call that is turned down here still crosses both links."""

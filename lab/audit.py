@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from engine.chronicle import Chronicle
 from engine.core import recovery
 from engine.core.engine import Engine
 from engine.invariants import violations
@@ -18,10 +19,22 @@ from gateway.reports import addressed
 from protocol.errors import Damaged, TickyardError
 from protocol.journal.commands import Command
 from protocol.journal.events import Event
+from protocol.journal.history import Span
+from protocol.journal.log import Log
+from protocol.journal.prints import LENGTHS_US
 from protocol.journal.state import State
 
 # The other fields of a hash use the prices of the moment when it was written.
-_EXACT = ("seq", "cash", "margin_reserved", "killed", "position:", "realised:", "closing:")
+_EXACT: tuple[str, ...] = (
+    "seq",
+    "cash",
+    "margin_reserved",
+    "killed",
+    "position:",
+    "realised:",
+    "closing:",
+)
+_EXACT += ("fees", "short", "locked:", "lot:")
 _MOST_FINDINGS = 20
 
 
@@ -50,7 +63,7 @@ async def audit(
     (start := Replica(reader)).restore_origin(archive / head.id)
     if start.seq:
         result.notes.append(f"A repair gave up the history before entry {start.seq + 1:,}.")
-    replayed = start.engine
+    replayed, chronicle = start.engine, start.chronicle
     rerun: Engine | None = _copy_of(replayed)
     seqs = {name: account.seq for name, account in replayed.context.accounts.items()}
     try:
@@ -79,9 +92,10 @@ async def audit(
                     )
                 seqs[account] = seq
             recovery.replay(replayed, events)
+            chronicle.add(events)
             witness(events)
-            if entry.seq == head.snapshot_seq and not _is_snapshot_of(head, replayed):
-                result.findings.append(f"the snapshot is not the state after entry {entry.seq}")
+            if entry.seq == head.snapshot_seq:
+                result.findings += _snapshot(head, replayed, chronicle)
     except TickyardError as error:
         result.findings.append(f"{error}; entries trimmed from Redis belong in {archive}")
     except (msgspec.DecodeError, LookupError, ValueError) as error:
@@ -115,10 +129,38 @@ def _run_again(
     return "its commands give other events than those recorded"
 
 
-def _is_snapshot_of(head: Head, engine: Engine) -> bool:
+def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
     stored, ours = msgspec.msgpack.decode(head.snapshot, type=State), recovery.snapshot(engine)
+    found, kept = [], Chronicle(stored.history)
     # A command that had no effect moves the clock and leaves no event.
-    return msgspec.structs.replace(stored, now_us=ours.now_us) == ours
+    if msgspec.structs.replace(stored, now_us=ours.now_us, history=None) != ours:
+        found.append(f"the snapshot is not the state after entry {head.snapshot_seq}")
+    true = _logs(chronicle)
+    for what, log in _logs(kept).items():
+        # Either may have begun later than the other, and a first candle may then lack trades.
+        rows = [[] if each is None else each.page(Span(10**6)) for each in (log, true.get(what))]
+        first = max([each[0].key + (what[0] == "candles") for each in rows if each], default=0)
+        stated, due = ([row for row in each if row.key >= first] for each in rows)
+        if what[0] == "closed orders":
+            whole = [{row.key for row in each if row.created_us} for each in (stated, due)]
+            stated, due = (
+                [r for r in each if r.key in whole[0] & whole[1]] for each in (stated, due)
+            )
+        if stated != due and rows[0]:
+            found.append(f"the snapshot's {what[0]} of {what[1]} are not those of the journal")
+    return found
+
+
+def _logs(chronicle: Chronicle) -> dict[tuple[str, str], Log]:
+    logs = {("fills", name): log for name, log in chronicle.fills.items()}
+    logs |= {("closed orders", name): log for name, log in chronicle.closed.items()}
+    for index, prints in chronicle.markets.items():
+        logs["trades", f"market {index}"] = prints.trades
+        logs |= {
+            ("candles", f"{us // 10**6} s in market {index}"): prints.candles(us)
+            for us in LENGTHS_US
+        }
+    return logs
 
 
 def _hashes(head: Head, engine: Engine) -> list[str]:

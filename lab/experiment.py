@@ -82,7 +82,11 @@ def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, lis
         met[id(variant)] |= {(row["symbol"], row["trader"]): None for row in rows}
     for variant, rows in runs:
         here = {(row["symbol"], row["trader"]) for row in rows}
-        rows += [absent(*pair) for pair in met[id(variant)] if pair not in here]
+        rows += [
+            absent(*pair, variant.scenario.has_fees())
+            for pair in met[id(variant)]
+            if pair not in here
+        ]
 
 
 def _summarise(labels: list[str], rows: list[Row]) -> list[Row]:

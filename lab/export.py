@@ -12,18 +12,23 @@ from engine.store.watermark import Watermark
 from lab.tables import Row, open_table
 from protocol.errors import Damaged, TickyardError
 from protocol.journal import events
+from protocol.journal.commands import Conditions
 from protocol.journal.listing import Listing
+from protocol.money import amount, exact_nanos, plain
 
 _MARKET: dict[str, type] = {"ts_us": int, "symbol": str, "venue": str}
 COLUMNS: dict[str, dict[str, type]] = {
     "orders": _MARKET
     | {"account": str, "seq": int, "id": str, "event": str, "side": str, "price": Decimal}
-    | {"qty": int, "tif": str, "reason": str},
+    | {"qty": int, "tif": str, "reason": str}
+    | {"stop_price": Decimal, "take_profit": bool, "reduce_only": bool},
     "trades": _MARKET
     | {"trade_id": int, "price": Decimal, "qty": int, "taker": str, "buyer": str, "buy_id": str}
-    | {"seller": str, "sell_id": str, "closure": bool},
+    | {"seller": str, "sell_id": str, "closure": bool}
+    | {"lot": Decimal, "buy_fee": Decimal, "sell_fee": Decimal},
     "positions": {"account": str, "cash": Decimal, "symbol": str, "qty": int}
-    | {"average_price": Decimal, "realised": Decimal, "unrealised": Decimal},
+    | {"average_price": Decimal, "realised": Decimal, "unrealised": Decimal}
+    | {"lot": Decimal, "fees": Decimal, "locked": Decimal},
 }
 
 
@@ -62,30 +67,45 @@ def _trade(trade: events.Traded, market: Listing) -> Row:
     where = (trade.ts_us, market.symbol, market.venue, trade.trade_id)
     who = (trade.taker or None, trade.buyer, trade.buy_id, trade.seller, trade.sell_id)
     closure = trade.buy_closure or trade.sell_closure
-    return (*where, market.grid.price(trade.price), trade.qty, *who, closure)
+    fees = (amount(exact_nanos(fee)) for fee in (trade.buy_fee, trade.sell_fee))
+    what = (market.grid.price(trade.price), trade.qty)
+    return (*where, *what, *who, closure, plain(market.lot_nanos), *fees)
 
 
 def _order(event: events.Event, listings: dict[int, Listing]) -> Row | None:
     if isinstance(event, events.Rejected):
         whose = (event.ts_us, None, None, event.account, event.seq, event.id)
-        return (*whose, "rejected", None, None, None, None, event.code)
-    if not isinstance(event, events.Accepted | events.Amended | events.Cancelled):
+        return (*whose, "rejected", None, None, None, None, event.code, None, None, None)
+    if not isinstance(
+        event, events.Accepted | events.Amended | events.Cancelled | events.Triggered
+    ):
         return None
     market = listings[event.market]
     head = (event.ts_us, market.symbol, market.venue, event.account, event.seq, event.id)
     if isinstance(event, events.Cancelled):
-        return (*head, "cancelled", None, None, event.qty, None, event.reason)
-    price = market.grid.optional(event.price)
+        return (*head, "cancelled", None, None, event.qty, None, event.reason, None, None, None)
+    grid, price = market.grid, market.grid.optional(event.price)
     if isinstance(event, events.Amended):
-        return (*head, "amended", None, price, event.qty, None, None)
-    side, reason = "buy" if event.buy else "sell", "closure" if event.closure else None
-    return (*head, "accepted", side, price, event.qty, event.tif, reason)
+        stop, why = grid.optional(event.stop_nanos // grid.tick_nanos), event.reason or None
+        return (*head, "amended", None, price, event.qty, None, why, stop, None, None)
+    side = "buy" if event.buy else "sell"
+    if isinstance(event, events.Triggered):
+        return (*head, "triggered", side, price, event.qty, None, None, None, None, None)
+    given, reason = event.conditions or Conditions(), "closure" if event.closure else None
+    terms = (
+        grid.optional(given.stop_nanos // grid.tick_nanos),
+        given.take_profit,
+        given.reduce_only,
+    )
+    return (*head, "accepted", side, price, event.qty, event.tif, reason, *terms)
 
 
 def _positions(engine: Engine) -> Iterator[Row]:
     for account in map(statement, engine.context.accounts.values()):
+        locked = {balance.symbol: balance.locked for balance in account.balances or ()}
         for held in account.positions:
             profits = (held.average_price, held.realised, held.unrealised)
-            yield (account.name, account.cash, held.symbol, held.qty, *profits)
+            terms = (held.lot, held.fees, locked.get(held.symbol))
+            yield (account.name, account.cash, held.symbol, held.qty, *profits, *terms)
         if not account.positions:
-            yield (account.name, account.cash, None, 0, None, None, None)
+            yield (account.name, account.cash, None, 0, *[None] * 6)

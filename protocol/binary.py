@@ -15,11 +15,12 @@ ROOT = Path(__file__).parents[1]  # Of a checkout, or where the build has moved 
 STAMP = ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
 # The core, and what else runs for every order. None of it is async or defines a msgspec type.
 _COMPILED = {
+    "engine": "chronicle",
     "engine/core": "*",
     "engine/core/mechanisms": "*",
     "protocol": "money",
     "protocol/api": "depth",
-    "protocol/journal": "listing ranks",
+    "protocol/journal": "listing log prints ranks",
     "protocol/network": "links scheduling",
     "gateway": "publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",

@@ -11,6 +11,7 @@ T = TypeVar("T")
 NANOS: Final = 10**9
 MAX_PRICE_NANOS: Final = 10**9 * NANOS
 MAX_QTY: Final = 10**9
+NO_FEE: Final = Decimal("0.00")
 _REMEMBERED_PRICES: Final = 50_000
 
 
@@ -88,6 +89,21 @@ def share_nanos(text: str, name: str) -> int:
     if found is None or not Decimal(found[1]):
         raise ValueError(f"{name} must be a percentage above zero, like '5%', not {text[:20]!r}")
     return exact_nanos(Decimal(found[1])) // 100
+
+
+def per_lot(nanos: int, lot_nanos: int) -> int:
+    """What one lot costs at this price for a unit. Raises `ValueError` if that is not exact."""
+    if nanos * lot_nanos % NANOS:
+        product = f"{plain(nanos)} times a lot of {plain(lot_nanos)}"
+        raise ValueError(f"{product} has more than 9 decimals, so money would not be exact")
+    if nanos * lot_nanos > MAX_PRICE_NANOS * NANOS:
+        raise ValueError(f"at {plain(nanos)}, a lot of {plain(lot_nanos)} costs over 1000000000")
+    return nanos * lot_nanos // NANOS
+
+
+def per_unit(nanos: int, lot_nanos: int, lots: int = 1) -> Decimal:
+    """The price of a unit, where so many lots cost `nanos`."""
+    return amount(nanos * NANOS // (lots * lot_nanos))
 
 
 class PriceGrid:

@@ -1,18 +1,20 @@
 """A scenario: the markets, accounts, bots and public values of one exchange."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from decimal import Decimal
 from typing import Annotated, Any
 
 from msgspec import Meta, field, structs
 
 from protocol.errors import Refused, TickyardError, unknown
 from protocol.journal.commands import Command, SetAccount, SetMarket
-from protocol.money import price_nanos
+from protocol.money import per_lot, price_nanos
 from protocol.reading.durations import positive_us
 from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
 from protocol.settings.delays import SharedLatency
+from protocol.settings.fees import fees_of
 from protocol.settings.limits import Limits
 from protocol.settings.markets import MarketSettings
 from protocol.settings.values import ValueSettings
@@ -64,6 +66,7 @@ class Seat(Settings, kw_only=True):
 
 class Scenario(Settings, kw_only=True):
     description: str = ""
+    currency: Name | None = None
     admin_token: Secret | None = None
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
     latency: SharedLatency = field(default_factory=SharedLatency)
@@ -84,6 +87,10 @@ class Scenario(Settings, kw_only=True):
         ).items():
             if count > 1:
                 raise ValueError(f"all venues of {symbol} must be in one partition")
+        for symbol, count in Counter(symbol for symbol, _, _ in self._instruments()).items():
+            if count > 1:
+                raise ValueError(f"all venues of {symbol} must have the same lot and base")
+        _once("asset", filter(None, [self.currency, *(base for _, _, base in self._instruments())]))
         for bot in self.bots:
             _known("symbol", [bot.symbol] if bot.symbol else [], symbols)
             offered = [m.venue for m in self.markets if bot.symbol in (None, m.symbol)]
@@ -95,6 +102,9 @@ class Scenario(Settings, kw_only=True):
         for account in self.every_account():
             _known("venue", account.latency.venues, venues)
             _known("symbol", [position.symbol for position in account.positions], symbols)
+            for held in account.positions:
+                if held.price is not None:
+                    per_lot(price_nanos(held.price), self.lots_nanos()[held.symbol])
         valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
         _known("symbol", valued, symbols)
         _once("public value of", valued)
@@ -121,6 +131,15 @@ class Scenario(Settings, kw_only=True):
             if not isinstance(terms, str):
                 terms.positions = [held for held in terms.positions if held.symbol in symbols]
         return own
+
+    def lots_nanos(self) -> dict[str, int]:
+        return {market.symbol: market.lot_nanos() for market in self.markets}
+
+    def has_fees(self) -> bool:
+        return any(any(fees_of(each)) for each in (*self.markets, *self.every_account()))
+
+    def _instruments(self) -> list[tuple[str, Decimal, str | None]]:
+        return list(dict.fromkeys((m.symbol, m.lot, m.base) for m in self.markets))
 
     def symbols_of(self, value: ValueSettings) -> list[str]:
         return value.symbols or list(dict.fromkeys(market.symbol for market in self.markets))
@@ -160,8 +179,9 @@ class Scenario(Settings, kw_only=True):
 
     def opening_commands(self, seed: int) -> list[Command]:
         """These change nothing in a store that already fits the scenario."""
-        markets: list[Command] = [SetMarket(market, seed) for market in self.markets]
-        return markets + [opening_of(account) for account in self.every_account()]
+        markets: list[Command] = [SetMarket(m, seed, self.currency or "") for m in self.markets]
+        lots = self.lots_nanos()
+        return markets + [opening_of(account, lots) for account in self.every_account()]
 
     def every_account(self) -> list[AccountSettings]:
         """The [[account]] tables, then the accounts that bots open for themselves."""
@@ -172,7 +192,16 @@ class Scenario(Settings, kw_only=True):
         ]
 
 
-def opening_of(account: AccountSettings, key_digest: bytes = b"") -> SetAccount:
+def opening_of(
+    account: AccountSettings, lots_nanos: Mapping[str, int], key_digest: bytes = b""
+) -> SetAccount:
+    """Raises `ValueError` if a position has no price, or one that makes a lot's inexact."""
+    positions = []
+    for held in account.positions:
+        if held.price is None:
+            raise ValueError(f"the position of {account.name} in {held.symbol} needs a price")
+        nanos = per_lot(price_nanos(held.price), lots_nanos[held.symbol])
+        positions.append((held.symbol, held.qty, nanos))
     return SetAccount(
         account.name,
         account.cash,
@@ -183,9 +212,11 @@ def opening_of(account: AccountSettings, key_digest: bytes = b"") -> SetAccount:
         account.maintenance,
         account.max_position or 0,
         account.max_order_qty or 0,
-        [(each.symbol, each.qty, price_nanos(each.price)) for each in account.positions],
+        positions,
         key_digest,
         account.max_open_orders,
+        account.short,
+        fees_of(account),
     )
 
 

@@ -51,6 +51,19 @@ def random_flow(seed, length=150):
     yield now_us + 50_000, commands.Tick()
 
 
+def with_conditions(flow, seed):
+    """Makes a third of the orders stops or take-profits, and lets a quarter only reduce."""
+    random = Random(seed)
+    for now_us, command in flow:
+        stop = random.randint(97, 103) * NANOS * (random.random() < 0.33)
+        if isinstance(command, commands.Place):
+            given = (stop, bool(stop) and random.random() < 0.4, random.random() < 0.25)
+            command.conditions = commands.Conditions(*given) if any(given) else None
+        elif isinstance(command, commands.Amend):
+            command.stop_nanos = stop
+        yield now_us, command
+
+
 LEVERAGED = {
     "A": {"margin": "0.01"},
     "B": {"margin": "0.02"},
@@ -59,10 +72,10 @@ LEVERAGED = {
 }
 
 
-def open_leveraged(core):
+def open_leveraged(core, spot=""):
     """The flow's traders, on margins so thin that its prices sweep them out again and again."""
     for name, terms in LEVERAGED.items():
-        core.account(name, **{"cash": 10**5, **terms}, self_trade=TRADERS[name])
+        core.account(name, **{"cash": 10**5, **terms}, self_trade=TRADERS[name], short=name != spot)
 
 
 def stormy_flow(seed):

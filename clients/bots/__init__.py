@@ -4,10 +4,12 @@ from clients.bots.arbitrageur import LatencyArbitrageur
 from clients.bots.background import BackgroundTraders
 from clients.bots.bargain_hunter import BargainHunter
 from clients.bots.block_seller import BlockSeller
+from clients.bots.depth_maker import DepthMaker
 from clients.bots.halt_dodger import HaltDodger
 from clients.bots.leveraged_buyer import LeveragedBuyer
 from clients.bots.market_maker import MarketMaker
 from clients.bots.momentum import MomentumTrader
+from clients.bots.retail import RetailTraders
 from clients.bots.rounds.maker import InventoryMaker
 from clients.bots.rounds.traders import Contrarian, FundamentalSeller, Opportunist
 from clients.bots.sniper import Sniper
@@ -27,6 +29,7 @@ BUILT_IN: dict[str, type[Strategy]] = {
     "block_seller": BlockSeller,
     "contrarian": Contrarian,
     "credulous_trader": CredulousTrader,
+    "depth_maker": DepthMaker,
     "fundamental_seller": FundamentalSeller,
     "halt_dodger": HaltDodger,
     "informed_trader": InformedTrader,
@@ -38,6 +41,7 @@ BUILT_IN: dict[str, type[Strategy]] = {
     "momentum_trader": MomentumTrader,
     "opportunist": Opportunist,
     "random_trader": RandomTrader,
+    "retail_traders": RetailTraders,
     "sniper": Sniper,
     "spoofer": Spoofer,
     "zero_intelligence": ZeroIntelligence,
@@ -63,6 +67,7 @@ __all__ = [
     "BlockSeller",
     "Contrarian",
     "CredulousTrader",
+    "DepthMaker",
     "FundamentalSeller",
     "HaltDodger",
     "InformedTrader",
@@ -74,6 +79,7 @@ __all__ = [
     "MomentumTrader",
     "Opportunist",
     "RandomTrader",
+    "RetailTraders",
     "Sniper",
     "Spoofer",
     "TurnTrader",

@@ -2,8 +2,9 @@
 
     equity = cash + the positions at their last prices
     free   = equity - margin * (the positions' size at those prices + what open orders would add)
+                    - the fees of what they would add
 
-A position belongs to a symbol, whichever venues it was traded on.
+A position belongs to a symbol, whichever venues it was traded on. Prices here are those of one lot.
 """
 
 from math import gcd
@@ -11,6 +12,7 @@ from typing import Final
 
 from engine.core.arithmetic import times
 from engine.core.book import Order
+from engine.core.fees import Fees
 from protocol.journal.commands import SetAccount
 from protocol.money import NANOS, to_nanos
 
@@ -20,6 +22,8 @@ REMEMBERED_IDS: Final = 100_000
 class Instrument:
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
+        self.lot_nanos = NANOS
+        self.base = ""
         self.markets: list[int] = []  # The index of each of its venues.
         self.mark = 0  # The last trade on any venue.
         self.marked_by = -1  # The index of the market that made it.
@@ -32,10 +36,17 @@ class Position:
         self.qty = 0
         self.cost = 0  # Signed like `qty`.
         self.realised = 0
+        self.fees = 0  # Paid, less rebates.
         self.buying_qty = 0
         self.buying_value = 0
         self.selling_qty = 0
         self.selling_value = 0
+        self.buying_fees = 0
+        self.selling_fees = 0
+        # Orders that may only reduce are counted apart, since they can never add risk.
+        self.reduce_only: list[Order] = []
+        self.reducing_buys = 0
+        self.reducing_sells = 0
         self.age = 0  # Lower for a position that was opened earlier.
         self.called_at: int | None = None  # The trigger price, from the margin call to the end.
         self.called_long = False
@@ -51,19 +62,40 @@ class Position:
 
     def hold(self, order: Order, qty: int) -> None:
         """Counts `qty` more of an open order, or less if it is negative."""
-        if order.buy:
+        if order.reduce_only:
+            self.reducing_buys += qty if order.buy else 0
+            self.reducing_sells += 0 if order.buy else qty
+        elif order.buy:
             self.buying_qty += qty
             self.buying_value += times(qty, order.held_nanos)
+            if order.fee_held:
+                self.buying_fees += times(qty, order.fee_held)
         else:
             self.selling_qty += qty
             self.selling_value += times(qty, order.held_nanos)
+            if order.fee_held:
+                self.selling_fees += times(qty, order.fee_held)
+
+    def reducible(self, buy: bool) -> int:
+        """How much can trade on this side before the position is flat, if above zero."""
+        return -self.qty if buy else self.qty
+
+    def reducing_qty(self, buy: bool) -> int:
+        return self.reducing_buys if buy else self.reducing_sells
 
     def closable(self, buy: bool) -> int:
-        """How much an order on this side can trade before it adds risk, if above zero."""
-        return -self.qty if buy else self.qty
+        """How much an ordinary order can trade before it adds risk, if above zero."""
+        return self.reducible(buy) - self.reducing_qty(buy)
 
     def ordered_qty(self, buy: bool) -> int:
         return self.buying_qty if buy else self.selling_qty
+
+    def has_orders(self, buy: bool) -> bool:
+        return self.ordered_qty(buy) > 0 or self.reducing_qty(buy) > 0
+
+    def locked_qty(self) -> int:
+        """How much of a long position open orders could sell."""
+        return self.selling_qty + min(self.reducing_sells, max(0, self.qty))
 
     def opening_qty(self, buy: bool, qty: int) -> int:
         """How much of a further order would add risk, once the open orders have closed theirs."""
@@ -73,6 +105,11 @@ class Position:
         """The value of one side's open orders, less the share of them that would only reduce."""
         value = self.buying_value if buy else self.selling_value
         return _beyond(value, self.ordered_qty(buy), self.closable(buy))
+
+    def opening_fees(self) -> int:
+        """The same of both sides' fees. An order that reduces frees more than its fee."""
+        buying = _beyond(self.buying_fees, self.buying_qty, self.closable(True))
+        return buying + _beyond(self.selling_fees, self.selling_qty, self.closable(False))
 
     def trade(self, qty: int, price: int) -> None:
         """`qty` is negative for a sale. Closing realises against the average price."""
@@ -119,6 +156,8 @@ class Account:
         self.terms = terms
         self.self_trade = terms.self_trade
         self.unlimited = terms.unlimited
+        self.short = terms.short
+        self.fees = Fees(terms.fees)
         self.max_position = terms.max_position
         self.max_order_qty = terms.max_order_qty
         self.max_open_orders = terms.max_open_orders
@@ -178,10 +217,12 @@ class Account:
         return self.margin_on(self.exposure())
 
     def margin_reserved(self) -> int:
-        value = 0
+        value = fees = 0
         for position in self.held:
             value += position.opening_value(True) + position.opening_value(False)
-        return self.margin_on(value)
+            if position.buying_fees or position.selling_fees:
+                fees += position.opening_fees()
+        return self.margin_on(value) + fees
 
     def free(self) -> int:
         return self.equity() - self.margin_used() - self.margin_reserved()

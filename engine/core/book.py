@@ -23,7 +23,10 @@ _SLOTS: Final = 1024
 @final
 @mypyc_attr(acyclic=True)
 class Order:
-    """`price` is in ticks, and 0 for a market order. `qty` includes what has filled."""
+    """`price` is in ticks, and 0 for a market order. `qty` includes what has filled.
+
+    A stop has a negative `number` until it fires, and is in no book until then.
+    """
 
     def __init__(self, number: int, buy: bool, price: int, qty: int) -> None:
         self.number = number
@@ -42,7 +45,11 @@ class Order:
         self.expires_us = 0
         self.self_trade = "allow"
         self.held_nanos = 0
+        self.fee_held = 0  # For each lot.
         self.closure = False
+        self.stop_price = 0
+        self.take_profit = False
+        self.reduce_only = False
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None

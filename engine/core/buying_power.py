@@ -6,10 +6,11 @@ from engine.core.accounts import Account, Position
 from engine.core.arithmetic import times
 from engine.core.book import Level, Order
 from engine.core.ledger import Ledger
+from engine.core.sweep import sweep
 from protocol.errors import Refused
 from protocol.money import amount
 
-Lots: TypeAlias = list[tuple[int, int]]  # Each a price in nanos, and a quantity.
+Lots: TypeAlias = list[tuple[int, int]]  # Each the price of a lot in nanos, and a quantity.
 
 
 def check_limits(market: Ledger, account: Account, order: Order) -> None:
@@ -18,6 +19,10 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
         raise Refused("killed", "the operator has set this account's kill switch")
     symbol = market.instrument.symbol
     position = account.find(market.instrument)
+    if not account.short and not order.buy:
+        _check_held(position, order, symbol)
+    if order.reduce_only:
+        return
     reach = order.left
     if position is not None:
         if not position.opening_qty(order.buy, order.left):
@@ -42,12 +47,12 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
 
 def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
     """Refuses an order, not yet counted as open, that needs more than is free."""
-    if account.unlimited:
+    if account.unlimited or order.reduce_only:
         return
     position = account.find(market.instrument)
     if position is None or position.opening_qty(order.buy, order.left):
         free = account.free()
-        needed = _needed(account, position, order, _lots(market, position, order), free)
+        needed = _needed(market, account, position, order, _lots(market, position, order), free)
         if needed > free:
             message = f"not enough buying power: {amount(needed)} needed, {amount(free)} free"
             raise Refused("buying_power", message)
@@ -57,13 +62,15 @@ def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
     """Whether an open order's owner has the buying power for `qty` of it at `price`."""
     account, position = market.account_of(order), market.position_of(order)
     nanos = market.nanos(price)
-    if account.unlimited or order.closure or (order.price and nanos <= order.held_nanos):
+    if account.unlimited or order.closure or order.reduce_only:
+        return True
+    if order.price and nanos <= order.held_nanos:
         return True
     position.hold(order, -order.left)
     affordable = not position.opening_qty(order.buy, qty)
     if not affordable:
         free = account.free()
-        affordable = _needed(account, position, order, [(nanos, qty)], free) <= free
+        affordable = _needed(market, account, position, order, [(nanos, qty)], free) <= free
     position.hold(order, order.left)
     return affordable
 
@@ -75,11 +82,28 @@ def rehold(market: Ledger, order: Order, nanos: int) -> None:
     position.hold(order, order.left)
 
 
+def _check_held(position: Position | None, order: Order, symbol: str) -> None:
+    """Reduce-only orders may stand for the same shares, since they shrink as those are sold."""
+    held = 0 if position is None else position.qty
+    locked = 0 if position is None else position.locked_qty()
+    after = locked + order.left
+    if order.reduce_only and position is not None:
+        after = position.selling_qty + min(position.reducing_sells + order.left, held)
+    if after > held:
+        raise Refused(
+            "not_held",
+            f"this account cannot sell short: {order.left} of {symbol} needed, "
+            f"{max(0, held - locked)} free and {locked} locked by open orders",
+        )
+
+
 def _lots(market: Ledger, position: Position | None, order: Order) -> Lots:
     """A limit buy is worth its limit. A sell can fetch more, and a market order has none."""
     limit = market.nanos(order.price)
     if order.buy and limit:
         return [(limit, order.left)]
+    if order.number < 0:
+        return [(limit or market.nanos(order.stop_price), order.left)]
     if market.call is not None:
         # Limits better than the indicative price are hidden too.
         shown = market.nanos(market.call.price) or market.instrument.mark
@@ -87,7 +111,10 @@ def _lots(market: Ledger, position: Position | None, order: Order) -> Lots:
     if market.sealed or market.transparency == "price":
         # A refusal names an amount, which must tell nothing about a hidden book.
         return [(max(limit, market.instrument.mark), order.left)]
-    may_meet_own = position is not None and position.ordered_qty(not order.buy) > 0
+    if market.reduce_only_orders:
+        found = [(market.nanos(price), qty) for price, qty in sweep(market, order) if price]
+        return [*found, (limit, order.left - sum([qty for _, qty in found]))]
+    may_meet_own = position is not None and position.has_orders(not order.buy)
     side = market.book.side(not order.buy)
     lots: Lots = []
     left, depth, stopped = order.left, 0, False
@@ -119,17 +146,20 @@ def _among_own(level: Level, incoming: Order, wanted: int) -> tuple[int, bool]:
 
 
 def _needed(
-    account: Account, position: Position | None, order: Order, lots: Lots, free: int
+    market: Ledger, account: Account, position: Position | None, order: Order, lots: Lots, free: int
 ) -> int:
-    value = 0
+    value = fees = 0
     for nanos, qty in lots:
         value += times(nanos, qty)
+        if market.fees.any or account.fees.any:
+            fees += times(market.fees.most(account.fees, nanos, not order.post_only), qty)
     if position is not None and position.closable(order.buy) > 0:
         ordered = position.buying_value if order.buy else position.selling_value
         # A reversal cannot need more than this sum, so an ample account is spared the search.
-        if value + ordered + abs(position.value()) > free:
-            return _needed_to_reverse(account, position, order, lots)
-    return account.margin_on(value)
+        is_tight = value + fees + ordered + abs(position.value()) > free
+        if is_tight and not position.reducing_qty(order.buy):
+            return _needed_to_reverse(account, position, order, lots) + fees
+    return account.margin_on(value) + fees
 
 
 def _needed_to_reverse(account: Account, position: Position, order: Order, lots: Lots) -> int:

@@ -25,9 +25,11 @@ class Context:
         self.instruments: dict[str, Instrument] = {}
         self.changed: list[Account] = []
         self.positions_opened = 0
+        self.currency = ""
         # What has happened since margins and breakers were last looked at.
         self.unreviewed: list[Account] = []
         self.printed: list[int] = []
+        self.outgrown: list[Position] = []  # Their reduce-only orders may now be too large.
         # A heap of (due, kind, market, an order's number or an account's index).
         # Entries that no longer count are skipped.
         self.timers: list[tuple[int, int, int, int]] = []

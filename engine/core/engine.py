@@ -78,7 +78,7 @@ class Engine:
     def _operate(self, command: Command) -> None:
         registry = self.registry
         if isinstance(command, commands.SetMarket):
-            registry.declare(command.settings, command.seed)
+            registry.declare(command.settings, command.seed, command.currency)
         elif isinstance(command, commands.ChangeMarket):
             registry.change(command.market, command.settings)
         elif isinstance(command, commands.Clear):
@@ -101,23 +101,28 @@ class Engine:
             auto_cancel.forget_gateway(registry, command)
         elif isinstance(command, commands.Retire):
             registry.retire(command.markets)
+        elif isinstance(command, commands.Remember):
+            instrument = self.context.instruments.get(command.symbol)
+            if instrument is not None and instrument.markets:
+                self.markets[instrument.markets[0]].remember(command.key, command.value)
 
     def _place(self, command: Place) -> None:
-        account = self.context.accounts[command.account]
+        account, conditions = self.context.accounts[command.account], command.conditions
         try:
             mechanism = self.mechanisms[self.registry.index(command.symbol, command.venue)]
-            order = entry.check_new(mechanism, account, command)
+            order = entry.check_new(mechanism, account, command, conditions)
         except Refused as refusal:
             self._reject(account, command.id, "new", refusal.code, refusal.message)
         else:
-            entry.place(mechanism, account, order)
+            entry.place(mechanism, account, order, conditions)
 
     def _cancel(self, command: Cancel) -> None:
         account = self.context.accounts[command.account]
         order = self._open_order(account, command.id, "cancel")
         if order is not None:
             self.markets[order.market].cancel(order, "requested")
-            self.mechanisms[order.market].on_withdrawal()
+            if order.number > 0:
+                self.mechanisms[order.market].on_withdrawal()
 
     def _amend(self, command: Amend) -> None:
         account = self.context.accounts[command.account]
@@ -125,11 +130,11 @@ class Engine:
         if order is not None:
             mechanism = self.mechanisms[order.market]
             try:
-                price, qty = entry.check_amend(mechanism, account, order, command)
+                price, qty, stop = entry.check_amend(mechanism, account, order, command)
             except Refused as refusal:
                 self._reject(account, order.id, "amend", refusal.code, refusal.message)
             else:
-                entry.amend(mechanism, account, order, price, qty)
+                entry.amend(mechanism, account, order, price, qty, stop)
 
     def _cancel_all(self, command: CancelAll) -> None:
         context = self.context
@@ -186,7 +191,8 @@ class Engine:
             market = self.markets[index]
             if kind == EXPIRY:
                 market.cancel(market.expiring[number], "expired")
-                self.mechanisms[index].on_withdrawal()
+                if number > 0:
+                    self.mechanisms[index].on_withdrawal()
             elif kind == DEAD_MAN:
                 auto_cancel.fire_dead_man(self.registry, context.roster[number])
             else:

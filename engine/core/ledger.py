@@ -4,14 +4,21 @@ Matching and recovery both go through these methods, which is why they agree. No
 anything or emits an event.
 """
 
+from typing import Final
+
 from engine.core.accounts import Account, Position
 from engine.core.arithmetic import times
 from engine.core.book import Book, Order
 from engine.core.context import EXPIRY, MECHANISM, Context
+from engine.core.fees import HOUSE, Fees
+from engine.core.stops import Stops
 from protocol.journal.events import CallChanged, HaltChanged, MarketSet
 from protocol.journal.ranks import rank_of
 from protocol.journal.state import OrderState
-from protocol.money import price_nanos
+from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos, per_lot, price_nanos
+from protocol.settings.fees import fees_of
+
+_LASTING: Final = ("breaker.", "value.")
 
 
 class Ledger:
@@ -21,7 +28,11 @@ class Ledger:
         self.instrument = context.instrument(rules.settings.symbol)
         self.instrument.markets.append(self.index)
         self.tick_nanos = price_nanos(rules.settings.tick)
+        self.instrument.lot_nanos = rules.settings.lot_nanos()
+        self.lot_tick_nanos = per_lot(self.tick_nanos, self.instrument.lot_nanos)
         self.book = Book()
+        self.stops = Stops()
+        self.reduce_only_orders = 0
         self.last_number = 0
         self.batch = 0
         self.first_price = 0
@@ -50,14 +61,25 @@ class Ledger:
         self.sealed = rules.sealed
         self.transparency = rules.transparency
         self.lowest_nanos, self.highest_nanos = rules.settings.band_nanos()
+        self.dearest_nanos = min(
+            MAX_PRICE_NANOS, MAX_PRICE_NANOS * NANOS // self.instrument.lot_nanos
+        )
+        self.highest_nanos = min(self.highest_nanos, self.dearest_nanos)
+        least = rules.settings.min_notional
+        self.least_nanos = 0 if least is None else exact_nanos(least)
+        self.fees = Fees(fees_of(rules.settings))
+        self.instrument.base = rules.settings.base or ""
+        self.context.currency = rules.currency or self.context.currency
         self.band_share = rules.settings.band_share_nanos()
-        # The old mechanism's timer and memory go with it. Those of a halt and a breaker stay.
+        # The old mechanism's timer and memory go with it. Those of a halt, a breaker and a
+        # public value stay.
         if self.halt is None:
             self.timer_us = None
-        self.memory = {key: n for key, n in self.memory.items() if key.startswith("breaker.")}
+        self.memory = {key: n for key, n in self.memory.items() if key.startswith(_LASTING)}
 
     def nanos(self, ticks: int) -> int:
-        return times(ticks, self.tick_nanos)
+        """The price of one lot."""
+        return times(ticks, self.lot_tick_nanos)
 
     def account_of(self, order: Order) -> Account:
         return self.context.accounts[order.account]
@@ -67,8 +89,11 @@ class Ledger:
 
     def enter(self, account: Account, order: Order) -> None:
         """Makes an accepted order open. It is not in the book yet."""
-        self.last_number = order.number
-        order.held_nanos = self.nanos(order.price) or self.instrument.mark
+        if order.number > 0:
+            self.last_number = order.number
+        else:
+            self.stops.last_number = order.number
+        self._value(account, order)
         account.use(order.id)
         self.register(account, order)
 
@@ -79,12 +104,29 @@ class Ledger:
         if order.closure:
             position.closure = order
         if order.expires_us:
-            self.expiring[order.number] = order
-            self.context.schedule(order.expires_us, EXPIRY, self.index, order.number)
+            self._expire(order)
+        if order.reduce_only:
+            position.reduce_only.append(order)
+            self.reduce_only_orders += 1
+        if order.number < 0:
+            self.stops.add(order)
+
+    def wake(self, account: Account, order: Order) -> None:
+        """Makes a stop an ordinary order that has just arrived. It is not in the book yet."""
+        del self.stops.waiting[order.number]
+        self.expiring.pop(order.number, None)
+        self.last_number += 1
+        order.number = order.place = self.last_number
+        if order.expires_us:
+            self._expire(order)
+        position = account.position(self.instrument)
+        position.hold(order, -order.left)
+        self._value(account, order)
+        position.hold(order, order.left)
 
     def rest(self, order: Order) -> None:
         """Puts an order at the back of its price's queue."""
-        if order.left and order.level is None:
+        if order.left and order.level is None and order.number > 0:
             order.batch = self.batch
             self.book.side(order.buy).add(order)
             if order.ahead is not None and order.ahead.place > order.place:
@@ -105,12 +147,28 @@ class Ledger:
                 self.context.review(account)
             if self.fleeting:
                 self.fleeting.pop(order.number, None)
+            if order.reduce_only:
+                account.position(self.instrument).reduce_only.remove(order)
+                self.reduce_only_orders -= 1
+            if order.number < 0:
+                del self.stops.waiting[order.number]
 
     def fill(self, account: Account, order: Order, price: int, qty: int) -> None:
         self.shrink(account, order, qty)
         signed = qty if order.buy else -qty
         position = account.position(self.instrument)
         self.context.book_trade(account, position, signed, self.nanos(price))
+        if position.reduce_only:
+            self.context.outgrown.append(position)
+
+    def charge(self, account: Account, nanos: int) -> None:
+        """Moves a fee to the house, or a rebate from it."""
+        house = self.context.accounts[HOUSE]
+        account.cash -= nanos
+        account.position(self.instrument).fees += nanos
+        house.cash += nanos
+        house.position(self.instrument).fees -= nanos
+        self.context.touch(house)
 
     def print_trade(self, price: int, qty: int, closure: bool) -> None:
         self.first_price = self.first_price or price
@@ -124,10 +182,12 @@ class Ledger:
             self.closure_volume += qty
         self.volume += qty
         self.trades += 1
+        if self.stops.waiting:
+            self.stops.see(price)
 
-    def revise(self, account: Account, order: Order, price: int, qty: int) -> bool:
+    def revise(self, account: Account, order: Order, price: int, qty: int, stop: int) -> bool:
         """Applies an amend. Returns whether the order lost its place, and so left the book."""
-        if price == order.price and qty <= order.qty:
+        if price == order.price and qty <= order.qty and not stop:
             self.shrink(account, order, order.qty - qty)
             order.qty = qty
             return False
@@ -135,16 +195,20 @@ class Ledger:
         position = account.position(self.instrument)
         position.hold(order, -order.left)
         self.book.side(order.buy).remove(order)
-        self.last_number += 1
-        order.place = self.last_number
+        if order.number > 0:
+            self.last_number += 1
+            order.place = self.last_number
+        elif stop != order.stop_price:
+            order.stop_price = stop
+            self.stops.add(order)
         order.left += qty - order.qty
         order.qty = qty
         order.price = price
         order.rank = rank_of(order.buy, price)
-        if price:
-            order.held_nanos = self.nanos(price)
+        if price or stop:
+            self._value(account, order)
         position.hold(order, order.left)
-        return True
+        return order.number > 0
 
     def set_timer(self, due_us: int | None) -> None:
         self.timer_us = due_us
@@ -157,6 +221,17 @@ class Ledger:
             first.batch = self.batch
         self.shown_number = self.last_number
         self.shown_as.clear()
+
+    def _value(self, account: Account, order: Order) -> None:
+        """Sets what buying power counts each lot of an order at."""
+        ticks = order.price or (order.stop_price if order.number < 0 else 0)
+        order.held_nanos = self.nanos(ticks) or self.instrument.mark
+        if self.fees.any or account.fees.any:
+            order.fee_held = self.fees.most(account.fees, order.held_nanos, not order.post_only)
+
+    def _expire(self, order: Order) -> None:
+        self.expiring[order.number] = order
+        self.context.schedule(order.expires_us, EXPIRY, self.index, order.number)
 
     def _overtake_later(self, order: Order) -> None:
         """The house may have quoted at this price while the order was still being matched."""
@@ -171,7 +246,8 @@ class Ledger:
 
     def _keep_shown(self, order: Order) -> None:
         # Without this, a restart between two clears would show what the sealed book has hidden.
-        if self.sealed and order.number <= self.shown_number and order.number not in self.shown_as:
+        is_shown = self.sealed and 0 < order.number <= self.shown_number
+        if is_shown and order.number not in self.shown_as:
             self.shown_as[order.number] = order_state(order)
 
 
@@ -192,4 +268,8 @@ def order_state(order: Order) -> OrderState:
         order.self_trade,
         order.held_nanos,
         order.closure,
+        order.stop_price,
+        order.take_profit,
+        order.reduce_only,
+        order.fee_held,
     )

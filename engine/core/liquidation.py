@@ -1,11 +1,15 @@
-"""Automatic closure, and the cascade in which one closure brings on the next.
+"""Automatic closure, and the cascade in which closures and stops bring each other on.
 
 After each order or auction, breakers are tested and then margins. A position that is due is called:
 its owner is told, the owner's orders are cancelled, and it joins a queue by trigger price and then
 age. The head of the queue is closed by market order, and everything is tested again. A called
 position stays in the queue until it is flat, whatever the price does meanwhile.
+
+Stops that the trades have reached join a queue of their own. Its head fires whenever no closure can
+be sent, and then too everything is tested again.
 """
 
+from collections import deque
 from heapq import heappop, heappush
 
 from engine.core import entry
@@ -26,29 +30,35 @@ def _turn(position: Position) -> tuple[int, int]:
 
 class Liquidator:
     def __init__(self, registry: MarketRegistry) -> None:
-        self.enabled = True  # A what-if question turns it off to show what closures add.
+        self.enabled = True  # A what-if question turns it off to show what the cascade adds.
         self._registry = registry
         self._context = registry.context
         self._watchlist = Watchlist()
         # For each symbol's longs (False) and shorts (True), a heap of the called positions that
         # have no order out. Entries are (turn, age, account), and are checked when they surface.
         self._queues: dict[tuple[str, bool], list[tuple[int, int, str]]] = {}
+        self._reached: deque[Order] = deque()  # Empty between commands.
 
     def settle(self) -> None:
         context = self._context
         if context.printed or context.unreviewed or self._queues:
             stuck: list[tuple[str, bool]] = []
             self._review()
-            while self._close_next(stuck):
+            while self._close_next(stuck) or self._fire_next():
                 self._review()
 
     def _review(self) -> None:
         context = self._context
         while context.printed or context.unreviewed:
             printed, context.printed = context.printed, []
+            if context.outgrown:
+                self._trim_elsewhere()
             for index in printed:
                 self._registry.test_breaker(index)
-                instrument = self._registry.markets[index].instrument
+                market = self._registry.markets[index]
+                instrument = market.instrument
+                if market.stops.highest and self.enabled:
+                    self._reached.extend(market.stops.take_reached())
                 for position in self._watchlist.passed(instrument.symbol, instrument.mark):
                     context.review(context.accounts[position.account])
             accounts, context.unreviewed = context.unreviewed, []
@@ -64,6 +74,23 @@ class Liquidator:
                     self._end(position)
                 for position in sorted(due, key=_turn):
                     self._call(position)
+
+    def _trim_elsewhere(self) -> None:
+        """A trade on one venue can leave a reduce-only order on another too large."""
+        positions, self._context.outgrown = self._context.outgrown, []
+        for position in positions:
+            for index in position.instrument.markets:
+                if self._registry.markets[index].trim_all(position):
+                    self._registry.mechanisms[index].on_withdrawal()
+
+    def _fire_next(self) -> bool:
+        while self._reached:
+            order = self._reached.popleft()
+            if order.left and order.number < 0:
+                mechanism = self._registry.mechanisms[order.market]
+                entry.fire(mechanism, self._context.accounts[order.account], order)
+                return True
+        return False
 
     def _examine(self, account: Account, ended: list[Position], due: list[Position]) -> None:
         safe: list[Position] = []
@@ -142,7 +169,7 @@ class Liquidator:
                 if mechanism.takes_closure(buy):
                     order = self._order(mechanism, account, position)
                     before = position.qty
-                    entry.place(mechanism, account, order)
+                    entry.place(mechanism, account, order, None)
                     if not order.left and position.qty == before:
                         stuck.append(key)
                 return True

@@ -1,17 +1,20 @@
 """What a mechanism may do to its market. Each action changes the ledger and emits its event."""
 
+from decimal import Decimal
 from hashlib import blake2b
 from operator import index
 from typing import Final, SupportsIndex, cast
 
 from engine.core import buying_power
-from engine.core.accounts import Account
+from engine.core.accounts import Account, Position
 from engine.core.book import Order
+from engine.core.fees import AUCTION, HOUSE, MAKER, TAKER
 from engine.core.ledger import Ledger
-from protocol.journal.commands import SetAccount
+from protocol.journal.commands import Conditions, SetAccount
 from protocol.journal.events import (
     Accepted,
     AccountSet,
+    Amended,
     AuctionHeld,
     BatchStarted,
     CallChanged,
@@ -20,7 +23,7 @@ from protocol.journal.events import (
     TimerSet,
     Traded,
 )
-from protocol.money import MAX_PRICE_NANOS
+from protocol.money import NO_FEE, amount
 
 _SKIPPED: Final = "timer.skipped"
 
@@ -46,16 +49,12 @@ class Market(Ledger):
     def quote(self, buy: bool, price: int, qty: int) -> Order:
         """Rests a limit order of the house. No mechanism is told of it."""
         price, qty = _whole(price), _whole(qty)
-        if price < 1 or price * self.tick_nanos > MAX_PRICE_NANOS or qty < 1:
+        if price < 1 or price * self.tick_nanos > self.dearest_nanos or qty < 1:
             raise ValueError(f"the house cannot quote {qty} at {price} ticks")
-        context = self.context
-        if self.house not in context.accounts:
-            terms = SetAccount(self.house, self_trade="allow", unlimited=True)
-            context.open_account(terms)
-            context.events.append(AccountSet(self.now_us, terms))
+        house = self._open_house(self.house)
         order = Order(self.last_number + 1, bool(buy), price, qty)
         order.id = str(order.number)
-        self.accept(context.accounts[self.house], order)
+        self.accept(house, order)
         self.rest(order)
         return order
 
@@ -67,7 +66,7 @@ class Market(Ledger):
     def can_afford(self, order: Order, price: int, qty: int) -> bool:
         return buying_power.can_afford(self, order, price, qty)
 
-    def accept(self, account: Account, order: Order) -> None:
+    def accept(self, account: Account, order: Order, conditions: Conditions | None = None) -> None:
         """Makes a checked order open, and tells its owner."""
         context = self.context
         order.market = self.index
@@ -89,6 +88,7 @@ class Market(Ledger):
                 order.expires_us,
                 order.self_trade,
                 order.closure,
+                conditions,
             )
         )
 
@@ -96,6 +96,11 @@ class Market(Ledger):
         """`taker` is the side that took liquidity, "buy" or "sell", or "" if neither did."""
         if not (isinstance(price, int) and isinstance(qty, int) and isinstance(taker, str)):
             raise TypeError("a trade takes whole ticks, a whole quantity and the taker as text")
+        if buy.reduce_only or sell.reduce_only:
+            # A mechanism may have planned this trade before an earlier one cut the order down.
+            qty = self._within_position(buy, self._within_position(sell, qty))
+            if not qty:
+                return
         if not buy.buy or sell.buy or qty < 1 or qty > buy.left or qty > sell.left:
             raise ValueError(f"{buy.id} cannot buy {qty} from {sell.id}")
         if price < 1 or price > buy.rank or -price > sell.rank:
@@ -105,6 +110,10 @@ class Market(Ledger):
         self.fill(buyer, buy, price, qty)
         self.fill(seller, sell, price, qty)
         self.print_trade(price, qty, buy.closure or sell.closure)
+        buy_fee = sell_fee = NO_FEE
+        if self.fees.any or buyer.fees.any or seller.fees.any:
+            buy_fee = self._charge_for(buyer, price, qty, taker, "buy")
+            sell_fee = self._charge_for(seller, price, qty, taker, "sell")
         context.events.append(
             Traded(
                 context.now_us,
@@ -125,8 +134,59 @@ class Market(Ledger):
                 sell.left,
                 buy.closure,
                 sell.closure,
+                buy_fee,
+                sell_fee,
             )
         )
+        if self.reduce_only_orders:
+            self.trim_all(buyer.position(self.instrument))
+            self.trim_all(seller.position(self.instrument))
+
+    def amend(
+        self, account: Account, order: Order, price: int, qty: int, stop: int, why: str
+    ) -> bool:
+        """Applies a checked amend, and tells its owner. Returns whether the order left the book."""
+        context, moved = self.context, self.revise(account, order, price, qty, stop)
+        context.events.append(
+            Amended(
+                context.now_us,
+                account.name,
+                context.next_seq(account),
+                order.id,
+                self.index,
+                order.number,
+                price,
+                qty,
+                order.left,
+                order.place,
+                stop * self.tick_nanos,
+                why,
+            )
+        )
+        return moved
+
+    def trim(self, order: Order, most: int) -> bool:
+        """Cuts a reduce-only order down to `most`. Returns whether it was larger."""
+        if not order.left or order.left <= most:
+            return False
+        if most <= 0:
+            self.cancel(order, "reduce_only")
+        else:
+            qty = order.qty - order.left + most
+            self.amend(self.account_of(order), order, order.price, qty, 0, "reduce_only")
+        return True
+
+    def trim_all(self, position: Position) -> bool:
+        """Leaves none of its reduce-only orders here larger than the position. A stop may be."""
+        over = [
+            order
+            for order in position.reduce_only
+            if order.market == self.index and order.number > 0
+            if order.left > position.reducible(order.buy)
+        ]
+        for order in sorted(over, key=lambda order: order.number):
+            self.trim(order, position.reducible(order.buy))
+        return bool(over)
 
     def cancel(self, order: Order, reason: str) -> None:
         """Cancels whatever is left of an order."""
@@ -222,3 +282,25 @@ class Market(Ledger):
         self.context.events.append(
             AuctionHeld(self.now_us, self.index, _whole(price), _whole(volume))
         )
+
+    def _open_house(self, name: str) -> Account:
+        context = self.context
+        if name not in context.accounts:
+            terms = SetAccount(name, self_trade="allow", unlimited=True)
+            context.open_account(terms)
+            context.events.append(AccountSet(self.now_us, terms))
+        return context.accounts[name]
+
+    def _charge_for(self, account: Account, price: int, qty: int, taker: str, side: str) -> Decimal:
+        role = AUCTION if not taker else TAKER if taker == side else MAKER
+        nanos = self.fees.due(account.fees, role, self.nanos(price), qty)
+        if not nanos:
+            return NO_FEE
+        self._open_house(HOUSE)
+        self.charge(account, nanos)
+        return amount(nanos)
+
+    def _within_position(self, order: Order, qty: int) -> int:
+        if not order.reduce_only:
+            return qty
+        return max(0, min(qty, order.left, self.position_of(order).reducible(order.buy)))

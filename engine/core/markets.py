@@ -43,7 +43,7 @@ class MarketRegistry:
         orders.sort(key=lambda order: (order.market, order.number))
         for order in orders:
             self.markets[order.market].cancel(order, reason)
-        for index in sorted({order.market for order in orders}):
+        for index in sorted({order.market for order in orders if order.number > 0}):
             self.mechanisms[index].on_withdrawal()
         return len(orders)
 
@@ -78,24 +78,32 @@ class MarketRegistry:
         for index in markets:
             self.set_halt(index, self.markets[index].halt)
 
-    def declare(self, settings: MarketSettings, seed: int) -> None:
+    def check_fixed(self, settings: MarketSettings) -> None:
+        """Orders are kept in a market's ticks, and positions in a symbol's lots."""
+        for old in [m.settings for m in self.markets if m.settings.symbol == settings.symbol]:
+            for name in ("tick", "lot") if old.venue == settings.venue else ("lot",):
+                was, wanted = getattr(old, name), getattr(settings, name)
+                if was != wanted:
+                    raise TickyardError(
+                        f"{settings.symbol} is stored with a {name} of {was:f}, which cannot "
+                        f"change to {wanted:f}"
+                    )
+
+    def declare(self, settings: MarketSettings, seed: int, currency: str) -> None:
         """A scenario that says what it said before leaves the operator's changes in force."""
+        self.check_fixed(settings)
         for market in self.markets:
             if (market.settings.symbol, market.settings.venue) == (settings.symbol, settings.venue):
-                if market.settings.tick != settings.tick:
-                    raise TickyardError(
-                        f"{settings.symbol} has traded with a tick of {market.settings.tick:f}, "
-                        f"which cannot change to {settings.tick:f}"
-                    )
-                if market.rules.declared != settings or market.rules.seed != seed:
-                    self._set_rules(market.index, settings, seed, settings)
+                rules = market.rules
+                if (rules.declared, rules.seed, rules.currency) != (settings, seed, currency):
+                    self._set_rules(market.index, settings, seed, settings, currency)
                 return
-        self._set_rules(len(self.markets), settings, seed, settings)
+        self._set_rules(len(self.markets), settings, seed, settings, currency)
 
     def change(self, index: int, settings: MarketSettings) -> None:
         rules = self.markets[index].rules
         if settings != rules.settings:
-            self._set_rules(index, settings, rules.seed, rules.declared)
+            self._set_rules(index, settings, rules.seed, rules.declared, rules.currency)
 
     def halt(self, index: int, reason: str, duration_us: int) -> None:
         """Halting a halted market sets a new end to the halt."""
@@ -124,13 +132,19 @@ class MarketRegistry:
                 self.halt(index, "breaker", duration_us)
 
     def _set_rules(
-        self, index: int, settings: MarketSettings, seed: int, declared: MarketSettings
+        self,
+        index: int,
+        settings: MarketSettings,
+        seed: int,
+        declared: MarketSettings,
+        currency: str,
     ) -> None:
         moved_reference = False
         if index < len(self.markets):
             self._wind_up(self.markets[index])
             moved_reference = self.markets[index].settings.breaker != settings.breaker
-        rules = MarketSet(self.context.now_us, index, settings, seed, False, "orders", declared)
+        now_us = self.context.now_us
+        rules = MarketSet(now_us, index, settings, seed, False, "orders", declared, currency)
         # The mechanism says how it is shown, and recovery must know that without asking it.
         probe = self._find_mechanism(settings.mode)(Market(Context(), rules))
         rules.sealed, rules.transparency = bool(probe.sealed), str(probe.transparency)

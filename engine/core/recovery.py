@@ -44,6 +44,8 @@ def _market_state(market: Market) -> MarketState:
         market.closure_volume,
         market.shown_number,
         list(market.shown_as.values()),
+        [order_state(order) for order in market.stops.waiting.values()],
+        market.stops.last_number,
     )
 
 
@@ -56,6 +58,7 @@ def _account_state(account: Account) -> AccountState:
             plain(position.realised),
             position.age,
             position.called_at,
+            plain(position.fees),
         )
         for symbol, position in account.positions.items()
     ]
@@ -93,6 +96,7 @@ def restore(engine: Engine, state: State) -> None:
             position.qty = held.qty
             position.cost = exact_nanos(held.cost)
             position.realised = exact_nanos(held.realised)
+            position.fees = exact_nanos(held.fees)
             position.age = held.age
             position.called_at = held.called_at_nanos
             position.called_long = held.qty > 0
@@ -105,15 +109,20 @@ def restore(engine: Engine, state: State) -> None:
 
 
 def _restore_market(market: Market, state: MarketState) -> None:
-    for saved in state.orders:
+    for saved in state.orders + state.stops:
         order = _order(market, saved)
         order.left = saved.left
         order.place = saved.place
         order.held_nanos = saved.held_nanos
+        order.fee_held = saved.fee_held
+        order.stop_price = saved.stop_price
+        order.take_profit = saved.take_profit
+        order.reduce_only = saved.reduce_only
         market.register(market.account_of(order), order)
         market.rest(order)
         order.batch = saved.batch
     market.last_number = state.last_number
+    market.stops.last_number = state.last_stop_number
     market.batch = state.batch
     market.first_price = state.first_price
     market.last_price = state.last_price
@@ -145,7 +154,14 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
             market, account = engine.markets[event.market], accounts[event.account]
             account.seq = event.seq
             incoming = account.orders[event.id]
-            market.revise(account, incoming, event.price, event.qty)
+            stop = event.stop_nanos // market.tick_nanos
+            market.revise(account, incoming, event.price, event.qty, stop)
+            market.rest(incoming)
+        elif isinstance(event, events.Triggered):
+            market, account = engine.markets[event.market], accounts[event.account]
+            account.seq = event.seq
+            incoming = account.orders[event.id]
+            market.wake(account, incoming)
             market.rest(incoming)
         elif isinstance(event, events.Cancelled):
             account = accounts[event.account]
@@ -178,8 +194,11 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
                 engine.context, event.account, event.gateway, event.connections
             )
     engine.drop_dead_timers()
-    # Breakers and margins have already had their say on these trades.
+    # Breakers, margins and stops have already had their say on these trades.
+    for index in engine.context.printed:
+        engine.markets[index].stops.lowest = engine.markets[index].stops.highest = 0
     engine.context.printed.clear()
+    engine.context.outgrown.clear()
 
 
 def _margin(account: Account, event: events.MarginCalled | events.PositionClosed) -> None:
@@ -206,6 +225,10 @@ def _order(market: Market, saved: events.Accepted | OrderState) -> Order:
 
 def _accept(market: Market, event: events.Accepted) -> Order:
     order = _order(market, event)
+    if (conditions := event.conditions) is not None:
+        order.stop_price = conditions.stop_nanos // market.tick_nanos
+        order.take_profit = conditions.take_profit
+        order.reduce_only = conditions.reduce_only
     account = market.account_of(order)
     account.seq = event.seq
     market.enter(account, order)
@@ -218,5 +241,8 @@ def _trade(market: Market, event: events.Traded) -> None:
     market.fill(buyer, buyer.orders[event.buy_id], event.price, event.qty)
     market.fill(seller, seller.orders[event.sell_id], event.price, event.qty)
     market.print_trade(event.price, event.qty, event.buy_closure or event.sell_closure)
+    for account, fee in ((buyer, event.buy_fee), (seller, event.sell_fee)):
+        if fee:
+            market.charge(account, exact_nanos(fee))
     buyer.seq = event.buy_seq
     seller.seq = event.sell_seq

@@ -13,8 +13,8 @@ from typing import Any
 
 import msgspec
 
-from engine.core import recovery
-from engine.port import AskAccount, Batch, Listener, Query
+from engine import port
+from engine.port import Batch, Listener, Query
 from engine.release import Turn, announce, release
 from engine.remote.messages import Announce, Ask, Request, Submit, WhatIf
 from engine.replica import Replica
@@ -35,6 +35,11 @@ _WHAT_IF_S = 75
 _log = logging.getLogger("tickyard")
 _decode_told = msgspec.msgpack.Decoder(Told).decode
 _ANSWERS: dict[type, Any] = {
+    port.AskAccount: tuple[trading.Account, list[trading.OpenOrder]],
+    port.AskAccounts: list[trading.Account],
+    port.AskOrder: list[trading.OrderStatus],
+    port.AskClosedOrders: list[trading.OrderStatus],
+    port.AskFills: list[trading.Fill],
     risk.AskCascade: risk.Cascade,
     risk.AskThreshold: risk.Threshold,
     risk.AskCurve: risk.Curve,
@@ -66,7 +71,7 @@ class RemotePort:
         """Brings the listeners to the stored state. No engine need be running."""
         replica, history = Replica(self._reader), list[Event]()
         await replica.load(history)
-        self._seq, state = replica.seq, recovery.snapshot(replica.engine)
+        self._seq, state = replica.seq, replica.state()
         for listener in self.listeners:
             listener.start(state, history)
         for notice in replica.notices:
@@ -111,8 +116,7 @@ class RemotePort:
         self._post(Submit(0, commands), answered)
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
-        one = isinstance(query, AskAccount)
-        model = tuple[trading.Account, list[trading.OpenOrder]] if one else list[trading.Account]
+        model = _ANSWERS[type(query)]
         self._post(Ask(0, query), lambda reply, _: done(_outcome(reply, model)))
 
     def broadcast(self, notice: Notice) -> None:

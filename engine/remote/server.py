@@ -7,10 +7,9 @@ from typing import Any
 
 import msgspec
 
-from engine.port import AskAccount
+from engine.port import AskAccounts
 from engine.remote.messages import Announce, Ask, Request, Submit, WhatIf
 from engine.sequencer import Sequencer
-from engine.statements import answer
 from engine.store.connection import patiently
 from engine.store.journal import Journal
 from engine.store.layout import Reply
@@ -81,7 +80,7 @@ class Server:
                 self._sequencer.submit(request.commands)
                 reply.commands = len(request.commands)
             elif isinstance(request, Ask):
-                reply.body = MSGPACK.encode(answer(self._sequencer.engine, request.query))
+                reply.body = MSGPACK.encode(self._sequencer.answer(request.query))
             elif isinstance(request, Announce):
                 self._sequencer.broadcast(request.notice)
             else:
@@ -96,7 +95,7 @@ class Server:
         if isinstance(request, Submit) and request.commands:
             name = getattr(request.commands[0], "account", None)
             return name is None or name in self._accounts
-        if isinstance(request, Ask) and isinstance(request.query, AskAccount):
+        if isinstance(request, Ask) and not isinstance(request.query, AskAccounts):
             return request.query.name in self._accounts
         return True
 

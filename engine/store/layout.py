@@ -84,6 +84,15 @@ def account_fields(account: trading.Account) -> dict[str, str]:
         for name in ("realised", "average_price", "trigger_price"):
             if getattr(position, name) is not None:
                 fields[f"{name}:{position.symbol}"] = str(getattr(position, name))
+        if position.fees:
+            fields[f"fees:{position.symbol}"] = str(position.fees)
+        if position.lot != 1:
+            fields[f"lot:{position.symbol}"] = str(position.lot)
         if position.closing:
             fields[f"closing:{position.symbol}"] = "1"
+    if account.fees:
+        fields["fees"] = str(account.fees)
+    if account.balances is not None:
+        fields["short"] = "0"
+        fields |= {f"locked:{b.symbol}": str(b.locked) for b in account.balances if b.symbol}
     return fields

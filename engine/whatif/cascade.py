@@ -11,7 +11,7 @@ from protocol.api import risk
 from protocol.api.marketdata import Level
 from protocol.errors import Refused
 from protocol.journal import commands, events
-from protocol.money import PriceGrid, amount
+from protocol.money import PriceGrid, amount, per_unit
 
 STRANGER = "what if"  # No real account can have a space in its name.
 _MOST_TIMERS = 1_000
@@ -34,6 +34,7 @@ def play(engine: Engine, question: risk.AskCascade) -> list[events.Event]:
         news = engine.take_events()
         happened += news
         involved |= {e.market for e in news if isinstance(e, events.Accepted) and e.closure}
+        involved |= {e.market for e in news if isinstance(e, events.Triggered)}
         # A halt ends the story: what happens at the reopening depends on who turns up for it.
         markets = [engine.markets[i] for i in sorted(involved) if engine.markets[i].halt is None]
         timers = [market.timer_us for market in markets if market.timer_us is not None]
@@ -61,6 +62,7 @@ def cascade(engine: Engine, question: risk.AskCascade) -> risk.Cascade:
         market.last_price,
         market.volume,
     )
+    stops = {(m.index, n): o.stop_price for m in engine.markets for n, o in m.stops.waiting.items()}
     happened = play(engine, question)
     accounts = engine.context.accounts
     called = {event.account for event in happened if isinstance(event, events.MarginCalled)}
@@ -79,16 +81,19 @@ def cascade(engine: Engine, question: risk.AskCascade) -> risk.Cascade:
         last_price=grid.optional(market.last_price),
         volume=market.volume - volume_before,
         positions_closed=len(closed),
-        steps=_steps(engine, happened, question.account or STRANGER),
+        steps=_steps(engine, happened, question.account or STRANGER, stops),
         pending=pending,
         deficits={n: amount(-accounts[n].equity()) for n in hurt if accounts[n].equity() < 0},
         halted=market.halt is not None,
         bids=_levels(market.book.bids, grid),
         asks=_levels(market.book.asks, grid),
+        stops_fired=sum(isinstance(event, events.Triggered) for event in happened),
     )
 
 
-def _steps(engine: Engine, happened: list[events.Event], owner: str) -> list[risk.Step]:
+def _steps(
+    engine: Engine, happened: list[events.Event], owner: str, stops: dict[tuple[int, int], int]
+) -> list[risk.Step]:
     grids = [PriceGrid(market.settings.tick) for market in engine.markets]
     steps: dict[tuple[str, str], risk.Step] = {}
     triggers: dict[tuple[str, str], int] = {}
@@ -101,14 +106,26 @@ def _steps(engine: Engine, happened: list[events.Event], owner: str) -> list[ris
             symbol = engine.markets[event.market].settings.symbol
             called_at = engine.context.accounts[event.account].positions[symbol].called_at
             trigger = triggers.get((event.account, symbol), called_at or 0)
+            lot_nanos = engine.markets[event.market].instrument.lot_nanos
             steps[event.account, event.id] = risk.Step(
                 account=None if event.account == STRANGER else event.account,
                 symbol=symbol,
                 side="buy" if event.buy else "sell",
                 qty=event.qty,
-                trigger_price=amount(trigger) if event.closure else None,
+                trigger_price=per_unit(trigger, lot_nanos) if event.closure else None,
                 trades=[],
                 unfilled=event.qty,
+            )
+        elif isinstance(event, events.Triggered):
+            steps[event.account, event.id] = risk.Step(
+                account=event.account,
+                symbol=engine.markets[event.market].settings.symbol,
+                side="buy" if event.buy else "sell",
+                qty=event.qty,
+                trigger_price=grids[event.market].price(stops[event.market, event.stop_number]),
+                trades=[],
+                unfilled=event.qty,
+                stop=True,
             )
         elif isinstance(event, events.Traded):
             price = grids[event.market].price(event.price)

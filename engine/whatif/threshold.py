@@ -5,9 +5,9 @@ Bisection alone can miss it, because a larger order can end nearer: it may fill 
 bid, lower that owner's average price, and so spare the position.
 
 So bisection finds an order that is enough, and then every smaller one is ruled out. When two sizes
-tell the same story (the same prices, margin calls and leveraged counterparties, in the same order),
-every size between them tells it too, since each step of it is linear in the size. Only intervals
-whose ends differ are split.
+tell the same story (the same prices, margin calls, stops and leveraged counterparties, in the same
+order), every size between them tells it too, since each step of it is linear in the size. Only
+intervals whose ends differ are split.
 """
 
 import time
@@ -59,7 +59,7 @@ def threshold(engine: Engine, question: risk.AskThreshold) -> risk.Threshold:
 
         return smallest(attempt, reaches, SEARCH_WITHIN_S if closures else 0)
 
-    # Without closures a larger order never ends nearer, so bisection is the whole search.
+    # Without closures and stops a larger order never ends nearer, so bisection is the whole search.
     plain = search(False)[0]
     qty, exact = search(True) if _could_close(engine, market, buy) else (plain, True)
     return risk.Threshold(
@@ -77,7 +77,9 @@ def threshold(engine: Engine, question: risk.AskThreshold) -> risk.Threshold:
 
 
 def _could_close(engine: Engine, market: Market, buy: bool) -> bool:
-    """False only where no order on this side can bring about a closure."""
+    """False only where no order on this side can bring about a closure, or reach a stop."""
+    if market.stops.waiting:
+        return True
     top = max([level.price for level in market.book.bids.levels()[:2]], default=0)
     for account in engine.context.accounts.values():
         held = None if account.unlimited else account.positions.get(market.settings.symbol)
@@ -88,7 +90,7 @@ def _could_close(engine: Engine, market: Market, buy: bool) -> bool:
         # Without leverage only a short can fall due, and only if the price rises.
         if buy and (held.qty < 0 or held.selling_qty):
             return True
-        if held.qty < 0 and trigger(account, held) < top * market.tick_nanos:
+        if held.qty < 0 and trigger(account, held) < market.nanos(top):
             return True
     return False
 
@@ -135,5 +137,7 @@ def outcome(engine: Engine, order: risk.AskCascade, closures: bool) -> Outcome:
             traded += event.qty if STRANGER in (event.buyer, event.seller) else 0
         elif isinstance(event, events.MarginCalled | events.PositionClosed):
             story.append((type(event).__name__, event.account, event.symbol))
+        elif isinstance(event, events.Triggered):
+            story.append(("stop", event.account, event.id))
     digest = hash(tuple(step for step, _ in groupby(story)))
     return Outcome(engine.markets[order.market].last_price, traded == order.qty, digest)

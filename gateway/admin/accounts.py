@@ -43,12 +43,15 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         """Opens an account. Only a digest of its key is kept, so the key is shown only now."""
         settings = parse(await body_bytes(request), AccountSettings)
         check_venues(settings.latency)
-        for position in settings.positions:
-            directory.venues(position.symbol)
+        lots = {held.symbol: gateway.reporter.lot_nanos(held.symbol) for held in settings.positions}
         key = settings.api_key or secrets.token_hex(16)
         if gateway.keys.is_taken(key):
             raise Refused("bad_request", "api_key: another account has this key")
-        await gateway.operate(opening_of(settings, digest(key)))
+        try:
+            opening = opening_of(settings, lots, digest(key))
+        except ValueError as error:
+            raise Refused("bad_request", str(error)) from None
+        await gateway.operate(opening)
         await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
         return answer(NewAccount(settings.name, key))
 

@@ -17,7 +17,7 @@ from protocol.live.http import answer, body_bytes, described, parse
 from protocol.money import without_exponents
 from protocol.settings.markets import MarketSettings
 
-_FIXED = ("symbol", "venue", "partition", "tick")
+_FIXED = ("symbol", "venue", "partition", "tick", "lot", "base")
 
 
 def control_routes(gateway: Gateway, check_rules: Callable[[MarketSettings], None]) -> APIRouter:

@@ -1,19 +1,24 @@
-"""An account's routes: `/v1/trade`, `/v1/orders` and `/v1/account`."""
+"""An account's routes: `/v1/trade`, `/v1/orders`, `/v1/fills` and `/v1/account`."""
 
 import secrets
+from collections.abc import Callable
+from typing import Any
 
 from fastapi import APIRouter, Request, Response, WebSocket
 from msgspec import Raw
 from starlette.convertors import PathConvertor, register_url_convertor
 
+from engine.port import AskAccount, AskClosedOrders, AskFills, AskOrder, Query
 from gateway.native.session import Session
 from gateway.service import Gateway
 from gateway.trader import Trader
 from protocol.api import trading
 from protocol.api.codec import JSON, Reader
 from protocol.api.wire import Error
-from protocol.errors import Refused
+from protocol.errors import Refused, unknown
+from protocol.journal.history import KEPT_ROWS
 from protocol.live.http import Key, answer, body_bytes, described, parse, status_of
+from protocol.live.paging import span_of
 
 _reader = Reader[trading.OrderRequest](JSON, trading.OrderRequest)
 _REPORTS = list[trading.Report]
@@ -30,12 +35,16 @@ register_url_convertor("text", _AnyText())
 def trading_routes(gateway: Gateway) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["trading"])
 
-    async def look(
-        key: str, order_ids: list[str] | None
-    ) -> tuple[trading.Account, list[trading.OpenOrder]]:
+    async def look(key: str, query: Callable[[str], Query]) -> Any:
         trader = gateway.trader_for(key)
         async with gateway.outage.guard(changes=False):
-            return await trader.look(order_ids, JSON)
+            return await trader.look(query(trader.name), JSON)
+
+    def markets(symbol: str | None, venue: str | None) -> list[int] | None:
+        if symbol is None and venue is None:
+            return None
+        listings = gateway.reporter.directory.matching(symbol or "", venue or "")
+        return [listing.rules.market for listing in listings]
 
     @router.websocket("/trade")
     async def trade(socket: WebSocket) -> None:
@@ -44,19 +53,63 @@ def trading_routes(gateway: Gateway) -> APIRouter:
     @router.get("/account", **described(trading.Account))
     async def account(key: Key) -> Response:
         """Cash, margin and positions."""
-        return answer((await look(key, []))[0])
+        return answer((await look(key, lambda name: AskAccount(name, [])))[0])
 
     @router.get("/orders", **described(list[trading.OpenOrder]))
-    async def open_orders(key: Key) -> Response:
-        """The account's open orders."""
-        return answer((await look(key, None))[1])
+    async def orders(
+        key: Key,
+        status: str | None = None,
+        symbol: str | None = None,
+        venue: str | None = None,
+        limit: str | None = None,
+        after: str | None = None,
+        before: str | None = None,
+        since_us: str | None = None,
+        until_us: str | None = None,
+    ) -> Response:
+        """The account's open orders, or with `status=closed` a page of its closed ones."""
+        paging = (limit, since_us, until_us, after, before)
+        if _status(status, "closed") == "closed":
+            span, chosen = span_of(*paging), markets(symbol, venue)
+            return answer(await look(key, lambda name: AskClosedOrders(name, span, chosen)))
+        if any(each is not None for each in paging):
+            raise Refused("bad_request", "only closed orders come in pages; give status=closed")
+        markets(symbol, venue)
+        found = (await look(key, AskAccount))[1]
+        return answer(
+            [o for o in found if (symbol or o.symbol, venue or o.venue) == (o.symbol, o.venue)]
+        )
 
     @router.get("/orders/{id:text}", **described(trading.OpenOrder))
-    async def open_order(key: Key, id: str) -> Response:
-        """One open order."""
-        if found := (await look(key, [id[:65]]))[1]:
-            return answer(found[0])
-        raise Refused("unknown_order", f"unknown order {id[:64]!r}: none by that id is open")
+    async def one_order(key: Key, id: str, status: str | None = None) -> Response:
+        """One open order. With `status=any` it may be closed, and comes with what it filled."""
+        if _status(status, "closed", "any") == "open":
+            if found := (await look(key, lambda name: AskAccount(name, [id[:65]])))[1]:
+                return answer(found[0])
+            why = "none by that id is open; status=any finds a closed one too"
+        else:
+            found = await look(key, lambda name: AskOrder(name, id[:65]))
+            if found and (status == "any" or found[0].status != "open"):
+                return answer(found[0])
+            why = (
+                "it is still open" if found else f"it is not among the last {KEPT_ROWS:,} to close"
+            )
+        raise Refused("unknown_order", f"unknown order {id[:64]!r}: {why}")
+
+    @router.get("/fills", **described(list[trading.Fill]))
+    async def fills(
+        key: Key,
+        symbol: str | None = None,
+        venue: str | None = None,
+        limit: str | None = None,
+        after: str | None = None,
+        before: str | None = None,
+        since_us: str | None = None,
+        until_us: str | None = None,
+    ) -> Response:
+        """A page of the account's fills, the oldest first. `after` and `before` take a `seq`."""
+        span, chosen = span_of(limit, since_us, until_us, after, before), markets(symbol, venue)
+        return answer(await look(key, lambda name: AskFills(name, span, chosen)))
 
     @router.post("/orders", **described(_REPORTS, trading.New, ("type", "id"), _REFUSAL))
     async def place(key: Key, request: Request) -> Response:
@@ -88,6 +141,12 @@ def trading_routes(gateway: Gateway) -> APIRouter:
         return await _act(gateway, gateway.trader_for(key), body, {"type": "cancel_all"})
 
     return router
+
+
+def _status(given: str | None, *others: str) -> str:
+    if given not in (None, "open", *others):
+        raise Refused("bad_request", unknown("status", given, ["open", *others], list_all=True))
+    return given or "open"
 
 
 async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, str]) -> Response:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from decimal import Decimal
 from itertools import accumulate, pairwise
 from math import fsum, log, nan, sqrt
 from statistics import fmean
@@ -10,11 +11,13 @@ from typing import Any, TypeAlias
 from engine.statements import statement
 from lab.sim.record import Record, Waits
 from protocol.api.profit import profits_by_symbol
+from protocol.api.trading import Account
 from protocol.journal import events
+from protocol.money import NANOS
 
 Row: TypeAlias = dict[str, Any]
 Quotes: TypeAlias = list[tuple[int, int, int]]
-HOUSE = "(house)"  # A mechanism's own account. No bot can have this name.
+HOUSE = "(house)"  # The exchange's own accounts. No bot can have this name.
 _SAMPLE_US = 100_000
 
 
@@ -31,10 +34,12 @@ def quote_at(quotes: Quotes, ts_us: int) -> tuple[int, int]:
     return quotes[max(0, bisect_right(quotes, ts_us, key=lambda quote: quote[0]) - 1)][1:]
 
 
-def absent(symbol: str, trader: str) -> Row:
+def absent(symbol: str, trader: str, has_fees: bool) -> Row:
     """The row of a trader who has no stake in this symbol in one run, and has in another."""
     figures = {"profit": 0.0, "surplus": 0.0, "execution_ms": nan, "volume": 0, "position": 0}
-    return {"symbol": symbol, "trader": trader, **figures, "rejections": 0}
+    return {"symbol": symbol, "trader": trader, **figures, "rejections": 0} | (
+        {"fees": 0.0} if has_fees else {}
+    )
 
 
 def measure(record: Record) -> tuple[list[Row], list[Row]]:
@@ -80,6 +85,7 @@ def _traders(
     values = {name: series[-1][1] for name, series in record.values.items()}
     mark = float(values.get(symbol) or (record.price(trades[-1]) if trades else 0))
     worth = {(note.account, note.what[0]): note.what[1] for note in record.notes["worth"]}
+    lot = record.scenario.lots_nanos()[symbol] / NANOS
     sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
     for trade in trades:
         for sign, account, id in (
@@ -88,7 +94,7 @@ def _traders(
         ):
             own = sums[record.kinds.get(account, HOUSE)]
             own["surplus"] += (
-                sign * trade.qty * (worth.get((account, id), mark) - record.price(trade))
+                sign * trade.qty * lot * (worth.get((account, id), mark) - record.price(trade))
             )
             own["waited_us"] += trade.qty * waits_us[trade.market, trade.trade_id][sign < 0]
             own["volume"] += trade.qty
@@ -100,9 +106,12 @@ def _traders(
     every = record.engine.context.accounts
     for name in sorted(every, key=lambda name: (homes.get(name) != symbol, name not in homes)):
         held = every[name].positions.get(symbol)
-        has_stake = name in traded or (name in homes and held is not None and held.qty)
+        has_stake = name in traded or (
+            held is not None and (held.qty * (name in homes) or held.fees)
+        )
         if homes.get(name) == symbol or has_stake:
             seated[record.kinds.get(name, HOUSE)].append(statement(every[name]))
+    has_fees = record.scenario.has_fees()
     rows = [
         {
             "symbol": symbol,
@@ -114,11 +123,16 @@ def _traders(
             "position": sum(h.qty for a in accounts for h in a.positions if h.symbol == symbol),
             "rejections": sum(refused[a.name] for a in accounts if homes.get(a.name) == symbol),
         }
+        | ({"fees": float(sum(_fees(a, symbol) for a in accounts))} if has_fees else {})
         for kind, accounts in seated.items()
     ]
     summed = ("surplus", "waited_us", "volume")
     totals = {name: float(sum(own[name] for own in sums.values())) for name in summed}
     return rows, totals | {"surplus": round(totals["surplus"], 6) + 0.0}
+
+
+def _fees(account: Account, symbol: str) -> Decimal:
+    return sum((held.fees for held in account.positions if held.symbol == symbol), Decimal(0))
 
 
 def _spread(record: Record, market: int) -> float:

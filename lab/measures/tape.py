@@ -35,8 +35,10 @@ def tape(record: Record) -> dict[str, dict[str, Sequence[Any]]]:
         for symbol, series in record.values.items()
         for ts_us, value in series
     ]
+    fees = [(float(trade.buy_fee), float(trade.sell_fee)) for trade in record.trades()]
     return {
-        "trades": _columns("ts_us symbol venue price qty buyer seller taker closure", trades),
+        "trades": _columns("ts_us symbol venue price qty buyer seller taker closure", trades)
+        | (_columns("buy_fee sell_fee", fees) if record.scenario.has_fees() else {}),
         "quotes": _columns("ts_us symbol venue bid ask", quotes),
         "values": _columns("ts_us symbol value", values),
     }

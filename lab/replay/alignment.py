@@ -6,10 +6,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Final, TypeVar
 
+from lab.files.sources import Source
 from lab.replay import lobster
 from lab.replay import messages as m
 from lab.replay.messages import BookRow, Message
-from lab.replay.sources import Source
 from protocol.errors import TickyardError
 
 T = TypeVar("T")

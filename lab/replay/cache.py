@@ -13,10 +13,10 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import IO
 
+from lab.files.sources import Source
 from lab.replay.conversion import convert
 from lab.replay.progress import progress
 from lab.replay.recording import Recording
-from lab.replay.sources import Source
 from lab.replay.stream import Stream
 from protocol.errors import TickyardError
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
+from lab.files.sources import Source
 from lab.replay import messages as m
 from lab.replay.databento_files import DAY_NS, Record, records
-from lab.replay.sources import Source
 from protocol.errors import TickyardError, unknown
 from protocol.money import MAX_PRICE_NANOS, MAX_QTY
 

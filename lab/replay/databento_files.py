@@ -9,9 +9,9 @@ from statistics import median_high
 from typing import Any, NamedTuple
 
 from lab.files.sheet import Header, find_header, split
+from lab.files.sources import DAMAGE, Source
 from lab.replay.cells import Cells, LostDigits
 from lab.replay.messages import Levels
-from lab.replay.sources import DAMAGE, Source
 from protocol.errors import TickyardError
 from protocol.money import NANOS
 

@@ -6,10 +6,10 @@ from typing import Final
 
 import msgspec
 
+from lab.files.sources import Source
 from lab.replay.cells import LostDigits
 from lab.replay.lobster_files import Layout
 from lab.replay.messages import ADD, CROSS, EXECUTE, HALT, BookRow, Levels, Message, whole_us
-from lab.replay.sources import Source
 from protocol.errors import TickyardError
 from protocol.money import MAX_QTY
 

@@ -4,8 +4,8 @@ import re
 from typing import Literal
 
 from lab.files.sheet import split
+from lab.files.sources import Source
 from lab.replay.cells import Cells
-from lab.replay.sources import Source
 
 Holds = Literal["messages", "books"]
 _NUMBER = re.compile(r"-?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?", re.IGNORECASE)

@@ -12,7 +12,7 @@ from lab.replay.recording import find_recording
 from protocol.api.trading import Accepted, Cancelled, Fill, Rejected
 from protocol.errors import Refused, TickyardError
 from protocol.money import PriceGrid, price_nanos
-from protocol.reading.durations import duration_us
+from protocol.reading.durations import duration_us, spoken
 
 STRATEGY = "recorded_flow"
 CAVEAT = (
@@ -155,10 +155,3 @@ class _Requests(Sender):
 
     def is_open(self, id: str) -> bool:
         return id in self.open
-
-
-def spoken(us: int) -> str:
-    seconds = us / 10**6
-    if seconds < 120:
-        return f"{seconds:.3g} seconds"
-    return f"{seconds / 60:.0f} minutes" if seconds < 7_200 else f"{seconds / 3_600:.1f} hours"

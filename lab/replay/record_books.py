@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final
 
+from lab.files.sources import Source
 from lab.replay.alignment import align, follows
 from lab.replay.messages import BookRow, Message
 from lab.replay.recording import Recording
 from lab.replay.shadow import Shadow
-from lab.replay.sources import Source
 from lab.replay.summary import Summary, matches
 from protocol.errors import TickyardError
 

@@ -10,12 +10,12 @@ from functools import reduce
 from itertools import islice
 from pathlib import Path
 
+from lab.files.sources import Source, files_in, members
 from lab.replay import databento, lobster
 from lab.replay.alignment import align, begin_alike, share_that_fits
 from lab.replay.databento_files import DAY_NS, Record, records, schema
 from lab.replay.lobster_files import Layout
 from lab.replay.messages import BookRow, Message
-from lab.replay.sources import Source, files_in, members
 from protocol.errors import TickyardError
 
 SUFFIXES = (".zip", ".csv", ".dbn", ".zst", ".gz", ".7z")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from lab.experiment import Results, rows_of
-from lab.measures.market import Row
+from lab.measures.market import HOUSE, Row
 from lab.measures.statistics import with_margin
 from lab.report import plots
 from lab.report.page import Report
@@ -19,11 +19,11 @@ _TITLES = {
     "hidden_volume": "of it hidden, and left out",
     "forced_volume": "forced volume",
 }
-_ONLY_IF_ANY = ("rejections", "forced_volume", "hidden_volume")
+_ONLY_IF_ANY = ("rejections", "fees", "forced_volume", "hidden_volume")
 _ABOUT = (
     "Each figure is the mean of the runs, with its 95% interval. Every variant ran on the same "
-    "seeds. Profit is that of all bots of a kind together, with positions at the public value or "
-    "else at the last trade."
+    "seeds. Profit is that of all bots of a kind together, after fees, with positions at the "
+    "public value or else at the last trade."
 )
 
 
@@ -38,8 +38,10 @@ def headline(results: Results) -> dict[str, dict[str, list[Row]]]:
     for row in rows_of(results.summary):
         if row["measure"] == "profit":
             shown[row["symbol"]][f"{row['trader']} profit"].append(row)
-        elif row["measure"] == "rejections":
-            shown[row["symbol"]][f"{row['trader']} rejections"].append(row)
+        elif row["measure"] == "rejections" or (
+            row["measure"] == "fees" and row["trader"] != HOUSE
+        ):
+            shown[row["symbol"]][f"{row['trader']} {row['measure']}"].append(row)
         elif row["trader"] == "all" and row["measure"] in _TITLES:
             shown[row["symbol"]][_TITLES[row["measure"]]].append(row)
     return {

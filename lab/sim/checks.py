@@ -35,7 +35,9 @@ def _is_plain(request: Any) -> bool:
         and type(qty) is int
         and 1 <= qty <= MAX_QTY
         and type(price) is Decimal
-        and fields[7] is False  # post_only, which 0 would equal.
+        and fields[7] is False  # post_only and the other flags, which 0 would equal.
+        and fields[12] is False
+        and fields[13] is False
         and fields[6:] == _USUAL_REST
     )
 

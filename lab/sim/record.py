@@ -6,7 +6,7 @@ from typing import Any, Final, NamedTuple, TypeAlias
 
 from engine.core.engine import Engine
 from lab.replay.player import Player
-from protocol.journal.events import Accepted, Amended, Cancelled, Event, Rejected, Traded
+from protocol.journal.events import Accepted, Amended, Cancelled, Event, Rejected, Traded, Triggered
 from protocol.journal.notices import Notice, ValueSet
 from protocol.scenario import Scenario
 
@@ -45,7 +45,9 @@ class Record:
         self._waits: Waits = {}
         self._rejections: Counter[str] = Counter()
         # For each market's open orders: the event that gave the order its price.
-        self._priced_by: list[dict[int, Accepted | Amended]] = [{} for _ in scenario.markets]
+        self._priced_by: list[dict[int, Accepted | Amended | Triggered]] = [
+            {} for _ in scenario.markets
+        ]
 
     def add(self, happened: list[Event]) -> None:
         self.events.extend(happened)
@@ -101,6 +103,9 @@ class Record:
             elif type(event) is Amended:
                 if self._priced_by[event.market][event.number].price != event.price:
                     self._priced_by[event.market][event.number] = event
+            elif type(event) is Triggered:
+                del self._priced_by[event.market][event.stop_number]
+                self._priced_by[event.market][event.number] = event
             elif type(event) is Rejected:
                 self._rejections[event.account] += 1
         self._summed_up = len(self.events)

@@ -122,7 +122,7 @@ class Venue:
 
     def welcome(self, name: str) -> trading.Welcome:
         account = self.engine.context.accounts[name]
-        held = statement(account), open_orders(self.engine, account)
+        held = statement(account, self.engine.context.currency), open_orders(self.engine, account)
         return trading.Welcome(
             account.seq, self._timeline.now, False, *held, self.reporter.markets()
         )

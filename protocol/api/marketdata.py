@@ -1,15 +1,25 @@
 """The messages of `/v1/feed`, and the shapes that the REST routes for markets share."""
 
 from decimal import Decimal
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from msgspec import UNSET, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType
 
-from protocol.api.wire import Error, Label, Login, Message, Request, TopicName
+from protocol.api.wire import MAX_PAGE, Error, Label, Login, Message, Request, TopicName
 from protocol.terms import Side
 
 Channel: TypeAlias = Literal[
-    "book", "orders", "trades", "quotes", "auction", "nbbo", "value", "status", "headlines", "topic"
+    "book",
+    "orders",
+    "trades",
+    "quotes",
+    "auction",
+    "nbbo",
+    "value",
+    "status",
+    "headlines",
+    "topic",
+    "candles",
 ]
 Level: TypeAlias = tuple[Decimal, int]
 
@@ -19,6 +29,8 @@ class Subscribe(Request, tag="subscribe"):
     symbol: Label
     venue: Label | None = None
     topic: TopicName | None = None
+    interval: Label | None = None
+    past: Annotated[int, Meta(ge=0, le=MAX_PAGE)] = 0  # How many closed candles to begin with.
 
 
 class Unsubscribe(Subscribe, tag="unsubscribe"):
@@ -35,6 +47,7 @@ class Subscribed(Message, tag="subscribed"):
     symbol: str
     venue: str | None
     topic: str | UnsetType = UNSET
+    interval: str | UnsetType = UNSET
 
 
 class Unsubscribed(Subscribed, tag="unsubscribed"):
@@ -89,6 +102,20 @@ class Trade(_OfMarket, tag="trade"):
     qty: int
     taker: str | None
     closure: bool
+
+
+class Candle(_OfMarket, tag="candle"):
+    interval: str
+    start_us: int
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    volume: int
+    turnover: Decimal
+    trades: int
+    closed: bool
+    made_up: bool
 
 
 class Quote(_OfMarket, tag="quote"):
@@ -153,9 +180,16 @@ class MarketInfo(Struct):
     band: str | None
     sealed: bool
     transparency: str
+    lot: Decimal = Decimal(1)
+    base: str | None = None
+    currency: str | None = None
+    min_notional: Decimal | None = None
+    maker_fee: str | None = None
+    taker_fee: str | None = None
+    auction_fee: str | None = None
 
 
-class MarketSummary(MarketInfo):
+class MarketSummary(MarketInfo, kw_only=True):
     bid: Decimal | None
     ask: Decimal | None
     last: Decimal | None
@@ -176,6 +210,7 @@ FeedMessage: TypeAlias = (
     | OrdersSnapshot
     | OrdersUpdate
     | Trade
+    | Candle
     | Quote
     | Auction
     | Status

@@ -12,6 +12,6 @@ def profits_by_symbol(account: Account, values: Mapping[str, Decimal | None]) ->
     for held in account.positions:
         unrealised = held.unrealised
         if held.qty and held.average_price is not None and (value := values.get(held.symbol)):
-            unrealised = held.qty * (value - held.average_price)
-        found[held.symbol] = held.realised + unrealised
+            unrealised = held.qty * held.lot * (value - held.average_price)
+        found[held.symbol] = held.realised + unrealised - held.fees
     return found

@@ -34,7 +34,7 @@ Question: TypeAlias = AskCascade | AskThreshold | AskCurve
 
 
 class Step(Struct):
-    """The order asked about, whose `trigger_price` is None, or one closure that follows it."""
+    """The order asked about, whose `trigger_price` is None, or a closure or stop that follows."""
 
     account: str | None
     symbol: str
@@ -43,6 +43,7 @@ class Step(Struct):
     trigger_price: Decimal | None
     trades: list[Level]
     unfilled: int
+    stop: bool = False
 
 
 class Remainder(Struct):
@@ -64,6 +65,7 @@ class Cascade(Struct):
     halted: bool
     bids: list[Level]
     asks: list[Level]
+    stops_fired: int = 0
 
 
 class Threshold(Struct):

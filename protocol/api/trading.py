@@ -1,13 +1,13 @@
 """The messages of `/v1/trade`, and the shapes that the REST routes for accounts share."""
 
 from decimal import Decimal
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
 from protocol.api.marketdata import MarketInfo
 from protocol.api.wire import MAX_TEXT, Error, Label, Login, Message, Request, TopicName
-from protocol.money import MAX_QTY
+from protocol.money import MAX_QTY, NO_FEE
 from protocol.terms import SelfTrade, Side, TimeInForce
 
 OrderId: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
@@ -25,12 +25,16 @@ class New(Request, tag="new"):
     ttl: Label | None = None
     expires_us: Annotated[int, Meta(ge=1, le=2**61)] | None = None
     self_trade: SelfTrade | None = None
+    stop_price: Decimal | None = None
+    take_profit: bool = False
+    reduce_only: bool = False
 
 
 class Amend(Request, tag="amend"):
     id: OrderId
     price: Decimal | None = None
     qty: Annotated[int, Meta(ge=0, le=MAX_QTY)] | None = None
+    stop_price: Decimal | None = None
 
 
 class Cancel(Request, tag="cancel"):
@@ -72,7 +76,7 @@ class _Report(Message):
     ts_us: int
 
 
-class Accepted(_Report, tag="accepted"):
+class Accepted(_Report, tag="accepted", omit_defaults=True):
     symbol: str
     venue: str
     side: Side
@@ -82,14 +86,27 @@ class Accepted(_Report, tag="accepted"):
     number: int | None
     expires_us: int | None
     closure: bool
+    stop_price: Decimal | None = None
+    take_profit: bool = False
+    reduce_only: bool = False
 
 
-class Amended(_Report, tag="amended"):
+class Triggered(_Report, tag="triggered"):
+    """Only an account that has placed a stop gets it."""
+
+    symbol: str
+    venue: str
+    number: int | None
+
+
+class Amended(_Report, tag="amended", omit_defaults=True):
     symbol: str
     venue: str
     price: Decimal | None
     qty: int
     left: int
+    stop_price: Decimal | None = None
+    reason: str | None = None  # If the exchange made the change.
 
 
 class Fill(_Report, tag="fill"):
@@ -102,6 +119,7 @@ class Fill(_Report, tag="fill"):
     trade_id: int
     liquidity: str
     closure: bool
+    fee: Decimal = NO_FEE
 
 
 class Cancelled(_Report, tag="cancelled"):
@@ -135,7 +153,7 @@ class PositionClosed(_Report, tag="position_closed"):
     deficit: Decimal
 
 
-class OpenOrder(Struct):
+class OpenOrder(Struct, omit_defaults=True):
     id: str
     symbol: str
     venue: str
@@ -145,6 +163,23 @@ class OpenOrder(Struct):
     left: int
     tif: str
     expires_us: int | None
+    stop_price: Decimal | None = None
+    take_profit: bool = False
+    triggered: bool = False
+    reduce_only: bool = False
+
+
+class OrderStatus(OpenOrder, kw_only=True):
+    """What has become of an order. `seq` is that of the report which closed it."""
+
+    status: Literal["open", "filled", "cancelled"]
+    reason: str | None
+    filled: int
+    average_price: Decimal | None
+    fee: Decimal
+    created_us: int | None
+    closed_us: int | None
+    seq: int | None
 
 
 class Position(Struct):
@@ -155,6 +190,17 @@ class Position(Struct):
     unrealised: Decimal
     trigger_price: Decimal | None
     closing: bool
+    lot: Decimal = Decimal(1)
+    fees: Decimal = NO_FEE
+
+
+class Balance(Struct):
+    """In units, and not in lots. `symbol` is None for cash."""
+
+    asset: str | None
+    symbol: str | None
+    free: Decimal
+    locked: Decimal
 
 
 class Account(Struct):
@@ -172,6 +218,9 @@ class Account(Struct):
     deficit: Decimal
     killed: bool
     positions: list[Position]
+    fees: Decimal = NO_FEE
+    short: bool = True
+    balances: list[Balance] | None = None  # Only where `short` is false.
 
 
 class Welcome(Message, tag="welcome"):
@@ -187,6 +236,14 @@ class Welcome(Message, tag="welcome"):
 OrderRequest: TypeAlias = New | Amend | Cancel | CancelAll
 TradeRequest: TypeAlias = Login | Ping | Publish | OrderRequest
 Report: TypeAlias = (
-    Accepted | Amended | Fill | Cancelled | CancelledAll | Rejected | MarginCall | PositionClosed
+    Accepted
+    | Amended
+    | Fill
+    | Cancelled
+    | CancelledAll
+    | Rejected
+    | MarginCall
+    | PositionClosed
+    | Triggered
 )
 TradeMessage: TypeAlias = Report | Welcome | Pong | Deposit | Error

@@ -10,6 +10,7 @@ TopicName: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_TOPIC_NA
 
 MAX_FRAME_BYTES = 1 << 20
 MAX_BATCH = 10_000
+MAX_PAGE = 1_000  # Rows of history in one answer.
 MAX_TEXT = 1_024  # Characters in a published message.
 MAX_PUBLISHED = 1_000  # By one account in a second.
 MAX_TOPICS = 1_024  # That one connection listens to.

@@ -1,4 +1,4 @@
-"""What the core can be told. Prices here are nanos, and 0 is no price.
+"""What the core can be told. Prices here are nanos for a unit, and 0 is no price.
 
 These are stored as arrays: never change a tag or move a field, and add fields last, with defaults.
 """
@@ -15,6 +15,14 @@ class _Stored(Struct, array_like=True, gc=False):
     pass
 
 
+class Conditions(_Stored):
+    """What few orders have. It is one field, so that the others pay next to nothing for it."""
+
+    stop_nanos: int = 0
+    take_profit: bool = False
+    reduce_only: bool = False
+
+
 class Place(_Stored, tag=1):
     account: str
     id: str
@@ -28,6 +36,7 @@ class Place(_Stored, tag=1):
     expires_us: int = 0
     ttl_us: int = 0
     self_trade: str = ""
+    conditions: Conditions | None = None
 
 
 class Amend(_Stored, tag=2):
@@ -35,6 +44,7 @@ class Amend(_Stored, tag=2):
     id: str
     price_nanos: int
     qty: int | None
+    stop_nanos: int = 0
 
 
 class Cancel(_Stored, tag=3):
@@ -70,6 +80,7 @@ class SetMarket(_Stored, tag=7):
 
     settings: MarketSettings
     seed: int = 0
+    currency: str = ""
 
 
 class SetAccount(_Stored, tag=8):
@@ -84,9 +95,11 @@ class SetAccount(_Stored, tag=8):
     maintenance: Decimal | None = None
     max_position: int = 0
     max_order_qty: int = 0
-    positions: list[tuple[str, int, int]] = []  # Symbol, quantity and price.
+    positions: list[tuple[str, int, int]] = []  # Symbol, quantity and the price of one lot.
     key_digest: bytes = b""  # Only of an account that the operator adds, which must be new.
     max_open_orders: int = 0
+    short: bool = True
+    fees: tuple[str | None, str | None, str | None] = (None, None, None)  # Maker, taker, auction.
 
 
 class Clear(_Stored, tag=9):
@@ -150,6 +163,14 @@ class Retire(_Stored, tag=18):
     markets: list[int]
 
 
+class Remember(_Stored, tag=19):
+    """Keeps a number of the symbol's public value across restarts, with its first market."""
+
+    symbol: str
+    key: str
+    value: int
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -169,4 +190,5 @@ Command: TypeAlias = (
     | Tether
     | ForgetGateway
     | Retire
+    | Remember
 )

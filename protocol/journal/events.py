@@ -1,8 +1,8 @@
 """What the core says happened. Applying these in order rebuilds its state without matching.
 
-`market` is a market's index, and `number` an order's number in it. Prices are ticks, and 0 is no
-price. These are stored as arrays: never change a tag or move a field, and add fields last, with
-defaults.
+`market` is a market's index, and `number` an order's number in it, which is negative for a stop
+that waits. Prices are ticks, and 0 is no price. These are stored as arrays: never change a tag or
+move a field, and add fields last, with defaults.
 """
 
 from decimal import Decimal
@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from protocol.journal.commands import SetAccount
+from protocol.journal.commands import Conditions, SetAccount
+from protocol.money import NO_FEE
 from protocol.settings.markets import MarketSettings
 
 
@@ -32,6 +33,7 @@ class Accepted(_Stored, tag=1):
     expires_us: int
     self_trade: str
     closure: bool
+    conditions: Conditions | None = None
 
 
 class Amended(_Stored, tag=2):
@@ -44,6 +46,8 @@ class Amended(_Stored, tag=2):
     qty: int
     left: int
     place: int
+    stop_nanos: int = 0  # Of a stop that still waits.
+    reason: str = ""  # If the owner did not ask for it.
 
 
 class Cancelled(_Stored, tag=3):
@@ -74,6 +78,8 @@ class Traded(_Stored, tag=4):
     sell_left: int
     buy_closure: bool
     sell_closure: bool
+    buy_fee: Decimal = NO_FEE
+    sell_fee: Decimal = NO_FEE
 
 
 class Rejected(_Stored, tag=5):
@@ -99,6 +105,7 @@ class MarketSet(_Stored, tag=7):
     sealed: bool
     transparency: str
     declared: MarketSettings  # What the scenario last said, which the operator may have changed.
+    currency: str = ""
 
     def hides_orders(self) -> bool:
         """Whether the public must not learn when orders arrive, or how many."""
@@ -149,7 +156,7 @@ class MarginCalled(_Stored, tag=14):
     symbol: str
     qty: int  # Negative for a short position.
     rule: str
-    trigger_nanos: int
+    trigger_nanos: int  # Both prices are of one lot.
     last_nanos: int
 
 
@@ -196,6 +203,20 @@ class TetherSet(_Stored, tag=21):
     given_up: bool = False  # The engine took the gateway for dead.
 
 
+class Triggered(_Stored, tag=22):
+    """A stop has fired, and joins the market as if it had just arrived."""
+
+    account: str
+    seq: int
+    id: str
+    market: int
+    number: int
+    stop_number: int  # What it was numbered while it waited.
+    buy: bool
+    price: int
+    qty: int
+
+
 Event: TypeAlias = (
     Accepted
     | Amended
@@ -218,4 +239,5 @@ Event: TypeAlias = (
     | Declined
     | DeadManSet
     | TetherSet
+    | Triggered
 )

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from protocol.journal.commands import SetAccount
 from protocol.journal.events import CallChanged, HaltChanged, MarketSet
+from protocol.journal.history import HistoryState
 
 
 class OrderState(Struct, array_like=True, gc=False):
@@ -27,6 +28,10 @@ class OrderState(Struct, array_like=True, gc=False):
     self_trade: str
     held_nanos: int
     closure: bool
+    stop_price: int = 0
+    take_profit: bool = False
+    reduce_only: bool = False
+    fee_held: int = 0
 
 
 class MarketState(Struct):
@@ -46,6 +51,8 @@ class MarketState(Struct):
     # The public knows a sealed market's orders up to this number, and knows these as they were.
     shown_number: int
     shown_as: list[OrderState]
+    stops: list[OrderState] = []
+    last_stop_number: int = 0
 
 
 class PositionState(Struct, array_like=True):
@@ -55,6 +62,7 @@ class PositionState(Struct, array_like=True):
     realised: Decimal
     age: int
     called_at_nanos: int | None
+    fees: Decimal = Decimal(0)
 
 
 class AccountState(Struct):
@@ -71,9 +79,10 @@ class AccountState(Struct):
 
 class State(Struct):
     now_us: int
-    marks_nanos: dict[str, int]
+    marks_nanos: dict[str, int]  # For one lot.
     marked_by: dict[str, int]
     positions_opened: int
     tethers: list[tuple[str, str, int]]
     markets: list[MarketState]
     accounts: list[AccountState]
+    history: HistoryState | None = None  # It is kept beside the core, which leaves it out.

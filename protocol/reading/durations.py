@@ -13,6 +13,7 @@ _UNITS = {
     "s sec second": Decimal(10**6),
     "m min minute": Decimal(60 * 10**6),
     "h hr hour": Decimal(3_600 * 10**6),
+    "d day": Decimal(86_400 * 10**6),
 }
 US_PER_UNIT = {
     name + plural: us
@@ -61,3 +62,11 @@ def range_us(text: str) -> tuple[int, int]:
     if low > high:
         raise ValueError(f"the range {text!r} runs backwards")
     return low, high
+
+
+def spoken(us: int) -> str:
+    """Roughly, for a message."""
+    seconds = us / 10**6
+    if seconds < 120:
+        return f"{seconds:.3g} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7_200 else f"{seconds / 3_600:.1f} hours"

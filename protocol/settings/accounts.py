@@ -7,6 +7,7 @@ from msgspec import Meta, field
 
 from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
 from protocol.settings.delays import Latency
+from protocol.settings.fees import Fee, check_fees
 from protocol.terms import Name, SelfTrade, Settings
 
 Secret: TypeAlias = Annotated[str, Meta(min_length=1, max_length=256)]
@@ -16,10 +17,11 @@ _Limit: TypeAlias = Annotated[int, Meta(ge=1, le=10**15)]
 class OpeningPosition(Settings, kw_only=True):
     symbol: Name
     qty: Annotated[int, Meta(ge=-MAX_QTY, le=MAX_QTY)]
-    price: Decimal
+    price: Decimal | None = None  # In a scenario, the symbol's first public value.
 
     def __post_init__(self) -> None:
-        price_nanos(self.price)
+        if self.price is not None:
+            price_nanos(self.price)
 
 
 class AccountTerms(Settings, kw_only=True):
@@ -33,6 +35,10 @@ class AccountTerms(Settings, kw_only=True):
     max_open_orders: _Limit = 1_000_000
     self_trade: SelfTrade = "cancel_resting"
     unlimited: bool = False
+    short: bool = True
+    maker_fee: Fee = None
+    taker_fee: Fee = None
+    auction_fee: Fee = None
     latency: Latency = field(default_factory=Latency)
 
     def __post_init__(self) -> None:
@@ -48,6 +54,9 @@ class AccountTerms(Settings, kw_only=True):
                 raise ValueError("maintenance must be from 0 up to the margin, and below 1")
         if len({position.symbol for position in self.positions}) < len(self.positions):
             raise ValueError("positions names a symbol twice")
+        if not self.short and any(position.qty < 0 for position in self.positions):
+            raise ValueError("an account with short = false cannot open with a short position")
+        check_fees(self)
 
 
 class AccountSettings(AccountTerms, kw_only=True):

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, msgpack
 
-from protocol.money import MAX_PRICE_NANOS, price_nanos, share_nanos
+from protocol.money import MAX_PRICE_NANOS, per_lot, price_nanos, share_nanos, to_nanos
 from protocol.reading.durations import positive_us, range_us
+from protocol.settings.fees import Fee, check_fees
 from protocol.terms import DEFAULT_PARTITION, DEFAULT_VENUE, Name, Settings, Transparency
 
 
@@ -42,6 +43,12 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
     venue: Name = DEFAULT_VENUE
     partition: Name = DEFAULT_PARTITION
     tick: Decimal = Decimal("0.01")
+    lot: Decimal = Decimal(1)
+    base: Name | None = None
+    min_notional: Decimal | None = None
+    maker_fee: Fee = None
+    taker_fee: Fee = None
+    auction_fee: Fee = None
     mode: str = "cda"
     band: str | None = None
     breaker: Breaker | None = None
@@ -60,7 +67,14 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
     settings: dict[str, Any] = {}
 
     def __post_init__(self) -> None:
-        price_nanos(self.tick, "tick")
+        tick, lot = price_nanos(self.tick, "tick"), self.lot_nanos()
+        try:
+            per_lot(tick, lot)
+        except ValueError as error:
+            raise ValueError(f"the tick and the lot do not go together: {error}") from None
+        if self.min_notional is not None and to_nanos(self.min_notional, "min_notional") < 0:
+            raise ValueError("min_notional cannot be negative")
+        check_fees(self)
         try:
             storable = msgpack.decode(msgpack.encode(self.settings)) == self.settings
         except (OverflowError, TypeError, ValueError, RecursionError):
@@ -73,6 +87,9 @@ class MarketSettings(Settings, kw_only=True, omit_defaults=False):
         positive_us(self.call, "call")
         if range_us(self.limit)[0] == 0:
             raise ValueError("limit must be longer than zero")
+
+    def lot_nanos(self) -> int:
+        return price_nanos(self.lot, "lot")
 
     def interval_us(self) -> int:
         """The time between clears, or 0 where only a count or the operator clears."""

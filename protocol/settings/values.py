@@ -5,9 +5,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from protocol.money import price_nanos, to_nanos
+from protocol.money import NANOS, price_nanos, share_nanos, to_nanos
 from protocol.reading.durations import duration_us, positive_us
+from protocol.settings.prices import Prices
 from protocol.terms import Settings
+
+YEAR_US = 365 * 86_400 * 10**6
 
 
 class Shock(Settings, kw_only=True):
@@ -27,16 +30,24 @@ class Shock(Settings, kw_only=True):
 
 class ValueSettings(Settings, kw_only=True):
     symbols: list[str] = []
-    process: Literal["jumps", "mean_reverting"] = "jumps"
+    process: Literal["jumps", "mean_reverting", "geometric", "file"] = "jumps"
     start: Decimal = Decimal(100)
     every: str = "1s"
     shocks: list[Shock] = []
     hidden_from: list[str] = []  # Accounts, or the names of bots.
+    history: str | None = None
     # jumps
     jump: Decimal = Decimal("0.20")
     # mean_reverting
     reversion: Annotated[float, Meta(ge=0, le=1)] = 0.05
     deviation: Decimal = Decimal("0.10")
+    # geometric
+    volatility: str | float = "50%"
+    # file
+    file: str | None = None
+    speed: Annotated[float, Meta(gt=0, le=1e6)] = 1.0
+    skip: str | None = None
+    prices: bytes = b""  # What the file holds. The scenario's reader fills it in.
 
     def __post_init__(self) -> None:
         price_nanos(self.start, "start")
@@ -45,3 +56,39 @@ class ValueSettings(Settings, kw_only=True):
             raise ValueError("deviation cannot be negative")
         if self.every != "never":
             positive_us(self.every, "every")
+        if self.history_us() > YEAR_US:
+            raise ValueError("history can be at most 365d")
+        if not 0 < self.yearly_volatility() <= 100:
+            raise ValueError("volatility must be above 0 and at most 10000% a year")
+        duration_us(self.skip or "0")
+        if self.process == "file" and not self.file:
+            raise ValueError("process = 'file' needs a file")
+        if self.process != "file" and (self.file or self.skip or self.speed != 1 or self.prices):
+            raise ValueError("file, speed and skip need process = 'file'")
+
+    def history_us(self) -> int:
+        return duration_us(self.history or "0")
+
+    def yearly_volatility(self) -> float:
+        if isinstance(self.volatility, str) and "%" in self.volatility:
+            return share_nanos(self.volatility, "volatility") / NANOS
+        try:
+            return float(self.volatility)
+        except ValueError:
+            raise ValueError("volatility must be like '60%' or 0.6, for a year") from None
+
+    def skip_us(self) -> int:
+        """Where in the file the play begins. Unless that is given, what precedes it is history."""
+        prices = Prices(self.prices)
+        if self.skip is not None:
+            skip_us = duration_us(self.skip)
+        else:
+            skip_us = self.history_us() if self.history_us() < prices.span_us else 0
+        return skip_us - skip_us % (prices.step_us or 1)
+
+    def first_nanos(self) -> int:
+        if not self.prices:
+            return price_nanos(self.start)
+        prices = Prices(self.prices)
+        bar = prices[prices.index_at(self.skip_us())]
+        return bar.open if bar.start_us == self.skip_us() else bar.close

@@ -75,7 +75,7 @@ def _first_steps(url: str, scenario: Scenario, kept: Secrets, feed: Feed, bot: s
         "symbol": market.symbol,
         "side": "buy",
         "price": f"{price or market.tick:f}",
-        "qty": 10,
+        "qty": max(10, int(2 * (market.min_notional or 0) / ((price or market.tick) * market.lot))),
     }
     if len(feed.directory.venues(market.symbol)) > 1:
         order["venue"] = market.venue

@@ -120,7 +120,7 @@ def _cascade(cascade: Cascade) -> list[str]:
     for number, step in enumerate(cascade.steps, 1):
         who = "the order"
         if step.trigger_price is not None:
-            who = f"{step.account} (trigger {step.trigger_price:f})"
+            who = f"{step.account} ({'stop' if step.stop else 'trigger'} {step.trigger_price:f})"
         left = f"; {step.unfilled:,} unfilled" if step.unfilled else ""
         lines.append(f"{number}. {who} {step.side}s {step.qty:,} {step.symbol}")
         lines.append(f"   {_fills(step.trades)}{left}")
@@ -128,6 +128,7 @@ def _cascade(cascade: Cascade) -> list[str]:
     before = "" if cascade.last_before is None else f" (from {cascade.last_before:f})"
     lines.append(
         f"Traded {cascade.volume:,}, positions closed {cascade.positions_closed}, "
+        f"{f'stops fired {cascade.stops_fired}, ' * bool(cascade.stops_fired)}"
         f"last price {last}{before}."
     )
     lines += [
@@ -152,7 +153,9 @@ def _threshold(found: Threshold) -> list[str]:
     if found.qty is not None:
         plain = found.qty_without_closures
         lines = [f"A {deal} of {found.qty:,} takes {found.symbol} to {goal}."]
-        lines.append(f"Without closures {f'it would take {plain:,}' if plain else 'none would'}.")
+        lines.append(
+            f"Without closures or stops {f'it would take {plain:,}' if plain else 'none would'}."
+        )
     return lines + ["Time ran out before every smaller size was ruled out."] * (not found.exact)
 
 

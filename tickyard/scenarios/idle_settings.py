@@ -38,6 +38,11 @@ def check_simulated(
 ) -> None:
     """`scenarios` has every variant."""
     markets = [market for scenario in scenarios for market in scenario.markets]
+    unpaid = [m for m in markets if m.mode in ("fba", "ama") and m.auction_fee is None]
+    if any(market.maker_fee or market.taker_fee for market in unpaid):
+        _log.warning(
+            "notice: auctions have no maker or taker, so they are free without auction_fee"
+        )
     for path in [*changes, *swept]:
         key = _market_key(path)
         if path.startswith(_ONLY_LIVE) or path.endswith(".api_key") or key == "partition":

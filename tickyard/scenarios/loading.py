@@ -26,6 +26,7 @@ from tickyard.scenarios import recorded
 from tickyard.scenarios.guests import Guests, seat_guests
 from tickyard.scenarios.locate import locate
 from tickyard.scenarios.overrides import override
+from tickyard.scenarios.prices import fill_in_prices
 from tickyard.scenarios.tidy import parse, tidied
 
 _SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
@@ -67,10 +68,10 @@ def load_scenario(
         table = table if is_record else tidied(table)
         _inline_samples(table, path.parent)
         msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
-        _find_records(table, path.parent)
+        _find_files(table, path.parent)
         _change(table, changes or {}, guests or Guests())
         _inline_samples(table, Path())
-        _find_records(table, Path())
+        _find_files(table, Path())
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
@@ -85,6 +86,7 @@ def load_scenario(
             has_duration = "duration" in table.get("sim", {})
             if is_record and not has_duration and isinstance(strategy, RecordedFlow):
                 scenario.sim.duration = recorded.duration_of(strategy)
+        fill_in_prices(scenario)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except TickyardError as error:
@@ -147,7 +149,10 @@ def _inline_samples(node: Any, folder: Path) -> None:
             node[key] = read_samples(folder / found[1].strip(), found[2] and found[2].lower())
 
 
-def _find_records(table: dict[str, Any], folder: Path) -> None:
+def _find_files(table: dict[str, Any], folder: Path) -> None:
+    for value in table.get("value", []):
+        if isinstance(value.get("file"), str):
+            value["file"] = str((folder / value["file"]).resolve())
     for bot in table.get("bot", []):
         if bot.get("strategy") == STRATEGY:
             files = {

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from lab.replay.cache import open_stream
-from lab.replay.participant import CAVEAT, STRATEGY, RecordedFlow, spoken
+from lab.replay.participant import CAVEAT, STRATEGY, RecordedFlow
 from lab.replay.recording import find_recording
 from protocol.money import plain
+from protocol.reading.durations import spoken
 from protocol.scenario import Scenario
 
 _LONG_WAIT_US, _LEAD_S = 300 * 10**6, 2

@@ -11,7 +11,6 @@ from pathlib import Path
 from msgspec import structs
 from redis.asyncio import Redis
 
-from engine.core import recovery
 from engine.core.engine import Engine
 from engine.modes import BUILT_IN, check_market
 from engine.port import EnginePort, Listener
@@ -95,15 +94,15 @@ class Setup:
         return feed
 
     def check_fit(self, engine: Engine) -> None:
-        ticks = {(m.settings.symbol, m.settings.venue): m.settings.tick for m in engine.markets}
         for market in self.scenario.markets:
-            if (tick := ticks.get((market.symbol, market.venue), market.tick)) != market.tick:
+            try:
+                engine.registry.check_fixed(market)
+            except TickyardError as error:
                 raise TickyardError(
-                    f"{market.symbol} is stored with a tick of {tick:f}, which cannot change to "
-                    f"{market.tick:f}. Nothing was altered. Put the tick back, give the market "
-                    "another symbol, or start afresh: with another --data-dir, and with an empty "
-                    "database if you give --redis-url"
-                )
+                    f"{error}. Nothing was altered. Put it back, give the market another symbol, "
+                    "or start afresh: with another --data-dir, and with an empty database if you "
+                    "give --redis-url"
+                ) from None
 
     def check_rules(self, settings: MarketSettings) -> None:
         """A request may choose among the mechanisms that are known, but may not load code."""
@@ -128,10 +127,12 @@ async def leading(
     _tell_what_stays(scenario, sequencer.engine)
     await journal.watermark.warn_of_hole()
     sequencer.listeners += listeners + [
-        PublicValue(value, scenario.symbols_of(value), seed, clock, sequencer.broadcast)
+        PublicValue(
+            value, scenario.symbols_of(value), seed, clock, sequencer.broadcast, sequencer.submit
+        )
         for value in scenario.values
     ]
-    state = recovery.snapshot(sequencer.engine)
+    state = sequencer.state()
     for listener in sequencer.listeners:
         listener.start(state, history)
     del state
@@ -172,8 +173,8 @@ def _new_modes(setup: Setup, engine: Engine) -> tuple[list[int], list[ChangeMark
 
 
 def _tell_what_stays(scenario: Scenario, engine: Engine) -> None:
-    names = []
-    for new in map(opening_of, scenario.every_account()):
+    names, lots = [], scenario.lots_nanos()
+    for new in [opening_of(account, lots) for account in scenario.every_account()]:
         old = engine.context.accounts.get(new.name)
         if old is not None and (new.cash, new.positions) != (old.terms.cash, old.terms.positions):
             names.append(new.name)

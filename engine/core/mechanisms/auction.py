@@ -9,7 +9,7 @@ from engine.core.mechanisms.allocation import allocate, by_name
 from engine.core.mechanisms.clearing import Clearing, find_clearing
 from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import Refused
-from protocol.journal.ranks import MARKET_RANK
+from protocol.journal.ranks import MARKET_RANK, rank_of
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -44,7 +44,7 @@ class AuctionMechanism(Mechanism):
             return
         if market.book.next_match(order) is None:
             return
-        if market.position_of(order).ordered_qty(not order.buy):
+        if market.position_of(order).has_orders(not order.buy):
             for level in market.book.side(not order.buy).crossing(order.rank):
                 for resting in level.orders():
                     if market.prevent_self_trade(order, resting) and not order.left:
@@ -55,7 +55,9 @@ class AuctionMechanism(Mechanism):
         """Trades what crosses, cancels what may not rest, stops the timer and starts a batch."""
         market = self.market
         clearing = self.indicate()
-        while clearing.price and self._drop_unaffordable(clearing):
+        while clearing.price and (
+            self._trim_reducing(clearing) or self._drop_unaffordable(clearing)
+        ):
             clearing = self.indicate()
         buys = allocate(market, market.book.bids, clearing.volume, self._allocation)
         sells = allocate(market, market.book.asks, clearing.volume, self._allocation)
@@ -79,6 +81,22 @@ class AuctionMechanism(Mechanism):
         for order in by_name(list(self.market.fleeting.values())):
             self.market.cancel_unfilled(order)
 
+    def _trim_reducing(self, clearing: Clearing) -> bool:
+        """A reduce-only order gets what its owner's other orders at as good a price leave over."""
+        market, trimmed = self.market, False
+        if not market.reduce_only_orders:
+            return False
+        for buy in (True, False):
+            ahead: dict[str, int] = {}
+            for level in market.book.side(buy).crossing(rank_of(not buy, clearing.price)):
+                for order in sorted(level.orders(), key=lambda order: order.reduce_only):
+                    before = ahead.get(order.account, 0)
+                    if order.reduce_only:
+                        most = market.position_of(order).reducible(buy) - before
+                        trimmed = market.trim(order, most) or trimmed
+                    ahead[order.account] = before + order.left
+        return trimmed
+
     def _drop_unaffordable(self, clearing: Clearing) -> bool:
         """A market order or a sell may be worth more at this price than it was checked for."""
         market, price = self.market, clearing.price
@@ -91,7 +109,7 @@ class AuctionMechanism(Mechanism):
                 if can_afford(market, order, price, min(order.left, clearing.volume)):
                     # Held at this price meanwhile, so that one owner's orders add up.
                     passed.append((order, order.held_nanos))
-                    rehold(market, order, price * market.tick_nanos)
+                    rehold(market, order, market.nanos(price))
                 else:
                     market.cancel(order, "buying_power")
                     dropped = True

@@ -4,6 +4,7 @@ from mypy_extensions import mypyc_attr
 
 from engine.core.book import Order
 from engine.core.mechanisms.mechanism import Mechanism
+from engine.core.sweep import sweep
 from protocol.errors import Refused
 
 
@@ -30,6 +31,8 @@ class Continuous(Mechanism):
             market.cancel_unfilled(order)
 
     def _can_fill(self, order: Order) -> bool:
+        if self.market.reduce_only_orders:
+            return sum([qty for _, qty in sweep(self.market, order)]) == order.left
         side = self.market.book.side(not order.buy)
         wanted, depth = order.left, 0
         level = side.at(0)

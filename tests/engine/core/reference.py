@@ -20,6 +20,10 @@ class Order:
     rule: str
     expires: int | None
     batch: int = 0
+    stop: int | None = None
+    take_profit: bool = False
+    reduce_only: bool = False
+    fired_as: float = 0  # A stop counts as having arrived when it fired.
 
     @property
     def limit(self):
@@ -54,7 +58,7 @@ class Reference:
     def advance(self, now):
         while True:
             expiring = [order for order in self.orders if order.left and order.expires]
-            first = min(expiring, key=lambda order: (order.expires, int(order.id)), default=None)
+            first = min(expiring, key=lambda o: (o.expires, o.fired_as or int(o.id)), default=None)
             if first and first.expires <= min(now, self.due or inf):
                 self.now = first.expires
                 self.cancel(first.id)

@@ -23,15 +23,15 @@ BREAKERS = [
 ]
 
 
-def storm(mode, seed):
+def storm(mode, seed, terms=None, vary=lambda flow, seed: flow, spot=""):
     """Yields the core and each command that it has just applied."""
     random = Random(seed)
-    rules = random_rules(mode, seed) | TIMING | {"settings": {"max_vol": 6}}
+    rules = random_rules(mode, seed) | TIMING | {"settings": {"max_vol": 6}} | (terms or {})
     core = Core(**rules, breaker=BREAKERS[seed % 3], seed=seed)
     core.add_market("ACME", venue="east", **rules)
     core.add_market("BOLT", **rules)
-    open_leveraged(core)
-    for core.now_us, command in stormy_flow(seed):
+    open_leveraged(core, spot)
+    for core.now_us, command in vary(stormy_flow(seed), seed):
         if isinstance(command, commands.ChangeMarket):
             command.settings = structs.replace(core.market.settings, mode=random.choice(MODES))
         core.apply(command)

@@ -7,7 +7,7 @@ import databento_dbn as dbn
 import pandas
 import pytest
 
-from lab.replay.sources import zstd
+from lab.files.sources import zstd
 from protocol.errors import TickyardError
 from tests.lab.replay import futures
 from tests.lab.replay.replaying import figures, replay

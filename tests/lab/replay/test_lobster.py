@@ -7,10 +7,10 @@ import polars
 import pytest
 
 from benchmarks.records import write_lobster
+from lab.files.sources import Source, zstd
 from lab.replay.alignment import begin_alike
 from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
-from lab.replay.sources import Source, zstd
 from protocol.errors import TickyardError
 from tests.lab.replay.replaying import figures, replay
 

@@ -9,8 +9,8 @@ import pytest
 
 import tickyard
 from benchmarks.records import write_lobster
+from lab.files.sources import Source
 from lab.replay.databento_files import records
-from lab.replay.sources import Source
 from tests.clients.test_papers_live import playing
 from tests.lab.replay import futures
 from tests.lab.replay.replaying import DATA, needs_samples, replay

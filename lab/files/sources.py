@@ -1,4 +1,4 @@
-"""A recorded file's bytes: plain, compressed or in a zip. Nothing is unpacked to disk."""
+"""A user's file: plain, compressed or in a zip. Nothing is unpacked to disk."""
 
 import gzip
 import io
