@@ -67,11 +67,14 @@ class Core:
         if owner not in self.engine.context.accounts:
             self.account(owner)
         buy = (side == "buy") != self.mirrored
-        nanos = self._nanos(at)
+        nanos, stop = self._nanos(at), self._nanos(options.pop("stop", None))
+        given = (stop, options.pop("take_profit", False), options.pop("reduce_only", False))
+        options["conditions"] = commands.Conditions(*given) if any(given) else None
         return self.apply(commands.Place(owner, id, symbol, venue, buy, nanos, qty, **options))
 
-    def amend(self, id, qty=None, at=None):
-        return self.apply(commands.Amend(self.owners[id], id, self._nanos(at), qty))
+    def amend(self, id, qty=None, at=None, stop=None):
+        prices = self._nanos(at), self._nanos(stop)
+        return self.apply(commands.Amend(self.owners[id], id, prices[0], qty, prices[1]))
 
     def cancel(self, id):
         return self.apply(commands.Cancel(self.owners[id], id))
@@ -129,6 +132,8 @@ class Core:
             return ("closed", event.account)
         if isinstance(event, events.HaltChanged):
             return ("halted" if event.halted else "resumed",)
+        if isinstance(event, events.Triggered):
+            return ("fired", event.id)
         if isinstance(event, events.Amended):
             return ("amended", event.id, event.left, self._price(event.price))
         return None

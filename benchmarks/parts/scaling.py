@@ -2,6 +2,7 @@
 
 import gc
 import tracemalloc
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 from statistics import median
@@ -10,7 +11,7 @@ from benchmarks import core
 from benchmarks.flows import Flows, seeded
 from benchmarks.targets import Target, in_turns, median_ratio, require
 from engine.core.engine import Engine
-from protocol.journal.commands import Cancel, Clear, Command, Place
+from protocol.journal.commands import Cancel, Clear, Command, Conditions, Place
 
 SIZES, ROUNDS, TIMED = (10_000, 100_000, 1_000_000), 7, 5_000
 _LEVELS, _STRIDE = 5_000, 7_919  # The stride is prime, so it visits every order, far apart.
@@ -69,6 +70,26 @@ class _Book:
         return core.timed(self._engines["fba"], todo) / TIMED
 
 
+def _with_stops(waiting: int) -> Engine:
+    """None of them is ever reached."""
+    engine = core.opened()
+    for number in range(waiting):
+        order = _resting(number)
+        order.buy, order.conditions = not order.buy, Conditions(order.price_nanos)
+        engine.apply(order, 0)
+    require(len(engine.markets[0].stops.waiting) == waiting, "some stops are not waiting")
+    return engine
+
+
+def _trade(engine: Engine, serial: Iterator[int]) -> float:
+    todo = [
+        Place(str(buy), f"t{next(serial)}", "X", "", bool(buy), 50_000 * core.CENT, 1)
+        for _ in range(TIMED)
+        for buy in (0, 1)
+    ]
+    return core.timed(engine, todo) / TIMED
+
+
 def _bytes_each(resting: int) -> float:
     """All that the core keeps: the order, its ID and its places in the indexes."""
     tracemalloc.start()
@@ -94,6 +115,13 @@ def report(_: Flows) -> list[Target]:
         ratio = median_ratio(costs[SIZES[-1]], costs[SIZES[0]])
         targets.append(Target(f"{name}, largest book against smallest", ratio, most=2))
     del books
+    runs = {size: partial(_trade, _with_stops(size), count()) for size in (0, SIZES[1])}
+    among = in_turns(runs, ROUNDS)
+    ratio = median_ratio(among[SIZES[1]], among[0])
+    targets.append(
+        Target(f"a trade with {SIZES[1]:,} stops waiting, against none", ratio, most=1.5)
+    )
+    del runs
     gc.unfreeze()
     sizes = list(map(_bytes_each, SIZES))
     print(f"  {'bytes for each order':<30}", *(f"{each:7.0f}" for each in sizes))

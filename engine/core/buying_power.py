@@ -52,6 +52,8 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
     position = account.find(market.instrument)
     if position is None or position.opening_qty(order.buy, order.left):
         free = account.free()
+        if position is not None and _is_ample(market, account, position, order, free):
+            return
         needed = _needed(market, account, position, order, _lots(market, position, order), free)
         if needed > free:
             message = f"not enough buying power: {amount(needed)} needed, {amount(free)} free"
@@ -95,6 +97,21 @@ def _check_held(position: Position | None, order: Order, symbol: str) -> None:
             f"this account cannot sell short: {order.left} of {symbol} needed, "
             f"{max(0, held - locked)} free and {locked} locked by open orders",
         )
+
+
+def _is_ample(
+    market: Ledger, account: Account, position: Position, order: Order, free: int
+) -> bool:
+    """Whether more is free than a limit order could need by any reckoning. Most are spared one."""
+    if not order.price or market.fees.any or account.fees.any:
+        return False
+    nanos, ordered = market.nanos(order.price), position.buying_value
+    if not order.buy:
+        bid, ordered = market.book.bids.at(0), position.selling_value
+        if market.call is not None or (bid is not None and bid.rank + order.rank >= 0):
+            return False
+        nanos = max(nanos, market.instrument.mark)
+    return times(nanos, order.left) + ordered + abs(position.value()) <= free
 
 
 def _lots(market: Ledger, position: Position | None, order: Order) -> Lots:

@@ -35,7 +35,7 @@ def check_new(
     order.account = account.name
     order.id = order_id
     order.tif = command.tif
-    if not order.price and order.tif == "gtc":
+    if not price and order.tif == "gtc":
         order.tif = "ioc"
     order.post_only = command.post_only
     if order.post_only and order.tif != "gtc":

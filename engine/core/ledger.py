@@ -137,18 +137,19 @@ class Ledger:
     def shrink(self, account: Account, order: Order, qty: int) -> None:
         self._keep_shown(order)
         self.book.reduce(order, qty)
-        account.position(self.instrument).hold(order, -qty)
+        position = account.position(self.instrument)
+        position.hold(order, -qty)
         if not order.left:
             del account.orders[order.id]
             if order.expires_us:
                 del self.expiring[order.number]
             if order.closure:
-                account.position(self.instrument).closure = None
+                position.closure = None
                 self.context.review(account)
             if self.fleeting:
                 self.fleeting.pop(order.number, None)
             if order.reduce_only:
-                account.position(self.instrument).reduce_only.remove(order)
+                position.reduce_only.remove(order)
                 self.reduce_only_orders -= 1
             if order.number < 0:
                 del self.stops.waiting[order.number]

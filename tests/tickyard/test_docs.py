@@ -109,7 +109,8 @@ def test_the_other_json_examples_are_exact():
 )
 def test_each_setting_is_listed(model):
     keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"] + PAGES["operating"], re.M))
-    assert [field.name for field in structs.fields(model) if f"`{field.name}`" not in keys] == []
+    written = [field.name for field in structs.fields(model) if field.type is not bytes]
+    assert [name for name in written if f"`{name}`" not in keys] == []
 
 
 def test_each_export_is_named():
@@ -128,6 +129,7 @@ async def test_each_route_is_listed(live):
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
 def test_the_scenarios_load(tmp_path, text):
     write_lobster(tmp_path, 10, depth=1, every_s=600).rename(tmp_path / "day.csv")
+    (tmp_path / "btc.csv").write_text("time_s,price\n0,60000\n200000,50000\n")
     (tmp_path / "s.toml").write_text(text)
     assert load_scenario(tmp_path / "s.toml").markets
 
@@ -245,6 +247,14 @@ def test_the_bots_that_talk_and_that_take_a_seat(tmp_path):
     assert "herd.ACME.main.1 says" in done.stdout
     traders = tickyard.simulate("flash-crash", bot=tmp_path / "seat.py", runs=1).traders
     assert traders["volume"][traders["trader"].index("seat")] > 0
+
+
+def test_the_crypto_bot_buys_and_protects(tmp_path):
+    (tmp_path / "breakout.py").write_text(blocks("crypto", "python")[0])
+    results = tickyard.simulate(
+        "crypto", bot=tmp_path / "breakout.py", symbol="BTCUSDT", duration="12m"
+    )
+    assert "breakout.BTCUSDT.main.1" in {*results.trades["buyer"]} & {*results.trades["seller"]}
 
 
 async def test_the_bots_and_clients_run(up, tmp_path):
