@@ -10,7 +10,7 @@ from msgspec import Meta, field, structs
 
 from protocol.errors import Refused, TickyardError, unknown
 from protocol.journal.commands import Command, SetAccount, SetMarket
-from protocol.money import per_lot, price_nanos
+from protocol.money import amount, per_lot, price_nanos
 from protocol.reading.durations import positive_us
 from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
 from protocol.settings.delays import SharedLatency
@@ -195,13 +195,19 @@ class Scenario(Settings, kw_only=True):
 def opening_of(
     account: AccountSettings, lots_nanos: Mapping[str, int], key_digest: bytes = b""
 ) -> SetAccount:
-    """Raises `ValueError` if a position has no price, or one that makes a lot's inexact."""
+    """Raises `ValueError` if a position has no price, or one that is inexact or unaffordable."""
     positions = []
     for held in account.positions:
         if held.price is None:
             raise ValueError(f"the position of {account.name} in {held.symbol} needs a price")
         nanos = per_lot(price_nanos(held.price), lots_nanos[held.symbol])
         positions.append((held.symbol, held.qty, nanos))
+    cost = amount(sum(qty * nanos for _, qty, nanos in positions))
+    if cost > account.cash and not (account.short or account.unlimited or account.margin < 1):
+        raise ValueError(
+            f"the positions of {account.name} cost {cost}, which is paid out of its cash of "
+            f"{account.cash}; a spot account cannot borrow"
+        )
     return SetAccount(
         account.name,
         account.cash,

@@ -22,7 +22,8 @@ def install(context: Context, terms: SetAccount) -> Account:
     return account
 
 
-def set_account(context: Context, terms: SetAccount) -> None:
+def set_account(registry: MarketRegistry, terms: SetAccount) -> None:
+    context = registry.context
     known = context.accounts.get(terms.name)
     if known is not None:
         if terms.key_digest:
@@ -34,6 +35,10 @@ def set_account(context: Context, terms: SetAccount) -> None:
             return
     context.touch(install(context, terms))
     context.events.append(AccountSet(context.now_us, terms))
+    if known is not None and not known.short:
+        for position in known.held:
+            if position.locked_qty() > max(0, position.qty):
+                registry.withdraw(known, position.instrument.markets, "not_held", buys=False)
 
 
 def credit(context: Context, account: Account, nanos: int) -> None:

@@ -21,20 +21,20 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
     position = account.find(market.instrument)
     if not account.short and not order.buy:
         _check_held(position, order, symbol)
-    if order.reduce_only:
-        return
     reach = order.left
     if position is not None:
-        if not position.opening_qty(order.buy, order.left):
+        buy = order.buy
+        if not position.opening_qty(buy, order.left):
             return
-        if position.called_at is not None:
+        if position.called_at is not None and not order.reduce_only:
             raise Refused(
                 "closing", f"the position in {symbol} is being closed after a margin call"
             )
-        reach += (
-            position.buying_qty + position.qty if order.buy else position.selling_qty - position.qty
-        )
-    if account.max_order_qty and order.qty > account.max_order_qty:
+        # Reduce-only orders may fill first, and leave the others that much less to close.
+        ordinary = position.ordered_qty(buy) + (0 if order.reduce_only else order.left)
+        reducing = position.reducing_qty(buy) + (order.left if order.reduce_only else 0)
+        reach = ordinary - position.reducible(buy) + min(reducing, max(0, position.reducible(buy)))
+    if account.max_order_qty and order.qty > account.max_order_qty and not order.reduce_only:
         message = f"qty {order.qty} is above this account's limit of {account.max_order_qty}"
         raise Refused("order_limit", message)
     if account.max_position and reach > account.max_position:
@@ -47,10 +47,13 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
 
 def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
     """Refuses an order, not yet counted as open, that needs more than is free."""
-    if account.unlimited or order.reduce_only:
+    if account.unlimited:
         return
     position = account.find(market.instrument)
-    if position is None or position.opening_qty(order.buy, order.left):
+    if order.reduce_only:
+        if position is not None and position.ordered_qty(order.buy):
+            _check_displaced(account, position, order)
+    elif position is None or position.opening_qty(order.buy, order.left):
         free = account.free()
         if position is not None and _is_ample(market, account, position, order, free):
             return
@@ -96,6 +99,20 @@ def _check_held(position: Position | None, order: Order, symbol: str) -> None:
             "not_held",
             f"this account cannot sell short: {order.left} of {symbol} needed, "
             f"{max(0, held - locked)} free and {locked} locked by open orders",
+        )
+
+
+def _check_displaced(account: Account, position: Position, order: Order) -> None:
+    """What a reduce-only order closes, the ordinary orders on its side would open instead."""
+    free = account.free()
+    position.hold(order, order.left)
+    needed = free - account.free()
+    position.hold(order, -order.left)
+    if needed > max(0, free):
+        raise Refused(
+            "buying_power",
+            "other open orders already close this position, and would then open a new one: "
+            f"{amount(needed)} needed, {amount(free)} free. Cancel them, or make them reduce_only",
         )
 
 

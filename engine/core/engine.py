@@ -88,7 +88,7 @@ class Engine:
         elif isinstance(command, commands.Resume):
             registry.resume(command.market)
         elif isinstance(command, commands.SetAccount):
-            account_admin.set_account(self.context, command)
+            account_admin.set_account(registry, command)
         elif isinstance(command, commands.Deposit):
             account_admin.deposit(self.context, command)
         elif isinstance(command, commands.Kill):

@@ -101,7 +101,9 @@ def check_amend(
         _check_unreached(market, order, stop)
     elif command.stop_nanos:
         raise Refused("bad_request", "only a stop that has not fired can be given a stop_price")
-    price = _ticks(market, command.price_nanos, stop or market.last_price, "price") or order.price
+    # A band that moves lies around the stop price, so the old limit must fit a new one.
+    limit = command.price_nanos or (order.price * market.tick_nanos if command.stop_nanos else 0)
+    price = _ticks(market, limit, stop or market.last_price, "price") or order.price
     left = qty - (order.qty - order.left)
     adds = price != order.price or qty > order.qty or (stop > 0 and stop != order.stop_price)
     if left > 0 and (adds or (market.least_nanos and qty < order.qty)):

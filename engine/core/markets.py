@@ -37,9 +37,11 @@ class MarketRegistry:
             self._without_venue[symbol] = index
         return index
 
-    def withdraw(self, account: Account, markets: list[int], reason: str) -> int:
+    def withdraw(self, account: Account, markets: list[int], reason: str, buys: bool = True) -> int:
         """Cancels an account's own orders in these markets, and returns how many there were."""
         orders = [o for o in account.orders.values() if o.market in markets and not o.closure]
+        if not buys:
+            orders = [order for order in orders if not order.buy]
         orders.sort(key=lambda order: (order.market, order.number))
         for order in orders:
             self.markets[order.market].cancel(order, reason)

@@ -9,7 +9,7 @@ from lab.files.candles import read_candles
 from protocol.errors import TickyardError
 from protocol.money import plain, price_nanos
 from protocol.reading.durations import spoken
-from protocol.scenario import Scenario
+from protocol.scenario import Scenario, opening_of
 from protocol.settings.accounts import AccountTerms
 from protocol.settings.prices import Prices
 from protocol.settings.values import ValueSettings
@@ -34,6 +34,12 @@ def fill_in_prices(scenario: Scenario) -> None:
                     )
                 tick = ticks[held.symbol]
                 held.price = plain(max(1, round(firsts[held.symbol] / tick)) * tick)
+    lots = scenario.lots_nanos()
+    try:
+        for account in scenario.every_account():
+            opening_of(account, lots)
+    except ValueError as error:
+        raise TickyardError(str(error)) from None
 
 
 def _read(scenario: Scenario, value: ValueSettings, path: Path) -> None:

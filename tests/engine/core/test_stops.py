@@ -112,6 +112,37 @@ def test_what_a_reduce_only_order_shows_but_cannot_give_fools_no_check():
     assert core.buy("m", 10, by="B") == [("rejected", "m", "buying_power")]
 
 
+@pytest.mark.parametrize(
+    ("terms", "code"),
+    [({"cash": 1_000}, "buying_power"), ({"max_position": 9}, "position_limit"), ({}, None)],
+)
+@pytest.mark.parametrize("first", [False, True])
+def test_a_reduce_only_order_lets_no_other_open_what_it_may_not(core, terms, code, first):
+    core.trade_at(100)
+    core.holder("A", 10, 100, "1", **terms)
+    assert core.sell("one", 10, 105, by="A", reduce_only=first) == []
+    told = core.sell("two", 10, 101, by="A", reduce_only=not first)
+    assert told == [("rejected", "two", code)] * bool(code)
+
+
+def test_a_stop_cannot_carry_its_limit_out_of_the_band():
+    core = Core(band="5%")
+    core.trade_at(100)
+    core.buy("s", 1, 500, stop=500)
+    assert core.amend("s", stop=101) == [("rejected", "s", "outside_band")]
+    assert core.amend("s", at=105, stop=101) == [("amended", "s", 1, 105)]
+
+
+def test_an_account_that_becomes_spot_loses_the_sales_that_it_cannot_cover():
+    core = Core()
+    core.add_market("HELD")
+    core.holder("A", 5, 100, "1", symbol="HELD")
+    core.sell("covered", 5, 100, by="A", symbol="HELD")
+    core.sell("short", 10, 100, by="A"), core.buy("bid", 1, 90, by="A")
+    terms = commands.SetAccount("A", short=False)
+    assert core.apply(terms) == [("cancelled", "short", 10, "not_held")]
+
+
 def test_a_stop_that_was_moved_again_and_again_fires_once_at_its_last_price(core):
     core.trade_at(100)
     core.sell("s", 1, 120, stop=99)
