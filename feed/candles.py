@@ -11,12 +11,13 @@ from protocol.journal.events import Traded
 from protocol.journal.history import CandleRow, Span
 from protocol.journal.listing import Listing
 from protocol.journal.prints import KEPT, Prints, extend, merged
-from protocol.network.scheduling import Scheduler
+from protocol.network.scheduling import Alarm, Scheduler
 from protocol.reading.durations import duration_us
 from protocol.settings.values import ValueSettings
 
 _SECOND_US, _DAY_US = 10**6, 86_400 * 10**6
 _UNITS_US = {"d": _DAY_US, "h": 3_600 * _SECOND_US, "m": 60 * _SECOND_US, "s": _SECOND_US}
+TELL_EVERY_US = 100_000
 GRACE_US = 50_000  # A trade reaches the feed a little after its time, once it has been stored.
 
 
@@ -45,7 +46,6 @@ class _Channel:
         self.topic = Topic(venue)
         self.open: CandleRow | None = None  # The candle that subscribers know as not yet closed.
         self.is_running = False
-        self.has_news = False
 
 
 class Candles:
@@ -64,11 +64,15 @@ class Candles:
         self._seed = seed
         self._channels: dict[int, _Channel] = {}
         self.running: list[_Channel] = []
+        self._untold: list[CandleRow] = []  # The latest trades, by the second.
+        self._told_us = -TELL_EVERY_US
+        self._traded_us = 0
+        self._alarm = Alarm(clock, self._tell)
 
     def page(self, length_us: int, span: Span) -> list[md.Candle]:
         now_us = self._clock.now_us()
         return [
-            self._candle(row, length_us, row.key + length_us <= now_us - GRACE_US)
+            self._candle(row, length_us, row.key + length_us <= now_us - GRACE_US, now_us)
             for row in self._rows(length_us, span, now_us)
         ]
 
@@ -80,6 +84,7 @@ class Candles:
     def opening(self, length_us: int, past: int) -> list[md.Candle]:
         """So many closed candles, and then the open one. From now on the channel runs."""
         channel, now_us = self._channels[length_us], self._clock.now_us()
+        self._tell()
         if not channel.is_running:
             channel.is_running = True
             self.running.append(channel)
@@ -88,33 +93,51 @@ class Candles:
         if channel.open is None:
             return []
         rows = self._rows(length_us, Span(past, until_us=channel.open.key), now_us) if past else []
-        closed = [self._candle(row, length_us, True) for row in rows]
-        return [*closed, self._candle(channel.open, length_us, False)]
+        closed = [self._candle(row, length_us, True, now_us) for row in rows]
+        return [*closed, self._candle(channel.open, length_us, False, now_us)]
 
     def on_trade(self, trade: Traded) -> None:
-        price, qty = trade.price, trade.qty
-        for channel in self.running:
-            start_us = trade.ts_us - trade.ts_us % channel.length_us
-            row = CandleRow(
-                start_us, start_us, price, price, price, price, qty, Decimal(price * qty), 1
-            )
-            self._roll(channel, start_us)
-            if channel.open is not None and channel.open.key > start_us:
-                # It was stored so late that its candle has closed, so that is told again.
-                (again,) = self._rows(channel.length_us, Span(1, since_us=start_us), trade.ts_us)
-                channel.topic.publish(self._candle(again, channel.length_us, True))
-            elif channel.open is not None and (channel.open.trades or channel.open.volume):
-                extend(channel.open, row)
-            else:
-                channel.open = row
-            channel.has_news = True
+        """It costs the same however many intervals are followed, since it only joins a second."""
+        price, qty, start_us = trade.price, trade.qty, trade.ts_us - trade.ts_us % _SECOND_US
+        row = CandleRow(
+            start_us, start_us, price, price, price, price, qty, Decimal(price * qty), 1
+        )
+        self._traded_us = trade.ts_us
+        if self._untold and self._untold[-1].key == start_us:
+            extend(self._untold[-1], row)
+        else:
+            self._untold.append(row)
 
     def settle(self) -> None:
-        """A command has ended, and its trades are told together."""
+        """A command has traded. That is told at once, unless another was told a moment ago."""
+        if self._clock.now_us() >= self._told_us + TELL_EVERY_US:
+            self._tell()
+        else:
+            self._alarm.set(self._told_us + TELL_EVERY_US)
+
+    def _tell(self) -> None:
+        seconds, self._untold = self._untold, []
+        if not seconds:
+            return
+        self._told_us = self._clock.now_us()
         for channel in self.running:
-            if channel.has_news and channel.open is not None:
-                channel.topic.publish(self._candle(channel.open, channel.length_us, False))
-            channel.has_news = False
+            for row in merged(seconds, channel.length_us):
+                self._add(channel, row)
+            assert channel.open is not None
+            channel.topic.publish(
+                self._candle(channel.open, channel.length_us, False, self._traded_us)
+            )
+
+    def _add(self, channel: _Channel, row: CandleRow) -> None:
+        self._roll(channel, row.key)
+        if channel.open is not None and channel.open.key > row.key:
+            # It was stored so late that its candle has closed, so that is told again.
+            (again,) = self._rows(channel.length_us, Span(1, since_us=row.key), row.key)
+            channel.topic.publish(self._candle(again, channel.length_us, True, self._traded_us))
+        elif channel.open is not None and (channel.open.trades or channel.open.volume):
+            extend(channel.open, row)
+        else:
+            channel.open = row
 
     @cached_property
     def _past(self) -> Past | None:
@@ -155,14 +178,16 @@ class Candles:
     def _roll(self, channel: _Channel, start_us: int) -> None:
         """Closes the candles before this one."""
         while channel.open is not None and channel.open.key < start_us:
-            channel.topic.publish(self._candle(channel.open, channel.length_us, True))
-            channel.open = _flat(channel.open.key + channel.length_us, channel.open.close)
+            end_us = channel.open.key + channel.length_us
+            channel.topic.publish(self._candle(channel.open, channel.length_us, True, end_us))
+            channel.open = _flat(end_us, channel.open.close)
 
     def _close_after(self, channel: _Channel, now_us: int) -> None:
         end_us = now_us - now_us % channel.length_us + channel.length_us
         self._clock.call_at(end_us + GRACE_US, partial(self._close, channel, end_us))
 
     def _close(self, channel: _Channel, end_us: int) -> None:
+        self._tell()
         if channel.topic.subscribers:
             self._roll(channel, end_us)
             self._close_after(channel, end_us)
@@ -170,13 +195,13 @@ class Candles:
             channel.is_running = False
             self.running.remove(channel)
 
-    def _candle(self, row: CandleRow, length_us: int, closed: bool) -> md.Candle:
+    def _candle(self, row: CandleRow, length_us: int, closed: bool, ts_us: int) -> md.Candle:
         at, past = self._listing, self._past
         is_made_up = past is not None and past.is_made_up(row, length_us)
         return md.Candle(
             symbol=at.symbol,
             venue=at.venue,
-            ts_us=self._clock.now_us(),
+            ts_us=ts_us,
             interval=interval_name(length_us),
             start_us=row.key,
             open=at.grid.price(row.open),

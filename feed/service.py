@@ -123,9 +123,9 @@ class Feed:
 
     def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
         """Subscribing again is allowed, and brings a fresh snapshot."""
-        topic = self.topic(request)
+        topic, opening = self.topic(request), self.opening(request)
         topic.subscribers[subscriber] = None
-        for message in self.opening(request):
+        for message in opening:
             subscriber.send(Publication(message), topic.venue)
         return topic
 

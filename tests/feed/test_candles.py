@@ -85,20 +85,21 @@ def test_what_has_been_dropped_is_not_shown_as_quiet():
     assert (first.start_us > 0, first.trades) == (True, 12)
 
 
-def test_a_trade_that_is_stored_late_corrects_its_candle():
+def test_close_trades_are_told_together_and_a_late_one_corrects_its_candle():
     market = Market()
     market.candles.topic(SECOND).subscribers[market] = None
     assert market.candles.opening(SECOND, 5) == []
-    market.trade(10, 100), market.trade(SECOND + 5, 101), market.trade(SECOND + 6, 99)
-    assert [(c.start_us, c.closed, c.close) for c in market.heard] == [
-        *[(0, False, 100), (0, True, 100), (SECOND, False, 101), (SECOND, False, 99)]
+    market.trade(10, 100), market.trade(SECOND + 5, 101)
+    market.trade(SECOND + 6, 102), market.trade(SECOND + 7, 99)
+    market.clock.run(SECOND + 200_000, Context(), lambda: None)
+    assert [(c.ts_us, c.start_us, c.closed, c.close) for c in market.heard] == [
+        *[(10, 0, False, 100), (SECOND, 0, True, 100), (SECOND + 5, SECOND, False, 101)],
+        (SECOND + 7, SECOND, False, 99),
     ]
     market.clock.run(2 * SECOND + 60_000, Context(), lambda: None)
     market.trade(2 * SECOND - 1, 105)
-    assert [(c.close, c.trades) for c in market.heard if c.closed and c.start_us] == [
-        (99, 2),
-        (105, 3),
-    ]
+    told = [(c.close, c.trades) for c in market.heard if c.closed and c.start_us]
+    assert told == [(99, 3), (105, 4)]
 
 
 @pytest.mark.parametrize("process", ["jumps", "mean_reverting", "geometric"])

@@ -66,6 +66,7 @@ async def upto(socket, request, kind):
 async def subscribe_to_all(socket):
     channels = [name for name in get_args(Channel) if name != "topic"]  # Only bots write there.
     requests = [{"type": "subscribe", "channel": name, "symbol": "ACME"} for name in channels]
+    requests[channels.index("candles")] |= {"interval": "1d"}
     return await upto(socket, [*requests, {"type": "end"}], "error")
 
 
