@@ -78,13 +78,17 @@ def _command(row: OrderRow, account: str, symbol: str) -> commands.Command:
         return commands.Cancel(account, row.id)
     price = 0 if row.price is None else price_nanos(row.price)
     qty = None if row.qty is None else _whole(row.qty)
+    stop = 0 if row.stop_price is None else price_nanos(row.stop_price)
     if row.action == "amend":
-        if not price and qty is None:
+        if not (price or stop) and qty is None:
             raise ValueError("an amend needs a price, a qty or both")
-        return commands.Amend(account, row.id, price, qty)
+        return commands.Amend(account, row.id, price, qty, stop)
     if qty is None:
         raise ValueError("a new order needs a qty")
-    return commands.Place(account, row.id, symbol, "", row.side == "buy", price, qty, row.tif)
+    place = commands.Place(account, row.id, symbol, "", row.side == "buy", price, qty, row.tif)
+    if stop or row.reduce_only:
+        place.conditions = commands.Conditions(stop, row.take_profit, row.reduce_only)
+    return place
 
 
 def _whole(qty: Decimal) -> int:

@@ -14,7 +14,8 @@ from protocol.reading.numerals import marks_shown, read_number, readings
 from protocol.reading.text import read_lines
 
 COLUMNS = ("time_ms", "action", "id", "account", "side", "price", "qty", "tif")
-_OPTIONAL = ("account", "tif")
+_CONDITIONS = ("stop_price", "take_profit", "reduce_only")
+_OPTIONAL = ("account", "tif", *_CONDITIONS)
 _TIME_UNITS = {f"time_{unit}": US_PER_UNIT[unit] for unit in ("ms", "s", "us", "ns")}
 _ALIASES = {
     "time_ms": ("timems", *_TIME_UNITS, "time", "timestamp"),
@@ -27,6 +28,7 @@ _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "action": {"new": ("add",), "amend": ("modify",), "cancel": ("delete",)},
     "side": {"buy": ("b", "bid"), "sell": ("s", "a", "ask", "offer")},
     "tif": {"gtc": ("",), "ioc": (), "fok": ()},
+    **{name: {"true": ("1", "yes"), "false": ("", "0", "no")} for name in _CONDITIONS[1:]},
 }
 _Cells = dict[str, str]
 
@@ -41,6 +43,9 @@ class OrderRow(Struct):
     price: Decimal | None
     qty: Decimal | None
     tif: str
+    stop_price: Decimal | None = None
+    take_profit: bool = False
+    reduce_only: bool = False
 
 
 def read_orders(path: Path, encoding: str | None = None, mark: str | None = None) -> list[OrderRow]:
@@ -83,7 +88,7 @@ def read_orders(path: Path, encoding: str | None = None, mark: str | None = None
 
 def _places(cells: list[str]) -> dict[str, int]:
     names, places = [plain_name(cell) for cell in cells], {}
-    for column in COLUMNS:
+    for column in (*COLUMNS, *_CONDITIONS):
         if name := next((n for n in (column, *_ALIASES.get(column, ())) if n in names), None):
             if names.count(name) > 1:
                 raise ValueError(f"the column {name} appears twice")
@@ -130,7 +135,7 @@ def _decimal_mark(table: list[_Cells], separator: str) -> str | None:
     texts = [
         split_unit(cells.get(name, ""))[0]
         for cells in table
-        for name in ("time_ms", "price", "qty")
+        for name in ("time_ms", "price", "qty", "stop_price")
     ]
     marks = marks_shown(texts)
     if not marks and separator == ",":
@@ -157,8 +162,12 @@ def _row(line: int, cells: _Cells, times: Times, mark: str | None) -> OrderRow:
         if cells["price"].lower() not in ("", *("market", "mkt") * (action == "new")):
             row.price = read_number(cells["price"], "price", mark)
         row.qty = read_number(cells["qty"], "qty", mark) if cells["qty"] else None
+        if cells.get("stop_price"):
+            row.stop_price = read_number(cells["stop_price"], "stop_price", mark) or None
     if action == "new":
         row.side, row.tif = _word(cells, "side"), _word(cells, "tif")
+        row.reduce_only = _word(cells, "reduce_only") == "true"
+        row.take_profit = bool(row.stop_price) and _word(cells, "take_profit") == "true"
     return row
 
 

@@ -69,3 +69,14 @@ def test_an_id_cannot_become_a_formula(file):
 def test_a_file_that_cannot_be_read_names_the_line(file, text, words):
     with pytest.raises(TickyardError, match=words):
         read_orders(file(text))
+
+
+def test_stops_and_reduce_only_orders_are_what_their_columns_say(file):
+    rows = ["new,offer,M,sell,100,9,,0,", "new,stop,A,buy,,2,,105,", "new,only,B,buy,,1,,,true"]
+    rows += ["amend,stop,,,,,,100,", "new,first,C,buy,100,1,,,False"]
+    text = HEADER.replace("\n", ",Stop Price,reduce_only\n") + "".join(f"0,{r}\n" for r in rows)
+    refused, *trades = match_orders(read_orders(file(text)), MarketSettings(symbol="X"))
+    assert (refused.id, [(t.buy_id, t.qty) for t in trades]) == (
+        "only",
+        [("first", 1), ("stop", 2)],
+    )

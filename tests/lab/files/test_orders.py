@@ -87,7 +87,7 @@ FORMS = {
 
 def test_the_clean_file(read):
     expected = (0, 1500, "new", "b1", "Zoë", "buy", Decimal("1234.75"), 1500, "ioc")
-    assert structs.astuple(read(CLEAN)[1]) == expected
+    assert structs.astuple(read(CLEAN)[1]) == (*expected, None, False, False)
 
 
 @pytest.mark.parametrize("form", FORMS)
