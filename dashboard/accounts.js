@@ -19,6 +19,7 @@ export function shortName(name, symbol = null) {
 function holders(symbol) {
   const bots = new Map(state.bots.map((bot) => [bot.account, bot]));
   return state.accounts
+    .filter((account) => account.name !== "house:fees")
     .filter((account) => bots.get(account.name)?.symbol === symbol || account.positions.some((each) => each.symbol === symbol))
     .slice(0, MOST_ROWS)
     .map((account) => {
@@ -79,7 +80,7 @@ function linkRows(links) {
 export function accountsView() {
   const { symbol } = chosenMarket();
   const paths = timeChart(`Inventories of ${symbol}`, 230, 5, `Nobody holds ${symbol}.`);
-  const inventories = table(["Account", "Shares", "Limit", "Used"], `Nobody holds ${symbol}.`);
+  const inventories = table(["Account", `${f.unit(chosenMarket())}s`, "Limit", "Used"], `Nobody holds ${symbol}.`);
   const leaders = table(["Account", "Profit", "Margin used", "Of equity"], "There are no accounts.");
   const closures = table(["Account", "Time", "Position", "Trigger", "State"], "No position has been closed by force.");
   const latency = table(["Account", "Order", "Report", "Feed"], "No link has been used.");

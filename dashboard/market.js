@@ -85,11 +85,12 @@ function venuesCard() {
 
 export function marketView() {
   const { name, symbol, venue } = chosenMarket();
+  const units = `${f.unit(chosenMarket())}s`;
   const [badge, numbers] = [el("span", { className: "badge" }), figures("Mode", "Price", "Spread", "Volume")];
   const prices = timeChart(`The price of ${name}`, 170, WINDOW_S);
-  const depth = chart("Shares on offer up to each price", 195, { x: "price", blank: "No orders at this instant." });
-  const ladder = table(["Side", "Price", "Shares"], "No orders are shown at this instant.");
-  const trades = table(["Time", "Price", "Shares", "Taker"], "Nothing has traded lately.");
+  const depth = chart(`${units} on offer up to each price`, 195, { x: "price", blank: "No orders at this instant." });
+  const ladder = table(["Side", "Price", units], "No orders are shown at this instant.");
+  const trades = table(["Time", "Price", units, "Taker"], "Nothing has traded lately.");
   const auctions = auctionCard();
   const venues = state.markets.filter((other) => other.symbol === symbol).length > 1 ? venuesCard() : null;
   const top = card(name, numbers.node, prices.node);
@@ -97,7 +98,7 @@ export function marketView() {
   let book = { bids: [], asks: [] };
   return {
     nodes: [
-      row(top, card("Depth", note("How many shares are on offer, up to each price."), depth.node)),
+      row(top, card("Depth", note(`How many ${units.toLowerCase()} are on offer, up to each price.${f.lotSize(chosenMarket())}`), depth.node)),
       ...(venues ? [venues.node] : []),
       row(card("Book", ladder.node), card("Trades", trades.node), auctions.node),
     ],

@@ -36,9 +36,10 @@ function cascadeLines(cascade) {
 
 export function riskView() {
   const { name, symbol, venue } = chosenMarket();
-  const curves = chart("The price of each further share", 260, { x: "shares", before: true, blank: "The book is empty at this instant." });
-  const path = chart("The price as the sale and the closures trade", 260, { x: "shares traded", before: true, blank: "Nothing would trade at this instant." });
-  const numbers = figures("Price ends at", "Move", "Positions closed", "Shares traded");
+  const unit = f.unit(chosenMarket()).toLowerCase();
+  const curves = chart(`The price of each further ${unit}`, 260, { x: `${unit}s`, before: true, blank: "The book is empty at this instant." });
+  const path = chart("The price as the sale and the closures trade", 260, { x: `${unit}s traded`, before: true, blank: "Nothing would trade at this instant." });
+  const numbers = figures("Price ends at", "Move", "Positions closed", `${f.unit(chosenMarket())}s traded`);
   const steps = table(["Who", "Order", "Trigger", "Ends at", "Unfilled"], "Nothing would trade.");
   const [amount, remark] = [el("span"), note()];
   const slider = el("input", { type: "range", min: 1, max: 100, value: 1, oninput: moved });
@@ -47,7 +48,7 @@ export function riskView() {
 
   function moved() {
     touched = true;
-    setText(amount, `${f.whole(slider.value)} ${symbol}`);
+    setText(amount, f.amountOf(slider.value, chosenMarket()));
   }
 
   async function read() {
@@ -56,7 +57,7 @@ export function riskView() {
       curve = await fromGateway(`/v1/risk/curve/${part(symbol)}`, { venue });
       slider.max = Math.max(Number(touched ? slider.max : 10), curve.bids.at(-1)?.total_qty ?? 0);
       if (!touched && curve.bids.length) slider.value = Math.ceil(slider.max / 4);
-      setText(amount, `${f.whole(slider.value)} ${symbol}`);
+      setText(amount, f.amountOf(slider.value, chosenMarket()));
       askedAt = performance.now();
     }
     if (due || asked !== slider.value) {
@@ -72,7 +73,7 @@ export function riskView() {
     }
   }
 
-  const about = note("A question only: nothing is sold. Leveraged positions are closed as the price passes their triggers.");
+  const about = note("A question only: nothing is sold. Stops fire, and leveraged positions are closed, as the price passes their triggers.");
   return {
     nodes: [
       card(`What if ${name} is sold?`, about, field(el("span", {}, "Sell this much: ", amount), slider), numbers.node, remark),
@@ -89,7 +90,7 @@ export function riskView() {
       numbers.show(cascade.last_price, move && `${move}%`, cascade.positions_closed, f.whole(cascade.volume));
       steps.show(
         cascade.steps.slice(0, 100).map((step) => [
-          { text: step.account ? shortName(step.account) : "you", style: "wrap" },
+          { text: step.account ? shortName(step.account) + (step.stop ? " (stop)" : "") : "you", style: "wrap" },
           `${step.side} ${f.whole(step.qty)} ${step.symbol}`,
           step.trigger_price && String(Number(Number(step.trigger_price).toPrecision(6))),
           step.trades.at(-1)?.[0],

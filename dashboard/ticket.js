@@ -16,16 +16,24 @@ function told(reports) {
   return parts.join(" ");
 }
 
+const waitsFor = (order) => (order.stop_price && !order.triggered ? `, ${order.take_profit ? "take-profit" : "stop"} ${order.stop_price}` : "");
+
+// Ten, or a round number that is well above the market's minimum.
+function usualQty({ min_notional, lot, last, value }) {
+  const least = min_notional / lot / (last ?? value);
+  return Number.isFinite(least) && least > 5 ? 10 ** Math.ceil(Math.log10(2 * least)) : 10;
+}
+
 export function ticket() {
   const { node: result, attempt } = outcome();
   const as = (method, path, body) => call(method, path, { key: keys.get("key"), body });
   const key = el("input", { type: "password", autocomplete: "off", required: true });
-  const qty = el("input", { value: "10", inputMode: "numeric" });
+  const qty = el("input", { inputMode: "numeric" });
   const price = el("input", { placeholder: "market", inputMode: "decimal" });
   const id = el("input", { placeholder: "automatic" });
   const tif = setOptions(el("select"), [["gtc", "until cancelled"], ["ioc", "now, or cancel"], ["fok", "all now, or none"]]);
   const orders = table(["ID", "Order", ""], "No open orders.", (cells) => cells[0].text);
-  const [who, title] = [note(), el("summary")];
+  const [who, title, units] = [note(), el("summary"), el("span")];
   let [busy, readAt] = [false, 0];
 
   async function signIn(apiKey) {
@@ -68,11 +76,11 @@ export function ticket() {
       const { symbol } = chosenMarket();
       const held = account.positions.find((each) => each.symbol === symbol)?.qty ?? 0;
       const more = open.length > MOST_ORDERS ? ` The latest ${MOST_ORDERS} of ${f.whole(open.length)} orders:` : "";
-      setText(who, `${account.name} holds ${f.whole(held)} ${symbol}. Profit ${f.signed(profit(account)).text}.${more}`);
+      setText(who, `${account.name} holds ${f.amountOf(held, chosenMarket())}. Profit ${f.signed(profit(account)).text}.${more}`);
       orders.show(
         open.slice(-MOST_ORDERS).map((order) => [
           { text: order.id, style: "wrap" },
-          { text: `${order.side} ${order.left} ${f.marketName(order)} at ${order.price ?? "market"}`, style: "wrap" },
+          { text: `${order.side} ${order.left} ${f.marketName(order)} at ${order.price ?? "market"}${waitsFor(order)}`, style: "wrap" },
           { text: "Cancel", label: `Cancel ${order.id}`, action: cancel(order) },
         ]),
       );
@@ -92,7 +100,7 @@ export function ticket() {
   const signedOut = form(() => attempt(() => signIn(key.value.trim())), field("API key", key, "wide"), submit("Use this key"), guest);
   // Enter in a field presses a form's first button. This one is disabled, so Enter never picks a side.
   const guard = el("button", { disabled: true, hidden: true });
-  const fields = [field("Shares", qty), field("Price", price), field("Stands", tif), field("Order ID", id)];
+  const fields = [field(units, qty), field("Price", price), field("Stands", tif), field("Order ID", id)];
   const signedIn = el("div", {}, form((side) => attempt(() => place(side)), guard, ...fields, submit("Buy", "buy"), submit("Sell", "sell")));
   const account = el("div", {}, who, orders.node, button("Change account", () => keys.set("key", null)));
   return {
@@ -100,6 +108,8 @@ export function ticket() {
     show() {
       const hasKey = Boolean(keys.get("key"));
       setText(title, `Trade ${chosenMarket().name}`);
+      setText(units, `${f.unit(chosenMarket())}s`);
+      qty.defaultValue = usualQty(chosenMarket());
       [signedOut.hidden, signedIn.hidden, account.hidden, guest.hidden] = [hasKey, !hasKey, !hasKey, !state.operator];
       if (hasKey && !busy && (!readAt || performance.now() - readAt > 1000)) refresh();
     },

@@ -217,3 +217,15 @@ async def start_apart(tmp_path):
             return rig.url("gateway")
 
         yield start
+
+
+async def test_a_market_with_lots_says_so_and_shows_a_stop(visit):
+    with PrivateExchange("crypto") as exchange:
+        page = await visit(f"{exchange.url}/?token={exchange.admin_token}#market/ETHUSDT")
+        await expect(region(page, "Depth")).to_contain_text("A lot is 0.0001 ETH.")
+        await page.get_by_label("API key").fill(exchange.api_key("alice"))
+        await press(page, "Use this key")
+        await expect(page.get_by_label("Lots", exact=True)).to_have_value("100")
+        async with exchange.client("alice") as alice:
+            await alice.sell("ETHUSDT", 500, stop_price="1000")
+        await expect(page.get_by_text("sell 500 ETHUSDT at market, stop 1000.00")).to_be_visible()
