@@ -50,5 +50,7 @@ class Playback:
         row, quarter = divmod(place, self._each)
         bar = self._prices[row]
         extremes = (bar.low, bar.high) if bar.close >= bar.open else (bar.high, bar.low)
-        at_us = bar.start_us + quarter * self._prices.step_us // 4
-        return at_us, (bar.open, *extremes, bar.close)[quarter]
+        length_us = self._prices.step_us
+        if row + 1 < len(self._prices):  # Such as February, or a candle before an outage's end.
+            length_us = min(length_us, self._prices[row + 1].start_us - bar.start_us)
+        return bar.start_us + quarter * length_us // 4, (bar.open, *extremes, bar.close)[quarter]

@@ -12,6 +12,8 @@ _WORDS = {"sec": "s", "seconds": "s", "millis": "ms", "milliseconds": "ms", "mic
 _WORDS |= {"microseconds": "us", "nanos": "ns", "nanoseconds": "ns"}
 _LIKELY_US = (315_532_800 * 10**6, 4_102_444_800 * 10**6)  # The years 1980 to 2100.
 _NUMBER = re.compile(r"\d+([.,]\d*)?(e\+?\d+)?", re.IGNORECASE)
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})")
+_GROUPED = re.compile(r"\d{1,3}([^\d:/-]\d{3}){3,}")
 _DAY_FIRST_OR_NOT = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -29,6 +31,7 @@ class Moments:
         self._is_utc = bool({"utc", "gmt"} & {*words})
         self._is_day_first: bool | None = None
         self._has_zone: bool | None = None
+        self._is_compact = False
 
     @property
     def lack_a_zone(self) -> bool:
@@ -36,6 +39,7 @@ class Moments:
 
     def study(self, texts: list[str]) -> None:
         """Finds out whether days or months come first, if any date shows that."""
+        self._is_compact = not self._unit and all(map(_COMPACT.fullmatch, texts))
         for text in texts if texts and _DAY_FIRST_OR_NOT.match(texts[0]) else ():
             found = _DAY_FIRST_OR_NOT.match(text)
             if found and (found[2] == "." or max(int(found[1]), int(found[3])) > 12):
@@ -48,6 +52,10 @@ class Moments:
             self._is_day_first = True
 
     def us(self, text: str) -> int:
+        if self._is_compact:  # Such as 2024010222, which as a count would be in 2034.
+            text = _COMPACT.sub(r"\1T\2", text)
+        elif _GROUPED.fullmatch(text):
+            text = re.sub(r"\D", "", text)
         if _NUMBER.fullmatch(text) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text):
             return self._counted_us(text)
         try:

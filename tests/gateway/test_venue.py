@@ -246,7 +246,7 @@ def test_bad_settings_are_named(tmp_path, changes, words):
         load_scenario(tmp_path / "s.toml", None, changes)
 
 
-@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama", "dealer"])
 def test_the_crypto_crowd_follows_its_value_and_pays_the_house(mode):
     results = tickyard.simulate("crypto", mode=mode, duration="20s")
     traders = rows_of(results.traders)
@@ -256,7 +256,7 @@ def test_the_crypto_crowd_follows_its_value_and_pays_the_house(mode):
         value = [row["value"] for row in rows_of(results.values) if row["symbol"] == symbol][-1]
         assert len(trades) > 30
         assert trades[-1]["price"] == pytest.approx(value, rel=0.002)
-        assert profits["(house)"] == pytest.approx(
-            sum(t["buy_fee"] + t["sell_fee"] for t in trades)
-        )
-        assert (sum(profits.values()), profits["(house)"] > 0) == (pytest.approx(0, abs=1e-3), True)
+        assert sum(profits.values()) == pytest.approx(0, abs=1e-3)
+        if mode != "dealer":  # There the house also trades.
+            fees = sum(trade["buy_fee"] + trade["sell_fee"] for trade in trades)
+            assert (profits["(house)"], fees > 0) == (pytest.approx(fees), True)

@@ -49,7 +49,7 @@ def _ask(
 def closure(
     symbol: Symbol,
     side: Annotated[Side, typer.Argument(help="buy or sell.")],
-    qty: Annotated[int, typer.Argument(help="How many shares.")],
+    qty: Annotated[int, typer.Argument(help="How many lots.")],
     price: Annotated[str | None, typer.Option(help="A limit. Else it is a market order.")] = None,
     account: Annotated[str | None, typer.Option(help="Whose order. Else a stranger's.")] = None,
     venue: access.Venue = None,
@@ -153,9 +153,7 @@ def _threshold(found: Threshold) -> list[str]:
     if found.qty is not None:
         plain = found.qty_without_closures
         lines = [f"A {deal} of {found.qty:,} takes {found.symbol} to {goal}."]
-        lines.append(
-            f"Without closures or stops {f'it would take {plain:,}' if plain else 'none would'}."
-        )
+        lines.append(f"Without closures {f'it would take {plain:,}' if plain else 'none would'}.")
     return lines + ["Time ran out before every smaller size was ruled out."] * (not found.exact)
 
 

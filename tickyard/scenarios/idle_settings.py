@@ -17,6 +17,12 @@ _READ_BY = {
     "transparency": "ama",
     "settings": "a mechanism of your own",
 }
+_UNREAD_BY = {
+    "jumps": ("volatility",),
+    "mean_reverting": ("volatility",),
+    "geometric": ("jump", "reversion", "deviation"),
+    "file": ("start", "every", "volatility", "jump", "reversion", "deviation"),
+}
 _ONLY_LIVE = ("admin_token", "latency.public_feed", "limits.connections", "limits.login_within")
 _log = logging.getLogger("tickyard")
 
@@ -60,6 +66,14 @@ def check_simulated(
                 raise _refusal(path, why)
             # A script may well pass the same settings to each mode in turn.
             _log.warning("notice: %s has no effect: %s", path, why)
+
+
+def tell_unread_by_values(changes: Iterable[str], scenario: Scenario) -> None:
+    for path in changes:
+        key = path.rpartition(".")[2]
+        named = [v for v in scenario.values if {*v.symbols} & {*path.split(".")}] or scenario.values
+        if path.startswith("value.") and all(key in _UNREAD_BY[v.process] for v in named):
+            _log.warning("notice: %s has no effect on the process %s", path, named[0].process)
 
 
 def check_reaches_a_bot(path: str, scenarios: Sequence[Scenario]) -> None:

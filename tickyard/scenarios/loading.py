@@ -24,6 +24,7 @@ from protocol.scenario import BotSettings, Scenario
 from protocol.settings.values import ValueSettings
 from tickyard.scenarios import recorded
 from tickyard.scenarios.guests import Guests, seat_guests
+from tickyard.scenarios.idle_settings import tell_unread_by_values
 from tickyard.scenarios.locate import locate
 from tickyard.scenarios.overrides import override
 from tickyard.scenarios.prices import fill_in_prices
@@ -87,6 +88,7 @@ def load_scenario(
             if is_record and not has_duration and isinstance(strategy, RecordedFlow):
                 scenario.sim.duration = recorded.duration_of(strategy)
         fill_in_prices(scenario)
+        tell_unread_by_values(changes or {}, scenario)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except TickyardError as error:

@@ -7,12 +7,15 @@ import pandas
 import pytest
 
 import tickyard
+from feed.playback import Playback
 from lab.experiment import rows_of
 from lab.files.candles import read_candles
 from protocol.errors import TickyardError
 from protocol.settings.prices import Prices
+from protocol.settings.values import ValueSettings
 from tests.lab.replay.replaying import DATA, needs_samples
 from tests.live import ONE_MARKET, eventually, pick, start_exchange
+from tickyard.scenarios.loading import BUILT_IN, load_scenario
 
 START = datetime(2024, 3, 13, 23, 58, tzinfo=UTC)
 CANDLES = [(1000.5, 1004, 999, 1002), (1002, 1003, 990, 991), (991, 995, 991, 994.25)]
@@ -45,6 +48,7 @@ FORMS = {
     "binance futures": "open_time,open,high,low,close,volume,close_time,quote_volume,count,"
     + f"taker_buy_volume,taker_buy_quote_volume,ignore\n{binance(1_000)}",
     "seconds": table(lambda t: t.timestamp()),
+    "grouped by a spreadsheet": table(lambda t: f'"{int(t.timestamp()) * 1000:,}"'),
     "no header": table(header=""),
     "pandas' index": table("%Y-%m-%d %H:%M:%S+00:00", ",Open,High,Low,Close,Volume\n"),
     "an offset": table(lambda t: (t - timedelta(hours=4)).strftime("%m/%d/%Y %I:%M %p -04:00")),
@@ -52,6 +56,16 @@ FORMS = {
     "european": table("%d/%m/%Y %H:%M").replace(",", ";").replace(".", ","),
     "newest first, with a title": "from a site\nunix,open,high,low,close,Volume BTC\n"
     + "".join(reversed(table(lambda t: int(t.timestamp()), "").splitlines(True))),
+    "numbered by pandas": table(header="0,1,2,3,4,5\n"),
+    "numbered, with an index": ",0,1,2,3,4,5\n"
+    + "".join(f"{n},{row}" for n, row in enumerate(binance(1_000).splitlines(True))),
+    "two levels of columns": table(
+        header="Price,Open,High,Low,Close,Volume\nTicker,X,X,X,X,X\nDate,,,,,\n"
+    ),
+    "date and time, no header": table("%Y.%m.%d,%H:%M", ""),
+    "digits alone": table("%Y%m%d%H%M"),
+    "thousands": table().replace(",7\n", ",0.007K\n"),
+    "empty rows": table() + "2024-03-14 00:01:00Z,,,,,0\n2024-03-14 00:02:00Z" + ",null" * 5 + "\n",
     "joined": table().replace("7\n", "7\ntime,open,high,low,close,volume\n", 1),
 }
 
@@ -78,6 +92,25 @@ def test_prices_alone_and_binances_trades_in_their_zip(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "row", ["{t},6,1", "9,6,1,6,{t},true", "9,6,1,20,21,{t},true", "9,6,1,20,21,{t},False,True"]
+)
+def test_trades_without_a_header(tmp_path, row):
+    text = "".join(row.format(t=1_700_000_000_000 + ms) + "\n" for ms in (0, 250))
+    assert read(tmp_path, text)[1][1] == (250_000, *[6 * 10**9] * 4, 10**6)
+
+
+def test_hours_in_digits_are_no_count_and_one_short_candle_shortens_no_other(tmp_path):
+    hours = [START + timedelta(hours=n) for n in range(3)]
+    assert read(tmp_path, table("%Y%m%d%H", times=hours))[0] == 3_600 * 10**6
+    text = "time_s,o,h,l,c\n" + "".join(f"{s},2,3,1,2\n" for s in (0, 60, 64, 124, 184))
+    assert read(tmp_path, text)[0] == 60 * 10**6
+    value = ValueSettings(process="file", file="c.csv", prices=read_candles(tmp_path / "c.csv"))
+    playback = Playback(value)
+    seconds = [playback.move_on() and playback.at_us // 10**6 for _ in range(9)]
+    assert seconds == [15, 30, 45, 60, 61, 62, 63, 64, 79]
+
+
+@pytest.mark.parametrize(
     ("text", "words"),
     [
         (table(lambda t: t.minute), "line 2: the unit of the time 58 is unclear"),
@@ -92,9 +125,13 @@ def test_prices_alone_and_binances_trades_in_their_zip(tmp_path):
         (table(times=[TIMES[0], TIMES[2], TIMES[1]]), "line 4: this time is out of order"),
         (table().replace("1004", "900"), "line 2: its open and close are not between"),
         (table().replace("990", "n/a"), "line 3: the low 'n/a' is no number"),
+        (table(header="").replace("1000.5", "n/a"), "line 1: the open 'n/a' is no number"),
         (table().replace(",low", ",x"), "line 1: there is no column low"),
         (table()[:-16], "line 4: the file is truncated here"),
         ("name,age\nx,5\n", "no columns that are known. Tickyard reads Binance's"),
+        ("time_s,symbol,price\n1,A,5\n1,B,9\n", "line 3: it has prices of A and B"),
+        ("date,close,close\n2024-01-01,5,9\n", "several columns close"),
+        ("Date,BTC-USD,ETH-USD\n2024-01-01,5,9\n", "no columns that are known"),
         ("time,price\n", "has no prices"),
     ],
     ids=lambda value: value[:25] if " " in value[:12] else "",
@@ -194,3 +231,16 @@ def test_binances_own_download():
     (path,) = DATA.glob("candles/ADABTC*")
     prices, theirs = Prices(read_candles(path)), pandas.read_csv(path, header=None)
     assert [prices[at].close for at in range(10)] == [round(p * 10**9) for p in theirs[4]]
+
+
+def test_a_setting_that_the_process_does_not_read_gets_a_notice(tmp_path, caplog):
+    (path := tmp_path / "c.csv").write_text(table())
+    changes = playing(path, start=5) | {"value.ETHUSDT.start": 5}
+    tickyard.simulate("crypto", settings=changes, duration="1ms")
+    told = [message for message in caplog.messages if "no effect" in message]
+    assert told == ["notice: value.BTCUSDT.start has no effect on the process file"]
+
+
+def test_a_spot_account_cannot_open_with_more_than_its_cash_buys():
+    with pytest.raises(TickyardError, match=r"positions of alice cost 12000.*cash of 11999"):
+        load_scenario(BUILT_IN["crypto"], changes={"account.alice.cash": "11999"})

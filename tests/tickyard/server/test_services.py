@@ -172,7 +172,7 @@ async def test_a_gateway_that_was_taken_for_dead_has_its_clients_log_in_again(ri
 async def test_a_standby_whose_scenario_does_not_fit_is_refused_at_once(rig, tmp_path):
     (tmp_path / "other.toml").write_text(ONE_MARKET)
     words = ("engine", "other.toml", "--redis-url", rig.redis_url)
-    assert "Put the tick back" in (await asyncio.to_thread(tickyard, *words, cwd=tmp_path)).stderr
+    assert "Put it back" in (await asyncio.to_thread(tickyard, *words, cwd=tmp_path)).stderr
 
 
 async def test_bots_and_a_gateway_wait_for_what_starts_after_them(stack, tmp_path):
