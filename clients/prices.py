@@ -10,6 +10,8 @@ Price: TypeAlias = Decimal | str | int | float
 
 def as_decimal(price: Price) -> Decimal:
     """A float is taken at 15 digits, so 0.1 + 0.2 is 0.3."""
+    if type(price) is Decimal:
+        return price
     try:
         if isinstance(price, Decimal | str | int):
             return Decimal(price)

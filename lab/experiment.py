@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from lab.measures.estimates import estimate
 from lab.measures.market import Row, absent
 from lab.sweep import Job, Sweeper
 from lab.trial import Code, trial
@@ -91,8 +92,6 @@ def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, lis
 
 def _summarise(labels: list[str], rows: list[Row]) -> list[Row]:
     """Each mean with its interval, and its change from the first variant, seed by seed."""
-    from lab.measures.statistics import estimate  # NumPy is slow to import.
-
     samples: defaultdict[tuple[str, str, str], dict[tuple[str, ...], dict[int, float]]]
     samples = defaultdict(dict)
     for row in rows:

@@ -39,6 +39,7 @@ class Experiment:
     venue: str | None = None
     description: str = ""
     caveat: str = ""
+    has_detail: bool = True  # Whether anyone will read the trades and the quotes.
     seeds: range = field(default=range(0))
 
     def run(
@@ -77,7 +78,7 @@ class Experiment:
         if not 0 <= first <= 2**63 - runs:
             raise TickyardError("a seed must be from 0 to 2**63 - 1")
         self.description, self.seeds = scenario.description, range(first, first + runs)
-        return conduct(variants, self.seeds, sweeper, detail=sweep is None)
+        return conduct(variants, self.seeds, sweeper, detail=sweep is None and self.has_detail)
 
     def _check_conflicts(self, sweep: Mapping[str, object]) -> None:
         given = {*self.settings, *sweep}

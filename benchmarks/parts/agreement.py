@@ -15,7 +15,8 @@ import uvloop
 from benchmarks.flows import Flows
 from benchmarks.targets import Target
 from engine.port import Batch
-from lab.measures.statistics import difference, estimate
+from lab.measures.estimates import estimate
+from lab.measures.statistics import difference
 from lab.sim.run import run
 from protocol.journal.events import Accepted, Event, Traded
 from protocol.journal.notices import Notice, ValueSet

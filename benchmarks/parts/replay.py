@@ -60,6 +60,7 @@ def _simulate(messages: Path) -> float:
 def _start(*words: object, cache: Path | None = None) -> psutil.Popen:
     command = [sys.executable, "-m", "tickyard", *map(str, words), "--bot", str(BOT)]
     env = os.environ | ({"TICKYARD_CACHE_DIR": str(cache)} if cache else {})
+    env.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
 
 

@@ -148,6 +148,7 @@ class Account:
         self.recent_ids: list[str] = []
         self.older_ids: list[str] = []
         self._used_ids: set[str] = set()
+        self.may_repeat_ids = True  # A simulation's recorded flow cannot, so none is remembered.
         self.changed = False
         self.unreviewed = False
         self.set_terms(terms)
@@ -188,6 +189,8 @@ class Account:
         return order_id in self._used_ids or (bool(self.older_ids) and order_id in self.orders)
 
     def use(self, order_id: str) -> None:
+        if not self.may_repeat_ids:
+            return
         if len(self.recent_ids) >= REMEMBERED_IDS:
             self.remember_ids([], self.recent_ids)
         self.recent_ids.append(order_id)

@@ -30,7 +30,6 @@ class Order:
 
     def __init__(self, number: int, buy: bool, price: int, qty: int) -> None:
         self.number = number
-        self.buy = buy
         self.price = price
         self.rank = rank_of(buy, price)
         self.qty = qty
@@ -41,13 +40,15 @@ class Order:
         self.account = ""
         self.id = ""
         self.tif = "gtc"
-        self.post_only = False
         self.expires_us = 0
         self.self_trade = "allow"
         self.held_nanos = 0
         self.fee_held = 0  # For each lot.
-        self.closure = False
         self.stop_price = 0
+        # Side by side, the flags share one word of a compiled order.
+        self.buy = buy
+        self.post_only = False
+        self.closure = False
         self.take_profit = False
         self.reduce_only = False
         self.level: Level | None = None

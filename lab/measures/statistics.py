@@ -1,56 +1,17 @@
-"""Intervals and tests. Every interval is 95%, and every test is at 5%."""
+"""Tests of the papers' claims. Every interval is 95%, and every test is at 5%."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-LEVEL = 0.05
-
-
-class Estimate(NamedTuple):
-    mean: float
-    margin: float  # Half the width of the interval.
-    runs: int
-    p_above: float  # Of the one-sided t-test that the true mean is above zero.
-
-    def __str__(self) -> str:
-        return with_margin(self.mean, self.margin)
+from lab.measures.estimates import LEVEL, Estimate, estimate, known_of
 
 
 class Verdict(NamedTuple):
     measured: str
     holds: bool
     undecided: bool = False  # It turns on something that the paper leaves open.
-
-
-def with_margin(mean: float, margin: float) -> str:
-    """With as many decimals as the margin supports."""
-    if mean != mean:
-        return "-"
-    if not margin > 1e-9 * abs(mean):
-        return f"{mean:z,.0f}" if abs(mean) >= 1000 else f"{mean:z.4g}"
-    places = min(6, max(0, 1 - int(np.floor(np.log10(margin)))))
-    return f"{mean:z,.{places}f} ± {margin:,.{places}f}"
-
-
-def _known(values: ArrayLike) -> NDArray[Any]:
-    array = np.asarray(values, dtype=float).ravel()
-    return array[~np.isnan(array)]  # type: ignore[no-any-return]
-
-
-def estimate(values: ArrayLike) -> Estimate:
-    """Runs in which the measure is undefined are left out."""
-    known = _known(values)
-    if len(known) < 2:
-        return Estimate(float(known[0]) if len(known) else np.nan, np.nan, len(known), np.nan)
-    from scipy.special import stdtr, stdtrit  # Slow to import, and a single run has no need of it.
-
-    mean, error = float(known.mean()), float(known.std(ddof=1)) / len(known) ** 0.5
-    p_above = float(stdtr(len(known) - 1, -mean / error)) if error else float(mean <= 0)
-    return Estimate(
-        mean, float(stdtrit(len(known) - 1, 1 - LEVEL / 2)) * error, len(known), p_above
-    )
 
 
 def p_text(p: float) -> str:
@@ -131,7 +92,7 @@ def difference(one: ArrayLike, other: ArrayLike) -> Estimate:
     """Between the means of independent samples, by Welch's method."""
     from scipy.special import stdtr, stdtrit
 
-    a, b = _known(one), _known(other)
+    a, b = known_of(one), known_of(other)
     if min(len(a), len(b)) < 2:
         return Estimate(np.nan, np.nan, len(a) + len(b), np.nan)
     gap, u, v = float(a.mean() - b.mean()), a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)
@@ -149,14 +110,14 @@ def welch_p(one: ArrayLike, other: ArrayLike) -> float:
 
 
 def cohens_d(one: ArrayLike, other: ArrayLike) -> float:
-    a, b = _known(one), _known(other)
+    a, b = known_of(one), known_of(other)
     spread = float((a.var(ddof=1) + b.var(ddof=1)) / 2) ** 0.5
     return float(a.mean() - b.mean()) / spread if spread else np.nan
 
 
 def resampled_p(one: ArrayLike, other: ArrayLike, draws: int = 10_000) -> float:
     """How often shuffling two samples together gives the first as large a lead as it has."""
-    a, b = _known(one), _known(other)
+    a, b = known_of(one), known_of(other)
     pooled = np.tile(np.concatenate([a, b]), (draws, 1))
     shuffled = np.random.default_rng(0).permuted(pooled, axis=1)
     leads = shuffled[:, : len(a)].mean(axis=1) - shuffled[:, len(a) :].mean(axis=1)

@@ -8,7 +8,7 @@ import msgspec
 
 from lab.files.sources import Source
 from lab.replay.cells import LostDigits
-from lab.replay.lobster_files import Layout
+from lab.replay.lobster_files import Layout, glance
 from lab.replay.messages import ADD, CROSS, EXECUTE, HALT, BookRow, Levels, Message, whole_us
 from protocol.errors import TickyardError
 from protocol.money import MAX_QTY
@@ -22,7 +22,7 @@ _REMEMBERED_CELLS: Final = 50_000
 
 
 def read_messages(source: Source) -> Iterator[Message]:
-    if Layout(source).is_reordered():
+    if glance(source).is_reordered():
         order = "time, type, order ID, size, price and direction"
         raise TickyardError(f"{source}: its header has another order of columns than {order}")
     reader = _Reader(source)
@@ -44,7 +44,7 @@ class _Reader:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._layout = layout = Layout(source)
+        self._layout = layout = Layout(source.head)
         self.first_line: int = layout.first_line
         self._width: int = layout.width
         self._is_plain: bool = layout.separator == "," and not layout.index_columns

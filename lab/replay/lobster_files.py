@@ -1,6 +1,8 @@
 """How a LOBSTER file is laid out. LOBSTER writes commas and no header, but users save it again."""
 
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 from lab.files.sheet import split
@@ -14,8 +16,8 @@ _NUMBER = re.compile(r"-?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?", re.IGNORECASE)
 class Layout:
     """`holds` is None if the first row is neither. `is_sure` if it is more than the right width."""
 
-    def __init__(self, source: Source) -> None:
-        lines = [line for _, line in source.head]
+    def __init__(self, head: Sequence[tuple[int, str]]) -> None:
+        lines = [line for _, line in head]
         self.separator = max(";\t,", key=lambda each: _commonest_width(lines, each) > 3)
         self.numbers = Cells(lines, self.separator)
         self.holds: Holds | None = None
@@ -24,7 +26,7 @@ class Layout:
         self.width = 0
         self.index_columns = 0
         self._first_cells: list[str] = []
-        rows = [(number, self.cells(-1, line)) for number, line in source.head]
+        rows = [(number, self.cells(-1, line)) for number, line in head]
         self._names = [
             cell.lower() for _, cells in rows[:5] if not _is_data(cells) for cell in cells
         ]
@@ -87,6 +89,14 @@ class Layout:
         asks, bids = values[0::4], values[2::4]
         is_ordered = asks == sorted(asks) and bids == sorted(bids, reverse=True)
         return is_ordered and min(values[1::2]) >= 0 and all(n == int(n) for n in values)
+
+
+def glance(source: Source) -> Layout:
+    """To know a file by, which a run does many times. A reader needs a layout of its own."""
+    return _shared(tuple(source.head))
+
+
+_shared = lru_cache(maxsize=16)(Layout)
 
 
 def _is_as_wide(holds: Holds, cells: list[str]) -> bool:

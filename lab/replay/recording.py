@@ -14,7 +14,7 @@ from lab.files.sources import Source, files_in, members
 from lab.replay import databento, lobster
 from lab.replay.alignment import align, begin_alike, share_that_fits
 from lab.replay.databento_files import DAY_NS, Record, records, schema
-from lab.replay.lobster_files import Layout
+from lab.replay.lobster_files import glance
 from lab.replay.messages import BookRow, Message
 from protocol.errors import TickyardError
 
@@ -135,7 +135,7 @@ def _holds(source: Source) -> str:
     if (kind := schema(source)) is not None and kind not in ("mbo", "mbp"):
         which = f"the schema {kind}" if kind else "another schema"
         raise TickyardError(f"{source} has {which}, and a replay needs Databento's mbo")
-    if (kind := kind or Layout(source).holds) is None:
+    if (kind := kind or glance(source).holds) is None:
         raise _unknown(source)
     return kind
 
@@ -148,7 +148,7 @@ def _surely_holds(source: Source) -> str | None:
     with suppress(TickyardError):
         if (kind := schema(source)) is not None:
             return kind
-        if (layout := Layout(source)).is_sure:
+        if (layout := glance(source)).is_sure:
             return layout.holds
     return None
 
@@ -214,7 +214,7 @@ def _fit(source: Source, other: Source, kind: str, instrument: str | None) -> tu
     if kind == "messages":
         return (0,) if begin_alike(other, source) else ()
     if kind == "books":
-        return (Layout(other).width,) if begin_alike(source, other) else ()
+        return (glance(other).width,) if begin_alike(source, other) else ()
     ours, theirs = _sample(source), _sample(other)
     shared = _instruments(ours) & _instruments(theirs)
     if not shared and not any(instrument in record.names for record in theirs):

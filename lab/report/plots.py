@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lab.measures.statistics import estimate
+from lab.measures.estimates import estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

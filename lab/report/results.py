@@ -3,9 +3,8 @@
 from collections import defaultdict
 
 from lab.experiment import Results, rows_of
+from lab.measures.estimates import with_margin
 from lab.measures.market import HOUSE, Row
-from lab.measures.statistics import with_margin
-from lab.report import plots
 from lab.report.page import Report
 
 _TITLES = {
@@ -105,6 +104,8 @@ def report_of(results: Results, title: str, description: str, caveat: str) -> Re
 
 
 def _plot_variants(report: Report, results: Results) -> None:
+    from lab.report import plots  # It needs NumPy, which a printed table does not.
+
     swept = labels_of(results)[1:]
     for symbol, titled in headline(results).items():
         figure, panels = plots.panels(len(titled), height=2.8)
@@ -131,6 +132,8 @@ def _plot_variants(report: Report, results: Results) -> None:
 
 
 def _plot_first_run(report: Report, results: Results) -> None:
+    from lab.report import plots
+
     seed = results.trades["seed"][0]
     trades, values = (
         [row for row in rows_of(table) if row["seed"] == seed]

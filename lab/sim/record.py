@@ -11,7 +11,7 @@ from protocol.journal.notices import Notice, ValueSet
 from protocol.scenario import Scenario
 
 Waits: TypeAlias = dict[tuple[int, int], tuple[int, int]]
-_MOST_EVENTS: Final = 10_000
+_MOST_EVENTS: Final = 200  # Few enough to be still in the processor's cache.
 
 
 class Note(NamedTuple):

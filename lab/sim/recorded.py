@@ -32,6 +32,7 @@ class DirectFlow(Sender):
         self._venue = venue
         self._timeline = timeline
         self._account: Account = venue.engine.context.accounts[self._name]
+        self._account.may_repeat_ids = False
         if len(venue.engine.registry.directory.venues(self._symbol)) == 1:
             self._venue_name = ""  # The engine finds a symbol's only market faster.
         self._player: Player = flow._new_player(price_nanos(seat.market.tick), self)

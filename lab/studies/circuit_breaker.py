@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.measures.market import Row, ratio
 from lab.report import plots
 from lab.report.page import Report
@@ -172,7 +173,7 @@ def _figures(report: Report, runs: dict[tuple[str, int], Runs]) -> None:
     report.table(
         [
             {"800 shares sold": curb}
-            | {t: s.estimate(runs[curb, _USUAL][n]) for n, t in titles.items()}
+            | {t: estimate(runs[curb, _USUAL][n]) for n, t in titles.items()}
             for curb in curbs
         ]
     )

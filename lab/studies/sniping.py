@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.measures.market import Row, measure, ratio
 from lab.report import plots
 from lab.report.page import Report
@@ -92,7 +93,7 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
     report.question(
         "Do batches every 100 ms also take most of the sniper's profit?",
         s.smaller(sniped["fba"], sniped["cda"] / 2)._replace(
-            measured=f"{s.estimate(sniped['fba'])} against {s.estimate(sniped['cda'])}"
+            measured=f"{estimate(sniped['fba'])} against {estimate(sniped['cda'])}"
         ),
     )
     report.question(

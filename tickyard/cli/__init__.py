@@ -93,6 +93,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # A user's ID, on an ASCII terminal.
     # The collector's default pace, made for small scripts, shows up as latency spikes here.
     gc.set_threshold(50_000, 20, 100)
+    gc.freeze()  # Nor need it walk all that has been imported.
     try:
         try:
             app()

@@ -140,6 +140,7 @@ def _carry_out(
     sweeper: Sweeper,
 ) -> None:
     name = Path(experiment.scenario).stem
+    experiment.has_detail = out is not None
     many = experiment.runs != 1 or sweep is not None
     checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
     with _resumable(sweeper, checkpoint if many or out else None):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.report.page import Report
 from lab.studies.flash_crash import plan
 from lab.studies.flash_crash.data import Data
@@ -86,7 +87,7 @@ def add_claims(report: Report, data: Data) -> None:
 def _credulous() -> list[tuple[str, str, Test]]:
     def settles(case: _Case) -> s.Verdict:
         high, middle, low = (case.of(CREDULOUS, "settled", mix) for mix in EXAMPLES)
-        prices = ", ".join(str(s.estimate(each)) for each in (high, middle, low))
+        prices = ", ".join(str(estimate(each)) for each in (high, middle, low))
         return s.Verdict(prices, s.greater(high, middle).holds and s.greater(middle, low).holds)
 
     def profits(case: _Case) -> s.Verdict:
@@ -148,7 +149,7 @@ def _batches() -> list[tuple[str, str, Test]]:
         expected = case.of(CDA, "crash") * (1 - _CUTS_PCT[case.noise] / 100)
         cuts = case.data.cut_pct(case.cell(BATCHES[6]).design, case.noise)
         fits = s.not_apart(case.of(BATCHES[6], "crash"), expected).holds
-        return s.Verdict(f"{s.estimate(cuts)}%", fits)
+        return s.Verdict(f"{estimate(cuts)}%", fits)
 
     return [
         (
@@ -188,7 +189,7 @@ def _networks() -> list[tuple[str, str, Test]]:
         """Each run's mean for learners beside the informed trader, and for the rest."""
         runs = [result["seats"] for result in case.data.runs[case.cell(cycle)].results]
         return [
-            np.array([s.estimate([x[column] for x in run if x[0] == beside]).mean for run in runs])
+            np.array([estimate([x[column] for x in run if x[0] == beside]).mean for run in runs])
             for beside in (True, False)
         ]
 
@@ -236,7 +237,7 @@ def _two_crash_sizes(report: Report, data: Data) -> None:
 
 def _spreads(report: Report, case: _Case) -> None:
     """The reset of the maker's belief settles both of these, so no run could tell either way."""
-    spreads = [s.estimate(case.of(CREDULOUS, "spread_after", mix)).mean for mix in EXAMPLES]
+    spreads = [estimate(case.of(CREDULOUS, "spread_after", mix)).mean for mix in EXAMPLES]
     report.claim(
         "After the crash, the spread is widest in the balanced market",
         "widest",
@@ -246,7 +247,7 @@ def _spreads(report: Report, case: _Case) -> None:
         ),
     )
     parts = [
-        s.estimate(case.of(CREDULOUS, f"{part}_before", _BALANCED)).mean
+        estimate(case.of(CREDULOUS, f"{part}_before", _BALANCED)).mean
         for part in ("selection", "processing")
     ]
     report.claim(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lab.measures.statistics import estimate
+from lab.measures.estimates import estimate
 from lab.studies.flash_crash.plan import CREDULOUS, WORST
 from lab.studies.flash_crash.trial import TRADERS, Cell, Design
 from lab.studies.setup import Runs

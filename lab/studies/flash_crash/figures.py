@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.report import plots
 from lab.report.page import Report
 from lab.studies.flash_crash.data import Data, Measure
@@ -119,11 +120,11 @@ def _worst_case(draw: _Drawer) -> None:
         for name, design in {"no learning": CREDULOUS, **_LEARNING}.items():
             cell = Cell(design, *WORST, noise)
             row: dict[str, object] = {"noise": noise, "design": name}
-            row |= {title: s.estimate(data.runs[cell][key]) for key, title in columns.items()}
+            row |= {title: estimate(data.runs[cell][key]) for key, title in columns.items()}
             down, up = (100 * data.speed(f"{k}_turns")(cell) for k in ("crash", "recovery"))
             row["crash, cents a turn"] = f"{down:.2f}"
             row["recovery, cents a turn"] = f"{up:.2f}" if design.learning else "-"
-            row["found it fake, %"] = s.estimate(100 * data.found_fake(cell))
+            row["found it fake, %"] = estimate(100 * data.found_fake(cell))
             row["information advantage"] = f"{data.advantage(cell):.2f}"
             for label, statistic in (("crash against cda, p", s.welch_p), ("d", s.cohens_d)):
                 row[label] = f"{draw.contrast(statistic, 'crash', CDA)(cell):.3f}"
@@ -131,7 +132,7 @@ def _worst_case(draw: _Drawer) -> None:
     report.table(rows)
     report.text("After a real shock, the share of learners who wrongly call it fake, in %:")
     wrong = {n: data.found_fake(Cell(design, *WORST, USUAL_NOISE)) for n, design in REAL.items()}
-    report.table([{f"batch {n}": s.estimate(100 * shares) for n, shares in wrong.items()}])
+    report.table([{f"batch {n}": estimate(100 * shares) for n, shares in wrong.items()}])
 
 
 def _widths(draw: _Drawer) -> None:
@@ -141,11 +142,11 @@ def _widths(draw: _Drawer) -> None:
         if cda in data.runs:
             row = {
                 "the maker's belief": name,
-                "crash under cda": s.estimate(data.runs[cda]["crash"]),
+                "crash under cda": estimate(data.runs[cda]["crash"]),
             }
             for title, design in _BATCHED.items():
                 cuts = data.cut_pct(design._replace(width=width), USUAL_NOISE)
-                row[f"cut by {title}, %"] = s.estimate(cuts)
+                row[f"cut by {title}, %"] = estimate(cuts)
             rows.append(row)
     draw.report.section(
         "What batches do depends on the maker",

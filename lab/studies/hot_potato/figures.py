@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lab.measures.estimates import estimate
 from lab.measures.market import Row
 from lab.measures.rounds import feedback_loops
-from lab.measures.statistics import estimate
 from lab.report import plots
 from lab.report.page import Report
 from lab.studies.hot_potato.trial import known

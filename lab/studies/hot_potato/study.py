@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.report.page import Report
 from lab.studies.hot_potato.figures import add_figures
 from lab.studies.hot_potato.trial import known, market, other, trial
@@ -173,7 +174,7 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
             "Figure 10",
             s.untestable(
                 "the paper gives no parameters; with assumed ones the price moves by "
-                f"{s.estimate(runs['2010']['move_ticks'])} ticks"
+                f"{estimate(runs['2010']['move_ticks'])} ticks"
             ),
         ),
     ):

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.report import plots
 from lab.report.page import Report
 from lab.studies.latency_arbitrage.claims import add_claims
@@ -67,7 +68,7 @@ def conduct(setup: Setup) -> Report:
     report.figure(figure, "Means with 95% intervals. The tests pair the runs, so they are sharper.")
     report.table(
         [
-            {"latency": ms} | {m: s.estimate(runs[m, ms]["surplus"]) for m in _MODELS}
+            {"latency": ms} | {m: estimate(runs[m, ms]["surplus"]) for m in _MODELS}
             for ms in latencies
         ]
     )
@@ -134,7 +135,7 @@ def _rivals(report: Report, runs: dict[str, Runs]) -> None:
     }
     report.table(
         [
-            {"arbitrageurs": name} | {title: s.estimate(own[key]) for key, title in titles.items()}
+            {"arbitrageurs": name} | {title: estimate(own[key]) for key, title in titles.items()}
             for name, own in runs.items()
         ]
     )

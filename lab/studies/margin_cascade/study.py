@@ -7,6 +7,7 @@ from engine.whatif.cascade import cascade
 from engine.whatif.questions import work_out
 from engine.whatif.threshold import outcome
 from lab.measures import statistics as s
+from lab.measures.estimates import estimate
 from lab.measures.market import Row, measure
 from lab.report import plots
 from lab.report.page import Report
@@ -153,7 +154,7 @@ def _dealer(report: Report, runs: dict[str, Runs]) -> None:
     titles = {"min_drop_10": "MinDrop for a 10% fall", "without_closures_10": "without closures"}
     report.table(
         [
-            {"market": name} | {title: s.estimate(own[key]) for key, title in titles.items()}
+            {"market": name} | {title: estimate(own[key]) for key, title in titles.items()}
             for name, own in {"order book": book, **{n: runs[n] for n in _DEALERS}}.items()
         ]
     )

@@ -14,6 +14,7 @@ from scipy import stats
 
 import tickyard
 from lab.measures import statistics
+from lab.measures.estimates import estimate
 from lab.report.page import Report
 from lab.studies import STUDIES
 from lab.studies.setup import Setup, conduct
@@ -186,7 +187,7 @@ def test_settings_by_path():
 
 def test_the_statistics_agree_with_scipy():
     a, b = np.random.default_rng(3).normal([[0.4], [0]], [[1], [2]], (2, 30))
-    found, test = statistics.estimate(a - b), stats.ttest_rel(a, b, alternative="greater")
+    found, test = estimate(a - b), stats.ttest_rel(a, b, alternative="greater")
     assert found.p_above == pytest.approx(test.pvalue)
     assert found.mean + found.margin == pytest.approx(
         stats.ttest_rel(a, b).confidence_interval().high
