@@ -55,6 +55,21 @@ class Order:
         self.ahead: Order | None = None
         self.behind: Order | None = None
 
+    def copy(self) -> Order:
+        """As it stands now, but in no book."""
+        twin = Order(self.number, self.buy, self.price, self.qty)
+        twin.left, twin.place, twin.batch = self.left, self.place, self.batch
+        twin.market, twin.account, twin.id = self.market, self.account, self.id
+        twin.tif, twin.expires_us, twin.self_trade = self.tif, self.expires_us, self.self_trade
+        twin.held_nanos, twin.fee_held = self.held_nanos, self.fee_held
+        twin.post_only, twin.closure, twin.stop_price = (
+            self.post_only,
+            self.closure,
+            self.stop_price,
+        )
+        twin.take_profit, twin.reduce_only = self.take_profit, self.reduce_only
+        return twin
+
 
 @final
 @mypyc_attr(acyclic=True)

@@ -24,7 +24,8 @@ def check_limits(market: Ledger, account: Account, order: Order) -> None:
     reach = order.left
     if position is not None:
         buy = order.buy
-        if not position.opening_qty(buy, order.left):
+        is_free = position.called_at is None and not (account.max_order_qty or account.max_position)
+        if is_free or not position.opening_qty(buy, order.left):
             return
         if position.called_at is not None and not order.reduce_only:
             raise Refused(

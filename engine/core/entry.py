@@ -12,6 +12,7 @@ from engine.core.stops import is_reached, rises
 from protocol.errors import Refused
 from protocol.journal.commands import Amend, Conditions, Place
 from protocol.journal.events import Triggered
+from protocol.journal.ranks import rank_of
 from protocol.money import MAX_QTY, NANOS, amount, plain
 
 MOST_REDUCE_ONLY: Final = 200  # Of one account in one symbol. Each of its fills looks at them all.
@@ -139,15 +140,9 @@ def _arrive(mechanism: Mechanism, order: Order) -> None:
 
 
 def _revised(order: Order, price: int, left: int, stop: int) -> Order:
-    revised = Order(order.number, order.buy, price, left)
-    revised.qty = left + order.qty - order.left
-    revised.account = order.account
-    revised.id = order.id
-    revised.tif = order.tif
-    revised.self_trade = order.self_trade
-    revised.post_only = order.post_only
-    revised.stop_price = stop
-    revised.reduce_only = order.reduce_only
+    revised = order.copy()
+    revised.price, revised.rank = price, rank_of(order.buy, price)
+    revised.qty, revised.left, revised.stop_price = left + order.qty - order.left, left, stop
     return revised
 
 

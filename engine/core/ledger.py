@@ -14,7 +14,6 @@ from engine.core.fees import HOUSE, Fees
 from engine.core.stops import Stops
 from protocol.journal.events import CallChanged, HaltChanged, MarketSet
 from protocol.journal.ranks import rank_of
-from protocol.journal.state import OrderState
 from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos, per_lot, price_nanos
 from protocol.settings.fees import fees_of
 
@@ -47,7 +46,7 @@ class Ledger:
         self.sealed = False
         self.transparency = "orders"
         self.shown_number = 0
-        self.shown_as: dict[int, OrderState] = {}
+        self.shown_as: dict[int, Order] = {}
         self.expiring: dict[int, Order] = {}
         self.fleeting: dict[int, Order] = {}  # Resting orders that last for one auction.
         self.set_rules(rules)
@@ -249,28 +248,4 @@ class Ledger:
         # Without this, a restart between two clears would show what the sealed book has hidden.
         is_shown = self.sealed and 0 < order.number <= self.shown_number
         if is_shown and order.number not in self.shown_as:
-            self.shown_as[order.number] = order_state(order)
-
-
-def order_state(order: Order) -> OrderState:
-    return OrderState(
-        order.number,
-        order.place,
-        order.batch,
-        order.account,
-        order.id,
-        order.buy,
-        order.price,
-        order.qty,
-        order.left,
-        order.tif,
-        order.post_only,
-        order.expires_us,
-        order.self_trade,
-        order.held_nanos,
-        order.closure,
-        order.stop_price,
-        order.take_profit,
-        order.reduce_only,
-        order.fee_held,
-    )
+            self.shown_as[order.number] = order.copy()

@@ -7,7 +7,6 @@ from engine.core import account_admin, auto_cancel
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
-from engine.core.ledger import order_state
 from engine.core.market import Market
 from protocol.journal import events
 from protocol.journal.state import AccountState, MarketState, OrderState, PositionState, State
@@ -30,7 +29,7 @@ def snapshot(engine: Engine) -> State:
 def _market_state(market: Market) -> MarketState:
     return MarketState(
         market.rules,
-        [order_state(order) for order in market.book.orders()],
+        [_order_state(order) for order in market.book.orders()],
         market.last_number,
         market.batch,
         market.first_price,
@@ -43,9 +42,33 @@ def _market_state(market: Market) -> MarketState:
         market.halt,
         market.closure_volume,
         market.shown_number,
-        list(market.shown_as.values()),
-        [order_state(order) for order in market.stops.waiting.values()],
+        [_order_state(order) for order in market.shown_as.values()],
+        [_order_state(order) for order in market.stops.waiting.values()],
         market.stops.last_number,
+    )
+
+
+def _order_state(order: Order) -> OrderState:
+    return OrderState(
+        order.number,
+        order.place,
+        order.batch,
+        order.account,
+        order.id,
+        order.buy,
+        order.price,
+        order.qty,
+        order.left,
+        order.tif,
+        order.post_only,
+        order.expires_us,
+        order.self_trade,
+        order.held_nanos,
+        order.closure,
+        order.stop_price,
+        order.take_profit,
+        order.reduce_only,
+        order.fee_held,
     )
 
 
@@ -110,14 +133,7 @@ def restore(engine: Engine, state: State) -> None:
 
 def _restore_market(market: Market, state: MarketState) -> None:
     for saved in state.orders + state.stops:
-        order = _order(market, saved)
-        order.left = saved.left
-        order.place = saved.place
-        order.held_nanos = saved.held_nanos
-        order.fee_held = saved.fee_held
-        order.stop_price = saved.stop_price
-        order.take_profit = saved.take_profit
-        order.reduce_only = saved.reduce_only
+        order = _restored(market, saved)
         market.register(market.account_of(order), order)
         market.rest(order)
         order.batch = saved.batch
@@ -133,7 +149,20 @@ def _restore_market(market: Market, state: MarketState) -> None:
     market.memory = dict(state.memory)
     market.call = state.call
     market.shown_number = state.shown_number
-    market.shown_as = {saved.number: saved for saved in state.shown_as}
+    market.shown_as = {saved.number: _restored(market, saved) for saved in state.shown_as}
+
+
+def _restored(market: Market, saved: OrderState) -> Order:
+    order = _order(market, saved)
+    order.left = saved.left
+    order.place = saved.place
+    order.batch = saved.batch
+    order.held_nanos = saved.held_nanos
+    order.fee_held = saved.fee_held
+    order.stop_price = saved.stop_price
+    order.take_profit = saved.take_profit
+    order.reduce_only = saved.reduce_only
+    return order
 
 
 def replay(engine: Engine, recorded: list[events.Event]) -> None:
