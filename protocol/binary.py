@@ -18,7 +18,7 @@ _COMPILED = {
     "engine": "chronicle",
     "engine/core": "*",
     "engine/core/mechanisms": "*",
-    "protocol": "directory money",
+    "protocol": "money",
     "protocol/api": "depth",
     "protocol/journal": "listing log prints ranks",
     "protocol/network": "links scheduling",
