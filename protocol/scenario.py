@@ -102,9 +102,6 @@ class Scenario(Settings, kw_only=True):
         for account in self.every_account():
             _known("venue", account.latency.venues, venues)
             _known("symbol", [position.symbol for position in account.positions], symbols)
-            for held in account.positions:
-                if held.price is not None:
-                    per_lot(price_nanos(held.price), self.lots_nanos()[held.symbol])
         valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
         _known("symbol", valued, symbols)
         _once("public value of", valued)
