@@ -105,8 +105,11 @@ async def troubles(witness, is_trouble, count):
 
 
 async def test_late_reports_start_the_hot_potato_and_prompt_ones_end_it(start):
-    text = ACCOUNTS + '[[market]]\nsymbol = "ACME"\n[[bot]]\nstrategy = "inventory_maker"\n'
-    text += "count = 2\nsettings = { limit = 10, round = 0.5 }\n"
+    text = ACCOUNTS + '[[market]]\nsymbol = "ACME"\n'
+    # The seller must meet the same maker twice. At one price, a draw would put either first.
+    for skew in (2, 6):
+        text += '[[bot]]\nstrategy = "inventory_maker"\n'
+        text += f"settings = {{ limit = 10, round = 0.5, skew = {skew} }}\n"
     makers = [f"inventory_maker.ACME.main.{number}" for number in (1, 2)]
 
     def panic(order):
