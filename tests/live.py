@@ -18,6 +18,7 @@ from tickyard.server.exchange import run_exchange
 from tickyard.server.web import Endpoint
 
 PATIENCE_S = 30
+TLS = httpx.create_ssl_context(trust_env=False)  # Else each client reads every certificate anew.
 TICKYARD = str(Path(sys.executable).with_name("tickyard"))
 ACCOUNTS = """
 admin_token = "admin-key"
@@ -92,7 +93,7 @@ class Live:
         self.url = url
         self.stack = stack
         self.exchange = exchange
-        self.http = httpx.AsyncClient(base_url=url, trust_env=False, timeout=PATIENCE_S)
+        self.http = httpx.AsyncClient(base_url=url, trust_env=False, timeout=PATIENCE_S, verify=TLS)
         stack.push_async_callback(self.http.aclose)
 
     async def socket(self, route, **options):
