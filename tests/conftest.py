@@ -1,6 +1,7 @@
 import gc
 import os
 from contextlib import AsyncExitStack
+from math import inf
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,6 +36,13 @@ def pytest_runtest_makereport():
 def own_cache(tmp_path_factory):
     """Converted recordings stay out of the user's cache."""
     os.environ["TICKYARD_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def whole_searches(monkeypatch):
+    """A what-if search neither stops early nor gives way to the tests that run beside it."""
+    monkeypatch.setattr("engine.whatif.threshold.SEARCH_WITHIN_S", inf)
+    monkeypatch.setattr("protocol.live.fork._NICENESS", 0)
 
 
 @pytest.fixture

@@ -353,7 +353,7 @@ def test_the_fixture_example(tmp_path):
     assert "1 passed" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
-async def test_the_what_if_transcript(start):
+async def test_the_what_if_transcript(start, whole_searches):
     live = await start(example_2())
     await lay_book(live)
     assert len(transcript("margin")) == 2

@@ -1,7 +1,6 @@
 import asyncio
 import json
 from decimal import Decimal
-from math import inf
 
 import pytest
 
@@ -16,10 +15,7 @@ BOOK += [
     ("sell", 1500, "1.63"),
 ]
 
-
-@pytest.fixture(autouse=True)
-def however_busy_the_machine_is(monkeypatch):
-    monkeypatch.setattr("engine.whatif.threshold.SEARCH_WITHIN_S", inf)
+pytestmark = pytest.mark.usefixtures("whole_searches")
 
 
 def example_2(third_margin="0.05"):
