@@ -34,8 +34,14 @@ export function latencyControls() {
     return names.map((each) => `/v1/admin/accounts/${part(each)}/latency`);
   }
 
+  // It waits for no answer, so that what is below does not move under the pointer later.
+  function reveal() {
+    for (const { link, label } of sliders) label.hidden = SHARED.includes(link) !== (whose.value === "shared");
+  }
+
   // Until the chosen links are read, the sliders still show another's.
   function choose() {
+    reveal();
     for (const { input } of sliders) input.disabled = true;
     queue = queue.then(() => attempt(load));
   }
@@ -44,8 +50,7 @@ export function latencyControls() {
     const asked = whose.value;
     const links = await call("GET", paths()[0]);
     if (asked !== whose.value) return;
-    for (const { link, input, say, label } of sliders) {
-      label.hidden = SHARED.includes(link) !== (whose.value === "shared");
+    for (const { link, input, say } of sliders) {
       input.disabled = false;
       const distances = STOPS_MS.map((ms) => Math.abs(ms * 1000 - f.typicalUs(links[link])));
       input.value = distances.indexOf(Math.min(...distances));
@@ -84,6 +89,7 @@ export function latencyControls() {
       const kinds = [...new Set(state.bots.map((bot) => bot.name))].map((name) => [`bots ${name}`, `bots: ${f.spoken(name)}`]);
       const accounts = state.accounts.slice(0, 200).map(({ name }) => [`account ${name}`, name]);
       setOptions(whose, [...kinds, ["shared", "the SIP"], ...accounts.filter(([, name]) => !name.startsWith("house:"))]);
+      reveal();
       // A restart puts the scenario's links back, so they are read again after one.
       if (state.problem) loaded = false;
       else if (!loaded) {

@@ -40,11 +40,14 @@ function rules() {
     for (const { modes, label } of inputs) label.hidden = !modes.includes(mode.value);
   }
 
-  function fill(settings) {
-    setOptions(mode, [...new Set(["cda", ...AUCTION, settings.mode])].map((each) => [each, f.modeName(each)]));
-    mode.value = settings.mode;
-    for (const { key, input } of inputs) input.value = settings[key] ?? "";
+  function showMode(name) {
+    setOptions(mode, [...new Set(["cda", ...AUCTION, name])].map((each) => [each, f.modeName(each)]));
+    mode.value = name;
     reveal();
+  }
+
+  function fill(settings) {
+    for (const { key, input } of inputs) input.value = settings[key] ?? "";
   }
 
   async function apply() {
@@ -72,6 +75,8 @@ function rules() {
       setText(halt, market.halted ? "Resume" : "Halt");
       if (shownFor !== `${market.name} ${market.mode}`) {
         shownFor = `${market.name} ${market.mode}`;
+        // The fields take their room now, so that what is below does not move under the pointer later.
+        showMode(market.mode);
         aboutMarket("GET", "").then(fill, () => (shownFor = ""));
       }
     },

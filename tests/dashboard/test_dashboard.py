@@ -159,6 +159,25 @@ async def test_the_slider_draws_a_cascade_and_closures_are_listed(start, visit):
     await expect(ended).to_have_count(2)
 
 
+async def test_the_ticket_stays_put_while_the_controls_above_it_load(start, visit):
+    live = await start(ONE_MARKET + 'mode = "ama"\n')
+    page, answered = await visit(live.url), asyncio.Event()
+
+    async def hold(route):
+        await answered.wait()
+        await route.continue_()
+
+    await page.route(re.compile(r"/v1/admin/(latency|markets/)"), hold)
+    await page.goto(live.url + "/?token=admin-key")
+    guest = page.get_by_role("button", name="Open an account")
+    await expect(guest).to_be_visible()
+    before = await guest.bounding_box()
+    answered.set()
+    await expect(page.get_by_label("Call (X)")).to_have_value("5ms")
+    await expect(page.get_by_label("SIP latency")).to_have_attribute("aria-valuetext", "0")
+    assert await guest.bounding_box() == before
+
+
 async def test_the_page_outlives_a_restart(visit):
     with PrivateExchange() as exchange:
         page = await visit(f"{exchange.url}/?token={exchange.admin_token}")
