@@ -7,7 +7,7 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-.PHONY: run test test-install test-compose check bench install clean
+.PHONY: run test test-install test-compose test-clients test-frameworks check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
@@ -28,6 +28,17 @@ test-compose: .venv/dev.stamp .venv/compiled.stamp
 	@docker info >/dev/null || { echo "These tests need a Docker engine."; exit 1; }
 	$(BIN)/pytest -q -o timeout_func_only=true --timeout 900 tests/compose
 
+# Other people's clients know a real exchange's addresses, so they run where there is only loopback.
+ISOLATED := unshare -rn $(BIN)/python tests/outside/isolate.py $(BIN)/pytest -q
+LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk)
+FRAMEWORKS := $(patsubst %,.venv/clients/%.stamp,freqtrade nautilus)
+
+test-clients: .venv/dev.stamp .venv/compiled.stamp $(LIBRARIES)
+	$(ISOLATED) -n 2 --dist worksteal tests/outside/test_libraries.py
+
+test-frameworks: .venv/dev.stamp .venv/compiled.stamp $(FRAMEWORKS)
+	$(ISOLATED) tests/outside/test_frameworks.py
+
 check: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -46,6 +57,12 @@ clean:
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tickyard needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+
+# Their pins conflict with ours and with each other's.
+.venv/clients/%.stamp: tests/outside/requirements/%.txt | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/clients/$*
+	.venv/clients/$*/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
 
 .venv/compiled.stamp: $(COMPILED_FROM) | .venv/run.stamp
 	@TICKYARD_UNCOMPILED= $(BIN)/python setup.py --quiet build_ext --inplace

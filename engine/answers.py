@@ -4,9 +4,23 @@ from decimal import Decimal
 from typing import Literal
 
 from engine.chronicle import Chronicle
+from engine.core.accounts import Account
 from engine.core.engine import Engine
-from engine.port import AskAccount, AskAccounts, AskFills, AskOrder, Query
-from engine.statements import open_orders, statement
+from engine.instructions import Run, carry_out
+from engine.lookup import Lookup
+from engine.port import (
+    AskAccount,
+    AskAccounts,
+    AskClosedOrders,
+    AskFillRows,
+    AskFills,
+    AskOrder,
+    AskWallet,
+    Instruction,
+    Query,
+    Wallet,
+)
+from engine.statements import balances, open_orders, statement
 from protocol.api import trading
 from protocol.journal.commands import Conditions
 from protocol.journal.history import FillRow, OrderRow
@@ -15,23 +29,44 @@ from protocol.money import amount, exact_nanos
 from protocol.terms import Side
 
 
-def answer(engine: Engine, chronicle: Chronicle, query: Query) -> object:
-    accounts, currency = engine.context.accounts, engine.context.currency
-    if isinstance(query, AskAccounts):
-        return [statement(account, currency) for account in accounts.values()]
-    account = accounts[query.name]
-    if isinstance(query, AskAccount):
-        return statement(account, currency), open_orders(engine, account, query.order_ids)
-    listings = [Listing(market.rules) for market in engine.markets]
-    log = (chronicle.fills if isinstance(query, AskFills) else chronicle.closed).get(query.name)
-    if not isinstance(query, AskOrder):
-        rows = [] if log is None else log.page(query.span, query.markets)
-    elif (order := account.orders.get(query.id)) is not None:
-        rows = [chronicle.open_order(order.market, order.number)]
-    else:
-        rows = [row] if log is not None and (row := log.find(query.id)) else []
-    show = _fill if isinstance(query, AskFills) else _order
-    return [show(row, listings[row.market]) for row in rows]
+class Answers:
+    def __init__(self, engine: Engine, chronicle: Chronicle) -> None:
+        self._engine = engine
+        self._chronicle = chronicle
+        self._lookups: dict[str, Lookup] = {}
+
+    def to(self, query: Query, run: Run) -> object:
+        engine = self._engine
+        accounts, currency = engine.context.accounts, engine.context.currency
+        if isinstance(query, AskAccounts):
+            return [statement(account, currency) for account in accounts.values()]
+        account = accounts[query.name]
+        if isinstance(query, AskAccount):
+            return statement(account, currency), open_orders(engine, account, query.order_ids)
+        if isinstance(query, AskWallet):
+            return Wallet(balances(account, currency), account.terms.fees, account.killed)
+        if isinstance(query, AskOrder | AskClosedOrders | AskFills):
+            return self._history(account, query)
+        if (lookup := self._lookups.get(account.name)) is None:
+            lookup = self._lookups[account.name] = Lookup(self._chronicle, account)
+        if isinstance(query, Instruction):
+            return carry_out(query, engine, lookup, run)
+        if isinstance(query, AskFillRows):
+            return lookup.fill_rows(query)
+        return lookup.order_rows(query)
+
+    def _history(self, account: Account, query: AskOrder | AskClosedOrders | AskFills) -> object:
+        chronicle = self._chronicle
+        listings = [Listing(market.rules) for market in self._engine.markets]
+        log = (chronicle.fills if isinstance(query, AskFills) else chronicle.closed).get(query.name)
+        if not isinstance(query, AskOrder):
+            rows = [] if log is None else log.page(query.span, query.markets)
+        elif (order := account.orders.get(id := query.id)) is not None:
+            rows = [chronicle.open_order(order.market, order.number)]
+        else:
+            rows = [row] if log and (row := log.find(id, lambda each: each.id == id)) else []
+        show = _fill if isinstance(query, AskFills) else _order
+        return [show(row, listings[row.market]) for row in rows]
 
 
 def _fill(row: FillRow, at: Listing) -> trading.Fill:

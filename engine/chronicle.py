@@ -3,16 +3,18 @@
 It follows the events beside the core, and is stored with each snapshot.
 """
 
-from msgspec import structs
+from typing import Final
 
 from engine.core import recovery
 from engine.core.engine import Engine
-from protocol.journal import events
+from protocol.journal import events, rows
 from protocol.journal.commands import Conditions
 from protocol.journal.history import KEPT_ROWS, FillRow, HistoryState, OrderRow
 from protocol.journal.log import Log
 from protocol.journal.prints import Prints
 from protocol.journal.state import State
+
+_ADOPTED: Final = 5 * 10**9  # From here on are the serials of orders whose `seq` was not kept.
 
 
 class Chronicle:
@@ -33,7 +35,7 @@ class Chronicle:
         """It shares the rows of open orders, so encode it before the next event."""
         return HistoryState(
             [self.markets[at].state() for at in range(len(self.markets))],
-            [row for rows in self._open for row in rows.values()],
+            [row for known in self._open for row in known.values()],
             {name: (log.state(), self.closed[name].state()) for name, log in self.fills.items()},
         )
 
@@ -44,20 +46,21 @@ class Chronicle:
         """Takes up the markets and open orders of a snapshot that has no history."""
         for market in engine.markets:
             self._prints(market.index, market.rules.ts_us)
-            rows = self._open_in(market.index)
+            known = self._open_in(market.index)
             for o in [*market.book.orders(), *market.stops.waiting.values()]:
-                if o.number not in rows:
+                if o.number not in known:
                     given = Conditions(
                         o.stop_price * market.tick_nanos, o.take_profit, o.reduce_only
                     )
-                    terms = (o.buy, o.price, o.qty, o.tif, o.expires_us, given, o.qty - o.left)
-                    rows[o.number] = OrderRow(0, 0, market.index, o.id, o.number, 0, *terms)
+                    terms = (o.buy, o.price, o.qty, o.tif, o.expires_us, given)
+                    more = (_ADOPTED + o.number, o.self_trade, o.post_only, o.qty - o.left)
+                    known[o.number] = OrderRow(0, 0, market.index, o.id, o.number, 0, *terms, *more)
 
     def add(self, happened: list[events.Event]) -> None:
         """An order whose acceptance it never saw is passed over."""
         for event in happened:
             if type(event) is events.Accepted:
-                self._accept(event)
+                self._open_in(event.market)[event.number] = rows.accepted(event)
             elif type(event) is events.Cancelled:
                 row = self._open_in(event.market).pop(event.number, None)
                 if row is not None:
@@ -68,78 +71,26 @@ class Chronicle:
                 self._fill(event, True)
                 self._fill(event, False)
             elif type(event) is events.Amended:
-                self._amend(event)
+                if (row := self._open_in(event.market).get(event.number)) is not None:
+                    rows.amend(row, event)
             elif type(event) is events.Triggered:
-                rows = self._open_in(event.market)
-                if event.stop_number in rows:
-                    rows[event.number] = rows.pop(event.stop_number)
-                    rows[event.number].number = event.number
+                if (row := self._open_in(event.market).pop(event.stop_number, None)) is not None:
+                    rows.fire(row, event)
+                    self._open_in(event.market)[event.number] = row
             elif type(event) is events.MarketSet:
                 self._prints(event.market, event.ts_us)
 
-    def _accept(self, order: events.Accepted) -> None:
-        market, number = order.market, order.number
-        self._open_in(market)[number] = OrderRow(
-            0,
-            0,
-            market,
-            order.id,
-            number,
-            order.ts_us,
-            order.buy,
-            order.price,
-            order.qty,
-            order.tif,
-            order.expires_us,
-            order.conditions,
-        )
-
-    def _amend(self, amend: events.Amended) -> None:
-        row = self._open_in(amend.market).get(amend.number)
-        if row is not None:
-            row.price, row.qty = amend.price, amend.qty
-            if amend.stop_nanos and row.conditions is not None:
-                row.conditions = structs.replace(row.conditions, stop_nanos=amend.stop_nanos)
-
     def _fill(self, trade: events.Traded, buy: bool) -> None:
-        if buy:
-            account, seq, id, number = trade.buyer, trade.buy_seq, trade.buy_id, trade.buy_number
-            left, closure, fee = trade.buy_left, trade.buy_closure, trade.buy_fee
-        else:
-            account, seq, id, number = (
-                trade.seller,
-                trade.sell_seq,
-                trade.sell_id,
-                trade.sell_number,
-            )
-            left, closure, fee = trade.sell_left, trade.sell_closure, trade.sell_fee
-        ts_us, market, price, qty = trade.ts_us, trade.market, trade.price, trade.qty
-        self._meet(account)
-        self.fills[account].add(
-            FillRow(
-                seq,
-                ts_us,
-                market,
-                id,
-                buy,
-                price,
-                qty,
-                left,
-                trade.trade_id,
-                trade.taker,
-                closure,
-                fee,
-            )
+        account, number = (
+            (trade.buyer, trade.buy_number) if buy else (trade.seller, trade.sell_number)
         )
-        rows = self._open_in(market)
-        if (row := rows.get(number)) is not None:
-            row.filled += qty
-            row.priced += qty
-            row.turnover += price * qty
-            if fee:
-                row.fee += fee
-            if not left:
-                self._close(rows.pop(number), account, seq, ts_us)
+        part, waiting = rows.side_of(trade, buy), self._open_in(trade.market)
+        self._meet(account)
+        self.fills[account].add(part)
+        if (row := waiting.get(number)) is not None:
+            rows.fill(row, part)
+            if not part.left:
+                self._close(waiting.pop(number), account, part.key, part.ts_us)
 
     def _close(self, row: OrderRow, account: str, seq: int, ts_us: int) -> None:
         row.key, row.ts_us = seq, ts_us

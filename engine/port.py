@@ -8,10 +8,11 @@ from typing import Any, Protocol, TypeAlias
 from msgspec import Struct
 
 from protocol.api.risk import Answer, Question
+from protocol.api.trading import Balance
 from protocol.errors import Refused
-from protocol.journal.commands import Command
+from protocol.journal.commands import Command, Place
 from protocol.journal.events import Event
-from protocol.journal.history import Span
+from protocol.journal.history import FillRow, OrderRow, Span
 from protocol.journal.notices import Notice
 from protocol.journal.state import State
 from protocol.live.futures import settle
@@ -54,7 +55,76 @@ class AskFills(Struct, tag=True):
     markets: list[int] | None
 
 
-Query: TypeAlias = AskAccount | AskAccounts | AskOrder | AskClosedOrders | AskFills
+class Naming(Struct):
+    """An order of one market, by its serial, by the ID that its sender gave it, or by both."""
+
+    market: int
+    serial: int | None = None
+    client_id: str | None = None
+
+
+class AskOrderRows(Struct, tag=True):
+    """Answered with the named order, or a page of all orders, or else the open ones, by serial."""
+
+    name: str
+    market: int | None = None
+    naming: Naming | None = None
+    span: Span | None = None
+
+
+class AskFillRows(Struct, tag=True):
+    """The span counts in trade IDs."""
+
+    name: str
+    market: int
+    span: Span
+    serial: int | None = None
+
+
+class AskWallet(Struct, tag=True):
+    name: str
+
+
+class Wallet(Struct):
+    balances: list[Balance]
+    fees: tuple[str | None, str | None, str | None]  # Its own: maker, taker and auction.
+    killed: bool
+
+
+class Instruction(Struct, tag=True):
+    """A cancel, a new order or one after the other, with nothing in between. It gets an `Outcome`.
+
+    It is for protocols that name orders by a number, and let a closed order's ID be used again.
+    """
+
+    name: str
+    cancel: Naming | None = None  # With only a market, all of the open orders there.
+    part_filled: bool | None = None  # The cancel holds only if the order is, or is not.
+    place: Place | None = None
+    only_in_place: bool = False  # Whether the new order depends on the cancel's success.
+
+
+class Outcome(Struct):
+    """Each refusal is a code and a message."""
+
+    cancelled: list[OrderRow] = []
+    not_cancelled: tuple[str, str] | None = None
+    placed: OrderRow | None = None
+    fills: list[FillRow] = []
+    not_placed: tuple[str, str] | None = None
+
+
+Query: TypeAlias = (
+    AskAccount
+    | AskAccounts
+    | AskOrder
+    | AskClosedOrders
+    | AskFills
+    | AskOrderRows
+    | AskFillRows
+    | AskWallet
+    | Instruction
+)
 
 
 class Listener(Protocol):
@@ -78,7 +148,8 @@ class EnginePort(Protocol):
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         """The answer reflects exactly the batches that listeners have had by then.
 
-        It is a `Refused` where an engine elsewhere knows no such account.
+        It is a `Refused` where an engine elsewhere knows no such account. Of the queries only an
+        `Instruction` changes anything, and it is carried out once.
         """
 
     def broadcast(self, notice: Notice) -> None:

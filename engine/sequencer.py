@@ -11,7 +11,7 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-from engine.answers import answer
+from engine.answers import Answers
 from engine.chronicle import whole_state
 from engine.port import Batch, Listener, Query, submit
 from engine.release import Turn, announce, release
@@ -77,6 +77,7 @@ class Sequencer:
         """With `shared`, the journal also carries what listeners in other processes need."""
         self.engine = replica.engine
         self._chronicle = replica.chronicle
+        self._answers = Answers(replica.engine, replica.chronicle)
         self.listeners: list[Listener] = []
         self.failure: BaseException | None = None
         self._journal = journal
@@ -95,21 +96,9 @@ class Sequencer:
     def submit(
         self, commands: Sequence[Command], done: Callable[[list[Event]], None] | None = None
     ) -> None:
-        if self.failure is not None or self._stopping:
-            return
-        engine, now_us = self.engine, self._clock.now_us()
-        try:
-            if engine.context.earliest_us <= now_us:
-                self._match([_TICK], now_us)
-            events = self._match(commands, now_us) if commands else []
-        except BaseException as error:
-            # The state may be half changed, so nothing more is stored or told.
-            self.failure = blame(error, engine.mechanisms) or error
-        else:
-            if done is not None:
-                self._in_turn(partial(done, events), strict=not commands)
-            self._alarm.set(engine.next_timer_us())
-        self._work.set()
+        events = self._run(self._clock.now_us(), commands)
+        if done is not None and self.failure is None and not self._stopping:
+            self._in_turn(partial(done, events), strict=not commands)
 
     def retire(self, markets: list[int]) -> None:
         """Before the first command. No time passes, so no timer of theirs can fire first."""
@@ -117,12 +106,15 @@ class Sequencer:
             self._match([Retire(markets)], self.engine.context.now_us)
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
-        self.submit(())
-        self._in_turn(partial(done, self.answer(query)), strict=True)
+        found = self.answer(query)
+        self._in_turn(partial(done, found), strict=True)
 
     def answer(self, query: Query) -> object:
         """It may tell of what has not been stored yet."""
-        return answer(self.engine, self._chronicle, query)
+        # One time for all of it, so that no timer fires between a look and a command.
+        run = partial(self._run, self._clock.now_us())
+        run(())
+        return self._answers.to(query, run)
 
     def state(self) -> State:
         return whole_state(self.engine, self._chronicle)
@@ -169,6 +161,24 @@ class Sequencer:
             if taken.batch.events or taken.notes or taken.cursor:
                 await self._commit(taken)
             release(taken.batch, taken.turns, self.listeners)
+
+    def _run(self, now_us: int, commands: Sequence[Command]) -> list[Event]:
+        """Fires the timers that are due first. It gives no events once the engine is ending."""
+        engine, events = self.engine, list[Event]()
+        if self.failure is not None or self._stopping:
+            return events
+        try:
+            if engine.context.earliest_us <= now_us:
+                self._match([_TICK], now_us)
+            if commands:
+                events = self._match(commands, now_us)
+        except BaseException as error:
+            # The state may be half changed, so nothing more is stored or told.
+            self.failure = blame(error, engine.mechanisms) or error
+        else:
+            self._alarm.set(engine.next_timer_us())
+        self._work.set()
+        return events
 
     def _in_turn(self, action: Callable[[], None], strict: bool) -> None:
         self._open.turns.append(Turn(len(self._open.batch.ends), action, strict))

@@ -29,21 +29,19 @@ def statement(account: Account, currency: str = "") -> trading.Account:
         positions=[_position(account, position) for position in held],
         fees=amount(sum(position.fees for position in held)),
         short=account.short,
-        balances=None if account.short else _balances(account, currency),
+        balances=None if account.short else balances(account, currency),
     )
 
 
-def _balances(account: Account, currency: str) -> list[trading.Balance]:
+def balances(account: Account, currency: str) -> list[trading.Balance]:
     locked = account.margin_reserved()
-    balances = [
-        trading.Balance(currency or None, None, amount(account.cash - locked), amount(locked))
-    ]
+    found = [trading.Balance(currency or None, None, amount(account.cash - locked), amount(locked))]
     for symbol, held in account.positions.items():
-        if held.qty:
+        if held.qty or held.selling_qty:
             lot_nanos, locked = held.instrument.lot_nanos, held.locked_qty()
             units = plain((held.qty - locked) * lot_nanos), plain(locked * lot_nanos)
-            balances.append(trading.Balance(held.instrument.base or symbol, symbol, *units))
-    return balances
+            found.append(trading.Balance(held.instrument.base or symbol, symbol, *units))
+    return found
 
 
 def _position(account: Account, position: Position) -> trading.Position:

@@ -73,7 +73,7 @@ class Candles:
         now_us = self._clock.now_us()
         return [
             self._candle(row, length_us, row.key + length_us <= now_us - GRACE_US, now_us)
-            for row in self._rows(length_us, span, now_us)
+            for row in self.rows(length_us, span, now_us)
         ]
 
     def topic(self, length_us: int) -> Topic:
@@ -88,11 +88,11 @@ class Candles:
         if not channel.is_running:
             channel.is_running = True
             self.running.append(channel)
-            channel.open = next(iter(self._rows(length_us, Span(1), now_us)), None)
+            channel.open = next(iter(self.rows(length_us, Span(1), now_us)), None)
             self._close_after(channel, now_us)
         if channel.open is None:
             return []
-        rows = self._rows(length_us, Span(past, until_us=channel.open.key), now_us) if past else []
+        rows = self.rows(length_us, Span(past, until_us=channel.open.key), now_us) if past else []
         closed = [self._candle(row, length_us, True, now_us) for row in rows]
         return [*closed, self._candle(channel.open, length_us, False, now_us)]
 
@@ -132,7 +132,7 @@ class Candles:
         self._roll(channel, row.key)
         if channel.open is not None and channel.open.key > row.key:
             # It was stored so late that its candle has closed, so that is told again.
-            (again,) = self._rows(channel.length_us, Span(1, since_us=row.key), row.key)
+            (again,) = self.rows(channel.length_us, Span(1, since_us=row.key), row.key)
             channel.topic.publish(self._candle(again, channel.length_us, True, self._traded_us))
         elif channel.open is not None and (channel.open.trades or channel.open.volume):
             extend(channel.open, row)
@@ -145,7 +145,7 @@ class Candles:
             return None
         return Past(self._value, self._seed, self._listing, self._prints.opened_us)
 
-    def _rows(self, length_us: int, span: Span, now_us: int) -> list[CandleRow]:
+    def rows(self, length_us: int, span: Span, now_us: int) -> list[CandleRow]:
         log, past = self._prints.candles(length_us), self._past
         if past is not None and (length_us % past.step_us or not log.is_whole):
             past = None

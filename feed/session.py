@@ -1,10 +1,9 @@
 """One connection to `/v1/feed`."""
 
-from functools import partial
-
 from fastapi import WebSocket
 from msgspec import Raw
 
+from feed.outlet import MAX_BACKLOG_BYTES, Outlet
 from feed.relay import MAX_WAITING, Bundle, Relay
 from feed.service import Feed, details
 from feed.snapshots import LARGE, Snapshots
@@ -14,10 +13,7 @@ from protocol.api.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubsc
 from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.live.peer import Frames, Peer
-from protocol.network.links import Link
-from protocol.network.scheduling import Line
 
-MAX_BACKLOG_BYTES = 8 << 20
 _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, MSGPACK)}
 
 
@@ -28,8 +24,7 @@ class Session:
         self._snapshots = snapshots
         self._peer = Peer(socket, MAX_BACKLOG_BYTES)
         self._caller = self._peer.caller
-        self._line = self._line_over(feed.network.open("public_feed"))
-        self._in_transit_bytes = 0
+        self._outlet = Outlet(self._peer, feed.clock, feed.network.open("public_feed"))
         self._topics: set[Topic] = set()
         self._named: set[Topic] = set()
         self._account = ""
@@ -39,7 +34,7 @@ class Session:
         try:
             await self._peer.serve(self._on_frames)
         finally:
-            self._line.close()
+            self._outlet.line.close()
             for topic in list(self._topics):
                 self._leave(topic)
 
@@ -48,31 +43,17 @@ class Session:
             self._peer.drop_as_slow()
 
     def send(self, publication: Publication, venue: str) -> None:
-        if self._line.passes_at_once():
+        if self._outlet.line.passes_at_once():
             self._peer.send_one(publication.encoded(self._peer.codec))
-            return
-        if self._peer.closed:
-            return
-        if self._line.full or self._in_transit_bytes > 4 * MAX_BACKLOG_BYTES:
-            self._peer.drop_as_slow()
-            return
-        data = publication.encoded(self._peer.codec)
-        self._in_transit_bytes += len(data)
-        self._line.send(partial(self._arrive, data), len(data), venue)
+        else:
+            self._outlet.send(publication.encoded(self._peer.codec), venue)
 
     def send_all(self, bundle: Bundle) -> None:
-        if self._line.passes_at_once():
+        if self._outlet.line.passes_at_once():
             self._peer.send(bundle.encoded(self._peer.codec))
         else:
             for publication in bundle.publications:
                 self.send(publication, bundle.venue)
-
-    def _arrive(self, data: bytes) -> None:
-        self._in_transit_bytes -= len(data)
-        self._peer.send_one(data)
-
-    def _line_over(self, link: Link) -> Line:
-        return Line(self._feed.clock, link, self._peer.cut)
 
     async def _on_frames(self, frames: Frames) -> None:
         for frame in frames:
@@ -163,8 +144,9 @@ class Session:
         account = self._feed.keys.account(login.api_key)
         self._caller.callers.log_in(self._caller, account)
         self._account, self._may_log_in = account, False
-        self._line.close()
-        self._line = self._line_over(self._feed.network.open("feed", account))
+        self._outlet.line.close()
+        link = self._feed.network.open("feed", account)
+        self._outlet = Outlet(self._peer, self._feed.clock, link)
         self.send(Publication(FeedWelcome(account, self._feed.clock.now_us())), "")
 
 

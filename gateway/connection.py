@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from gateway.reports import Reportable
 from protocol.api.wire import Error
+from protocol.journal.events import Deposited
 
 
 class Encoding(Protocol):
@@ -23,3 +25,11 @@ class Connection(Protocol):
     def echo(self, done: Callable[[], None]) -> None: ...
     def cut(self) -> None: ...
     def drop_as_slow(self) -> None: ...
+
+
+class Follower(Protocol):
+    """A connection that makes its own reports of an account's events."""
+
+    def record(self, first_seq: int, events: list[Reportable]) -> None: ...
+    def tell_deposit(self, deposit: Deposited) -> None: ...
+    def cut(self) -> None: ...

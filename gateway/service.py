@@ -11,7 +11,7 @@ from gateway.reports import Reporter, by_account
 from gateway.trader import Trader
 from protocol.api.risk import Answer, Question
 from protocol.errors import Refused, unknown
-from protocol.journal.commands import Command
+from protocol.journal.commands import Command, SetAccount
 from protocol.journal.events import (
     Accepted,
     AccountSet,
@@ -60,6 +60,7 @@ class Gateway:
         self.liquidations = Liquidations()
         self.outage = Outage(port, clock)
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
+        self.numbers: dict[str, int] = {}  # Of the accounts, from 1, in the order of opening.
         self._traders: dict[str, Trader] = {}
         bots = {seat.account for seat in scenario.seats()}
         self.lag = LagWatch(self._traders.values(), bots, clock)
@@ -111,7 +112,7 @@ class Gateway:
         for market in state.markets:
             self.reporter.list_market(market.rules)
         for account in state.accounts:
-            admit(account.terms, self.keys, self.network)
+            self._admit(account.terms)
         self._record(history)
         self.lag.start()
 
@@ -121,7 +122,7 @@ class Gateway:
             if type(event) is MarketSet:
                 self.reporter.list_market(event)
             elif type(event) is AccountSet:
-                admit(event.terms, self.keys, self.network)
+                self._admit(event.terms)
             elif type(event) is TetherSet and event.given_up and event.gateway == self.name:
                 # We were only stalled. Its clients log in again, and so are watched again.
                 self.trader(event.account).disconnect()
@@ -143,6 +144,10 @@ class Gateway:
         self.network.on_notice(notice)
         if isinstance(notice, BotSet):
             self.switches[notice.account] = notice
+
+    def _admit(self, terms: SetAccount) -> None:
+        admit(terms, self.keys, self.network)
+        self.numbers.setdefault(terms.name, len(self.numbers) + 1)
 
     def _record(self, events: list[Event]) -> None:
         for account, (first, own) in by_account(events).items():

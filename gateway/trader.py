@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from engine.port import AskAccount, EnginePort, Query
-from gateway.connection import Connection, Encoding
+from gateway.connection import Connection, Encoding, Follower
 from gateway.history import History
 from gateway.publishing import Publisher
 from gateway.reports import Reportable, Reporter, addressed
@@ -54,6 +54,7 @@ class Trader:
         self._orders = Line(clock, network.open("order", name), self.disconnect)
         self._reports = Line(clock, network.open("report", name), self.disconnect)
         self._peers: list[Connection] = []
+        self.followers: list[Follower] = []
         # Events become reports only when someone is there to read them.
         self._history = History(REMEMBERED_REPORTS)
         self.sessions: dict[str, Callable[[], None]] = {}  # For each connection, what ends it.
@@ -65,6 +66,10 @@ class Trader:
     @property
     def congested(self) -> bool:
         return self._orders.full
+
+    @property
+    def backed_up(self) -> bool:
+        return self._reports.full
 
     @property
     def steady(self) -> bool:
@@ -153,13 +158,27 @@ class Trader:
     def disconnect(self) -> None:
         for peer in self._peers:
             peer.cut()
+        for follower in self.followers:
+            follower.cut()
+
+    def carry_in(self, deliver: Callable[[], None], size: int, venue: str) -> None:
+        """Over the order link."""
+        self._orders.send(deliver, size, venue)
+
+    def carry_out(self, deliver: Callable[[], None], size: int, venue: str) -> None:
+        """Over the report link."""
+        self._reports.send(deliver, size, venue)
 
     def record(self, first_seq: int, events: list[Reportable]) -> None:
         self._history.add(events)
         if self._peers:
             self._report(self._peers, self._reporter.reports(self.name, first_seq, events))
+        for follower in self.followers:
+            follower.record(first_seq, events)
 
     def tell_deposit(self, deposit: Deposited) -> None:
+        for follower in self.followers:
+            follower.tell_deposit(deposit)
         if self._peers:
             message = trading.Deposit(deposit.ts_us, without_exponents(deposit.amount))
             self._tell(self._peers, [message], EVERY_VENUE)

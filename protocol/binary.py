@@ -20,7 +20,7 @@ _COMPILED = {
     "engine/core/mechanisms": "*",
     "protocol": "money",
     "protocol/api": "depth",
-    "protocol/journal": "listing log prints ranks",
+    "protocol/journal": "listing log prints ranks rows",
     "protocol/network": "links scheduling",
     "gateway": "publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
@@ -43,7 +43,8 @@ def sources() -> list[Path]:
 
 def inputs() -> list[Path]:
     """The protocol counts too, because its constants and types are compiled in."""
-    shared = [path for path in ROOT.glob("protocol/**/*.py") if path.parent.name != "live"]
+    apart = ("live", "binance")  # Nothing that is compiled imports these.
+    shared = [path for path in ROOT.glob("protocol/**/*.py") if path.parent.name not in apart]
     return sorted({*sources(), *shared})
 
 

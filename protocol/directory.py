@@ -11,8 +11,10 @@ T = TypeVar("T")
 class Directory(Generic[T]):
     def __init__(self) -> None:
         self._symbols: dict[str, dict[str, T]] = {}
+        self.changes = 0
 
     def add(self, symbol: str, venue: str, entry: T) -> None:
+        self.changes += 1
         self._symbols.setdefault(symbol, {})[venue] = entry
 
     def venues(self, symbol: str) -> dict[str, T]:

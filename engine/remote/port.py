@@ -26,6 +26,7 @@ from protocol.api.codec import MSGPACK
 from protocol.errors import Damaged, Refused
 from protocol.journal.commands import Command
 from protocol.journal.events import Declined, Event
+from protocol.journal.history import FillRow, OrderRow
 from protocol.journal.notices import Notice, ValueSet, topic
 from protocol.live.futures import settle
 from protocol.money import without_exponents
@@ -40,6 +41,10 @@ _ANSWERS: dict[type, Any] = {
     port.AskOrder: list[trading.OrderStatus],
     port.AskClosedOrders: list[trading.OrderStatus],
     port.AskFills: list[trading.Fill],
+    port.AskOrderRows: list[OrderRow],
+    port.AskFillRows: list[FillRow],
+    port.AskWallet: port.Wallet,
+    port.Instruction: port.Outcome,
     risk.AskCascade: risk.Cascade,
     risk.AskThreshold: risk.Threshold,
     risk.AskCurve: risk.Curve,

@@ -15,7 +15,7 @@ from protocol.journal import commands
 from protocol.journal.notices import LatencySet, SharedLatencySet, ValueSet
 from protocol.live.http import answer, body_bytes, described, parse
 from protocol.money import amount, price_nanos
-from protocol.network.keyring import digest
+from protocol.network.keyring import digest, mask
 from protocol.scenario import opening_of
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.delays import Latency, SharedLatency
@@ -40,7 +40,7 @@ def admin_routes(gateway: Gateway) -> APIRouter:
 
     @router.post("/accounts", **described(NewAccount, AccountSettings))
     async def add_account(request: Request) -> Response:
-        """Opens an account. Only a digest of its key is kept, so the key is shown only now."""
+        """Opens an account. Its key and secret are shown only now, since the key is not kept."""
         settings = parse(await body_bytes(request), AccountSettings)
         check_venues(settings.latency)
         lots = {held.symbol: gateway.reporter.lot_nanos(held.symbol) for held in settings.positions}
@@ -51,9 +51,11 @@ def admin_routes(gateway: Gateway) -> APIRouter:
             opening = opening_of(settings, lots, digest(key))
         except ValueError as error:
             raise Refused("bad_request", str(error)) from None
+        secret = settings.api_secret or secrets.token_hex(32)
+        opening.masked_secret = mask(secret.encode(), key)
         await gateway.operate(opening)
         await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
-        return answer(NewAccount(settings.name, key))
+        return answer(NewAccount(settings.name, key, secret))
 
     @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))
     async def deposit(name: str, request: Request) -> Response:

@@ -13,6 +13,7 @@ from protocol.terms import Settings
 class NewAccount(Struct):
     name: str
     api_key: str
+    api_secret: str = ""
 
 
 class Cash(Settings):

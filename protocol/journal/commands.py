@@ -21,6 +21,9 @@ class Conditions(_Stored):
     stop_nanos: int = 0
     take_profit: bool = False
     reduce_only: bool = False
+    # The core only carries these two.
+    alias: str = ""  # The ID that its sender gave it, where the account had used that before.
+    worth_nanos: int = 0  # The amount from which its quantity was worked out.
 
 
 class Place(_Stored, tag=1):
@@ -100,6 +103,7 @@ class SetAccount(_Stored, tag=8):
     max_open_orders: int = 0
     short: bool = True
     fees: tuple[str | None, str | None, str | None] = (None, None, None)  # Maker, taker, auction.
+    masked_secret: bytes = b""  # It goes with `key_digest`, and only the key can unmask it.
 
 
 class Clear(_Stored, tag=9):

@@ -29,10 +29,15 @@ class FillRow(Row):
     taker: str
     closure: bool
     fee: Decimal
+    serial: int = 0  # Its order's, or 0 if that is not known.
 
 
 class OrderRow(Row):
-    """Until the order has closed, `key` and `ts_us` are 0."""
+    """Until the order has closed, `key` and `ts_us` are 0.
+
+    `serial` is the `seq` of the report that accepted it. Unlike `number` it never changes, and it
+    tells nothing of other accounts' orders.
+    """
 
     market: int
     id: str
@@ -44,11 +49,16 @@ class OrderRow(Row):
     tif: str
     expires_us: int
     conditions: Conditions | None
+    serial: int
+    self_trade: str
+    post_only: bool
     filled: int = 0
     turnover: Decimal = Decimal(0)  # The sum of ticks times quantity, which may outgrow 64 bits.
     priced: int = 0  # How much of `filled` is in `turnover`.
     fee: Decimal = NO_FEE
     reason: str = ""  # Why it was cancelled.
+    changed_us: int = 0
+    fired_us: int = 0
 
 
 class TradeRow(Row):
@@ -66,6 +76,9 @@ class CandleRow(Row):
     volume: int
     turnover: Decimal
     trades: int
+    last_trade_id: int = 0
+    bought: int = 0  # The volume and the turnover in which the buyer was the taker.
+    bought_turnover: Decimal = Decimal(0)
 
 
 class Span(Struct):

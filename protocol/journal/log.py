@@ -73,13 +73,13 @@ class Log:
                 break
         return found[: span.limit] if is_forward else found[: span.limit][::-1]
 
-    def find(self, id: str) -> Any:
-        """The last row with this `id`, or None."""
-        encoded = msgspec.msgpack.encode(id)
+    def find(self, mark: object, fits: Callable[[Any], bool]) -> Any:
+        """The last row that fits, or None. Only blocks in which some field is `mark` are read."""
+        encoded = msgspec.msgpack.encode(mark)
         for at in range(len(self._blocks), -1, -1):
             if at == len(self._blocks) or encoded in self._blocks[at][2]:
                 for row in self._rows(at)[::-1]:
-                    if row.id == id:
+                    if fits(row):
                         return row
         return None
 

@@ -3,6 +3,8 @@
 from decimal import Decimal
 from typing import Final
 
+from msgspec import structs
+
 from protocol.journal.events import Traded
 from protocol.journal.history import CandleRow, PrintsState, TradeRow
 from protocol.journal.log import Log
@@ -22,6 +24,7 @@ class Prints:
         # The latest second's trades, which reach the candles only when it is over or asked for.
         self._second_us = self._open = self._high = self._low = self._close = 0
         self._volume = self._turnover = self._count = 0
+        self._last_id = self._bought = self._bought_turnover = 0
 
     def add(self, trade: Traded) -> None:
         ts_us, price, qty = trade.ts_us, trade.price, trade.qty
@@ -37,6 +40,10 @@ class Prints:
         self._volume += qty
         self._turnover += price * qty
         self._count += 1
+        self._last_id = trade.trade_id
+        if trade.taker == "buy":
+            self._bought += qty
+            self._bought_turnover += price * qty
 
     def candles(self, length_us: int) -> Log:
         """The longest that make up this length."""
@@ -54,11 +61,13 @@ class Prints:
         for at, log in enumerate(self._candles):
             start_us = self._second_us - self._second_us % LENGTHS_US[at]
             row = CandleRow(start_us, start_us, *prices, self._volume, turnover, self._count)
+            row.last_trade_id, row.bought = self._last_id, self._bought
+            row.bought_turnover = Decimal(self._bought_turnover)
             if log.newest and log.newest[-1].key == start_us:
                 extend(log.newest[-1], row)
             else:
                 log.add(row)
-        self._volume = self._turnover = self._count = 0
+        self._volume = self._turnover = self._count = self._bought = self._bought_turnover = 0
 
 
 def extend(candle: CandleRow, later: CandleRow) -> None:
@@ -67,6 +76,9 @@ def extend(candle: CandleRow, later: CandleRow) -> None:
     candle.volume += later.volume
     candle.turnover += later.turnover
     candle.trades += later.trades
+    candle.last_trade_id = later.last_trade_id or candle.last_trade_id
+    candle.bought += later.bought
+    candle.bought_turnover += later.bought_turnover
 
 
 def merged(rows: list[CandleRow], length_us: int) -> list[CandleRow]:
@@ -77,8 +89,5 @@ def merged(rows: list[CandleRow], length_us: int) -> list[CandleRow]:
         if longer and longer[-1].key == start_us:
             extend(longer[-1], row)
         else:
-            prices = (row.open, row.high, row.low, row.close)
-            longer.append(
-                CandleRow(start_us, start_us, *prices, row.volume, row.turnover, row.trades)
-            )
+            longer.append(structs.replace(row, key=start_us, ts_us=start_us))
     return longer

@@ -22,8 +22,10 @@ POLICY, TRY_AGAIN = 1008, 1013
 
 
 class Peer:
-    def __init__(self, socket: WebSocket, max_backlog_bytes: int) -> None:
-        offered = socket.scope.get("subprotocols", ())
+    def __init__(self, socket: WebSocket, max_backlog_bytes: int, native: bool = True) -> None:
+        """Unless it is `native`, a frame holds one JSON message, and an error only closes it."""
+        offered = socket.scope.get("subprotocols", ()) if native else ()
+        self._is_native = native
         self.codec = MSGPACK if MSGPACK_SUBPROTOCOL in offered else JSON
         self.closed = False
         self.caller = caller_of(socket.scope)
@@ -34,7 +36,7 @@ class Peer:
         self._backlog_bytes = 0
         self._has_backlog = asyncio.Event()
         self._ended = asyncio.Event()
-        self._close_code = 1000
+        self._close_code, self._close_reason = 1000, ""
 
     async def take_turn(self) -> None:
         """Before a request. The first goes ahead, so that a keyless crowd holds up no login."""
@@ -82,8 +84,10 @@ class Peer:
 
     def close(self, error: Error | None, code: int = POLICY) -> None:
         if not self.closed:
-            if error is not None:
+            if error is not None and self._is_native:
                 self._backlog.append(self.codec.encode(error))
+            elif error is not None:
+                self._close_reason = error.message[:100]
             self._close_code = code
             self.closed = True
             self._ended.set()
@@ -131,11 +135,15 @@ class Peer:
                 elif not self.closed:
                     self._has_backlog.clear()
                     await self._has_backlog.wait()
-            await self._socket.close(self._close_code)
+            await self._socket.close(self._close_code, self._close_reason)
         self.close(None)
 
     async def _write_frame(self) -> None:
         backlog, parts, size = self._backlog, [], 0
+        if not self._is_native:
+            self._backlog_bytes -= len(backlog[0])
+            await self._socket.send_text(backlog.popleft().decode())
+            return
         if self._backlog_bytes <= _FRAME_BYTES:
             parts, size = list(backlog), self._backlog_bytes
             backlog.clear()

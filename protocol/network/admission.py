@@ -8,5 +8,5 @@ from protocol.settings.delays import Latency
 
 def admit(terms: SetAccount, keys: Keyring, network: Network) -> None:
     if terms.key_digest:
-        keys.admit(terms.name, terms.key_digest)
+        keys.admit(terms.name, terms.key_digest, terms.masked_secret)
         network.accounts.setdefault(terms.name, Latency())

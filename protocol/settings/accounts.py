@@ -62,3 +62,4 @@ class AccountTerms(Settings, kw_only=True):
 class AccountSettings(AccountTerms, kw_only=True):
     name: Name
     api_key: Secret | None = None
+    api_secret: Secret | None = None

@@ -16,7 +16,7 @@ from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
 from tickyard._version import __version__
-from tickyard.cli import bot, chaos, init, match, replay, risk, services, sim, store, up
+from tickyard.cli import bot, chaos, connect, init, match, replay, risk, services, sim, store, up
 from tickyard.cli.options import notice
 from tickyard.server.logs import log_to_stderr
 
@@ -29,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 command: Callable[..., None]
-for command in (up.up, init.init, bot.bot, match.match, replay.replay):
+for command in (up.up, init.init, bot.bot, connect.connect, match.match, replay.replay):
     app.command()(command)
 for command in (sim.sim, sim.compare, sim.study):
     app.command()(command)
@@ -66,6 +66,7 @@ def tickyard(
         "init",
         "bot",
         "bots",
+        "connect",
         "risk",
     ):
         print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)

@@ -41,6 +41,23 @@ def find_access(
     return running.url, keys[account or next(iter(keys))]
 
 
+def find_signer(
+    url: str | None, key: str | None, secret: str | None, account: str | None, folder: Path | None
+) -> tuple[str, str, str]:
+    """The address, a key and its secret."""
+    if account is not None or key is None:
+        if secret is not None and account is None:
+            raise TickyardError("--api-secret needs the --api-key that it goes with")
+        key, secret = find_access(url, None, account, folder)[1], None
+    if secret is not None:
+        return find_url(url, folder), key, secret
+    running = _running(url, folder, "--api-key with its --api-secret")
+    secrets = {running.api_keys[name]: each for name, each in running.api_secrets.items()}
+    if key not in secrets:
+        raise TickyardError("the data folder has no secret for this key; give --api-secret")
+    return running.url, key, secrets[key]
+
+
 def find_operator(url: str | None, token: str | None, folder: Path | None) -> tuple[str, str]:
     if token is not None:
         return find_url(url, folder), token

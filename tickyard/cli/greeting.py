@@ -23,7 +23,8 @@ def greeting(exchange: Exchange, folder: Path) -> str:
     places += [("Keys", str(folder / "keys.json")), ("Redis", shown(exchange.redis_url))]
     lines = _opening(f"Tickyard is running at {url}. Ctrl-C stops it.", scenario, places)
     bot = f"{command_name()} init && {command_name()} bot bot.py"
-    return "\n".join(lines + _first_steps(url, scenario, kept, exchange.feed, bot))
+    lines += _first_steps(url, scenario, kept, exchange.feed, bot)
+    return "\n".join(lines + _binance_steps(scenario, f"{command_name()} connect ccxt"))
 
 
 def gateway_greeting(url: str, scenario: Scenario, kept: Secrets, feed: Feed) -> str:
@@ -31,9 +32,30 @@ def gateway_greeting(url: str, scenario: Scenario, kept: Secrets, feed: Feed) ->
     keys = _keys(scenario, kept)
     places = _addresses(url, scenario, kept)
     places += [(f"Key of {name}", key) for name, key in keys.items()]
+    secrets = _secrets(scenario, kept)
+    places += [(f"Secret of {name}", secret) for name, secret in secrets.items()]
     lines = _opening(f"Tickyard is running at {url}.", scenario, places)
     bot = f"tickyard bot bot.py --url {url} --api-key {next(iter(keys.values()), '')}"
-    return "\n".join(lines + _first_steps(url, scenario, kept, feed, bot))
+    signer = next((f"--api-key {keys[name]} --api-secret {secrets[name]}" for name in secrets), "")
+    lines += _first_steps(url, scenario, kept, feed, bot)
+    return "\n".join(
+        lines + _binance_steps(scenario, f"tickyard connect ccxt --url {url} {signer}")
+    )
+
+
+def _secrets(scenario: Scenario, kept: Secrets) -> dict[str, str]:
+    """They matter only where a market has a base."""
+    return {
+        account.name: "$API_SECRET" if account.api_secret else kept.api_secrets[account.name]
+        for account in scenario.accounts
+        if any(market.base for market in scenario.markets)
+    }
+
+
+def _binance_steps(scenario: Scenario, command: str) -> list[str]:
+    if not (scenario.accounts and any(market.base for market in scenario.markets)):
+        return []
+    return ["To point a bot that speaks Binance's API here:", f"  {command}", ""]
 
 
 def _keys(scenario: Scenario, kept: Secrets) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
@@ -71,3 +72,8 @@ def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
 
 def notice(text: str) -> None:
     logging.getLogger("tickyard").warning("notice: %s", text)
+
+
+def check_public_url(url: str | None) -> None:
+    if url is not None and not re.fullmatch(r"https?://[^\s/]+/?", url):
+        raise TickyardError(f"--public-url is like http://127.0.0.1:8080, not {url!r}")

@@ -1,7 +1,6 @@
 """`tickyard engine`, `gateway`, `feed` and `bots`"""
 
 import logging
-import re
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -117,8 +116,7 @@ def gateway(
         raise TickyardError("give either --with-feed or --feed-url (TICKYARD_FEED_URL), not both")
     if public_url is not None and not with_feed:
         raise TickyardError("--public-url is one address for everything, so it needs --with-feed")
-    if public_url is not None and not re.fullmatch(r"https?://[^\s/]+/?", public_url):
-        raise TickyardError(f"--public-url is like http://127.0.0.1:8080, not {public_url!r}")
+    o.check_public_url(public_url)
     loaded = _load("gateway", scenario, data_dir)
     endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
 

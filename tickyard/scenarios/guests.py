@@ -41,7 +41,8 @@ def find_bots(name: str) -> list[str]:
 def seat_guests(table: dict[str, Any], guests: Guests) -> None:
     """Each gets the terms and links of the first account, as `tickyard bot` would give it."""
     first: dict[str, Any] = next(iter(table.get("account", [])), {})
-    terms = {key: value for key, value in first.items() if key not in ("name", "api_key")}
+    own = ("name", "api_key", "api_secret")
+    terms = {key: value for key, value in first.items() if key not in own}
     bots = table.setdefault("bot", [])
     for strategy in guests.strategies:
         taken = [BotSettings(strategy=bot["strategy"], name=bot.get("name")).kind for bot in bots]

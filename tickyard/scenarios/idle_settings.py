@@ -23,7 +23,13 @@ _UNREAD_BY = {
     "geometric": ("jump", "reversion", "deviation"),
     "file": ("start", "every", "volatility", "jump", "reversion", "deviation"),
 }
-_ONLY_LIVE = ("admin_token", "latency.public_feed", "limits.connections", "limits.login_within")
+_ONLY_LIVE: tuple[str, ...] = (
+    "admin_token",
+    "latency.public_feed",
+    "limits.connections",
+    "limits.login_within",
+)
+_ONLY_LIVE += ("limits.request_weight", "limits.order_count")
 _log = logging.getLogger("tickyard")
 
 
@@ -51,7 +57,8 @@ def check_simulated(
         )
     for path in [*changes, *swept]:
         key = _market_key(path)
-        if path.startswith(_ONLY_LIVE) or path.endswith(".api_key") or key == "partition":
+        is_key = path.endswith((".api_key", ".api_secret"))
+        if path.startswith(_ONLY_LIVE) or is_key or key == "partition":
             raise _refusal(path, "it counts only on a live exchange")
         if key == "mode" and has_mode:
             raise _refusal(path, "the mode that is given holds for every market")

@@ -21,6 +21,7 @@ class Secrets(msgspec.Struct):
     admin_token: str
     seed: int
     api_keys: dict[str, str]
+    api_secrets: dict[str, str] = {}
 
 
 class Running(msgspec.Struct):
@@ -28,6 +29,7 @@ class Running(msgspec.Struct):
     admin_token: str
     api_keys: dict[str, str]  # Of the [[account]] tables, in the scenario's order.
     hosts: list[str] = []  # Its other names, such as the one that it has among containers.
+    api_secrets: dict[str, str] = {}
 
 
 @contextmanager
@@ -81,9 +83,14 @@ def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
         account.name: account.api_key or kept.api_keys.setdefault(account.name, _new_key())
         for account in scenario.every_account()
     }
+    signing = {
+        account.name: account.api_secret
+        or kept.api_secrets.setdefault(account.name, secrets.token_hex(32))
+        for account in scenario.accounts
+    }
     _write_private(path, kept)
     seed = kept.seed if scenario.seed is None else scenario.seed
-    return Secrets(scenario.admin_token or kept.admin_token, seed, keys)
+    return Secrets(scenario.admin_token or kept.admin_token, seed, keys, signing)
 
 
 @contextmanager
@@ -97,7 +104,7 @@ def advertised(
         with suppress(FileNotFoundError):
             if _read_note(stale) is None and time.time() - stale.stat().st_mtime > 60:
                 stale.unlink()
-    _write_private(path, Running(url, kept.admin_token, keys, hosts))
+    _write_private(path, Running(url, kept.admin_token, keys, hosts, kept.api_secrets))
     try:
         with path.open() as note:
             fcntl.flock(note, fcntl.LOCK_EX)

@@ -7,8 +7,10 @@ from ipaddress import ip_address
 from urllib.parse import unquote_to_bytes, urlsplit
 
 from starlette.datastructures import Headers
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from protocol.binance.errors import REST_PATHS, SOCKET_PATHS, translated
 from protocol.errors import Refused, Unavailable
 from protocol.live.callers import KEYLESS, OPERATOR, caller_of
 from protocol.live.http import answer_refusal
@@ -62,14 +64,15 @@ class Guard:
                 with self._metrics.connections.labels(scope["type"]).track_inprogress():
                     await self._app(scope, receive, send_answer if is_http else send)
             except Refused as refusal:
-                await answer_refusal(refusal)(scope, receive, send)
+                await _answer(scope, refusal)(scope, receive, send)
             except asyncio.CancelledError:
                 if is_http and not answering:
                     message = "the exchange is stopping; an order in this call may have been stored"
-                    await answer_refusal(Unavailable(message, True))(scope, receive, send)
+                    await _answer(scope, Unavailable(message, True))(scope, receive, send)
 
     def _owner(self, headers: Headers) -> str:
         key = headers.get("authorization", "").partition(" ")[2].strip()
+        key = key or headers.get("x-mbx-apikey", "")
         with suppress(Refused):
             if key:
                 return OPERATOR if self._keys.is_operator(key) else self._keys.account(key)
@@ -97,6 +100,12 @@ class Guard:
             # Nobody else can point a bare address at us.
             return name in self._hosts or bool(ip_address(name))
         return False
+
+
+def _answer(scope: Scope, refusal: Refused) -> Response:
+    if scope["path"].startswith(REST_PATHS + SOCKET_PATHS):
+        return translated(refusal).response()
+    return answer_refusal(refusal)
 
 
 def _check_path(scope: Scope) -> Refused | None:

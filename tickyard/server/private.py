@@ -13,6 +13,7 @@ from clients.client import Client
 from clients.operator import Operator
 from lab.service import START_WITHIN_S, TICKYARD, launch
 from protocol.errors import TickyardError, unknown
+from tickyard.server.connecting import configuration
 from tickyard.server.data_folder import find_running
 
 
@@ -26,6 +27,7 @@ class PrivateExchange:
         self._scenario = str(scenario or "empty")
         self._options = ["--no-bots"] * (not bots) + (["--mode", mode] if mode else [])
         self._keys: dict[str, str] = {}
+        self._secrets: dict[str, str] = {}
         self._latency: dict[str, dict[str, object]] = {}
         self._stack = ExitStack()
         self._process: subprocess.Popen[bytes] | None = None
@@ -48,6 +50,14 @@ class PrivateExchange:
         if account not in self._keys:
             raise TickyardError(unknown("account", account, self._keys))
         return self._keys[account]
+
+    def api_secret(self, account: str = "alice") -> str:
+        self.api_key(account)
+        return self._secrets[account]
+
+    def connect(self, client: str, account: str = "alice") -> Any:
+        """What `tickyard connect` prints: a dictionary in place of JSON, or Python source."""
+        return configuration(client, self.url, self.api_key(account), self.api_secret(account))
 
     def client(self, account: str = "alice", **options: Any) -> Client:
         return Client(self.url, self.api_key(account), **options)
@@ -86,7 +96,7 @@ class PrivateExchange:
                 raise TickyardError(f"the exchange did not start: {log.read_text().strip()}")
             time.sleep(0.02)
         self.url, self.admin_token = running[0].url, running[0].admin_token
-        self._keys = running[0].api_keys
+        self._keys, self._secrets = running[0].api_keys, running[0].api_secrets
 
     def _stop(self) -> None:
         process, self._process = self._process, None

@@ -59,7 +59,7 @@ class Setup:
 
     @cached_property
     def keys(self) -> Keyring:
-        return Keyring(self.secrets.admin_token, self.secrets.api_keys)
+        return Keyring(self.secrets.admin_token, self.secrets.api_keys, self.secrets.api_secrets)
 
     def watermark(self) -> Watermark:
         return watermark_of(self.redis, self.folder, self.redis_url, self.partition)

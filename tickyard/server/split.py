@@ -104,13 +104,15 @@ async def run_gateway(
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), name)
         with closing(Clock()) as clock, _starting_over():
             gateway = setup.gateway(port, clock, name)
-            feed = setup.feed(clock) if with_feed else None
-            port.listeners += [gateway] if feed is None else [gateway, feed]
+            has_base = any(market.base for market in setup.scenario.markets)
+            own_feed = setup.feed(clock) if with_feed or has_base else None
+            feed = own_feed if with_feed else None
+            port.listeners += [gateway] if own_feed is None else [gateway, own_feed]
             await port.start()
             async with Crew() as crew:
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
-                app = web.build_app(setup, port.problem, gateway, feed, feed_url)
+                app = web.build_app(setup, port.problem, gateway, feed, feed_url, own_feed)
                 with data_folder.advertised(
                     setup.folder, endpoint.url, endpoint.hosts, setup.scenario, setup.secrets
                 ):

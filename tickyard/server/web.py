@@ -36,6 +36,7 @@ from protocol.live.http import (
 from protocol.live.open_files import allow_open_files
 from protocol.reading.durations import duration_us
 from tickyard._version import __version__
+from tickyard.server.binance import add_binance
 from tickyard.server.dashboard import add_dashboard
 from tickyard.server.guard import Guard
 from tickyard.server.protocols import WebSockets, http
@@ -84,7 +85,9 @@ def build_app(
     gateway: Gateway | None = None,
     feed: Feed | None = None,
     feed_url: str | None = None,
+    binance_feed: Feed | None = None,
 ) -> FastAPI:
+    """`binance_feed` serves that API's market data, where the native feed is elsewhere."""
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPIOffline(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
@@ -97,6 +100,8 @@ def build_app(
         app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
     if gateway is not None and feed is None:
         _point_to_feed(app, feed_url)
+    if gateway is not None and (own_feed := feed or binance_feed) is not None:
+        add_binance(app, gateway, own_feed)
 
     checking: asyncio.Future[str | None] | None = None
 

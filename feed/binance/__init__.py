@@ -1,0 +1,1 @@
+"""Market data in the form of Binance's Spot API."""

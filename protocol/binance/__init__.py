@@ -1,0 +1,1 @@
+"""What the gateway and the feed share of Binance's Spot API."""
