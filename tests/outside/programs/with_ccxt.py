@@ -233,7 +233,7 @@ async def streams():
 
         first = await exchange.create_order_ws(BTC, "limit", "buy", 0.001, 58000)
         second = await exchange.edit_order_ws(first["id"], BTC, "limit", "buy", 0.001, 58001)
-        assert (await exchange.fetch_order_book_ws(BTC))["bids"] == [[58001, 0.001]]
+        assert (await exchange.fetch_order_book(BTC))["bids"] == [[58001, 0.001]]
         assert [each["id"] for each in await exchange.cancel_all_orders_ws(BTC)] == [second["id"]]
         assert (await exchange.fetch_orders_ws(BTC))[-1]["status"] == "canceled"
         assert (await exchange.fetch_ohlcv_ws(BTC))[-1][4] == 59000
