@@ -57,6 +57,7 @@ def play(tmp_path):
                         print(file=process.stdin, flush=True)
                 print("".join(said))
                 assert (process.wait(), f"{case} is done\n" in said) == (0, True)
+                assert [line for line in said if "ERROR" in line] == []
             finally:
                 process.kill()
 

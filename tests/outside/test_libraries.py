@@ -1,7 +1,15 @@
 """ccxt, python-binance and Binance's own SDK. What each does is in `programs/`."""
 
+import ast
+import re
+import subprocess
+
 import pytest
 
+from tests.live import eventually, tickyard
+from tests.outside.conftest import ENVIRONMENTS, bare_environment
+from tests.tickyard.conftest import up  # noqa: F401
+from tests.tickyard.test_docs import blocks
 from tickyard import PrivateExchange
 
 
@@ -18,7 +26,24 @@ def test_against_one_other_trader(play, client, case):
         play(exchange, client, case)
 
 
-@pytest.mark.parametrize(("case", "mode"), [("local_book", "cda"), ("restarted", "cda")])
-def test_ccxt_among_the_crowd(play, case, mode):
-    with PrivateExchange("crypto", mode) as exchange:
+@pytest.mark.parametrize("case", ["local_book", "restarted"])
+def test_ccxt_among_the_crowd(play, case):
+    with PrivateExchange("crypto") as exchange:
         play(exchange, "ccxt", case)
+
+
+async def test_the_five_lines_of_the_readme(up, tmp_path):  # noqa: F811
+    start, connect = (line.split("#")[0].split() for line in blocks("README", "sh")[1].splitlines())
+    live = await up(*start[2:])
+    printed = tickyard(*connect[1:-2], cwd=tmp_path).stdout
+    assert set(re.findall(r'://([^/"]*)', printed)) == {live.url.removeprefix("http://")}
+    (tmp_path / connect[-1]).write_text(printed)
+
+    async def has_offers():
+        return (await live.levels("/v1/book/BTCUSDT"))[1]
+
+    await eventually(has_offers)
+    program = [ENVIRONMENTS / "ccxt/bin/python", "-c", blocks("README", "python")[0]]
+    trades = subprocess.check_output(program, cwd=tmp_path, env=bare_environment(tmp_path))
+    assert sum(each["amount"] for each in ast.literal_eval(trades.decode())) == pytest.approx(0.001)
+    assert blocks("README", "python")[0] == blocks("binance", "python")[0]

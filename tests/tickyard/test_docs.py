@@ -293,8 +293,8 @@ async def test_each_example_runs(live, tmp_path, name):
 
 
 async def test_the_readme(up, tmp_path):
-    (tmp_path / "bot.py").write_text(blocks("README", "python")[0])
-    lines = "".join(blocks("README", "sh")).splitlines()
+    (tmp_path / "bot.py").write_text(blocks("README", "python")[-1])
+    lines = blocks("README", "sh")[-1].splitlines()
     bot, compare = (
         line.split("#")[0].split()[1:] for line in lines if line.startswith("tickyard ")
     )

@@ -1,5 +1,4 @@
 import asyncio
-from pathlib import Path
 
 import native
 from connection import data_clients, exec_clients
@@ -46,7 +45,7 @@ async def fill_and_cancel():
     native.PATIENCE_S = 90
     configs = [data_clients["BINANCE"], exec_clients["BINANCE"]]
     native.assert_local([(each.base_url_http, each.base_url_ws) for each in configs], least=4)
-    logging = LoggingConfig(log_level="WARNING", log_level_file="ERROR", log_file_name="errors")
+    logging = LoggingConfig(log_level="WARNING")
     config = TradingNodeConfig(
         data_clients=data_clients, exec_clients=exec_clients, logging=logging, timeout_post_stop=1
     )
@@ -71,10 +70,8 @@ async def fill_and_cancel():
     account, cash = node.portfolio.account(BTC.venue), native.balances()["USDT"][0]
     await eventually(lambda: abs(float(account.balance_total(USDT)) - cash) < 1e-7)
     await eventually(lambda: node.cache.trade_tick(BTC) and node.cache.order_book(BTC).spread())
-    errors = "".join(path.read_text() for path in Path().glob("errors*"))
     await node.stop_async()
     running.cancel()
-    assert errors == ""
 
 
 native.main(globals())
