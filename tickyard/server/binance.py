@@ -1,6 +1,7 @@
 """Puts Binance's Spot API on a port. Its clients know one address, so it needs a feed here too."""
 
-from fastapi import FastAPI, WebSocket
+from fastapi import FastAPI, Request, WebSocket
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from feed.binance.methods import MarketData
 from feed.binance.session import Session
@@ -16,7 +17,6 @@ from protocol.binance.errors import REST_PATHS, not_offered
 from protocol.binance.limits import RateLimits
 from protocol.binance.symbols import Symbols
 
-_VERBS = ["GET", "POST", "PUT", "DELETE"]
 _FUTURES_SOCKETS = ("/ws-fapi", "/ws-dapi", "/futures")
 
 
@@ -38,9 +38,18 @@ def add_binance(app: FastAPI, gateway: Gateway, feed: Feed) -> None:
     async def futures(socket: WebSocket) -> None:
         await socket.send_denial_response(not_offered("futures").response())
 
-    # Plain routes, since FastAPI's own checks would only refuse in the wrong form.
-    for prefix in REST_PATHS:
-        app.router.add_route(prefix + "{rest:path}", rest.serve, _VERBS, include_in_schema=False)
+    def ahead_of(router: ASGIApp, /) -> ASGIApp:
+        """The router would first try every native route, which takes as long as the order."""
+
+        async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+            if scope["type"] == "http" and scope["path"].startswith(REST_PATHS):
+                await (await rest.serve(Request(scope, receive)))(scope, receive, send)
+            else:
+                await router(scope, receive, send)
+
+        return dispatch
+
+    app.add_middleware(ahead_of)
     for path in ("/ws", "/ws/{names:path}", "/stream", "/stream/{names:path}"):
         app.router.add_websocket_route(path, market_streams)
     app.router.add_websocket_route("/ws-api/v3{slash:path}", api)
