@@ -1,7 +1,7 @@
 """The benchmarks' own parts, at a size that takes no time. Nothing here is timed."""
 
 from benchmarks import core, flows, sockets
-from benchmarks.parts import agreement, modes
+from benchmarks.parts import agreement, modes, signed
 from benchmarks.parts.book import run_book
 from benchmarks.parts.load import offer
 from benchmarks.targets import Target
@@ -23,6 +23,14 @@ async def test_the_book_the_core_and_the_wire_make_the_same_trades():
         seen = await offer(exchange.url, STEPS, 20_000)
     assert sockets.trades_in(seen.frames) == expected
     assert all(due < answered for due, answered in zip(seen.due, seen.answered, strict=True))
+
+
+async def test_every_signed_order_trades(start):
+    live = await start(signed.SCENARIO.replace("cash =", 'api_secret = "s"\ncash ='))
+    port = int(live.url.rpartition(":")[2])
+    for way in (signed.by_rest(port, "s", 40), signed.by_socket(live.url, "s", 40)):
+        assert signed.all_traded((await way)[1])
+    assert not signed.all_traded((await signed.by_rest(port, "wrong", 40))[1])
 
 
 async def test_a_live_and_a_simulated_run_are_measured_alike():

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import httpx
@@ -15,7 +16,8 @@ from playwright.async_api import expect
 from tests.compose.docker import docker, run
 from tests.compose.stand_ins import ROOT, TOOLS
 from tests.dashboard.test_dashboard import visit  # noqa: F401
-from tests.live import TICKYARD, eventually
+from tests.gateway.binance.conftest import Signer, equipped, limit
+from tests.live import TICKYARD, Live, eventually
 
 GUIDE = (ROOT / "docs/guides/docker.md").read_text()
 
@@ -85,6 +87,26 @@ async def test_up_prints_all_that_a_first_trade_needs_even_behind_a_proxy(projec
     project.compose("stop", "engine", "standby")
     await eventually(lambda: health(project, "gateway")["FailingStreak"])
     assert "no engine holds the lease" in health(project, "gateway")["Log"][-1]["Output"]
+
+
+async def test_binances_api_from_the_host(project):
+    project.env["TICKYARD_SCENARIO"] = "crypto"
+    project.compose("up", "--detach")
+    log, url = await logged(project, "gateway", "--api-secret"), project.url("gateway")
+    inside = project.compose(
+        "exec", "-T", "gateway", "tickyard", "connect", "ccxt", "--public-url", url
+    )
+    _, *words = re.search(r"tickyard connect .*", log)[0].split()
+    config = json.loads(run(TICKYARD, *words))
+    assert (json.loads(inside), config["urls"]["api"]["private"]) == (config, f"{url}/api/v3")
+    async with AsyncExitStack() as stack:
+        spot = equipped(Live(url, stack))
+        alice = Signer(spot, "", config["apiKey"], config["secret"])
+        stream, trades = await alice.listen(), await spot.frames("/ws/btcusdt@trade")
+        await trades.event()
+        await alice.place(limit("BUY", "0.001", "90000"))
+        while await stream.reports(1, "X") != [("FILLED",)]:
+            pass
 
 
 def health(project, service):

@@ -11,6 +11,7 @@ import native
 from native import eventually
 
 BTC = "BTC/USDT"
+TASKS = []
 CONFIG = json.loads(Path("connection.json").read_text())
 
 
@@ -41,23 +42,21 @@ def refused(kind, call, *arguments, **options):
 
 
 def follow(watch, *arguments):
-    """All that a `watch_` method gives from now on."""
-    seen = []
+    """Keeps a stream alive. A call can miss a message, so the tests read ccxt's own caches."""
 
     async def loop():
         while True:
             try:
-                found = await watch(*arguments)
+                await watch(*arguments)
             except ccxt.NetworkError:
                 await asyncio.sleep(0.1)
-            else:
-                seen.extend(json.loads(json.dumps(found if isinstance(found, list) else [found])))
 
     TASKS.append(asyncio.create_task(loop()))
-    return seen
 
 
-TASKS = []
+def streamed(exchange, order):
+    cached = [each for each in exchange.orders or () if each["id"] == order["id"]]
+    return cached and pick(cached[0], "status", "filled")
 
 
 def market_data():
@@ -202,34 +201,37 @@ def errors():
 
 async def streams():
     async with streaming() as exchange:
-        trades, updates = follow(exchange.watch_trades, BTC), follow(exchange.watch_orders, BTC)
-        mine, held = follow(exchange.watch_my_trades, BTC), follow(exchange.watch_balance)
-        candles, best = follow(exchange.watch_ohlcv, BTC), follow(exchange.watch_bids_asks, [BTC])
-        tickers, every = follow(exchange.watch_ticker, BTC), follow(exchange.watch_tickers)
-        await eventually(lambda: tickers and candles and every)
-        await exchange.fetch_balance_ws()
-        while not (trades and best and updates and mine):  # Until each stream has begun.
+        for name in ("trades", "orders", "my_trades", "ohlcv", "ticker"):
+            follow(getattr(exchange, f"watch_{name}"), BTC)
+        follow(exchange.watch_bids_asks, [BTC])
+        follow(exchange.watch_balance)
+        assert len(await exchange.watch_tickers()) == 2
+        assert (await exchange.fetch_balance_ws())["BTC"]["free"] == 0.1
+        while not (exchange.trades and exchange.bidsasks and exchange.myTrades):
             native.order("bob", "sell", "0.0001", "60000")
             await exchange.create_order_ws(BTC, "market", "buy", 0.0001)
             await asyncio.sleep(0.2)
 
         made = await exchange.create_order_ws(BTC, "limit", "buy", 0.003, 59000)
         native.order("bob", "sell", "0.001", "59000")
-        own = lambda: [pick(u, "status", "filled") for u in updates if u["id"] == made["id"]]  # noqa: E731
-        await eventually(lambda: ("open", 0.001) in own())
+        await eventually(lambda: streamed(exchange, made) == ("open", 0.001))
         assert (await exchange.fetch_order_ws(made["id"], BTC))["remaining"] == 0.002
         assert [each["id"] for each in await exchange.fetch_open_orders_ws(BTC)] == [made["id"]]
         assert (await exchange.fetch_my_trades_ws(BTC))[-1]["order"] == made["id"]
-        await eventually(lambda: best[-1][BTC]["bidVolume"] == 0.002)
-        free, locked = native.balances()["USDT"]
-        await eventually(lambda: pick(held[-1]["USDT"], "free", "used") == (free, locked))
+        await eventually(lambda: exchange.bidsasks[BTC]["bidVolume"] == 0.002)
+        cash = native.balances()["USDT"]
+        await eventually(lambda: pick(exchange.balance["spot"]["USDT"], "free", "used") == cash)
         assert (await exchange.cancel_order_ws(made["id"], BTC))["status"] == "canceled"
-        await eventually(lambda: own()[-1] == ("canceled", 0.001))
-        await eventually(lambda: held[-1]["USDT"]["used"] == 0)
-        assert pick(mine[-1], "price", "amount", "takerOrMaker") == (59000, 0.001, "maker")
-        assert mine[-1]["fee"] == {"cost": 0.059, "currency": "USDT"}
-        await eventually(lambda: pick(trades[-1], "price", "side") == (59000, "sell"))
-        await eventually(lambda: candles[-1][4] == tickers[-1]["last"] == 59000)
+        await eventually(lambda: streamed(exchange, made) == ("canceled", 0.001))
+        await eventually(lambda: exchange.balance["spot"]["USDT"]["used"] == 0)
+        mine = exchange.myTrades[-1]
+        assert pick(mine, "price", "amount", "takerOrMaker") == (59000, 0.001, "maker")
+        assert mine["fee"] == {"cost": 0.059, "currency": "USDT"}
+        await eventually(lambda: pick(exchange.trades[BTC][-1], "price", "side") == (59000, "sell"))
+        await eventually(
+            lambda: BTC in exchange.ohlcvs and exchange.ohlcvs[BTC]["1m"][-1][4] == 59000
+        )
+        await eventually(lambda: exchange.tickers[BTC]["last"] == 59000)
 
         first = await exchange.create_order_ws(BTC, "limit", "buy", 0.001, 58000)
         second = await exchange.edit_order_ws(first["id"], BTC, "limit", "buy", 0.001, 58001)
@@ -252,18 +254,18 @@ class OurBook:
         await self.socket.send_json({"type": "subscribe", "channel": "book", "symbol": "BTCUSDT"})
         self.waiting, self.seq, self.sides = [], -1, {"bids": {}, "asks": {}}
         await self.at(0)
-        while True:  # The two count alike, from different starts.
-            seqs = []
-            for path in (
-                "/v1/book/BTCUSDT?depth=1",
-                "/api/v3/depth?symbol=BTCUSDT&limit=1",
-                "/v1/book/BTCUSDT?depth=1",
-            ):
-                found = await (await session.get(native.NATIVE["url"] + path)).json()
-                seqs.append(found.get("seq", found.get("lastUpdateId")))
-            if seqs[0] == seqs[2]:
-                self.offset = seqs[1] - seqs[0]
-                return self
+
+        async def read(path, name):
+            return (await (await session.get(native.NATIVE["url"] + path)).json())[name]
+
+        # The two count alike, from different starts. Each look narrows down the difference.
+        self.offset, most = 0, float("inf")
+        while self.offset < most:
+            before = await read("/v1/book/BTCUSDT?depth=1", "seq")
+            theirs = await read("/api/v3/depth?symbol=BTCUSDT&limit=1", "lastUpdateId")
+            after = await read("/v1/book/BTCUSDT?depth=1", "seq")
+            self.offset, most = max(self.offset, theirs - after), min(most, theirs - before)
+        return self
 
     async def at(self, seq):
         while self.seq < seq:
@@ -308,7 +310,7 @@ async def local_book():
 
 async def restarted():
     async with streaming() as exchange:
-        updates = follow(exchange.watch_orders, BTC)
+        follow(exchange.watch_orders, BTC)
         await compare_books(exchange, lambda count: count > 5)
         before = (await exchange.watch_order_book(BTC))["nonce"]
         resting = await exchange.create_limit_buy_order(BTC, 0.001, 30000)
@@ -320,13 +322,13 @@ async def restarted():
         await compare_books(exchange, lambda count: count > 20)
         assert (await exchange.watch_order_book(BTC))["nonce"] > before
         assert (await exchange.fetch_orders(BTC), await exchange.fetch_my_trades(BTC)) == known
-        updates.clear()
-        while not updates:  # Until the user stream is back.
+        later = resting
+        while later is resting or not streamed(exchange, later):  # Until the user stream is back.
             later = await exchange.create_limit_buy_order(BTC, 0.001, 20000)
             await asyncio.sleep(0.3)
         assert int(later["id"]) > int(done["id"])
         await exchange.cancel_order(resting["id"], BTC)
-        await eventually(lambda: pick(updates[-1], "id", "status") == (resting["id"], "canceled"))
+        await eventually(lambda: streamed(exchange, resting) == ("canceled", 0))
 
 
 native.main(globals())
