@@ -164,7 +164,7 @@ class Candles:
             first = max(first, -(-span.since_us // length_us))
             end = min(end, first + span.limit)
         since_us, until_us = first * length_us, end * length_us
-        parts = [] if past is None else past.between(since_us, until_us)
+        parts = [] if past is None else past.between(since_us, until_us, length_us)
         parts += log.page(Span(1, until_us=since_us))
         parts += log.page(Span(2 * KEPT, since_us=since_us, until_us=until_us))
         earlier = [row.close for row in parts if row.key < since_us]

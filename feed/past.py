@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 from math import exp, log, sqrt
 from random import Random
@@ -16,8 +17,9 @@ from protocol.settings.prices import Bar, Prices
 from protocol.settings.values import YEAR_US, ValueSettings
 
 _MINUTE_US = 60 * 10**6
+HOUR_US = 60 * _MINUTE_US
 _MOST_ROWS = 45_000
-_COARSER_US = (10**6, _MINUTE_US, 15 * _MINUTE_US, 60 * _MINUTE_US)
+_COARSER_US = (10**6, _MINUTE_US, 15 * _MINUTE_US, HOUR_US)
 _TURNOVER_A_MINUTE = 100_000 * NANOS  # Of a made-up candle, on average.
 
 
@@ -41,10 +43,15 @@ class Past:
         self._has_made_up = bool(made_up)
         self.first_us = self._rows[0].key if self._rows else None
 
-    def between(self, since_us: int, until_us: int) -> list[CandleRow]:
-        """With the last one before them, whose close holds until the next."""
-        first, end = (bisect_left(self._rows, us, key=_start) for us in (since_us, until_us))
-        return self._rows[max(0, first - 1) : end]
+    def between(self, since_us: int, until_us: int, length_us: int) -> list[CandleRow]:
+        """The parts of candles of this length, after the last one before, whose close holds on."""
+        rows = self._hours if length_us % HOUR_US == HOUR_US % self.step_us == 0 else self._rows
+        first, end = (bisect_left(rows, us, key=_start) for us in (since_us, until_us))
+        return rows[max(0, first - 1) : end]
+
+    @cached_property
+    def _hours(self) -> list[CandleRow]:
+        return merged(self._rows, HOUR_US)
 
     def is_made_up(self, row: CandleRow, length_us: int) -> bool:
         """Whether any of the candle is."""

@@ -36,7 +36,7 @@ class Interval:
         if self.length_us <= _DAY_US:
             return candles.rows(self.length_us, span, now_us)
         longer = []
-        days = candles.rows(_DAY_US, Span(_LATEST_US // _DAY_US), now_us)
+        days = candles.rows(_DAY_US, Span(_LATEST_US // _DAY_US, since_us=span.since_us), now_us)
         for start_us, same in groupby(days, lambda day: self.start_us(day.key)):
             if (span.since_us or 0) <= start_us and (
                 span.until_us is None or start_us < span.until_us

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from feed.binance.klines import MINUTE_US, summed, trade_ids
 from feed.binance.market import Market, Shape
+from feed.past import HOUR_US
 from protocol.binance.symbols import ZERO, decimal
 from protocol.journal.history import CandleRow, Span
 
@@ -89,8 +90,13 @@ def streamed(market: Market, now_us: int, is_mini: bool) -> Shape:
 
 def _latest(market: Market, minutes: int, now_us: int) -> tuple[CandleRow, CandleRow]:
     """The candle before so many whole minutes and the open one, and their sum."""
-    rows = market.feed.candles.rows(MINUTE_US, Span(minutes + 2), now_us)
-    before = rows.pop(0) if len(rows) == minutes + 2 else _NOTHING
+    candles, start_us = market.feed.candles, (now_us // MINUTE_US - minutes) * MINUTE_US
+    hour_us = start_us + -start_us % HOUR_US  # From here on, whole hours are fewer to add up.
+    rows = candles.rows(
+        MINUTE_US, Span(61, since_us=start_us - MINUTE_US, until_us=hour_us), now_us
+    )
+    rows += candles.rows(HOUR_US, Span(25, since_us=hour_us), now_us) if hour_us <= now_us else []
+    before = rows.pop(0) if rows and rows[0].key < start_us else _NOTHING
     return before, summed(rows or [_NOTHING])
 
 

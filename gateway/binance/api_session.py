@@ -2,7 +2,7 @@
 
 import asyncio
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
 import msgspec
@@ -11,29 +11,25 @@ from msgspec import Raw
 
 from gateway.binance.account import Account, Private, Step
 from gateway.binance.service import Reply, Request, Service, failure
-from gateway.binance.user_stream import UserStream
+from gateway.binance.subscriptions import Subscriptions
 from protocol.binance.errors import BinanceError, missing, not_offered
 from protocol.binance.limits import wall_us
 from protocol.binance.methods import Method, Public
 from protocol.binance.options import check_options
 from protocol.binance.params import Params
-from protocol.live.peer import Frames, Peer
+from protocol.live.peer import TRY_AGAIN, Frames, Peer
 
 _MAX_BACKLOG_BYTES = 64 << 20
 _MOST_IN_FLIGHT = 1_000
 _MOST_PARAMETERS = 100
-_WITH_OWN_SIGNATURE = ("session.logon", "userDataStream.subscribe.signature")
+_SUBSCRIBE = "userDataStream.subscribe"
+_WITH_OWN_SIGNATURE = ("session.logon", f"{_SUBSCRIBE}.signature")
 
 
 class _Frame(msgspec.Struct):
     id: int | str | None = None
     method: str = ""
     params: dict[str, Raw] | None = None
-
-
-class _Subscription(NamedTuple):
-    id: int
-    by_logon: bool
 
 
 class ApiSession:
@@ -43,14 +39,23 @@ class ApiSession:
         self._socket = socket
         self._service = service
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES, native=False)
-        self._public = {each.name: each for each in [*public, *self._own_public()] if each.name}
-        self._private = {each.name: each for each in [*private, *self._own_private()] if each.name}
+        self._subscriptions = Subscriptions(self._peer)
+        public = [
+            *public,
+            *self._subscriptions.public(),
+            Method("", "session.status", 2, lambda _: self._status()),
+            Method("", "session.logout", 2, self._log_out),
+        ]
+        private = [
+            *private,
+            *self._subscriptions.private(),
+            Method("", "session.logon", 2, self._log_on),
+        ]
+        self._public = {each.name: each for each in public if each.name}
+        self._private = {each.name: each for each in private if each.name}
         self._tells_limits = True
         self._room = asyncio.Semaphore(_MOST_IN_FLIGHT)
         self._calls: set[asyncio.Task[None]] = set()
-        self._streams: dict[str, UserStream] = {}  # Both are by account.
-        self._subscriptions: dict[str, _Subscription] = {}
-        self._subscribed = 0
         self._connected_ms = wall_us() // 1000
         self._key: str | None = None
         self._logged_on_ms: int | None = None
@@ -68,8 +73,7 @@ class ApiSession:
         finally:
             for call in self._calls:
                 call.cancel()
-            for stream in self._streams.values():
-                stream.close()
+            self._subscriptions.close()
 
     async def _on_frames(self, frames: Frames) -> None:
         """Tasks begin in the order in which they were made, so requests keep theirs."""
@@ -83,11 +87,8 @@ class ApiSession:
 
     async def _serve(self, data: bytes | str) -> None:
         address = self._socket.client.host if self._socket.client else ""
-        request, id, tells_limits = (
-            Request(Params({}), address, len(data)),
-            None,
-            self._tells_limits,
-        )
+        request = Request(Params({}), address, len(data))
+        id, tells_limits = None, self._tells_limits
         try:
             frame = _frame(data)
             id, request.params = frame.id, _params(frame.params or {})
@@ -109,12 +110,9 @@ class ApiSession:
         if name not in self._private:
             raise not_offered(f"the method {name[:80]!r}") if name else missing("method")
         method, has_own = self._private[name], params.given.keys() & {"apiKey", "signature"}
-        if name == "userDataStream.subscribe" and self._key is None:
-            raise BinanceError(
-                -1193,
-                "WebSocket session not authenticated. Recommendation: use `session.logon`.",
-                401,
-            )
+        if name == _SUBSCRIBE and self._key is None:
+            msg = "WebSocket session not authenticated. Recommendation: use `session.logon`."
+            raise BinanceError(-1193, msg, 401)
         if has_own or self._key is None or name in _WITH_OWN_SIGNATURE:
             params.require("apiKey")
             request.key, request.signed_as = params.text("apiKey") or "", _payloads(params)
@@ -123,9 +121,11 @@ class ApiSession:
         account = self._service.account_of(request.key)
         if self._peer.closed:
             return
-        if account.name not in self._streams:
-            self._streams[account.name] = UserStream(account, self._peer)
-        await self._service.call(account, method, request, answer)
+        self._subscriptions.admit(account)
+        reply = await self._service.call(account, method, request, answer)
+        if reply.error and reply.error.status >= 500 and name.startswith(_SUBSCRIBE):
+            # It may yet begin, and a second try would then be refused for ever.
+            self._peer.close(None, TRY_AGAIN)
 
     def _answer(self, id: object, request: Request, tells_limits: bool, reply: Reply) -> None:
         message: dict[str, Any] = {"id": id, "status": 200, "result": Raw(reply.body)}
@@ -140,21 +140,6 @@ class ApiSession:
         if tells_limits:
             message["rateLimits"] = [used.shown() for used in request.used]
         self._peer.tell(message)
-
-    def _own_public(self) -> list[Public]:
-        return [
-            Method("", "session.status", 2, lambda _: self._status()),
-            Method("", "session.logout", 2, self._log_out),
-            Method("", "session.subscriptions", 2, self._list_subscriptions),
-            Method("", "userDataStream.unsubscribe", 2, self._unsubscribe),
-        ]
-
-    def _own_private(self) -> list[Private]:
-        return [
-            Method("", "session.logon", 2, self._log_on),
-            Method("", "userDataStream.subscribe", 2, partial(self._subscribe, True), signed=False),
-            Method("", "userDataStream.subscribe.signature", 2, partial(self._subscribe, False)),
-        ]
 
     def _status(self) -> dict[str, object]:
         return {
@@ -175,42 +160,8 @@ class ApiSession:
     def _log_out(self, params: Params) -> object:
         params.finish()
         self._key = self._logged_on_ms = None
-        self._end([name for name, each in self._subscriptions.items() if each.by_logon])
+        self._subscriptions.log_out()
         return self._status()
-
-    def _subscribe(self, by_logon: bool, account: Account, params: Params) -> Step:
-        if account.name in self._subscriptions:
-            raise BinanceError(-2035, "User Data Stream subscription already active.")
-        id, stream = self._subscribed, self._streams[account.name]
-
-        def begin() -> None:
-            self._subscriptions[account.name] = _Subscription(id, by_logon)
-            self._subscribed += 1
-
-        return stream.subscribe(partial(self._tell_event, id), {"subscriptionId": id})._replace(
-            begin=begin
-        )
-
-    def _tell_event(self, id: int, data: bytes) -> None:
-        self._peer.send_one(b'{"subscriptionId":%d,"event":%b}' % (id, data))
-
-    def _list_subscriptions(self, params: Params) -> object:
-        return [{"subscriptionId": each.id} for each in self._subscriptions.values()]
-
-    def _unsubscribe(self, params: Params) -> object:
-        id = params.whole("subscriptionId")
-        params.finish()
-        names = [name for name, each in self._subscriptions.items() if id in (None, each.id)]
-        if id is not None and not names:
-            raise BinanceError(-2036, "User Data Stream subscription not active.")
-        self._end(names)
-        return {}
-
-    def _end(self, names: list[str]) -> None:
-        for name in names:
-            del self._subscriptions[name]
-            self._streams[name].tell({"e": "eventStreamTerminated", "E": wall_us() // 1000})
-            self._streams[name].unsubscribe()
 
 
 def _frame(data: bytes | str) -> _Frame:

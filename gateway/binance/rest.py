@@ -53,9 +53,8 @@ class Rest:
         if route not in self._private:
             named = [what for paths, what in _SUBJECTS.items() if re.search(f" ({paths})", route)]
             raise not_offered(named[0] if named else route[:100])
-        account, replies = self._service.account_of(request.key), list[Reply]()
-        await self._service.call(account, self._private[route], request, replies.append)
-        return replies[0]
+        account = self._service.account_of(request.key)
+        return await self._service.call(account, self._private[route], request)
 
 
 async def _read(http: Http) -> Request:

@@ -18,7 +18,7 @@ from protocol.binance.methods import Public
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbols
 from protocol.errors import Refused
-from protocol.live.futures import cross, settle
+from protocol.live.futures import cross
 from protocol.network.links import EVERY_VENUE
 from protocol.network.scheduling import Line
 
@@ -75,16 +75,20 @@ class Service:
         return reply
 
     async def call(
-        self, account: Account, method: Private, request: Request, deliver: Callable[[Reply], None]
-    ) -> None:
-        """`deliver` is called once, in its turn among the account's reports."""
-        trader, delivered = account.trader, asyncio.Future[None]()
+        self,
+        account: Account,
+        method: Private,
+        request: Request,
+        deliver: Callable[[Reply], None] = lambda _: None,
+    ) -> Reply:
+        """`deliver` gets the reply sooner, in its turn among the account's reports."""
+        trader, delivered = account.trader, asyncio.Future[Reply]()
         symbol = self._symbols.named(request.params.given.get("symbol", ""))
         venue = EVERY_VENUE if symbol is None else symbol.listing.venue
 
         def finish(reply: Reply) -> None:
             if not delivered.done():
-                settle(delivered, None)
+                delivered.set_result(reply)
                 deliver(reply)
 
         def send_back(reply: Reply) -> None:
@@ -100,13 +104,14 @@ class Service:
 
         if trader.congested or trader.backed_up:
             finish(failure(busy()))
-            return
+            return delivered.result()
         try:
             async with self.gateway.outage.guard(changes=method.changes):
                 trader.carry_in(arrive, request.size, venue)
                 await asyncio.shield(delivered)
         except Refused as refusal:
             finish(failure(refusal))
+        return delivered.result()
 
     def take(self, step: Step, done: Callable[[Reply], None]) -> None:
         def answered(found: Any) -> None:

@@ -43,12 +43,11 @@ class UserStream:
         self._touched: dict[str, None] = {}  # The assets whose balances have been asked for.
         self._touched_us = 0
 
-    def subscribe(self, send: Callable[[bytes], None], result: object = None) -> Step:
+    def subscribe(self, send: Callable[[bytes], None]) -> Step:
         """The events follow from the very moment of which the engine's answer is true."""
 
-        def begin(open_rows: list[OrderRow]) -> object:
+        def begin(open_rows: list[OrderRow]) -> None:
             self._send, self._open = send, {row.id: row for row in open_rows}
-            return result
 
         return Step(AskOrderRows(self._account.name), begin)
 

@@ -260,7 +260,7 @@ def test_the_crypto_bot_buys_and_protects(tmp_path):
 async def test_the_bots_and_clients_run(up, tmp_path):
     strategy, *_, client = blocks("bots", "python")
     crowd = '[[value]]\nevery = "50ms"\n'
-    for name, text in {"first.py": blocks("README", "python")[0], "dip.py": strategy}.items():
+    for name, text in {"first.py": blocks("README", "python")[-1], "dip.py": strategy}.items():
         (tmp_path / name).write_text(text)
         crowd += f'[[bot]]\nstrategy = "{name}"\n'
     (tmp_path / "s.toml").write_text(running.ONE_MARKET + crowd)

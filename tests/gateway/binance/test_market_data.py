@@ -70,6 +70,17 @@ async def test_klines_and_tickers_sum_up_the_trades_even_after_a_restart(tmp_pat
         ]
 
 
+async def test_the_day_is_the_sum_of_its_minutes(open_spot):
+    spot = await open_spot(WITH_HISTORY.replace("70d", "2d"))
+    day, minutes = await spot.public("ticker/24hr", **BTC), []
+    for start in (day["openTime"] - 60_000, day["openTime"] + 999 * 60_000):
+        minutes += await spot.public("klines", **BTC, interval="1m", startTime=start, limit=1000)
+    before, *within = minutes
+    assert pick(day, "prevClosePrice", "openPrice") == (before[4], within[0][1])
+    assert day["highPrice"] == max((row[2] for row in within), key=float)
+    assert Decimal(day["quoteVolume"]) == sum(Decimal(row[7]) for row in within) > 0
+
+
 async def test_long_klines_follow_the_calendar(open_spot):
     spot = await open_spot(WITH_HISTORY)
     days = await spot.public("klines", **BTC, interval="1d")

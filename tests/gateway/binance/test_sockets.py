@@ -64,6 +64,17 @@ async def test_requests_keep_their_order(spot):
     ]
 
 
+async def test_a_subscription_that_is_ended_at_once_sends_nothing(spot):
+    api = await spot.frames("/ws-api/v3")
+    await api.ask("session.logon", spot.alice.signed())
+    for method in ("subscribe", "unsubscribe"):
+        await api.socket.send(json.dumps({"id": method, "method": f"userDataStream.{method}"}))
+    while len([each for each in api.events if "id" in each]) < 2:
+        api.events.append(await api.receive())
+    await api.ask("order.place", spot.alice.signed(**BUY))
+    assert "executionReport" not in str(api.events)
+
+
 async def test_listen_keys(open_spot):
     spot = await open_spot(SPOT + "[limits]\nconnections_per_account = 2\n")
 

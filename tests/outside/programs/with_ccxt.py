@@ -206,7 +206,8 @@ async def streams():
         follow(exchange.watch_bids_asks, [BTC])
         follow(exchange.watch_balance)
         assert len(await exchange.watch_tickers()) == 2
-        assert (await exchange.fetch_balance_ws())["BTC"]["free"] == 0.1
+        # This version of ccxt reads that answer as a futures account's, so only `info` has it.
+        assert (await exchange.fetch_balance_ws())["info"]["balances"][0]["free"] == "0.10000000"
         while not (exchange.trades and exchange.bidsasks and exchange.myTrades):
             native.order("bob", "sell", "0.0001", "60000")
             await exchange.create_order_ws(BTC, "market", "buy", 0.0001)
