@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The compat mode puts this folder on the path, so a stray folder named `feed` hides nothing.
 # Compiling is a step of its own, so that adding an extra does not repeat it.
-INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python -m pip install --quiet \
-	--config-settings editable_mode=compat --editable
+EDITABLE := -m pip install --quiet --config-settings editable_mode=compat --editable
+INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python $(EDITABLE)
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
@@ -30,7 +30,7 @@ test-compose: .venv/dev.stamp .venv/compiled.stamp
 
 # Other people's clients know a real exchange's addresses, so they run where there is only loopback.
 ISOLATED := unshare -rn $(BIN)/python tests/outside/isolate.py $(BIN)/pytest -q
-LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk)
+LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk fixture)
 FRAMEWORKS := $(patsubst %,.venv/clients/%.stamp,freqtrade nautilus)
 
 test-clients: .venv/dev.stamp .venv/compiled.stamp $(LIBRARIES)
@@ -58,10 +58,16 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tickyard needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
-# Their pins conflict with ours and with each other's.
+# Their pins conflict with each other's.
 .venv/clients/%.stamp: tests/outside/requirements/%.txt | $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/clients/$*
-	.venv/clients/$*/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	.venv/clients/$*/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $<
+	@touch $@
+
+# As in a user's project, where the pytest fixture and ccxt are installed together.
+.venv/clients/fixture.stamp: pyproject.toml tests/outside/requirements/ccxt.txt | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/clients/fixture
+	TICKYARD_UNCOMPILED=1 .venv/clients/fixture/bin/python $(EDITABLE) . --no-compile pytest -r $(word 2,$^)
 	@touch $@
 
 .venv/compiled.stamp: $(COMPILED_FROM) | .venv/run.stamp

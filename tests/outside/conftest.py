@@ -40,7 +40,7 @@ def play(tmp_path):
         (tmp_path / "native.json").write_text(json.dumps(native))
         program = PROGRAMS / f"with_{client.replace('-', '_')}.py"
         with subprocess.Popen(
-            [ENVIRONMENTS / client / "bin/python", "-B", program, case],
+            [ENVIRONMENTS / client / "bin/python", program, case],
             cwd=tmp_path,
             env=bare_environment(tmp_path),
             stdin=subprocess.PIPE,
