@@ -49,6 +49,8 @@ def _cancel(instruction: Instruction, naming: Naming, lookup: Lookup, run: Run) 
         found = list(filter(None, [lookup.open(naming)]))
     if not found:
         raise Refused("unknown_order", "no such order is open")
+    if naming.client_id not in (None, rows.client_id(found[0])):
+        raise Refused("other_id", "the order with that serial has another ID")
     if instruction.part_filled not in (None, found[0].filled > 0):
         raise Refused("restricted", "the order is not in the state that the cancel asks for")
     happened = run([Cancel(name, row.id) for row in found])

@@ -9,7 +9,7 @@ from engine.chronicle import Chronicle
 from engine.core.accounts import Account
 from engine.port import AskFillRows, AskOrderRows, Naming
 from protocol.journal.history import KEPT_ROWS, FillRow, OrderRow, Span
-from protocol.journal.rows import client_id
+from protocol.journal.rows import client_id, updated_us
 
 R = TypeVar("R", OrderRow, FillRow)
 _EVERY_ROW = 2 * KEPT_ROWS
@@ -56,10 +56,10 @@ class Lookup:
             rows.sort(key=_serial)
         if (span := query.span) is not None:
             if (log := self._chronicle.closed.get(query.name)) is not None:
-                # An order closes after it opens, so the lower bounds hold for both.
+                # A closed order's key is above its serial, and its time is that of its last change.
                 closed = log.page(Span(_EVERY_ROW, span.after, since_us=span.since_us))
                 rows += [row for row in closed if query.market in (None, row.market)]
-            rows = _page(sorted(rows, key=_serial), span, _serial, lambda row: row.created_us)
+            rows = _page(sorted(rows, key=_serial), span, _serial, updated_us)
         return [structs.replace(row) for row in rows]
 
     def fill_rows(self, query: AskFillRows) -> list[FillRow]:
@@ -93,8 +93,9 @@ def _serial(row: OrderRow) -> int:
 
 
 def _fits(row: OrderRow, naming: Naming) -> bool:
-    is_named = naming.serial in (None, row.serial) and naming.client_id in (None, client_id(row))
-    return is_named and row.market == naming.market
+    if naming.serial is None:
+        return (row.market, client_id(row)) == (naming.market, naming.client_id)
+    return (row.market, row.serial) == (naming.market, naming.serial)
 
 
 def _page(

@@ -56,7 +56,7 @@ class AskFills(Struct, tag=True):
 
 
 class Naming(Struct):
-    """An order of one market, by its serial, by the ID that its sender gave it, or by both."""
+    """An order of one market, by its serial or else by the ID that its sender gave it."""
 
     market: int
     serial: int | None = None

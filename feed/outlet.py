@@ -1,5 +1,6 @@
 """A subscriber's socket, behind its link."""
 
+from collections.abc import Callable
 from functools import partial
 
 from protocol.live.peer import Peer
@@ -10,8 +11,10 @@ MAX_BACKLOG_BYTES = 8 << 20
 
 
 class Outlet:
-    def __init__(self, peer: Peer, clock: Scheduler, link: Link) -> None:
-        self.line = Line(clock, link, peer.cut)
+    def __init__(
+        self, peer: Peer, clock: Scheduler, link: Link, on_cut: Callable[[], None] | None = None
+    ) -> None:
+        self.line = Line(clock, link, on_cut or peer.cut)
         self._peer = peer
         self._in_transit_bytes = 0
 

@@ -10,9 +10,9 @@ from protocol.journal.history import CandleRow, Span
 from protocol.journal.prints import extend
 
 MINUTE_US = 60 * 10**6
-_DAY_US = 1_440 * MINUTE_US
-_MONDAY_US = 4 * _DAY_US  # The first of 1970.
-_LATEST_US = 80_000 * _DAY_US  # Beyond any time that has candles, and within what dates can hold.
+DAY_US = 1_440 * MINUTE_US
+_MONDAY_US = 4 * DAY_US  # The first of 1970.
+_LATEST_US = 80_000 * DAY_US  # Beyond any time that has candles, and within what dates can hold.
 _MINUTES = {"m": (1, (1, 3, 5, 15, 30)), "h": (60, (1, 2, 4, 6, 8, 12)), "d": (1_440, (1, 3))}
 
 
@@ -33,10 +33,10 @@ class Interval:
 
     def rows(self, market: Market, span: Span, now_us: int) -> list[CandleRow]:
         candles = market.feed.candles
-        if self.length_us <= _DAY_US:
+        if self.length_us <= DAY_US:
             return candles.rows(self.length_us, span, now_us)
         longer = []
-        days = candles.rows(_DAY_US, Span(_LATEST_US // _DAY_US, since_us=span.since_us), now_us)
+        days = candles.rows(DAY_US, Span(_LATEST_US // DAY_US, since_us=span.since_us), now_us)
         for start_us, same in groupby(days, lambda day: self.start_us(day.key)):
             if (span.since_us or 0) <= start_us and (
                 span.until_us is None or start_us < span.until_us
@@ -85,7 +85,7 @@ def trade_ids(row: CandleRow) -> tuple[int, int]:
     return (row.last_trade_id - row.trades + 1, row.last_trade_id) if row.trades else (-1, -1)
 
 
-_LENGTHS_US = {"1s": 10**6, "1w": 7 * _DAY_US, "1M": 31 * _DAY_US} | {
+_LENGTHS_US = {"1s": 10**6, "1w": 7 * DAY_US, "1M": 31 * DAY_US} | {
     f"{count}{unit}": count * minutes * MINUTE_US
     for unit, (minutes, counts) in _MINUTES.items()
     for count in counts

@@ -31,6 +31,11 @@ class MarketData:
         own = self.feed.directory.find(symbol.listing.symbol, symbol.listing.venue)
         return Market(symbol, own, self._first_update_id)
 
+    def warm_up(self) -> None:
+        """Making up a history takes a while, which would otherwise stall the first bot's start."""
+        for symbol in self.symbols.listed():
+            tickers.day(self.market(symbol), self.feed.clock.now_us())
+
     def methods(self) -> list[Public]:
         v3 = "GET /api/v3/"
         return [
@@ -47,6 +52,7 @@ class MarketData:
             Method(v3 + "ticker/24hr", "ticker.24hr", _day_weight, self._day),
             Method(v3 + "ticker/price", "ticker.price", by_symbol(2, 4), self._price),
             Method(v3 + "ticker/bookTicker", "ticker.book", by_symbol(2, 4), self._book_ticker),
+            Method("GET /sapi/v1/system/status", "", 1, lambda _: {"status": 0, "msg": "normal"}),
             Method("GET /fapi/v1/exchangeInfo", "", 1, lambda _: self._listing([])),
             Method("GET /dapi/v1/exchangeInfo", "", 1, lambda _: self._listing([])),
         ]

@@ -27,7 +27,7 @@ def rules(market: Market, has_permissions: bool) -> Shape:
         "quoteAssetPrecision": symbol.places,
         "baseCommissionPrecision": 8,
         "quoteCommissionPrecision": 8,
-        "orderTypes": [each for each in _TYPES if each != "LIMIT_MAKER" or not symbol.has_auctions],
+        "orderTypes": [each for each in _TYPES if each != "LIMIT_MAKER" or symbol.is_continuous],
         "icebergAllowed": False,
         "ocoAllowed": False,
         "otoAllowed": False,

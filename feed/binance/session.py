@@ -37,7 +37,7 @@ class Session:
         self._streams = streams
         self._users = users
         self._peer = Peer(socket, MAX_BACKLOG_BYTES, native=False)
-        self._outlet = Outlet(self._peer, streams.clock, link)
+        self._outlet = Outlet(self._peer, streams.clock, link, self._cut)
         self._is_combined = socket.url.path.startswith("/stream")
         self._joined: dict[str, Callable[[], None]] = {}
 
@@ -59,6 +59,11 @@ class Session:
     def drop(self) -> None:
         if not self._peer.closed:
             self._peer.drop_as_slow()
+
+    def _cut(self) -> None:
+        """A user stream alone does not cross the link that has failed."""
+        if not self._joined or not all(map(self._users.exists, self._joined)):
+            self._peer.cut()
 
     def send_all(self, bundle: Bundle) -> None:
         for publication in bundle.publications:

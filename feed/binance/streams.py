@@ -20,6 +20,7 @@ from protocol.network.links import EVERY_VENUE
 
 _SECOND_US, _FAST_US = 10**6, 100_000
 _DEPTH = re.compile(r"depth(5|10|20)?(@100ms|@1000ms)?")
+_EVERY_TICKER = re.compile(r"!(ticker|miniTicker)@arr(@1000ms)?")
 _MOST_CLOSED = 100
 
 
@@ -61,8 +62,10 @@ class Streams:
             self._running.pop(name).stop()
 
     def _source(self, name: str) -> Source | None:
-        if name == "!miniTicker@arr":
-            return Source(period_us=_SECOND_US, beat=self._every_mini_ticker)
+        if every := _EVERY_TICKER.fullmatch(name):
+            return Source(
+                period_us=_SECOND_US, beat=partial(self._every_ticker, every[1] != "ticker")
+            )
         lower, _, kind = name.partition("@")
         symbol = self._data.symbols.named(lower.upper())
         if symbol is None or lower != lower.lower():
@@ -89,9 +92,9 @@ class Streams:
             return Source(period_us=_SECOND_US, beat=partial(_average_price, market))
         return None
 
-    def _every_mini_ticker(self, now_us: int) -> list[object]:
+    def _every_ticker(self, is_mini: bool, now_us: int) -> list[object]:
         markets = map(self._data.market, self._data.symbols.listed())
-        return [[tickers.streamed(market, now_us, True) for market in markets]]
+        return [[tickers.streamed(market, now_us, is_mini) for market in markets]]
 
 
 class _Stream:

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from feed.binance.klines import MINUTE_US, summed, trade_ids
+from feed.binance.klines import DAY_US, MINUTE_US, summed, trade_ids
 from feed.binance.market import Market, Shape
 from feed.past import HOUR_US
 from protocol.binance.symbols import ZERO, decimal
@@ -36,9 +36,7 @@ _LETTERS = {
 
 
 def last_price(market: Market, now_us: int) -> str:
-    """Before the first trade it is the close of the history, if there is one."""
-    ticks = market.feed.last_price or _latest(market, 0, now_us)[1].close
-    return market.symbol.price(ticks)
+    return market.symbol.price(_last_ticks(market, now_us))
 
 
 def average_price(market: Market, now_us: int) -> Shape:
@@ -97,7 +95,15 @@ def _latest(market: Market, minutes: int, now_us: int) -> tuple[CandleRow, Candl
     )
     rows += candles.rows(HOUR_US, Span(25, since_us=hour_us), now_us) if hour_us <= now_us else []
     before = rows.pop(0) if rows and rows[0].key < start_us else _NOTHING
-    return before, summed(rows or [_NOTHING])
+    return before, summed(
+        rows or [CandleRow(0, 0, *(_last_ticks(market, now_us),) * 4, 0, Decimal(0), 0)]
+    )
+
+
+def _last_ticks(market: Market, now_us: int) -> int:
+    """Before the first trade it is the close of the history, however coarse that is."""
+    days = [] if market.feed.last_price else market.feed.candles.rows(DAY_US, Span(1), now_us)
+    return days[0].close if days else market.feed.last_price
 
 
 def _average(market: Market, total: CandleRow) -> str:

@@ -24,6 +24,7 @@ _MOST_IN_FLIGHT = 1_000
 _MOST_PARAMETERS = 100
 _SUBSCRIBE = "userDataStream.subscribe"
 _WITH_OWN_SIGNATURE = ("session.logon", f"{_SUBSCRIBE}.signature")
+_CHANGE_THE_SESSION = (*_WITH_OWN_SIGNATURE, _SUBSCRIBE)
 
 
 class _Frame(msgspec.Struct):
@@ -55,6 +56,8 @@ class ApiSession:
         self._private = {each.name: each for each in private if each.name}
         self._tells_limits = True
         self._room = asyncio.Semaphore(_MOST_IN_FLIGHT)
+        self._settled = asyncio.Event()  # What follows a change of the session waits for it.
+        self._settled.set()
         self._calls: set[asyncio.Task[None]] = set()
         self._connected_ms = wall_us() // 1000
         self._key: str | None = None
@@ -84,6 +87,7 @@ class ApiSession:
             self._calls.add(call)
             call.add_done_callback(self._calls.discard)
             await asyncio.sleep(0)  # So that its work falls within this turn.
+            await self._settled.wait()
 
     async def _serve(self, data: bytes | str) -> None:
         address = self._socket.client.host if self._socket.client else ""
@@ -111,8 +115,8 @@ class ApiSession:
             raise not_offered(f"the method {name[:80]!r}") if name else missing("method")
         method, has_own = self._private[name], params.given.keys() & {"apiKey", "signature"}
         if name == _SUBSCRIBE and self._key is None:
-            msg = "WebSocket session not authenticated. Recommendation: use `session.logon`."
-            raise BinanceError(-1193, msg, 401)
+            msg = "WebSocket session not authenticated. Recommendation: use session.logon"
+            raise BinanceError(-1193, msg)
         if has_own or self._key is None or name in _WITH_OWN_SIGNATURE:
             params.require("apiKey")
             request.key, request.signed_as = params.text("apiKey") or "", _payloads(params)
@@ -122,9 +126,14 @@ class ApiSession:
         if self._peer.closed:
             return
         self._subscriptions.admit(account)
+        if name not in _CHANGE_THE_SESSION:
+            await self._service.call(account, method, request, answer)
+            return
+        self._settled.clear()
         reply = await self._service.call(account, method, request, answer)
-        if reply.error and reply.error.status >= 500 and name.startswith(_SUBSCRIBE):
-            # It may yet begin, and a second try would then be refused for ever.
+        self._settled.set()
+        if reply.error and reply.error.status >= 500:
+            # It may yet take effect, so the client could not tell what state it is in.
             self._peer.close(None, TRY_AGAIN)
 
     def _answer(self, id: object, request: Request, tells_limits: bool, reply: Reply) -> None:

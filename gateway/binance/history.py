@@ -5,11 +5,12 @@ from functools import partial
 from engine.port import AskFillRows, AskOrderRows
 from gateway.binance.account import Account, Private, Step
 from gateway.binance.shapes import OrderView, Shape, own_trade
-from gateway.binance.trading import naming
+from gateway.binance.trading import naming, other_client_id
 from protocol.binance.errors import BinanceError
 from protocol.binance.methods import Method, by_symbol
 from protocol.binance.params import Params
 from protocol.journal.history import OrderRow
+from protocol.journal.rows import client_id
 
 
 def _one_order(account: Account, params: Params) -> Step:
@@ -18,6 +19,8 @@ def _one_order(account: Account, params: Params) -> Step:
     def show(rows: list[OrderRow]) -> Shape:
         if not rows:
             raise BinanceError(-2013, "Order does not exist.")
+        if named.client_id not in (None, client_id(rows[0])):
+            raise other_client_id()
         return _orders(account, rows)[0]
 
     return Step(AskOrderRows(account.name, naming=named), show)
@@ -30,7 +33,8 @@ def _open_orders(account: Account, params: Params) -> Step:
 
 def _all_orders(account: Account, params: Params) -> Step:
     symbol, span = account.symbols.one(params), params.span("orderId", within_a_day=True)
-    span.after = None if span.after is None else account.serial(span.after)
+    is_by_time = (span.since_us, span.until_us) != (None, None)
+    span.after = None if span.after is None or is_by_time else account.serial(span.after)
     return Step(AskOrderRows(account.name, symbol.market, span=span), partial(_orders, account))
 
 

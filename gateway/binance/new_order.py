@@ -41,6 +41,11 @@ def new_order(account: str, symbol: Symbol, params: Params) -> NewOrder:
     buy = params.choice("side", {"BUY": True, "SELL": False}, (-1117, "Invalid side."))
     kind = params.choice("type", _TYPES, (-1116, "Invalid orderType.")) or ""
     _check_composition(kind, params)
+    if not symbol.is_continuous and (
+        kind == "LIMIT_MAKER" or params.given.get("timeInForce") == "FOK"
+    ):
+        why = f"A market in the mode {symbol.settings.mode} takes neither LIMIT_MAKER nor FOK."
+        raise BinanceError(-1014, f"Unsupported order combination. {why}")
     price, stop = (_price(symbol, params, name) for name in ("price", "stopPrice"))
     worth = params.scaled("quoteOrderQty", 9, symbol.places)
     qty = _lots(symbol, params) if worth is None else 0

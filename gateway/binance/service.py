@@ -14,7 +14,7 @@ from gateway.service import Gateway
 from protocol.api.codec import JSON
 from protocol.binance.errors import BinanceError, busy, translated
 from protocol.binance.limits import RateLimits, Used, too_many_orders
-from protocol.binance.methods import Public
+from protocol.binance.methods import Method, Public
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbols
 from protocol.errors import Refused
@@ -47,6 +47,14 @@ class Service:
         self._symbols = symbols
         self._accounts: dict[str, Account] = {}
         self._public = Line(gateway.clock, gateway.network.open("public_feed"))
+
+    def methods(self) -> list[Private]:
+        def order_counts(account: Account, params: Params) -> Step:
+            return Step(None, lambda _: [used.shown() for used in self.limits.orders(account.name)])
+
+        return [
+            Method("GET /api/v3/rateLimit/order", "account.rateLimits.orders", 40, order_counts)
+        ]
 
     def account(self, name: str) -> Account:
         if name not in self._accounts:

@@ -7,7 +7,7 @@ from gateway.binance.account import Account
 from protocol.binance.symbols import ZERO, Symbol, decimal, money
 from protocol.journal.commands import Conditions
 from protocol.journal.history import FillRow, OrderRow
-from protocol.journal.rows import client_id
+from protocol.journal.rows import client_id, updated_us
 
 Shape: TypeAlias = dict[str, Any]
 SELF_TRADE_MODES = {
@@ -80,7 +80,7 @@ class OrderView:
             **self._terms(),
             "icebergQty": ZERO,
             "time": row.created_us // 1000,
-            "updateTime": max(row.created_us, row.changed_us, row.ts_us) // 1000,
+            "updateTime": updated_us(row) // 1000,
             "isWorking": self._working_us >= 0,
             "workingTime": self._working_us // 1000,
         }

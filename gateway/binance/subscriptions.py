@@ -59,11 +59,11 @@ class Subscriptions:
         step = self._streams[account.name].subscribe(partial(self._tell, own.id))
 
         def show(open_rows: object) -> object:
-            if self._active.get(account.name) is own:  # Or it has been ended meanwhile.
-                step.show(open_rows)
+            self._active[account.name] = own
+            step.show(open_rows)
             return {"subscriptionId": own.id}
 
-        return Step(step.query, show, lambda: self._active.update({account.name: own}))
+        return Step(step.query, show)
 
     def _tell(self, id: int, data: bytes) -> None:
         self._peer.send_one(b'{"subscriptionId":%d,"event":%b}' % (id, data))

@@ -53,6 +53,10 @@ def naming(account: Account, symbol: Symbol, params: Params, by_id: str, by_text
     return Naming(symbol.market, None if order_id is None else account.serial(order_id), client_id)
 
 
+def other_client_id() -> BinanceError:
+    return BinanceError(-2039, "Client order ID is not correct for this order ID.")
+
+
 def _place(account: Account, params: Params) -> Step:
     symbol = account.symbols.one(params)
     order = new_order(account.name, symbol, params)
@@ -131,8 +135,6 @@ def _rejection(code: str, message: str) -> BinanceError:
         return translated(Refused(code, message))
     if code in _FILTERS:
         return filter_failure(_FILTERS[code])
-    if code in ("not_in_auction", "not_supported"):
-        return BinanceError(-1014, f"Unsupported order combination. Here {message}.")
     return BinanceError(-2010, _REJECTED.get(code) or f"Order was rejected. Here {message}.")
 
 
@@ -141,6 +143,8 @@ def _cancelled(account: Account, symbol: Symbol, outcome: Outcome) -> list[Shape
         code, message = outcome.not_cancelled
         if code == "unavailable":
             raise translated(Refused(code, message))
+        if code == "other_id":
+            raise other_client_id()
         raise BinanceError(
             -2011, _NOT_CANCELLED.get(code) or f"Cancel was rejected. Here {message}."
         )

@@ -38,6 +38,7 @@ class Symbol:
         lowest, highest = self.settings.band_nanos()
         self.band_nanos = lowest, min(highest, MAX_PRICE_NANOS * NANOS // self.lot_nanos)
         self.has_auctions = self.settings.mode in ("fba", "ama")
+        self.is_continuous = not self.has_auctions and self.settings.mode != "dealer"
         self._step_nanos = per_lot(self.tick_nanos, self.lot_nanos)
 
     def price(self, ticks: int) -> str:
@@ -106,7 +107,7 @@ class Symbols:
         self._changes = self._directory.changes
         self._by_name, self._listed = {}, []
         listings = [each for each in self._directory.matching("", "") if each.rules.settings.base]
-        quote = _currency(listings[0]) if listings else ""
+        quote = _currency(listings)
         for listing in listings:
             venues = self._directory.venues(listing.symbol)
             is_usual = listing is venues.get(DEFAULT_VENUE, next(iter(venues.values())))
@@ -117,8 +118,12 @@ class Symbols:
         self._by_market = {symbol.market: symbol for symbol in self._by_name.values()}
 
 
-def _currency(listing: Listing) -> str:
-    """Where the scenario names none, it is what follows the base in the symbol."""
-    symbol, base = listing.symbol.upper(), (listing.rules.settings.base or "").upper()
-    rest = symbol[len(base) :].lstrip("._-") if symbol.startswith(base) else ""
-    return (listing.rules.currency or rest or _USUAL_CURRENCY).upper()
+def _currency(listings: list[Listing]) -> str:
+    """Where the scenario names none, it is what follows the base in every symbol, if they agree."""
+    bases = [(each.rules.settings.base or "").upper() for each in listings]
+    endings = {
+        each.symbol.upper().partition(base)[2].lstrip("._-")
+        for each, base in zip(listings, bases, strict=True)
+    }
+    choices = [each.rules.currency.upper() for each in listings] + [*endings] * (len(endings) == 1)
+    return next((name for name in (*choices, _USUAL_CURRENCY) if name not in ("", *bases)), "$")

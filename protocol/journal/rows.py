@@ -73,3 +73,7 @@ def side_of(trade: Traded, buy: bool) -> FillRow:
 def client_id(row: OrderRow) -> str:
     """The ID that the order's sender gave it."""
     return row.id if row.conditions is None else row.conditions.alias or row.id
+
+
+def updated_us(row: OrderRow) -> int:
+    return max(row.created_us, row.changed_us, row.ts_us)

@@ -45,17 +45,20 @@ def find_signer(
     url: str | None, key: str | None, secret: str | None, account: str | None, folder: Path | None
 ) -> tuple[str, str, str]:
     """The address, a key and its secret."""
-    if account is not None or key is None:
-        if secret is not None and account is None:
-            raise TickyardError("--api-secret needs the --api-key that it goes with")
-        key, secret = find_access(url, None, account, folder)[1], None
-    if secret is not None:
+    if account is None and key is not None and secret is not None:
         return find_url(url, folder), key, secret
-    running = _running(url, folder, "--api-key with its --api-secret")
-    secrets = {running.api_keys[name]: each for name, each in running.api_secrets.items()}
-    if key not in secrets:
-        raise TickyardError("the data folder has no secret for this key; give --api-secret")
-    return running.url, key, secrets[key]
+    if account is None and secret is not None:
+        raise TickyardError("--api-secret needs the --api-key that it goes with")
+    by_key = "--api-key with its --api-secret"
+    is_by_key = account is None and key is not None
+    if is_by_key and not any(key in each.api_keys.values() for each in find_running(folder)):
+        raise TickyardError("no data folder here has the secret of this key; give --api-secret")
+    running = _running(url, folder, by_key)
+    names = [name for name, own in running.api_keys.items() if own == key or not is_by_key]
+    if (name := account or next(iter(names), "")) not in running.api_secrets:
+        why = unknown("account", name, running.api_secrets) if account else "found no [[account]]"
+        raise TickyardError(f"{why}. For one that the operator added, give {by_key}")
+    return running.url, running.api_keys[name], running.api_secrets[name]
 
 
 def find_operator(url: str | None, token: str | None, folder: Path | None) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import typer
 
 from tickyard.cli import access
 from tickyard.cli.options import check_public_url
-from tickyard.server.connecting import configuration
+from tickyard.server.connecting import check_keys, configuration
 
 
 def connect(
@@ -29,4 +29,6 @@ def connect(
     check_public_url(public_url)
     found = access.find_signer(url, api_key, api_secret, account, data_dir)
     made = configuration(client, *found, public_url)
+    if api_secret is not None:
+        check_keys(*found)
     print(made.rstrip() if isinstance(made, str) else json.dumps(made, indent=2))

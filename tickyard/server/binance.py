@@ -23,9 +23,11 @@ _FUTURES_SOCKETS = ("/ws-fapi", "/ws-dapi", "/futures")
 def add_binance(app: FastAPI, gateway: Gateway, feed: Feed) -> None:
     symbols, limits = Symbols(gateway.reporter.directory), RateLimits(gateway.scenario.limits)
     data, service = MarketData(feed, symbols, limits), Service(gateway, symbols, limits)
+    data.warm_up()
     streams, listen_keys = Streams(data), ListenKeys(service)
     public = data.methods()
-    private = [*trading.METHODS, *history.METHODS, *wallet.METHODS, *listen_keys.methods()]
+    private = [*trading.METHODS, *history.METHODS, *wallet.METHODS]
+    private += [*listen_keys.methods(), *service.methods()]
     rest = Rest(service, public, private)
 
     async def market_streams(socket: WebSocket) -> None:

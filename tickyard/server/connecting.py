@@ -1,5 +1,8 @@
 """Configurations that point Binance's clients here. A URL that one left out would stay real."""
 
+import hmac
+import re
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -102,20 +105,39 @@ def configuration(
     """A dictionary where the client reads JSON, and else Python source."""
     if client not in CLIENTS:
         raise TickyardError(unknown("client", client, CLIENTS, list_all=True))
-    url = url.rstrip("/").replace("ws", "http", url.startswith("ws"))
-    return CLIENTS[client](Access((public_url or url).rstrip("/"), key, secret, _pairs(url)))
+    return CLIENTS[client](Access((public_url or _http(url)).rstrip("/"), key, secret, _pairs(url)))
 
 
-def _pairs(url: str) -> list[tuple[str, str]]:
+def check_keys(url: str, key: str, secret: str) -> None:
+    query = f"timestamp={time.time_ns() // 10**6}&recvWindow=60000"
+    query += f"&signature={hmac.digest(secret.encode(), query.encode(), 'sha256').hex()}"
+    found = _get(url, f"openOrderList?{query}", key)
+    wrong = {-2015: "--api-key", -1022: "--api-secret"}
+    if isinstance(found, dict) and found.get("code") in wrong:
+        raise TickyardError(f"the exchange at {url} refuses this {wrong[found['code']]}")
+
+
+def _http(url: str) -> str:
+    return re.sub(r"^ws", "http", url).rstrip("/")
+
+
+def _get(url: str, path: str, key: str = "") -> object:
     import httpx  # It is slow to import, and every command imports this module.
 
     try:
-        response = httpx.get(f"{url}/api/v3/exchangeInfo", trust_env=False, timeout=30)
-        listed = (
-            [] if response.status_code == 404 else response.raise_for_status().json()["symbols"]
-        )
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError, KeyError, TypeError) as error:
-        raise TickyardError(f"cannot read the markets at {url}: {error}") from None
+        headers = {"X-MBX-APIKEY": key}
+        return httpx.get(
+            f"{_http(url)}/api/v3/{path}", headers=headers, trust_env=False, timeout=30
+        ).json()
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise TickyardError(f"no exchange answers at {url}: {error}") from None
+
+
+def _pairs(url: str) -> list[tuple[str, str]]:
+    found = _get(url, "exchangeInfo")
+    if isinstance(found, dict) and "msg" in found:
+        raise TickyardError(f"cannot read the markets at {url}: {found['msg']}")
+    listed = found.get("symbols") if isinstance(found, dict) else None
     if not listed:
         raise TickyardError(
             "no market has a `base`, so Binance's clients would find none. Give one to a "

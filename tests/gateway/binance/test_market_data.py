@@ -84,6 +84,8 @@ async def test_the_day_is_the_sum_of_its_minutes(open_spot):
 async def test_long_klines_follow_the_calendar(open_spot):
     spot = await open_spot(WITH_HISTORY)
     days = await spot.public("klines", **BTC, interval="1d")
+    for route in ("ticker/price", "avgPrice"):
+        assert (await spot.public(route, **BTC))["price"] == days[-1][4] == "100.00000000"
     for interval, is_start in (
         ("1w", lambda day: day.weekday() == 0),
         ("1M", lambda day: day.day == 1),
@@ -158,3 +160,17 @@ async def test_the_rules_follow_the_market(open_spot):
     assert (listed["status"], "LIMIT_MAKER" in listed["orderTypes"]) == ("HALT", False)
     assert numbers(filters["PRICE_FILTER"], "minPrice", "maxPrice") == (50, 150)
     assert (await spot.public("depth", **BTC, symbolStatus="TRADING"))["code"] == -1220
+
+
+async def test_cash_never_takes_the_name_of_a_base(open_spot):
+    spot = await open_spot(
+        SPOT + '[[market]]\nsymbol = "USDTTRY"\nbase = "USDT"\nmode = "dealer"\n'
+    )
+    listed = (await spot.public("exchangeInfo"))["symbols"]
+    assert [pick(each, "baseAsset", "quoteAsset") for each in listed] == [
+        ("BTC", "USD"),
+        ("USDT", "USD"),
+    ]
+    assert "LIMIT_MAKER" not in listed[1]["orderTypes"]
+    maker = limit("BUY", "1", "9", symbol="USDTTRY", type="LIMIT_MAKER", timeInForce=None)
+    assert (await spot.alice.refusal("POST order/test", **maker))[0] == -1014

@@ -282,12 +282,17 @@ async def test_pages_of_orders_and_trades(open_spot):
         [2, 3],
     ]
     assert await page("myTrades", orderId=ids[3]) == [3, 4]
-    for what, name in (("allOrders", "orderId"), ("myTrades", "id")):
+    for what, name, when in (("allOrders", "orderId", "updateTime"), ("myTrades", "id", "time")):
         every = await spot.alice.ok(f"GET {what}", **BTC)
-        time = every[2]["time"]
+        time = every[2][when]
         assert await page(what, startTime=time, endTime=time) == [
-            e[name] for e in every if e["time"] == time
+            e[name] for e in every if e[when] == time
         ]
+    assert ids[2] in await page("allOrders", orderId=ids[4], startTime=time)
+    for route in ("GET order", "DELETE order"):
+        assert (await spot.alice.refusal(route, **BTC, orderId=ids[0], origClientOrderId="x"))[
+            0
+        ] == -2039
     assert (await spot.alice.refusal("GET myTrades", **BTC, startTime=1, endTime=10**9))[0] == -1127
     assert (await spot.alice.refusal("GET order", symbol="ETHUSDT", orderId=ids[0]))[0] == -2013
 

@@ -147,6 +147,7 @@ async def test_limits_are_counted_for_each_caller_and_start_afresh(open_spot, mo
     assert (await spot.public("exchangeInfo"))["rateLimits"][0]["limit"] == 50
     clock[0] += 57 * 10**6
     assert (await spot.alice.call("POST order", **BUY)).headers["x-mbx-order-count-1d"] == "3"
+    assert [each["count"] for each in await spot.alice.ok("GET rateLimit/order")] == [1, 3]
     assert len(await spot.get("/v1/orders")) == 3
 
 

@@ -21,7 +21,7 @@ async def test_a_session_logs_on_subscribes_and_logs_out(spot):
         return answer["status"], answer["error"]["code"]
 
     stamp = {"timestamp": now_ms(), "recvWindow": 60_000}
-    assert await code("userDataStream.subscribe") == (401, -1193)
+    assert await code("userDataStream.subscribe") == (400, -1193)
     assert await code("order.place", BUY | stamp) == (400, -1102)
     assert await code("session.logon", spot.alice.signed() | {"signature": "0"}) == (400, -1022)
     assert await code("order.place", BUY | stamp) == (400, -1102)
@@ -64,15 +64,23 @@ async def test_requests_keep_their_order(spot):
     ]
 
 
-async def test_a_subscription_that_is_ended_at_once_sends_nothing(spot):
+async def test_changes_of_the_session_are_not_overtaken(spot):
     api = await spot.frames("/ws-api/v3")
-    await api.ask("session.logon", spot.alice.signed())
-    for method in ("subscribe", "unsubscribe"):
-        await api.socket.send(json.dumps({"id": method, "method": f"userDataStream.{method}"}))
-    while len([each for each in api.events if "id" in each]) < 2:
-        api.events.append(await api.receive())
+    await spot.set_latency("alice", order="30ms")
+    steps = [
+        "session.logon",
+        "userDataStream.subscribe",
+        "userDataStream.unsubscribe",
+        "session.logout",
+    ]
+    for method in steps:
+        params = spot.alice.signed() if method == "session.logon" else {}
+        await api.socket.send(json.dumps({"id": method, "method": method, "params": params}))
+    answers = [each for each in [await api.receive() for _ in range(5)] if "id" in each]
+    assert [pick(each, "id", "status") for each in answers] == [(each, 200) for each in steps]
     await api.ask("order.place", spot.alice.signed(**BUY))
-    assert "executionReport" not in str(api.events)
+    status = (await api.ask("session.status"))["result"]
+    assert (pick(status, "apiKey", "userDataStream"), api.events) == ((None, False), [])
 
 
 async def test_listen_keys(open_spot):
@@ -90,6 +98,11 @@ async def test_listen_keys(open_spot):
     wrapped = await spot.frames(f"/stream?streams={key['listenKey']}")
     with pytest.raises(InvalidStatus, match="429"):
         await spot.frames(f"/ws/{key['listenKey']}")
+    public = await spot.frames("/ws/!miniTicker@arr@1000ms")
+    await spot.ok(
+        "PUT", "/v1/admin/latency", "admin", json={"public_feed": {"disconnect_every": "100ms"}}
+    )
+    await public.socket.wait_closed()
     await spot.alice.place(BUY)
     assert await wrapped.event() == {"stream": key["listenKey"], "data": await raw.event()}
     assert await call("DELETE", **key) == {}

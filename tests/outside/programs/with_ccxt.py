@@ -67,7 +67,7 @@ def market_data():
     assert pick(market["precision"], "amount", "price") == (0.00001, 0.01)
     assert market["limits"]["cost"]["min"] == 5
     assert abs(exchange.fetch_time() - 1000 * time.time()) < 30_000
-    assert exchange.publicGetPing() == {}
+    assert (exchange.publicGetPing(), exchange.fetch_status()["status"]) == ({}, "ok")
     assert pick(exchange.fetch_trading_fees()[BTC], "maker", "taker") == (0.001, 0.001)
     assert pick(exchange.fetch_trading_fee(BTC), "maker", "taker") == (0.001, 0.001)
 

@@ -27,6 +27,8 @@ async def test_it_prints_keys_that_work_and_only_our_address(up, tmp_path):
     elsewhere = {"cwd": tmp_path.parent}
     given = ["--url", live.url, "--api-key", key]
     assert "--api-secret" in (await connect("ccxt", *given, **elsewhere)).stderr
+    wrong = await connect("ccxt", *given, "--api-secret", "wrong", **elsewhere)
+    assert (wrong.stdout, "refuses this --api-secret" in wrong.stderr) == ("", True)
     given += ["--api-secret", secret, "--public-url", "https://gateway"]
     assert "'wss://gateway/ws-api/v3'" in (await connect("binance-sdk", *given, **elsewhere)).stdout
 
