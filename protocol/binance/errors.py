@@ -1,4 +1,4 @@
-"""Binance's errors. Clients tell them apart by their text too, so each is word for word."""
+"""Binance's errors. Clients tell them apart by their text too, so ours only ever follows theirs."""
 
 from fastapi import Response
 
