@@ -146,6 +146,16 @@ def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
             stated, due = (
                 [r for r in each if r.key in whole[0] & whole[1]] for each in (stated, due)
             )
+        if what[0] == "fills":
+            # An order that is older than the history has no true serial.
+            known = [
+                {row.key for row in each if 0 < row.serial < row.key} for each in (stated, due)
+            ]
+            both = known[0] & known[1]
+            stated, due = (
+                [r if r.key in both else msgspec.structs.replace(r, serial=0) for r in each]
+                for each in (stated, due)
+            )
         if stated != due and rows[0]:
             found.append(f"the snapshot's {what[0]} of {what[1]} are not those of the journal")
     return found
