@@ -173,12 +173,15 @@ async def test_in_eleven_processes_a_fake_shock_brings_a_crash_and_a_recovery(st
         text += f'[[account]]\nname = "{name}"\napi_key = "{name}"\nunlimited = true\n'
     live, witness = await start(text), Witness()
     live.exchange.port.listeners.append(witness)
+    processes = []
+    live.stack.push_async_callback(
+        lambda: asyncio.gather(*(asyncio.to_thread(each.communicate) for each in processes))
+    )
     for name, kind in bots.items():
-        # With more noise no lucky turn can give the rumour away before the price has fallen.
+        # With more noise it is rarer that a lucky turn gives the rumour away at once.
         words = ["bot", kind, "--url", live.url, "--api-key", name, "--quiet"]
         words += ["--set", "noise=0.25"] * (kind != "random_trader")
-        process = launch([*TICKYARD, *words], tmp_path / f"{name}.log")
-        live.stack.callback(process.communicate)
+        processes.append(launch([*TICKYARD, *words], tmp_path / f"{name}.log"))
     traded, prices = Counter(), []
 
     def follow():
@@ -191,10 +194,15 @@ async def test_in_eleven_processes_a_fake_shock_brings_a_crash_and_a_recovery(st
         await eventually(lambda count=count: follow() and len(traded) >= count)
     truth, headlines = await live.watcher("value", "alice"), await live.watcher("headlines")
     async with Operator(live.url, "admin-key") as operator:
-        await operator.set_value("ACME", 19, fake=True)
-        assert [m["value"] for m in await headlines.take(2)] == ["20.00", "19.00"]
-        prices.clear()
-        await eventually(lambda: min(follow(), default=20) < 19.4)
+        assert (await headlines.next())["value"] == "20.00"
+        for _ in range(10):  # Where one does, the price never falls, and the rumour comes again.
+            await operator.set_value("ACME", 19, fake=True)
+            assert (await headlines.next())["value"] == "19.00"
+            prices.clear()
+            await eventually(lambda: min(follow(), default=20) < 19.4 or len(prices) > 100)
+            if min(prices) < 19.4:
+                break
+        assert min(prices) < 19.4
         prices.clear()
         await eventually(lambda: sum(follow()[-40:]) / 40 > 19.85)
         await operator.set_value("ACME", 21)
