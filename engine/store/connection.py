@@ -146,14 +146,22 @@ async def patiently(
     call: Callable[[], Any], on_fault: Callable[[Exception], None] = lambda _: None
 ) -> Any:
     """Repeats a call, which must be harmless to repeat, until Redis has carried it out."""
-    while True:
+    task = asyncio.current_task()
+    assert task is not None
+    cancels = task.cancelling()
+    # Under Python 3.11 the client library can swallow a cancel, and with it a caller's time limit.
+    while task.cancelling() <= cancels:
         try:
-            return await call()
+            result = await call()
         except NoPermissionError as error:
             raise TickyardError(f"Redis does not allow what Tickyard needs: {error}") from None
         except FAULTS as error:
             on_fault(error)
             await asyncio.sleep(_RETRY_S)
+        else:
+            if task.cancelling() <= cancels:
+                return result
+    raise asyncio.CancelledError
 
 
 async def answering(redis: Redis) -> str | None:
