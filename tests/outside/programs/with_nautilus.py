@@ -71,7 +71,7 @@ async def fill_and_cancel():
     await eventually(lambda: abs(float(account.balance_total(USDT)) - cash) < 1e-7)
     await eventually(lambda: node.cache.trade_tick(BTC) and node.cache.order_book(BTC).spread())
     await node.stop_async()
-    running.cancel()
+    await running
 
 
 native.main(globals())
