@@ -16,12 +16,11 @@ from protocol.binance.errors import BinanceError, missing, not_offered
 from protocol.binance.limits import wall_us
 from protocol.binance.methods import Method, Public
 from protocol.binance.options import check_options
-from protocol.binance.params import Params
+from protocol.binance.params import Params, check_count
 from protocol.live.peer import TRY_AGAIN, Frames, Peer
 
 _MAX_BACKLOG_BYTES = 64 << 20
 _MOST_IN_FLIGHT = 1_000
-_MOST_PARAMETERS = 100
 _SUBSCRIBE = "userDataStream.subscribe"
 _WITH_OWN_SIGNATURE = ("session.logon", f"{_SUBSCRIBE}.signature")
 _CHANGE_THE_SESSION = (*_WITH_OWN_SIGNATURE, _SUBSCRIBE)
@@ -182,8 +181,7 @@ def _frame(data: bytes | str) -> _Frame:
 
 def _params(given: dict[str, Raw]) -> Params:
     """Numbers stay as they were written, since that is how they were signed."""
-    if len(given) > _MOST_PARAMETERS:
-        raise BinanceError(-1101, "Too many parameters sent for this endpoint.")
+    check_count(len(given))
     try:
         texts = {name: bytes(value).decode() for name, value in given.items()}
         return Params(

@@ -11,12 +11,11 @@ from gateway.binance.service import Reply, Request, Service
 from protocol.binance.errors import BinanceError, not_offered, translated
 from protocol.binance.methods import Public
 from protocol.binance.options import check_time_unit, no_sbe
-from protocol.binance.params import Params
+from protocol.binance.params import Params, check_count
 from protocol.errors import Refused
 from protocol.live.http import body_bytes
 
 _SIGNATURE = re.compile(rb"^signature=[^&]*&?|&signature=[^&]*")
-_MOST_PARAMETERS = 100
 _SUBJECTS = {
     r"/[fdp]api/|/futures/": "futures",
     r"/eapi/": "options",
@@ -74,8 +73,7 @@ async def _read(http: Http) -> Request:
 
 
 def _pairs(encoded: bytes) -> dict[str, str]:
-    if encoded.count(b"&") > _MOST_PARAMETERS:
-        raise BinanceError(-1101, "Too many parameters sent for this endpoint.")
+    check_count(encoded.count(b"&"))
     pairs = parse_qsl(encoded.decode(errors="replace"), keep_blank_values=True)
     if len(found := dict(pairs)) < len(pairs):
         raise BinanceError(-1101, "Duplicate values for a parameter detected.")

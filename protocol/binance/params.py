@@ -13,6 +13,7 @@ T = TypeVar("T")
 WHOLE = re.compile(r"^[0-9]{1,20}$")
 DECIMAL = re.compile(r"^([0-9]{1,20})(\.[0-9]{1,20})?$")
 CLIENT_ID = re.compile(r"^[\.A-Z\:/a-z0-9_-]{1,36}$")
+_MOST_PARAMETERS = 100
 _LARGEST = 2**63 - 1
 _LATEST_US = 2**60
 _MICROSECONDS_FROM = 10**14  # As milliseconds, this is the year 5138.
@@ -100,6 +101,12 @@ class Params:
             sent = len(self.given)
             counts = f"read '{sent - unread}' parameter(s) but was sent '{sent}'."
             raise BinanceError(-1104, f"Not all sent parameters were read; {counts}")
+
+
+def check_count(count: int) -> None:
+    """Before they are parsed."""
+    if count > _MOST_PARAMETERS:
+        raise BinanceError(-1101, "Too many parameters sent for this endpoint.")
 
 
 def _within(name: str, number: int) -> int:
