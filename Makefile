@@ -7,7 +7,7 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python $(EDITABLE)
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-.PHONY: run test test-install test-compose test-clients test-frameworks check bench install clean
+.PHONY: run test test-install test-compose test-clients test-chaos test-frameworks check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
@@ -35,6 +35,10 @@ FRAMEWORKS := $(patsubst %,.venv/clients/%.stamp,freqtrade nautilus)
 
 test-clients: .venv/dev.stamp .venv/compiled.stamp $(LIBRARIES)
 	$(ISOLATED) -n 2 --dist worksteal tests/outside/test_libraries.py
+
+# The example bots under `tickyard chaos --run`. For a longer run: make test-chaos SEEDS=10
+test-chaos: .venv/dev.stamp .venv/compiled.stamp $(patsubst %,.venv/clients/%.stamp,ccxt node)
+	$(ISOLATED) -n 4 --dist worksteal tests/outside/test_verdicts.py
 
 test-frameworks: .venv/dev.stamp .venv/compiled.stamp $(FRAMEWORKS)
 	$(ISOLATED) tests/outside/test_frameworks.py

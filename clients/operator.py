@@ -13,7 +13,7 @@ from clients.prices import Price, as_decimal, optional_decimal
 from protocol.api import risk
 from protocol.api.codec import JSON
 from protocol.api.marketdata import Value
-from protocol.api.operating import BotState, Cleared, Halted, NewAccount
+from protocol.api.operating import BotState, Cleared, FaultState, Halted, LinkReading, NewAccount
 from protocol.api.trading import Account
 from protocol.api.wire import Error
 from protocol.errors import Refused, TickyardError
@@ -129,6 +129,20 @@ class Operator:
 
     async def set_latency(self, name: str, **links: object) -> None:
         await self._call("PUT", _path("accounts", name, "latency"), dict[str, Any], links)
+
+    async def links(self) -> list[LinkReading]:
+        return await self._call("GET", _path("links"), list[LinkReading])
+
+    async def inject(self, name: str, kind: str, **options: object) -> FaultState:
+        """Adds a fault for an account. Unless told when, it strikes now, or else the next order."""
+        body = {"kind": kind, **options}
+        return await self._call("POST", _path("accounts", name, "faults"), FaultState, body)
+
+    async def faults(self, name: str) -> FaultState:
+        return await self._call("GET", _path("accounts", name, "faults"), FaultState)
+
+    async def clear_faults(self, name: str) -> FaultState:
+        return await self._call("DELETE", _path("accounts", name, "faults"), FaultState)
 
     async def bots(self) -> list[BotState]:
         return await self._call("GET", _path("bots"), list[BotState])

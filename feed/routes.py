@@ -17,6 +17,7 @@ from protocol.api.operating import LinkReading
 from protocol.api.tape import Tape
 from protocol.errors import Refused
 from protocol.live.callers import caller_of
+from protocol.live.faults import Faults
 from protocol.live.futures import cross
 from protocol.live.http import (
     Key,
@@ -26,11 +27,12 @@ from protocol.live.http import (
     described,
 )
 from protocol.live.paging import span_of
+from protocol.live.trace import Call
 from protocol.network.links import EVERY_VENUE, LinkName
 from protocol.network.scheduling import Line
 
 
-def feed_routes(feed: Feed) -> APIRouter:
+def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
     keys, relay, snapshots = feed.keys, Relay(), Snapshots()
     router = APIRouter(prefix="/v1")
 
@@ -44,7 +46,7 @@ def feed_routes(feed: Feed) -> APIRouter:
         return EVERY_VENUE
 
     async def over_links(
-        key: str | None, venue: str, look: Callable[[], Awaitable[object]]
+        key: str | None, venue: str, look: Callable[[], Awaitable[object]], book: str = ""
     ) -> Response:
         """The question travels as an order does, and the answer as the feed does."""
         if key is not None and keys.is_operator(key):
@@ -53,6 +55,7 @@ def feed_routes(feed: Feed) -> APIRouter:
         if account:
             await cross(line("order", account), 0, venue)
         try:
+            faults.meet(account, Call("book", symbol=book[:64]) if book else Call("other"))
             response = answer(await look())
         except Refused as refusal:
             response = answer_refusal(refusal)
@@ -61,7 +64,7 @@ def feed_routes(feed: Feed) -> APIRouter:
 
     @router.websocket("/feed")
     async def stream(socket: WebSocket) -> None:
-        await Session(feed, socket, relay, snapshots).run()
+        await Session(feed, socket, relay, snapshots, faults).run()
 
     @router.get("/markets", tags=["market data"], **described(list[MarketSummary]))
     async def markets(key: OptionalKey) -> Response:
@@ -93,7 +96,7 @@ def feed_routes(feed: Feed) -> APIRouter:
             caller = caller_of(request.scope)
             return await snapshots.make(caller, lambda: JSON.encode(market.snapshot(levels)))
 
-        return await over_links(key, via(symbol, venue), look)
+        return await over_links(key, via(symbol, venue), look, symbol)
 
     @router.get("/trades/{symbol}", tags=["market data"], **described(list[Trade]))
     async def trades(

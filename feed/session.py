@@ -1,5 +1,7 @@
 """One connection to `/v1/feed`."""
 
+from typing import Any
+
 from fastapi import WebSocket
 from msgspec import Raw
 
@@ -9,20 +11,46 @@ from feed.service import Feed, details
 from feed.snapshots import LARGE, Snapshots
 from feed.topics import Publication, Topic
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
-from protocol.api.marketdata import FeedRequest, FeedWelcome, Subscribe, Unsubscribe, Unsubscribed
+from protocol.api.marketdata import (
+    FeedRequest,
+    FeedWelcome,
+    OrdersUpdate,
+    Subscribe,
+    Unsubscribe,
+    Unsubscribed,
+    Update,
+)
 from protocol.api.wire import Error, Login
 from protocol.errors import Refused
+from protocol.live.faults import Faults
 from protocol.live.peer import Frames, Peer
+from protocol.live.trace import Call
+from protocol.terms import DEFAULT_VENUE
 
 _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, MSGPACK)}
+_BOOKS: dict[type, str] = {Update: "book", OrdersUpdate: "orders"}
+
+
+def _name(channel: str, symbol: str, venue: str) -> str:
+    return f"{channel} of {symbol}" + f" on {venue}" * (venue not in ("", DEFAULT_VENUE))
+
+
+def _updated(message: Any) -> str:
+    """The name of the book that a message updates, or ""."""
+    channel = _BOOKS.get(type(message))
+    return _name(channel, message.symbol, message.venue) if channel else ""
 
 
 class Session:
-    def __init__(self, feed: Feed, socket: WebSocket, relay: Relay, snapshots: Snapshots) -> None:
+    def __init__(
+        self, feed: Feed, socket: WebSocket, relay: Relay, snapshots: Snapshots, faults: Faults
+    ) -> None:
         self._feed = feed
         self._relay = relay
         self._snapshots = snapshots
         self._peer = Peer(socket, MAX_BACKLOG_BYTES)
+        self._faults = faults
+        self._stream = faults.stream(self._peer)
         self._caller = self._peer.caller
         self._outlet = Outlet(self._peer, feed.clock, feed.network.open("public_feed"))
         self._topics: set[Topic] = set()
@@ -32,7 +60,8 @@ class Session:
 
     async def run(self) -> None:
         try:
-            await self._peer.serve(self._on_frames)
+            with self._faults.holding(self._stream):
+                await self._peer.serve(self._on_frames)
         finally:
             self._outlet.line.close()
             for topic in list(self._topics):
@@ -43,13 +72,15 @@ class Session:
             self._peer.drop_as_slow()
 
     def send(self, publication: Publication, venue: str) -> None:
+        if self._stream.gaps and self._stream.loses(_updated(publication.message)):
+            return
         if self._outlet.line.passes_at_once():
             self._peer.send_one(publication.encoded(self._peer.codec))
         else:
             self._outlet.send(publication.encoded(self._peer.codec), venue)
 
     def send_all(self, bundle: Bundle) -> None:
-        if self._outlet.line.passes_at_once():
+        if not self._stream.gaps and self._outlet.line.passes_at_once():
             self._peer.send(bundle.encoded(self._peer.codec))
         else:
             for publication in bundle.publications:
@@ -84,13 +115,21 @@ class Session:
             self._log_in(request)
             return
         topic = self._feed.topic(request)
+        name = _name(request.channel, request.symbol, topic.venue)
         if isinstance(request, Unsubscribe):
             self._leave(topic)
+            self._stream.leave(name)
             where = (request.symbol, topic.venue or None)
             done = Unsubscribed(request.channel, *where, *details(request))
             self._tell(Publication(done), topic.venue)
             return
         self._feed.check(request, self._account, len(self._named) - (topic in self._named))
+        if not self._faults.admits(self._stream):
+            return
+        book = request.symbol if request.channel in _BOOKS.values() else ""
+        self._stream.join(name, book)
+        if book:
+            self._faults.note(self._account, Call("book", symbol=book))
         if request.topic is not None:
             self._named.add(topic)
         self._may_log_in = False

@@ -10,12 +10,12 @@ from contextlib import asynccontextmanager
 
 from engine.port import EnginePort
 from protocol.errors import Unavailable
+from protocol.live.faults import NO_ENGINE, status_unknown
 from protocol.network.scheduling import Alarm, Scheduler
 
 LOOK_EVERY_US = 500_000
 _PATIENCE = 7  # In looks, so that a process that was paused does not blame the engine.
 _PROBE_AGAIN = 4  # A probe can be lost with a Redis that fails over.
-_WHY = "the engine or its store is not answering"
 
 
 class Outage:
@@ -31,7 +31,7 @@ class Outage:
     async def guard(self, changes: bool = True, id: str | None = None) -> AsyncIterator[None]:
         """Raises `Unavailable`: at once during an outage, or when one begins in the meantime."""
         if self._unanswered > _PATIENCE:
-            raise Unavailable(f"{_WHY}, so this request was not passed on", False, id)
+            raise Unavailable(f"{NO_ENGINE}, so this request was not passed on", False, id)
         if not self._is_watching:
             self._look_later()
         try:
@@ -42,8 +42,8 @@ class Outage:
                 finally:
                     self._waiting.discard(limit)
         except TimeoutError:
-            then = "this request may still be carried out" if changes else "ask again later"
-            raise Unavailable(f"{_WHY}; {then}", changes, id) from None
+            later = Unavailable(f"{NO_ENGINE}; ask again later", False, id)
+            raise (status_unknown(id) if changes else later) from None
 
     def _look_later(self) -> None:
         self._is_watching = True

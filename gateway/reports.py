@@ -99,7 +99,8 @@ class Reporter:
             )
         if isinstance(event, events.Rejected):
             head = (event.id, seq, event.ts_us)
-            return trading.Rejected(*head, event.request, event.code, event.message)
+            retry_s = event.retry_s or None
+            return trading.Rejected(*head, event.request, event.code, event.message, retry_s)
         if isinstance(event, events.AllCancelled):
             return trading.CancelledAll(event.id, seq, event.ts_us, event.count)
         if isinstance(event, events.MarginCalled):

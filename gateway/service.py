@@ -8,6 +8,7 @@ from gateway.lag import LagWatch
 from gateway.liquidations import Liquidations
 from gateway.outage import Outage
 from gateway.reports import Reporter, by_account
+from gateway.tracing import Tracing
 from gateway.trader import Trader
 from protocol.api.risk import Answer, Question
 from protocol.errors import Refused, unknown
@@ -28,6 +29,7 @@ from protocol.journal.events import (
 )
 from protocol.journal.notices import BotSet, Notice
 from protocol.journal.state import State
+from protocol.live.faults import Faults
 from protocol.live.metrics import Metrics
 from protocol.network.admission import admit
 from protocol.network.keyring import Keyring
@@ -48,6 +50,7 @@ class Gateway:
         network: Network,
         clock: Scheduler,
         metrics: Metrics,
+        faults: Faults,
     ) -> None:
         self.name = name
         self.scenario = scenario
@@ -56,6 +59,7 @@ class Gateway:
         self.keys = keys
         self.network = network
         self.clock = clock
+        self.faults = faults
         self.reporter = Reporter()
         self.liquidations = Liquidations()
         self.outage = Outage(port, clock)
@@ -74,6 +78,8 @@ class Gateway:
                 name, self.port, self.reporter, self.network, self.clock, self.scenario.limits
             )
             self._traders[name] = trader
+            if self.faults.trace is not None and self.faults.trace.account == name:
+                trader.followers.append(Tracing(self.faults.trace, self.reporter))
         return trader
 
     def trader_for(self, key: str) -> Trader:

@@ -33,6 +33,13 @@ class Unavailable(Refused):
         self.id = id
 
 
+class RateLimited(Refused):
+    def __init__(self, retry_s: int) -> None:
+        why = f"too many requests, so this one was not passed on; try again in {retry_s} s"
+        super().__init__("rate_limited", why)
+        self.retry_s = retry_s
+
+
 def unknown(kind: str, name: object, known: Iterable[str], *, list_all: bool = False) -> str:
     """Says that `name` is no known `kind`, and offers the nearest one or else the choices."""
     choices = {choice.lower(): choice for choice in known}

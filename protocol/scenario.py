@@ -14,6 +14,7 @@ from protocol.money import amount, per_lot, price_nanos
 from protocol.reading.durations import positive_us
 from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
 from protocol.settings.delays import SharedLatency
+from protocol.settings.faults import FaultSettings
 from protocol.settings.fees import fees_of
 from protocol.settings.limits import Limits
 from protocol.settings.markets import MarketSettings
@@ -102,6 +103,8 @@ class Scenario(Settings, kw_only=True):
         for account in self.every_account():
             _known("venue", account.latency.venues, venues)
             _known("symbol", [position.symbol for position in account.positions], symbols)
+            for fault in account.faults:
+                self.check_fault(fault)
         valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
         _known("symbol", valued, symbols)
         _once("public value of", valued)
@@ -110,6 +113,14 @@ class Scenario(Settings, kw_only=True):
         keys = [key for key in (self.admin_token, *(a.api_key for a in self.accounts)) if key]
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
+
+    def check_fault(self, fault: FaultSettings) -> None:
+        """Raises `ValueError` if it could do nothing here."""
+        _known("symbol", filter(None, [fault.symbol]), [market.symbol for market in self.markets])
+        valued = [symbol for value in self.values for symbol in self.symbols_of(value)]
+        if fault.kind == "price_gap" and not (valued and fault.symbol in (None, *valued)):
+            whom = fault.symbol or "the scenario"
+            raise ValueError(f"price_gap moves the public value, and {whom} has no [[value]]")
 
     def partition(self, name: str) -> "Scenario":
         """The markets of one partition, with their bots and values, and every account."""

@@ -45,7 +45,8 @@ class Engine:
             self._cancel_all(command)
         elif type(command) is Reject:
             account = context.accounts[command.account]
-            self._reject(account, command.id, command.request, command.code, command.message)
+            why = (command.code, command.message, command.retry_s)
+            self._reject(account, command.id, command.request, *why)
         else:
             self._operate(command)
         self.liquidator.settle()
@@ -166,12 +167,12 @@ class Engine:
         return order
 
     def _reject(
-        self, account: Account, order_id: str, request: str, code: str, message: str
+        self, account: Account, id: str, request: str, code: str, message: str, retry_s: int = 0
     ) -> None:
         context = self.context
         seq = context.next_seq(account)
         context.events.append(
-            Rejected(context.now_us, account.name, seq, order_id, request, code, message)
+            Rejected(context.now_us, account.name, seq, id, request, code, message, retry_s)
         )
 
     def _counts(self, timer: tuple[int, int, int, int]) -> bool:

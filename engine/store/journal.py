@@ -23,7 +23,6 @@ from engine.store.shortcut import Shortcut
 from engine.store.watermark import Watermark
 from protocol.api import trading
 from protocol.api.codec import JSON, MSGPACK
-from protocol.api.marketdata import Published
 from protocol.errors import Damaged, TickyardError
 from protocol.journal import notices
 from protocol.journal.events import Event
@@ -160,7 +159,7 @@ class Journal:
         names = [keys.journal, keys.snapshot, keys.requests, keys.notices, keys.accounts]
         names += [keys.account(account.name) for account in commit.accounts]
         heard = [note.notice for note in told.notes if isinstance(note, Broadcast)] if told else []
-        kept = [notice for notice in heard if not isinstance(notice, Published)]
+        kept = [notice for notice in heard if isinstance(notice, notices.Standing)]
         args: list[Any] = [self.seq + 1, encode(commit.steps), encode(commit.events)]
         args += [b"" if part is None else encode(part) for part in (told, commit.snapshot)]
         args.append(commit.cursor)

@@ -8,14 +8,16 @@ from typing import Any, Protocol
 import msgspec
 from fastapi import WebSocket
 
-from feed.binance.streams import Event, Streams
+from feed.binance.streams import Event, Streams, book_of
 from feed.outlet import MAX_BACKLOG_BYTES, Outlet
 from feed.relay import Bundle
 from feed.topics import Publication
 from protocol.api.codec import JSON
 from protocol.binance.errors import BinanceError
 from protocol.binance.options import check_options
+from protocol.live.faults import Faults
 from protocol.live.peer import Frames, Peer
+from protocol.live.trace import USER_STREAM
 from protocol.network.links import EVERY_VENUE, Link
 
 MOST_STREAMS = 1_024
@@ -32,11 +34,15 @@ class UserStreams(Protocol):
 
 
 class Session:
-    def __init__(self, socket: WebSocket, streams: Streams, users: UserStreams, link: Link) -> None:
+    def __init__(
+        self, socket: WebSocket, streams: Streams, users: UserStreams, link: Link, faults: Faults
+    ) -> None:
         self._socket = socket
         self._streams = streams
         self._users = users
         self._peer = Peer(socket, MAX_BACKLOG_BYTES, native=False)
+        self._faults = faults
+        self._stream = faults.stream(self._peer)
         self._outlet = Outlet(self._peer, streams.clock, link, self._cut)
         self._is_combined = socket.url.path.startswith("/stream")
         self._joined: dict[str, Callable[[], None]] = {}
@@ -51,7 +57,8 @@ class Session:
         except BinanceError as error:
             await self._socket.send_denial_response(error.response())
         else:
-            await self._peer.serve(self._on_frames)
+            with self._faults.holding(self._stream):
+                await self._peer.serve(self._on_frames)
         finally:
             self._outlet.line.close()
             self._unsubscribe(list(self._joined))
@@ -68,7 +75,8 @@ class Session:
     def send_all(self, bundle: Bundle) -> None:
         for publication in bundle.publications:
             event: Event = publication.message
-            self._outlet.send(self._wrapped(*event), EVERY_VENUE)
+            if not (self._stream.gaps and self._stream.loses(event.stream)):
+                self._outlet.send(self._wrapped(*event), EVERY_VENUE)
 
     def _wrapped(self, stream: str, data: bytes) -> bytes:
         if self._is_combined and stream:
@@ -136,10 +144,18 @@ class Session:
             else:
                 self._streams.join(name, self)
                 self._joined[name] = partial(self._streams.leave, name, self)
+        if new and self._faults.admits(self._stream):
+            for name in new:
+                self._stream.join(self._topic(name), book_of(name))
+
+    def _topic(self, name: str) -> str:
+        return name if self._streams.exists(name) else USER_STREAM
 
     def _unsubscribe(self, names: list[str]) -> None:
         for name in names:
-            self._joined.pop(name, lambda: None)()
+            if name in self._joined:
+                self._joined.pop(name)()
+                self._stream.leave(self._topic(name))
 
     def _tell(self, name: str, data: bytes) -> None:
         self._peer.send_one(self._wrapped(name, data))

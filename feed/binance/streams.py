@@ -38,6 +38,13 @@ class Source(NamedTuple):
     beat: Callable[[int], list[object]] = lambda now_us: []
 
 
+def book_of(name: str) -> str:
+    """The symbol, if the stream has changes to a book, which are no use with one missing."""
+    lower, _, kind = name.partition("@")
+    depth = _DEPTH.fullmatch(kind)
+    return lower.upper() if depth and not depth[1] else ""
+
+
 class Streams:
     def __init__(self, data: MarketData) -> None:
         self.relay = Relay()

@@ -6,13 +6,14 @@ from fastapi import APIRouter, Request, Response
 
 from engine.port import AskAccount, AskAccounts
 from gateway.admin.access import operator_router
+from gateway.admin.faults import check_fault
 from gateway.service import Gateway
 from protocol.api import trading
 from protocol.api.marketdata import Value
 from protocol.api.operating import Cash, Closure, Lag, LinkReading, NewAccount, NewValue
 from protocol.errors import Refused
 from protocol.journal import commands
-from protocol.journal.notices import LatencySet, SharedLatencySet, ValueSet
+from protocol.journal.notices import FaultSet, LatencySet, SharedLatencySet, ValueSet
 from protocol.live.http import answer, body_bytes, described, parse
 from protocol.money import amount, price_nanos
 from protocol.network.keyring import digest, mask
@@ -43,6 +44,8 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         """Opens an account. Its key and secret are shown only now, since the key is not kept."""
         settings = parse(await body_bytes(request), AccountSettings)
         check_venues(settings.latency)
+        for fault in settings.faults:
+            check_fault(gateway, fault)
         lots = {held.symbol: gateway.reporter.lot_nanos(held.symbol) for held in settings.positions}
         key = settings.api_key or secrets.token_hex(16)
         if gateway.keys.is_taken(key):
@@ -54,7 +57,8 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         secret = settings.api_secret or secrets.token_hex(32)
         opening.masked_secret = mask(secret.encode(), key)
         await gateway.operate(opening)
-        await gateway.announce(LatencySet(gateway.clock.now_us(), settings.name, settings.latency))
+        links = LatencySet(gateway.clock.now_us(), settings.name, settings.latency)
+        await gateway.announce(links, *(FaultSet(settings.name, each) for each in settings.faults))
         return answer(NewAccount(settings.name, key, secret))
 
     @router.post("/accounts/{name}/cash", **described(trading.Account, Cash))

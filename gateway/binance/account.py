@@ -41,6 +41,7 @@ class Step(NamedTuple):
     query: Query | None
     show: Callable[[Any], object]
     begin: Callable[[], None] = lambda: None  # What to do first, once every check has passed.
+    reads: bool = True  # Whether the client learns what the engine answers.
 
 
 Private: TypeAlias = Method[Callable[[Account, Params], Step]]

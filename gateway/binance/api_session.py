@@ -39,7 +39,8 @@ class ApiSession:
         self._socket = socket
         self._service = service
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES, native=False)
-        self._subscriptions = Subscriptions(self._peer)
+        self._stream = service.gateway.faults.stream(self._peer)
+        self._subscriptions = Subscriptions(self._stream)
         public = [
             *public,
             *self._subscriptions.public(),
@@ -71,7 +72,8 @@ class ApiSession:
             await self._socket.send_denial_response(error.response())
             return
         try:
-            await self._peer.serve(self._on_frames)
+            with self._service.gateway.faults.holding(self._stream):
+                await self._peer.serve(self._on_frames)
         finally:
             for call in self._calls:
                 call.cancel()

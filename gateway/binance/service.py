@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from engine.port import Instruction
 from gateway.binance.account import Account, Private, Step
 from gateway.binance.signing import check_signature, check_time
+from gateway.calls import call_of
 from gateway.service import Gateway
 from protocol.api.codec import JSON
 from protocol.binance.errors import BinanceError, busy, translated
@@ -18,9 +19,13 @@ from protocol.binance.methods import Method, Public
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbols
 from protocol.errors import Refused
+from protocol.live.callers import KEYLESS
+from protocol.live.faults import status_unknown
 from protocol.live.futures import cross
+from protocol.live.trace import Call
 from protocol.network.links import EVERY_VENUE
 from protocol.network.scheduling import Line
+from protocol.settings.faults import FaultSettings
 
 _log = logging.getLogger("tickyard")
 
@@ -70,10 +75,14 @@ class Service:
             raise translated(refusal) from None
 
     async def call_public(self, method: Public, request: Request) -> Reply:
-        """It is anonymous even with a key, which only decides whose weight it adds to."""
+        """It is anonymous even with a key, which only decides whose limits and faults it meets."""
 
         def look() -> object:
-            self.limits.weigh(self._payer(request), method.weigh(request.params), request.used)
+            owner, symbol = self._owner(request), request.params.given.get("symbol", "")[:64]
+            call = Call("book", symbol=symbol) if method.name == "depth" else Call("other")
+            self.gateway.faults.meet(owner, call)
+            payer = owner or f" {request.address}"  # No account's name has a space.
+            self.limits.weigh(payer, method.weigh(request.params), request.used)
             found = method.handle(request.params)
             request.params.finish()
             return found
@@ -105,10 +114,15 @@ class Service:
         def arrive() -> None:
             try:
                 step = self._admit(account, method, request)
+                asked = call_of(step.query if step.reads else None)
+                fault = self.gateway.faults.meet(account.name, asked)
             except Exception as error:
                 send_back(failure(error))
-            else:
+                return
+            if fault is None:
                 self.take(step, send_back)
+            else:
+                self._take_badly(fault, step, send_back)
 
         if trader.congested or trader.backed_up:
             finish(failure(busy()))
@@ -135,6 +149,18 @@ class Service:
         else:
             self.gateway.port.ask(step.query, answered)
 
+    def _take_badly(self, fault: FaultSettings, step: Step, done: Callable[[Reply], None]) -> None:
+        clock, unknown = self.gateway.clock, failure(status_unknown())
+
+        def later(reply: Reply) -> None:
+            told = reply if fault.kind == "late_answer" else unknown
+            clock.call_at(clock.now_us() + fault.us("delay"), partial(done, told))
+
+        if fault.kind == "lost_request":
+            later(unknown)
+        else:
+            self.take(step, later)
+
     def _admit(self, account: Account, method: Private, request: Request) -> Step:
         """At the far end of the order link, so that its delay counts against `recvWindow`."""
         params, throttle = request.params, account.trader.throttle
@@ -156,11 +182,11 @@ class Service:
             request.used[:0] = self.limits.orders(account.name, 1)
         return step
 
-    def _payer(self, request: Request) -> str:
+    def _owner(self, request: Request) -> str:
         try:
             return self.gateway.keys.account(request.key)
         except Refused:
-            return f" {request.address}"  # No account's name has a space.
+            return KEYLESS
 
 
 def reply_of(work: Callable[[], object]) -> Reply:

@@ -10,7 +10,8 @@ from protocol.binance.errors import BinanceError
 from protocol.binance.limits import wall_us
 from protocol.binance.methods import Method, Public
 from protocol.binance.params import Params
-from protocol.live.peer import Peer
+from protocol.live.streams import Stream
+from protocol.live.trace import USER_STREAM
 
 
 class _Subscription(NamedTuple):
@@ -19,8 +20,9 @@ class _Subscription(NamedTuple):
 
 
 class Subscriptions:
-    def __init__(self, peer: Peer) -> None:
-        self._peer = peer
+    def __init__(self, connection: Stream) -> None:
+        self._connection = connection
+        self._peer = connection.peer
         self._streams: dict[str, UserStream] = {}  # Both are by account.
         self._active: dict[str, _Subscription] = {}
         self._ids = count()
@@ -61,9 +63,10 @@ class Subscriptions:
         def show(open_rows: object) -> object:
             self._active[account.name] = own
             step.show(open_rows)
+            self._connection.join(USER_STREAM)
             return {"subscriptionId": own.id}
 
-        return Step(step.query, show)
+        return Step(step.query, show, reads=False)
 
     def _tell(self, id: int, data: bytes) -> None:
         self._peer.send_one(b'{"subscriptionId":%d,"event":%b}' % (id, data))
@@ -85,3 +88,5 @@ class Subscriptions:
             del self._active[name]
             self._streams[name].tell({"e": "eventStreamTerminated", "E": wall_us() // 1000})
             self._streams[name].unsubscribe()
+        if not self._active:
+            self._connection.leave(USER_STREAM)

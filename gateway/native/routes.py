@@ -9,6 +9,7 @@ from msgspec import Raw
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from engine.port import AskAccount, AskClosedOrders, AskFills, AskOrder, Query
+from gateway.native.faults import by_rest, meet
 from gateway.native.session import Session
 from gateway.service import Gateway
 from gateway.trader import Trader
@@ -37,8 +38,9 @@ def trading_routes(gateway: Gateway) -> APIRouter:
 
     async def look(key: str, query: Callable[[str], Query]) -> Any:
         trader = gateway.trader_for(key)
+        await meet(gateway.faults, trader, asked := query(trader.name))
         async with gateway.outage.guard(changes=False):
-            return await trader.look(query(trader.name), JSON)
+            return await trader.look(asked, JSON)
 
     def markets(symbol: str | None, venue: str | None) -> list[int] | None:
         if symbol is None and venue is None:
@@ -169,7 +171,7 @@ async def _act(gateway: Gateway, trader: Trader, body: bytes, fixed: dict[str, s
     if isinstance(command, Error):
         return answer(await trader.refuse(command, JSON), status_of(command.code))
     async with gateway.outage.guard(id=request.id):
-        reports = await trader.request(command, len(body), JSON)
+        reports = await by_rest(gateway.faults, trader, command, len(body))
     if reports and isinstance(reports[0], trading.Rejected):
         return answer(reports[0], status_of(reports[0].code))
     return answer(reports)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from fastapi import WebSocket
 
+from gateway.native.faults import by_socket
 from gateway.service import Gateway
 from gateway.trader import Trader
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
@@ -16,6 +17,7 @@ from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.journal.commands import Tether
 from protocol.live.peer import Frames, Peer
+from protocol.live.trace import REPORTS
 from protocol.reading.durations import duration_us
 
 _MAX_BACKLOG_BYTES = 64 << 20
@@ -29,6 +31,8 @@ class Session:
         self._gateway = gateway
         self._limits = gateway.scenario.limits
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES)
+        self._faults = gateway.faults
+        self._stream = gateway.faults.stream(self._peer)
         self._reader = _READERS[self._peer.codec]
         self._trader: Trader | None = None
         self._name = ""
@@ -38,7 +42,8 @@ class Session:
         within_s = duration_us(self._limits.login_within) / 1e6
         deadline = asyncio.get_running_loop().call_later(within_s, self._check_logged_in)
         try:
-            await self._peer.serve(self._on_frames)
+            with self._faults.holding(self._stream):
+                await self._peer.serve(self._on_frames)
         finally:
             deadline.cancel()
             self._leave()
@@ -106,7 +111,14 @@ class Session:
     def _pass_on(self, trader: Trader, bytes_each: float, requests: Requests) -> None:
         for run in trader.runs(requests):
             if isinstance(run, list):
+                fault = ""
+                if self._faults.concern(trader.name):
+                    run, fault = by_socket(self._faults, trader.name, run)
                 trader.submit(run, round(bytes_each * len(run)))
+                if fault:
+                    self._stream.cut(fault)
+                    self._leave()
+                    return
             elif isinstance(run, Publish):
                 self._publish(trader, run)
             else:
@@ -147,6 +159,9 @@ class Session:
             except Refused as refusal:
                 self._peer.close(Error(refusal.code, refusal.message))
             else:
+                if not self._faults.admits(self._stream):
+                    return
+                self._stream.join(REPORTS)
                 self._trader = trader
                 trader.sessions[self._name] = self._give_way
                 attach = partial(self._attach, trader, request)

@@ -39,6 +39,12 @@ def run(
 
     `strategies` has classes for the names that the scenario gives its bots, where not built in.
     """
+    for account in scenario.every_account():
+        if account.faults:
+            raise TickyardError(
+                f"{account.name} has faults, which befall sockets and so need a live exchange. "
+                "For a simulation, leave them out, or give its links spikes and stalls"
+            )
     timeline = Timeline()
     kinds = [
         (seat, (strategies or {}).get(seat.bot.strategy) or find_strategy(seat.bot.strategy))

@@ -7,6 +7,7 @@ from msgspec import Struct
 from protocol.money import price_nanos, to_nanos
 from protocol.reading.durations import positive_us
 from protocol.settings.delays import LinkSettings
+from protocol.settings.faults import FaultSettings
 from protocol.terms import Settings
 
 
@@ -56,6 +57,11 @@ class LinkReading(Struct):
     link: str
     setting: LinkSettings | None
     measured_us: int | None
+
+
+class FaultState(Struct):
+    waiting: list[FaultSettings]
+    met: dict[str, int]  # By kind: how many requests, streams or markets it has struck.
 
 
 class Lag(Struct):

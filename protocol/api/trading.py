@@ -133,10 +133,11 @@ class CancelledAll(_Report, tag="cancelled_all"):
     count: int
 
 
-class Rejected(_Report, tag="rejected"):
+class Rejected(_Report, tag="rejected", omit_defaults=True):
     request: str
     code: str
     message: str
+    retry_after: int | None = None  # In seconds.
 
 
 class MarginCall(_Report, tag="margin_call"):

@@ -62,14 +62,15 @@ class CancelAll(_Stored, tag=4):
     venue: str = ""
 
 
-class Reject(_Stored, tag=5):
-    """A request that the gateway could not read. Its refusal still takes its turn in sequence."""
+class Reject(_Stored, tag=5, omit_defaults=True):
+    """A request that the gateway has turned down. Its refusal still takes its turn in sequence."""
 
     account: str
     id: str
     request: str
     code: str
     message: str
+    retry_s: int = 0
 
 
 class Tick(_Stored, tag=6):

@@ -82,13 +82,14 @@ class Traded(_Stored, tag=4):
     sell_fee: Decimal = NO_FEE
 
 
-class Rejected(_Stored, tag=5):
+class Rejected(_Stored, tag=5, omit_defaults=True):
     account: str
     seq: int
     id: str
     request: str
     code: str
     message: str
+    retry_s: int = 0
 
 
 class AllCancelled(_Stored, tag=6):

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from protocol.api.marketdata import Published
 from protocol.settings.delays import Latency, SharedLatency
+from protocol.settings.faults import FaultSettings
 
 
 class LatencySet(Struct, tag="latency"):
@@ -33,8 +34,19 @@ class BotSet(Struct, tag="bot"):
     on: bool
 
 
+class FaultSet(Struct, tag="fault"):
+    account: str
+    fault: FaultSettings | None  # None ends them all.
+
+
+class FaultStruck(Struct, tag="fault_struck"):
+    account: str
+    fault: FaultSettings
+    origin: str = ""  # The gateway at which an order set it off, and which has acted on it.
+
+
 Standing: TypeAlias = LatencySet | SharedLatencySet | ValueSet | BotSet
-Notice: TypeAlias = Standing | Published
+Notice: TypeAlias = Standing | Published | FaultSet | FaultStruck
 
 
 def topic(notice: Standing) -> str:

@@ -27,11 +27,14 @@ class Caller:
         self.transport = transport
         self.call: asyncio.Task[Any] | None = None
         self.callers = callers
+        # A WebSocket under the fault `silence` sends nothing, and not even a pong.
+        self.is_silent = self.pinged = False
+        self.withheld = 0
 
     def echo(self, done: Callable[[], None]) -> None:
         """For a WebSocket: calls `done` when it has answered a ping."""
         protocol: Any = self.transport.get_protocol()
-        if not self.transport.is_closing():
+        if not (self.transport.is_closing() or self.is_silent):
             protocol.echo(done)
 
     @property

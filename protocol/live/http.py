@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 
 from protocol.api.codec import JSON, malformed
 from protocol.api.wire import MAX_FRAME_BYTES, Error, Unanswered
-from protocol.errors import Refused, Unavailable, unknown
+from protocol.errors import RateLimited, Refused, Unavailable, unknown
 from protocol.reading.validation import explain
 
 T = TypeVar("T")
@@ -83,7 +83,10 @@ def answer_refusal(refusal: Refused) -> Response:
         return answer(Unanswered(refusal.code, refusal.message, refusal.may_stand, refusal.id), 503)
     if refusal.code == "unavailable":
         return answer(Unanswered(refusal.code, refusal.message, False), 503)
-    return answer(Error(refusal.code, refusal.message), status_of(refusal.code))
+    response = answer(Error(refusal.code, refusal.message), status_of(refusal.code))
+    if isinstance(refusal, RateLimited):
+        response.headers["Retry-After"] = str(refusal.retry_s)
+    return response
 
 
 async def body_bytes(request: Request) -> bytes:

@@ -62,6 +62,9 @@ class Peer:
     def _admits(self, size: int) -> bool:
         if self.closed:
             return False
+        if self.caller.is_silent:
+            self.caller.withheld += 1
+            return False
         if self._backlog_bytes > self._max_backlog_bytes:
             self.drop_as_slow()
             return False

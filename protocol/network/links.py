@@ -111,6 +111,7 @@ class Link:
         self._paths: dict[str, _Path] = {}
         self._other: _Path | None = None
         self._latest_us = 0
+        self._extra_us = 0
         self.by_venue = False
         self.by_size = False  # Whether a message's size can matter.
         self.constant_us: int | None = None  # The delay of every message, if it is always the same.
@@ -125,10 +126,18 @@ class Link:
         self.by_size = any(
             each.us_per_byte for path in self._paths.values() for each in path.phases
         )
-        self.constant_us = None if self.by_venue else self._other.constant_us
+        self.slow_down(self._extra_us)
         self.on_change()
 
+    def slow_down(self, extra_us: int) -> None:
+        """Holds each later message for so long before it sets out."""
+        assert self._other is not None
+        self._extra_us = extra_us
+        usual_us = None if self.by_venue else self._other.constant_us
+        self.constant_us = None if usual_us is None else usual_us + extra_us
+
     def due_us(self, now_us: int, size: int = 0, venue: str = _OTHER_VENUES) -> int:
+        now_us += self._extra_us
         if venue == EVERY_VENUE:
             due_us = max(path.due_us(now_us, size, self._random) for path in self._paths.values())
             for path in self._paths.values():
@@ -163,6 +172,7 @@ class Network:
         self._seed = seed
         self._started_us = now_us
         self._changed_us: dict[tuple[str, LinkName], int] = {}
+        self._extra_us: dict[str, int] = {}
         self._opened: dict[tuple[str, LinkName], int] = {}
         self._links: dict[tuple[str, LinkName], WeakSet[Link]] = {}
 
@@ -176,8 +186,18 @@ class Network:
             seed, one_queue=name == "report", gauge=self.gauges[key] if self._gauged else None
         )
         link.configure(self._paths(account, name), self._changed_us.get(key, self._started_us))
+        if name != "sip":
+            link.slow_down(self._extra_us.get(account, 0))
         self._links.setdefault(key, WeakSet()).add(link)
         return link
+
+    def slow_down(self, account: str, extra_us: int) -> None:
+        """Adds to the delay of an account's links, or with "" to that of the public feed."""
+        self._extra_us[account] = extra_us
+        for (owner, name), links in self._links.items():
+            if owner == account and name != "sip":
+                for link in links:
+                    link.slow_down(extra_us)
 
     def readings(self, *names: LinkName) -> list[LinkReading]:
         """Of the links of these names that have been opened in this process."""

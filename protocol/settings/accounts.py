@@ -7,6 +7,7 @@ from msgspec import Meta, field
 
 from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
 from protocol.settings.delays import Latency
+from protocol.settings.faults import MAX_FAULTS, FaultSettings
 from protocol.settings.fees import Fee, check_fees
 from protocol.terms import Name, SelfTrade, Settings
 
@@ -40,6 +41,7 @@ class AccountTerms(Settings, kw_only=True):
     taker_fee: Fee = None
     auction_fee: Fee = None
     latency: Latency = field(default_factory=Latency)
+    faults: Annotated[list[FaultSettings], Meta(max_length=MAX_FAULTS)] = []
 
     def __post_init__(self) -> None:
         if to_nanos(self.cash, "cash") < 0:

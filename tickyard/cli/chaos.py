@@ -6,9 +6,10 @@ import shlex
 import shutil
 import sys
 import tempfile
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -24,28 +25,87 @@ if TYPE_CHECKING:
     from lab.chaos.run import Outcome
 
 
+def _with_run(help: str, metavar: str) -> Any:
+    return typer.Option(help=f"With --run: {help}", metavar=metavar)
+
+
 def chaos(
-    seed: Annotated[int | None, typer.Option(min=0, max=2**62, help="[default: random]")] = None,
-    kills: Annotated[int, typer.Option(min=1, help="Stop after this many kill -9.")] = 8,
-    mode: Annotated[
-        Literal["cda", "fba", "ama"] | None, typer.Option(help="[default: a market in each]")
+    run: Annotated[
+        str | None, typer.Option(metavar="COMMAND", help="Your program, in any language, to judge.")
     ] = None,
-    layout: Annotated[
-        Literal["split", "single"], typer.Option(help="Separate services, or one `up`.")
-    ] = "split",
-    bot: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE.py", help="Your bot, or a folder of them, joins in."),
+    scenario: Annotated[str | None, _with_run("its exchange. [default: chaos]", "NAME")] = None,
+    faults: Annotated[list[str] | None, _with_run("only these. [default: all]", "A,B")] = None,
+    duration: Annotated[
+        str | None, _with_run("repeat the faults for so long. [default: once each]", "TIME")
+    ] = None,
+    patience: Annotated[
+        str | None, _with_run("its time to recover, and to stop. [default: 10s]", "TIME")
+    ] = None,
+    position_limit: Annotated[
+        list[str] | None, _with_run("the most that it may hold, long or short.", "[SYMBOL=]QTY")
+    ] = None,
+    out: Annotated[Path | None, _with_run("write JUnit XML and a timeline here.", "DIR")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**62, help="[default: random]")] = None,
+    mode: Annotated[
+        Literal["cda", "fba", "ama"] | None,
+        typer.Option(help="[default: a market in each, or with --run the scenario's]"),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    kills: Annotated[
+        int | None, typer.Option(min=1, help="Stop after this many kill -9. [default: 8]")
+    ] = None,
+    layout: Annotated[
+        Literal["split", "single"] | None,
+        typer.Option(help="Separate services, or one `up`. [default: split]"),
+    ] = None,
+    bot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py", help="Your Strategy, or a folder of them, joins in."),
+    ] = None,
 ) -> None:
-    """Run bots on a private exchange while breaking it, then check that nothing was lost."""
+    """Judge how your program survives a bad day at the exchange, or test the exchange itself.
+
+    With --run, it exits with 3 if the program is at fault. Without, it kills the exchange's
+    services and checks that nothing was lost. Status 1 is always a fault of the exchange.
+    """
+    seed = secrets.randbelow(10**6) if seed is None else seed
+    of_a_program = {
+        "--scenario": scenario,
+        "--faults": faults,
+        "--duration": duration,
+        "--patience": patience,
+        "--position-limit": position_limit,
+    }
+    if run is None:
+        _refuse(of_a_program | {"--out": out}, "it needs --run")
+        _break_exchange(seed, kills or 8, mode, layout or "split", bot, json)
+        return
+    _refuse({"--kills": kills, "--layout": layout, "--bot": bot}, "it does not go with --run")
+    from tickyard.cli.verdict import Wishes, give_verdict
+
+    again = ["tickyard", "chaos", "--run", run, "--seed", str(seed)]
+    for name, value in (of_a_program | {"--mode": mode}).items():
+        for each in value if isinstance(value, list) else [value] if value else []:
+            again += [name, each]
+    limits = position_limit or []
+    wishes = Wishes(run, scenario, mode, faults or [], duration, patience, limits, seed)
+    give_verdict(wishes, shlex.join(again), json, out)
+
+
+def _refuse(options: Mapping[str, object], why: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise typer.BadParameter(why, param_hint=name)
+
+
+def _break_exchange(
+    seed: int, kills: int, mode: str | None, layout: str, bot: list[str] | None, json: bool
+) -> None:
     from lab.chaos.run import Chaos, run_chaos
 
     files = [file for name in bot or () for file in find_bots(name)]
     guests = [configure(find_strategy(file), {}) for file in files]
     modes = [mode] if mode else ["cda", "fba", "ama"]
-    seed = secrets.randbelow(10**6) if seed is None else seed
     again = f"tickyard chaos --seed {seed} --kills {kills} --layout {layout}"
     again += f" --mode {mode}" * bool(mode) + "".join(
         f" --bot {shlex.quote(name)}" for name in bot or ()

@@ -26,6 +26,7 @@ def up(
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
     snapshot_every: o.SnapshotEvery = 50_000,
+    trace: Annotated[str | None, typer.Option(hidden=True)] = None,  # For `chaos --run`.
 ) -> None:
     """Run the whole exchange on one port."""
     path, limit_s = find_scenario(scenario), seconds(duration)
@@ -43,8 +44,9 @@ def up(
     async def main() -> None:
         endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
         async with AsyncExitStack() as stack:
+            chosen = mode and loaded.markets[0].mode
             running = run_exchange(
-                loaded, folder, endpoint, redis_url, snapshot_every, mode and loaded.markets[0].mode
+                loaded, folder, endpoint, redis_url, snapshot_every, chosen, trace
             )
             exchange = await stack.enter_async_context(running)
             print(greeting(exchange, folder), flush=True)

@@ -31,7 +31,8 @@ def add_binance(app: FastAPI, gateway: Gateway, feed: Feed) -> None:
     rest = Rest(service, public, private)
 
     async def market_streams(socket: WebSocket) -> None:
-        session = Session(socket, streams, listen_keys, feed.network.open("public_feed"))
+        link = feed.network.open("public_feed")
+        session = Session(socket, streams, listen_keys, link, gateway.faults)
         await session.run(socket.path_params.get("names", ""))
 
     async def api(socket: WebSocket) -> None:

@@ -22,6 +22,7 @@ from protocol.journal.events import Event
 from protocol.journal.notices import BotSet
 from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
+from protocol.live.trace import Trace
 from protocol.scenario import Scenario
 from tickyard.server import data_folder, web
 from tickyard.server.crowd import Plan, crowd
@@ -49,7 +50,9 @@ async def run_exchange(
     redis_url: str | None = None,
     snapshot_every: int = SNAPSHOT_EVERY,
     mode: str | None = None,
+    traced: str | None = None,
 ) -> AsyncIterator[Exchange]:
+    """What the account `traced` does is written to the folder, for a chaos run to judge."""
     async with AsyncExitStack() as stack:
         stack.enter_context(endpoint.listener)
         stack.enter_context(advising_repair(folder, redis_url))
@@ -78,14 +81,17 @@ async def run_exchange(
 
         clock = stack.enter_context(closing(Clock()))
         sequencer = setup.sequencer(replica, journal, clock, shared=False)
-        gateway, feed = setup.gateway(sequencer, clock, secrets.token_hex(8)), setup.feed(clock)
-        lead = leading(setup, sequencer, journal, clock, [gateway, feed], history)
+        trace = stack.enter_context(closing(Trace(traced, folder))) if traced else None
+        faults = setup.faults(sequencer, clock, trace)
+        gateway = setup.gateway(sequencer, clock, secrets.token_hex(8), faults)
+        feed = setup.feed(clock, faults)
+        lead = leading(setup, sequencer, journal, clock, [gateway, feed, faults], history)
         crew = await stack.enter_async_context(lead)
         gone = [ForgetGateway(name) for name in sequencer.engine.gateways()]
         await crew.guard(submit(sequencer, gone))
 
-        app = web.build_app(setup, sequencer.problem, gateway, feed)
-        await stack.enter_async_context(web.serving(app, endpoint, setup))
+        app = web.build_app(setup, sequencer.problem, faults, gateway, feed)
+        await stack.enter_async_context(web.serving(app, endpoint, setup, faults))
         stack.enter_context(
             data_folder.advertised(folder, endpoint.url, endpoint.hosts, scenario, kept)
         )

@@ -13,10 +13,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from protocol.binance.errors import REST_PATHS, SOCKET_PATHS, translated
 from protocol.errors import Refused, Unavailable
 from protocol.live.callers import KEYLESS, OPERATOR, caller_of
+from protocol.live.faults import Faults
 from protocol.live.http import answer_refusal
 from protocol.live.metrics import Metrics
 from protocol.live.turns import Turns
 from protocol.network.keyring import Keyring
+
+_API_PATHS = ("/v1/", *REST_PATHS)
 
 
 class Guard:
@@ -29,6 +32,7 @@ class Guard:
         origins: Sequence[str],
         keys: Keyring,
         metrics: Metrics,
+        faults: Faults | None,
         has_markets: Callable[[], object],
     ) -> None:
         self._app = app
@@ -36,6 +40,7 @@ class Guard:
         self._origins = {origin.lower().rstrip("/") for origin in origins}
         self._keys = keys
         self._metrics = metrics
+        self._faults = faults
         self._has_markets = has_markets
         self._ready = False
         self._health = Turns()  # So that a keyless crowd does not get the service restarted.
@@ -61,6 +66,10 @@ class Guard:
                     await (self._health if is_health and not owner else caller.turns).take()
                 if refusal := self._check(headers) or _check_path(scope) or self._check_open(scope):
                     raise refusal
+                is_api = is_http and scope["path"].startswith(_API_PATHS)
+                if is_api and self._faults is not None and self._faults.is_restarting(owner):
+                    caller.drop()
+                    await asyncio.sleep(0)  # Which raises, now that the call is cancelled.
                 with self._metrics.connections.labels(scope["type"]).track_inprogress():
                     await self._app(scope, receive, send_answer if is_http else send)
             except Refused as refusal:

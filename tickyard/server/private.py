@@ -4,10 +4,11 @@ import asyncio
 import subprocess
 import tempfile
 import time
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from clients.client import Client
 from clients.operator import Operator
@@ -15,6 +16,8 @@ from lab.service import START_WITHIN_S, TICKYARD, launch
 from protocol.errors import TickyardError, unknown
 from tickyard.server.connecting import configuration
 from tickyard.server.data_folder import find_running
+
+T = TypeVar("T")
 
 
 class PrivateExchange:
@@ -66,15 +69,20 @@ class PrivateExchange:
         return Operator(self.url, self.admin_token)
 
     def set_latency(self, account: str = "alice", **links: object) -> None:
-        """Replaces an account's links. It blocks, so plain and async tests can both call it."""
-
-        async def call() -> None:
-            async with self.operator() as operator:
-                await operator.set_latency(account, **links)
-
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, call()).result()
+        """Replaces an account's links."""
+        self._operate(lambda operator: operator.set_latency(account, **links))
         self._latency[account] = links
+
+    def inject(self, kind: str, account: str = "alice", **options: object) -> None:
+        """Adds a fault. Unless told when, it strikes now, or else the next order."""
+        self._operate(lambda operator: operator.inject(account, kind, **options))
+
+    def faults_met(self, account: str = "alice") -> dict[str, int]:
+        """By kind, how many requests, streams or markets they have struck."""
+        return self._operate(lambda operator: operator.faults(account)).met
+
+    def clear_faults(self, account: str = "alice") -> None:
+        self._operate(lambda operator: operator.clear_faults(account))
 
     def restart(self) -> None:
         """Kills the exchange as a crash would, and starts it again on the same port and data."""
@@ -84,6 +92,16 @@ class PrivateExchange:
         self._start(self.url.rpartition(":")[2])
         for account, links in self._latency.items():
             self.set_latency(account, **links)
+
+    def _operate(self, ask: Callable[[Operator], Awaitable[T]]) -> T:
+        """It blocks, so plain and async tests can both call it."""
+
+        async def call() -> T:
+            async with self.operator() as operator:
+                return await ask(operator)
+
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, call()).result()
 
     def _start(self, port: str) -> None:
         log = self._folder / "up.log"

@@ -21,6 +21,7 @@ from protocol.live.peer import FOLLOWING
 
 _AT_ONCE_BYTES, _PIECE_BYTES = 2048, 512
 _ECHO, _MOST_ECHOES = b"echo?", 100  # Longer than the payloads of uvicorn's own pings.
+_PONG = b"\x8a"  # The first byte of its frame.
 
 
 class _Paced(asyncio.Protocol):
@@ -86,6 +87,18 @@ class WebSockets(_Paced, WebSocketsSansIOProtocol):
             self._echoes.append(done)
             self.conn.send_ping(_ECHO)
             self.transport.write(b"".join(self.conn.data_to_send()))
+
+    def handle_ping(self) -> None:
+        caller: Caller = self.app_state[STATE_KEY]
+        if caller.is_silent:
+            caller.pinged = True
+            self.conn.writes[:] = [data for data in self.conn.writes if data[:1] != _PONG]
+        else:
+            super().handle_ping()
+
+    def send_keepalive_ping(self) -> None:
+        if not self.app_state[STATE_KEY].is_silent:
+            super().send_keepalive_ping()
 
     def handle_pong(self, event: Frame) -> None:
         if event.data == _ECHO and self._echoes:

@@ -12,6 +12,7 @@ from msgspec import structs
 from redis.asyncio import Redis
 
 from engine.core.engine import Engine
+from engine.fault_schedule import FaultSchedule
 from engine.modes import BUILT_IN, check_market
 from engine.port import EnginePort, Listener
 from engine.replica import Replica
@@ -27,9 +28,11 @@ from protocol.errors import TickyardError
 from protocol.journal.commands import ChangeMarket
 from protocol.journal.events import Event
 from protocol.live.clock import Clock
+from protocol.live.faults import Faults
 from protocol.live.futures import settle
 from protocol.live.metrics import Metrics
 from protocol.live.tasks import Crew
+from protocol.live.trace import Trace
 from protocol.network.keyring import Keyring
 from protocol.network.links import Network
 from protocol.scenario import Scenario, opening_of
@@ -78,18 +81,23 @@ class Setup:
         self.metrics.hides_orders = lambda: any(each.rules.hides_orders() for each in markets)
         return Sequencer(replica, journal, clock, self.metrics, snapshot_every=every, shared=shared)
 
-    def network(self, clock: Clock) -> Network:
-        latency = {account.name: account.latency for account in self.scenario.every_account()}
-        return Network(self.secrets.seed, latency, self.scenario.latency, clock.now_us())
+    def faults(self, port: EnginePort, clock: Clock, trace: Trace | None = None) -> Faults:
+        return Faults(self.scenario, self.secrets.seed, clock, port.broadcast, trace)
 
-    def gateway(self, port: EnginePort, clock: Clock, name: str) -> Gateway:
-        network = self.network(clock)
-        gateway = Gateway(name, self.scenario, port, self.keys, network, clock, self.metrics)
+    def network(self, clock: Clock, faults: Faults) -> Network:
+        latency = {account.name: account.latency for account in self.scenario.every_account()}
+        network = Network(self.secrets.seed, latency, self.scenario.latency, clock.now_us())
+        faults.networks.append(network)
+        return network
+
+    def gateway(self, port: EnginePort, clock: Clock, name: str, faults: Faults) -> Gateway:
+        network, metrics = self.network(clock, faults), self.metrics
+        gateway = Gateway(name, self.scenario, port, self.keys, network, clock, metrics, faults)
         self.metrics.hides_orders = gateway.hides_orders
         return gateway
 
-    def feed(self, clock: Clock) -> Feed:
-        feed = Feed(self.scenario, self.keys, self.network(clock), clock)
+    def feed(self, clock: Clock, faults: Faults) -> Feed:
+        feed = Feed(self.scenario, self.keys, self.network(clock, faults), clock)
         self.metrics.hides_orders = feed.hides_orders
         return feed
 
@@ -132,6 +140,7 @@ async def leading(
         )
         for value in scenario.values
     ]
+    sequencer.listeners.append(schedule := FaultSchedule(scenario, sequencer, clock))
     state = sequencer.state()
     for listener in sequencer.listeners:
         listener.start(state, history)
@@ -147,6 +156,7 @@ async def leading(
         opened: asyncio.Future[list[Event]] = asyncio.Future()
         sequencer.submit([*changes, *scenario.opening_commands(seed)], partial(settle, opened))
         await crew.guard(asyncio.wait([opened]))
+        schedule.begin()
         try:
             yield crew
         finally:

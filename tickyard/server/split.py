@@ -103,20 +103,21 @@ async def run_gateway(
         name = secrets.token_hex(8)
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), name)
         with closing(Clock()) as clock, _starting_over():
-            gateway = setup.gateway(port, clock, name)
+            faults = setup.faults(port, clock)
+            gateway = setup.gateway(port, clock, name, faults)
             has_base = any(market.base for market in setup.scenario.markets)
-            own_feed = setup.feed(clock) if with_feed or has_base else None
+            own_feed = setup.feed(clock, faults) if with_feed or has_base else None
             feed = own_feed if with_feed else None
-            port.listeners += [gateway] if own_feed is None else [gateway, own_feed]
+            port.listeners += [gateway, faults] if own_feed is None else [gateway, own_feed, faults]
             await port.start()
             async with Crew() as crew:
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
-                app = web.build_app(setup, port.problem, gateway, feed, feed_url, own_feed)
+                app = web.build_app(setup, port.problem, faults, gateway, feed, feed_url, own_feed)
                 with data_folder.advertised(
                     setup.folder, endpoint.url, endpoint.hosts, setup.scenario, setup.secrets
                 ):
-                    async with web.serving(app, endpoint, setup, gateway.reporter.markets):
+                    async with web.serving(app, endpoint, setup, faults, gateway.reporter.markets):
                         _log.info("the gateway is at %s", endpoint.url)
                         if feed is not None and greet is not None:
                             while not feed.summaries():
@@ -131,13 +132,14 @@ async def run_feed(setup: Setup, endpoint: web.Endpoint) -> None:
     while True:
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), "")
         with closing(Clock()) as clock, _starting_over():
-            feed = setup.feed(clock)
-            port.listeners.append(feed)
+            faults = setup.faults(port, clock)
+            feed = setup.feed(clock, faults)
+            port.listeners += [feed, faults]
             await port.start()
             async with Crew() as crew:
                 crew.start(port.follow())
-                app = web.build_app(setup, port.problem, feed=feed)
-                async with web.serving(app, endpoint, setup, feed.summaries):
+                app = web.build_app(setup, port.problem, faults, feed=feed)
+                async with web.serving(app, endpoint, setup, faults, feed.summaries):
                     _log.info("the feed is at %s", endpoint.url)
                     await crew.wait()
 

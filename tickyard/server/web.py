@@ -21,12 +21,14 @@ from feed.service import Feed
 from gateway.admin.accounts import admin_routes
 from gateway.admin.bots import bot_routes
 from gateway.admin.controls import control_routes
+from gateway.admin.faults import fault_routes
 from gateway.admin.risk import risk_routes
 from gateway.native.routes import trading_routes
 from gateway.service import Gateway
 from protocol.api.wire import MAX_FRAME_BYTES, Error
 from protocol.errors import TickyardError
 from protocol.live.callers import OPERATOR, Callers, caller_of
+from protocol.live.faults import Faults
 from protocol.live.http import (
     answer,
     answer_errors,
@@ -82,6 +84,7 @@ class Endpoint:
 def build_app(
     setup: Setup,
     problem: Callable[[], Awaitable[str | None]],
+    faults: Faults | None = None,
     gateway: Gateway | None = None,
     feed: Feed | None = None,
     feed_url: str | None = None,
@@ -91,11 +94,11 @@ def build_app(
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPIOffline(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
-    routers = [] if feed is None else [feed_routes(feed)]
+    routers = [] if feed is None or faults is None else [feed_routes(feed, faults)]
     if gateway is not None:
         routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
         routers.append(control_routes(gateway, setup.check_rules))
-        routers.append(bot_routes(gateway, find_strategy))
+        routers += [bot_routes(gateway, find_strategy), fault_routes(gateway)]
     for router in routers:
         app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
     if gateway is not None and feed is None:
@@ -185,14 +188,20 @@ def _callers(connections: int) -> Callers:
 
 @asynccontextmanager
 async def serving(
-    app: FastAPI, endpoint: Endpoint, setup: Setup, has_markets: Callable[[], object] = lambda: True
+    app: FastAPI,
+    endpoint: Endpoint,
+    setup: Setup,
+    faults: Faults | None = None,
+    has_markets: Callable[[], object] = lambda: True,
 ) -> AsyncIterator[None]:
     if endpoint.origins:
         anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
         app.add_middleware(CORSMiddleware, allow_origins=endpoint.origins, **anything)  # type: ignore[arg-type]
     limits = setup.scenario.limits
     config = uvicorn.Config(
-        Guard(app, endpoint.hosts, endpoint.origins, setup.keys, setup.metrics, has_markets),
+        Guard(
+            app, endpoint.hosts, endpoint.origins, setup.keys, setup.metrics, faults, has_markets
+        ),
         http=http(_callers(limits.connections), duration_us(limits.login_within) / 1e6),
         ws=WebSockets,
         ws_max_size=MAX_FRAME_BYTES,

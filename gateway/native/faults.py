@@ -1,0 +1,77 @@
+"""What injected faults look like in this protocol."""
+
+import asyncio
+
+from engine.port import Query
+from gateway.calls import call_of
+from gateway.trader import Trader
+from protocol.api import trading
+from protocol.api.codec import JSON
+from protocol.api.wire import Error
+from protocol.errors import RateLimited, Refused
+from protocol.journal import commands
+from protocol.journal.commands import Command
+from protocol.live.faults import Faults, status_unknown
+from protocol.live.trace import Call
+from protocol.settings.faults import FaultSettings
+
+_REQUESTS = {
+    commands.Place: "new",
+    commands.Amend: "amend",
+    commands.Cancel: "cancel",
+    commands.CancelAll: "cancel_all",
+}
+
+
+async def meet(faults: Faults, trader: Trader, request: Command | Query) -> FaultSettings | None:
+    """For a REST call. Its refusal has crossed both links."""
+    try:
+        return faults.meet(trader.name, call_of(request))
+    except Refused as refusal:
+        await trader.refuse(Error(refusal.code, refusal.message), JSON)
+        raise
+
+
+async def by_rest(
+    faults: Faults, trader: Trader, command: Command, size: int
+) -> list[trading.Report]:
+    fault = await meet(faults, trader, command)
+    if fault is None:
+        return await trader.request(command, size, JSON)
+    unknown, reports = status_unknown(call_of(command).id), []
+    if fault.kind == "lost_request":
+        await trader.refuse(Error(unknown.code, unknown.message), JSON)
+    else:
+        reports = await trader.request(command, size, JSON)
+    await asyncio.sleep(fault.us("delay") / 1e6)
+    if fault.kind != "late_answer":
+        raise unknown
+    return reports
+
+
+def by_socket(faults: Faults, account: str, run: list[Command]) -> tuple[list[Command], str]:
+    """What is passed on, and the fault that then ends the connection, or "".
+
+    Reports have no gaps, so an answer can be lost only with its connection.
+    """
+    passed: list[Command] = []
+    for command in run:
+        call = call_of(command)
+        try:
+            fault = faults.meet(account, call, in_sequence=True)
+        except Refused as refusal:
+            passed.append(_rejection(account, command, call, refusal))
+            continue
+        if fault is not None:
+            return passed + [command] * (fault.kind == "lost_answer"), fault.kind
+        passed.append(command)
+    return passed, ""
+
+
+def _rejection(account: str, command: Command, call: Call, refusal: Refused) -> Command:
+    if type(command) not in _REQUESTS:
+        return command
+    id = command.id if type(command) is commands.CancelAll else call.id
+    retry_s = refusal.retry_s if isinstance(refusal, RateLimited) else 0
+    request = _REQUESTS[type(command)]
+    return commands.Reject(account, id, request, refusal.code, refusal.message, retry_s)
