@@ -2,6 +2,7 @@
 # docker compose --profile standby up   with a second engine that takes over
 # docker compose --profile bot up       with your own bot, from TICKYARD_FOLDER
 # docker compose run --rm chaos         a chaos run, on a private exchange of its own
+# docker compose run --rm verdict CMD   a verdict on your program, in the image TICKYARD_CHAOS_IMAGE
 #
 # docs/guides/docker.md explains the TICKYARD_ variables, which may also go in a file named .env.
 
@@ -122,7 +123,31 @@ services:
       TMPDIR: /data  # A failed run leaves its store and logs here.
     command: tickyard chaos --kills ${TICKYARD_CHAOS_KILLS:-20}
 
+  verdict:
+    image: ${TICKYARD_CHAOS_IMAGE:-tickyard}
+    init: true
+    profiles: [verdict]
+    network_mode: service:judge
+    volumes: [relay:/relay, ./tools/relay.sh:/relay.sh:ro, *folder]
+    entrypoint: [sh, /relay.sh, program]
+    depends_on: [judge]
+
+  judge:
+    <<: *image
+    build: .
+    profiles: [verdict]
+    network_mode: none  # So that a program which knows a real exchange's address cannot reach it.
+    user: root  # Docker makes the folder for the results as root.
+    volumes:
+      - relay:/relay
+      - ./tools/relay.sh:/relay.sh:ro
+      - *folder
+      - ${TICKYARD_CHAOS_OUT:-./verdict}:/out
+    command: sh /relay.sh judge
+
 volumes:
   chaos:
   data:
   redis:
+  relay:  # It is empty again once both of its containers have ended.
+    driver_opts: {type: tmpfs, device: tmpfs, o: mode=777}

@@ -23,9 +23,10 @@ _ROWS = ("requests that met a fault", "other requests", "cancels", "sell orders"
 
 
 def write_out(run: Run, verdict: Verdict, again: str, folder: Path) -> None:
-    report = Report(words.conclusion(verdict), f"{words.totals(verdict)} To repeat it: {again}")
+    report = Report(words.conclusion(verdict), words.totals(verdict))
     report.facts = msgspec.to_builtins(verdict)
     report.text(*words.untested(verdict), *verdict.notes, *verdict.exchange_faults)
+    report.text(f"To repeat it: {again}")
     caption = (
         "Each band is one fault's turn, with the time that the program had to recover. A numbered "
         "line marks a finding below, and a ring an order that is its evidence."
@@ -37,7 +38,9 @@ def write_out(run: Run, verdict: Verdict, again: str, folder: Path) -> None:
         rows = [msgspec.to_builtins(order) for order in finding.orders]
         report.table([row | {"price": row["price"] or "market"} for row in rows])
     if verdict.faults:
-        report.section("Faults", "`met` counts the requests and streams that each one struck.")
+        report.section(
+            "Faults", "The last column counts the requests and streams that each one met."
+        )
         report.table(msgspec.to_builtins(verdict.faults))
     report.write(folder)
     try:

@@ -10,7 +10,7 @@ import yaml
 from lab.service import free_ports
 from tests.compose.docker import docker, inspect, run
 
-_PROFILES = ("standby", "bot", "chaos")
+_PROFILES = ("standby", "bot", "chaos", "verdict")
 _INNER_PORTS = {"redis": 6379, "engine": 8082, "standby": 8083}
 
 
@@ -40,7 +40,8 @@ class Project:
 
     def _write_additions(self, folder):
         """The tests look into Redis and the engines, and no name look-up may leave the host."""
-        names = yaml.safe_load((self.clone / "docker-compose.yml").read_text())["services"]
+        listed = yaml.safe_load((self.clone / "docker-compose.yml").read_text())["services"]
+        names = [name for name, service in listed.items() if "network_mode" not in service]
         services = {name: {"dns": ["127.0.0.1"]} for name in names}
         for name, port in _INNER_PORTS.items():
             services[name]["ports"] = [f"127.0.0.1:{self.ports[name]}:{port}"]

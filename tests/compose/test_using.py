@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 import httpx
+import pytest
 import yaml
 from playwright.async_api import expect
 
@@ -20,6 +21,21 @@ from tests.gateway.binance.conftest import Signer, equipped, limit
 from tests.live import TICKYARD, Live, eventually
 
 GUIDE = (ROOT / "docs/guides/docker.md").read_text()
+SHELL_BOT = r"""
+place() {
+  local order='{"symbol":"ACME","side":"buy","qty":1,"price":'$price'}'
+  exec 3<>/dev/tcp/127.0.0.1/${TICKYARD_URL##*:}
+  printf 'POST /v1/orders HTTP/1.0\r\nAuthorization: Bearer %s\r\nContent-Length: %s\r\n\r\n%s' \
+    "$TICKYARD_API_KEY" ${#order} "$order" >&3
+  [[ $(cat <&3) == 'HTTP/1.1 200'* ]]
+}
+echo reaches $(ls /sys/class/net)
+trap 'echo stopping; exit' TERM
+for price in {10..19}.{10..99}; do
+  place || eval "$1"
+  sleep 0.1
+done
+"""
 
 
 def example(language, words):
@@ -164,3 +180,23 @@ def test_a_chaos_run_in_a_container_of_its_own(project):
     project.env["TICKYARD_CHAOS_KILLS"] = "2"
     printed = project.compose("run", "--rm", "-T", "chaos", stderr=subprocess.STDOUT)
     assert "Nothing was lost or doubled" in printed
+
+
+def test_a_verdict_on_a_program_in_an_image_that_knows_nothing_of_tickyard(project, tmp_path):
+    (mine := tmp_path / "mine").mkdir()
+    (mine / "bot.sh").write_text(SHELL_BOT)
+    out = tmp_path / "out"
+    project.env |= {"TICKYARD_FOLDER": str(mine), "TICKYARD_CHAOS_OUT": str(out)}
+    project.env["TICKYARD_CHAOS_IMAGE"] = TOOLS
+
+    def verdict(on_error):
+        words = [f"bash /work/bot.sh '{on_error}'", "--faults", "lost_answer", "--duration", "3s"]
+        return project.compose("run", "--rm", "-T", "verdict", *words, "--json")
+
+    with pytest.raises(RuntimeError, match=r'(?s)status 3:.*"kind":"duplicate_order"'):
+        verdict("place")
+    assert 'type="duplicate_order"' in (out / "junit.xml").read_text()
+    assert json.loads(verdict("true"))["passed"]
+    assert (out / "program.log").read_text() == "reaches lo\nstopping\n"
+    with pytest.raises(RuntimeError, match=r"(?s)status 3:.*it ended with status 5"):
+        verdict("exit 5")

@@ -16,11 +16,13 @@ from msgspec import structs
 
 import tickyard
 from benchmarks.records import write_lobster
+from lab.verdict.findings import CURES
 from protocol.api import marketdata, trading
 from protocol.api.wire import Unanswered
 from protocol.journal.commands import Halt, Resume, SetMarket
 from protocol.scenario import BotSettings, SimSettings
 from protocol.settings.accounts import AccountSettings
+from protocol.settings.faults import FAULTS
 from protocol.settings.markets import Breaker, MarketSettings
 from protocol.settings.values import Shock, ValueSettings
 from tests import live as running
@@ -347,8 +349,20 @@ def test_the_index_lists_every_page():
     assert {target for target, _ in links(INDEX)} == set(ROOT.glob("docs/*/*.md"))
 
 
-def test_the_fixture_example(tmp_path):
-    (tmp_path / "test_mine.py").write_text(blocks("testing", "python")[0])
+def test_the_chaos_guide_quotes_its_bots_and_lists_every_fault_and_finding():
+    bots = "".join(path.read_text() for path in ROOT.glob("examples/chaos/*.py"))
+    source, *excerpts = (re.sub(r"(?m)^ +", "", e) for e in (bots, *blocks("chaos", "python")))
+    assert [text for text in excerpts if text not in source] == []
+    assert [kind for kind in CURES if f"\n| `{kind}` |" not in PAGES["chaos"]] == []
+    for kind, options in FAULTS.items():
+        row = re.search(rf"^\| `{kind}` \|.*", PAGES["faults"], re.M)[0]
+        for name, default in options.items():
+            assert f"`{name}{'' if default is None else ' = ' + json.dumps(default)}`" in row
+
+
+@pytest.mark.parametrize("page", ["testing", "faults"])
+def test_the_fixture_example(tmp_path, page):
+    (tmp_path / "test_mine.py").write_text(blocks(page, "python")[0])
     command = [sys.executable, "-m", "pytest", "--strict-markers"]
     assert "1 passed" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
