@@ -38,7 +38,7 @@ class Pending:
             del self._waiting[key]
         if future is not None and not future.done():
             if isinstance(report, trading.Rejected):
-                future.set_exception(Refused(report.code, report.message))
+                future.set_exception(Refused(report.code, report.message, report.retry_after))
             else:
                 future.set_result(report)
 

@@ -34,6 +34,8 @@ class TradeSession:
         self._login = login
         self._deliver = deliver
         self._pings: deque[tuple[bytes, asyncio.Future[trading.Pong]]] = deque()
+        self._held: list[bytes] = []
+        self._release: asyncio.TimerHandle | None = None  # While a rate limit lasts.
 
     def send(
         self, request: trading.OrderRequest, future: asyncio.Future[trading.Report] | None
@@ -48,17 +50,34 @@ class TradeSession:
             raise Refused("bad_request", f"{request.id} cannot be sent: {error}") from None
         self.pending.add(request, encoded, future)
         if self.ready:
-            self.connection.send(encoded)
+            self._send(encoded)
 
     def publish(self, request: trading.Publish) -> None:
         """It is sent at most once, and so is dropped while there is no connection."""
         if self.ready:
-            self.connection.send(self.connection.encode(request))
+            self._send(self.connection.encode(request))
 
     def ping(self, ping: trading.Ping, future: asyncio.Future[trading.Pong]) -> None:
         self._pings.append((self.connection.encode(ping), future))
         if self.ready:
-            self.connection.send(self._pings[-1][0])
+            self._send(self._pings[-1][0])
+
+    def _send(self, encoded: bytes) -> None:
+        if self._release is None:
+            self.connection.send(encoded)
+        elif len(self._held) < 2 * MAX_UNANSWERED:  # Only a flood of publications gets past this.
+            self._held.append(encoded)
+
+    def _hold(self, seconds: int) -> None:
+        """What is sent meanwhile waits its turn, as it would behind the exchange's own limit."""
+        if self._release is not None:
+            self._release.cancel()
+        self._release = asyncio.get_running_loop().call_later(seconds, self._send_held)
+
+    def _send_held(self) -> None:
+        held, self._held, self._release = self._held, [], None
+        for encoded in held:
+            self.connection.send(encoded)
 
     def _log_in(self) -> None:
         if self.welcome is not None:
@@ -67,6 +86,7 @@ class TradeSession:
 
     def _on_drop(self) -> None:
         self.ready = False
+        self._held.clear()
 
     def _on_message(self, message: trading.TradeMessage) -> None:
         if isinstance(message, Error):
@@ -86,6 +106,8 @@ class TradeSession:
         else:
             self.holdings.apply(message)
             self.pending.answer(message)
+            if isinstance(message, trading.Rejected) and message.retry_after:
+                self._hold(message.retry_after)
         # The welcome comes behind all that was sent before. So once the missed reports are in,
         # whatever is still unanswered never arrived, and sending it again repeats nothing.
         welcomed = isinstance(message, trading.Welcome) or self._catching_up(message)
@@ -93,7 +115,7 @@ class TradeSession:
             self.ready = True
             self.holdings.cash = self.welcome.account.cash  # With any deposit that was missed.
             for encoded in (*self.pending.in_order(), *(ping for ping, _ in self._pings)):
-                self.connection.send(encoded)
+                self._send(encoded)
         self._deliver(message)
 
     def _catching_up(self, message: trading.TradeMessage) -> bool:

@@ -15,8 +15,9 @@ class Damaged(TickyardError):
 class Refused(TickyardError):
     """The exchange turned a request down. `code` is stable; `message` is for people."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, retry_after: int | None = None) -> None:
         super().__init__(code, message)
+        self.retry_after = retry_after  # In seconds.
         self.code = str(code)  # A user's mechanism may give anything, and it has to be stored.
         self.message = str(message)
 
@@ -31,13 +32,6 @@ class Unavailable(Refused):
         super().__init__("unavailable", message)
         self.may_stand = may_stand
         self.id = id
-
-
-class RateLimited(Refused):
-    def __init__(self, retry_s: int) -> None:
-        why = f"too many requests, so this one was not passed on; try again in {retry_s} s"
-        super().__init__("rate_limited", why)
-        self.retry_s = retry_s
 
 
 def unknown(kind: str, name: object, known: Iterable[str], *, list_all: bool = False) -> str:

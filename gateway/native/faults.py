@@ -8,7 +8,7 @@ from gateway.trader import Trader
 from protocol.api import trading
 from protocol.api.codec import JSON
 from protocol.api.wire import Error
-from protocol.errors import RateLimited, Refused
+from protocol.errors import Refused
 from protocol.journal import commands
 from protocol.journal.commands import Command
 from protocol.live.faults import Faults, status_unknown
@@ -72,6 +72,5 @@ def _rejection(account: str, command: Command, call: Call, refusal: Refused) -> 
     if type(command) not in _REQUESTS:
         return command
     id = command.id if type(command) is commands.CancelAll else call.id
-    retry_s = refusal.retry_s if isinstance(refusal, RateLimited) else 0
-    request = _REQUESTS[type(command)]
+    request, retry_s = _REQUESTS[type(command)], refusal.retry_after or 0
     return commands.Reject(account, id, request, refusal.code, refusal.message, retry_s)

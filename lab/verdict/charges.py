@@ -1,9 +1,9 @@
-"""The findings that need no knowledge of a program's habits."""
+"""The findings about limits, streams and the program's life."""
 
 import signal
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, pairwise
 
 from lab.verdict.conduct import Conduct, Order
 from lab.verdict.findings import Charge
@@ -12,11 +12,15 @@ from lab.verdict.lapses import Lapse
 _UNDER_WAY_US = 250_000  # A request that comes this soon may have left before the 429 arrived.
 _LEAST_EARLY = 2  # One could have been waiting in a client's own queue.
 _LEAST_WITHHELD = 5  # With fewer, a silence is like a quiet market.
+_LEAST_STEADY = 5  # Orders.
+_TIDYING_US = 2_000_000  # For a program to cancel its orders and end.
+_FAILING = ("lost_answer", "lost_request", "rate_limit", "outage")
 _SHOWN = 3
 
 
 def rate_limits(conduct: Conduct, round_trip_us: int) -> Iterator[Charge]:
     limited = [asked for asked in conduct.calls if asked.fault == "rate_limit"]
+    spells = []
     while limited:
         first = limited[0]
         spell = [each for each in limited if each.ts_us < first.ts_us + first.retry_s * 10**6]
@@ -28,14 +32,18 @@ def rate_limits(conduct: Conduct, round_trip_us: int) -> Iterator[Charge]:
             if each.ts_us - told_us.setdefault(each.call.does, each.ts_us)
             > _UNDER_WAY_US + round_trip_us
         ]
-        if len(early) >= _LEAST_EARLY:
-            id = next((each.call.id for each in early if each.call.id), "")
-            message = (
-                f"it was told to wait {first.retry_s} s, and sent {len(early)} more requests in "
-                f"that time{', such as for ' * bool(id)}{id}"
-            )
-            orders = [o for o in conduct.orders if any(o.is_named_by(e.call) for e in early[:20])]
-            yield Charge("ignored_rate_limit", early[0].ts_us, message, orders, "rate_limit")
+        spells += [(first, early)] * bool(early)
+    is_certain = sum(len(early) for _, early in spells) >= _LEAST_EARLY
+    for first, early in spells:
+        id = next((each.call.id for each in early if each.call.id), "")
+        message = (
+            f"it was told to wait {first.retry_s} s, and in that time sent {len(early)} more "
+            f"request{'s' * (len(early) > 1)}{', such as for ' * bool(id)}{id}"
+        )
+        orders = [o for o in conduct.orders if any(o.is_named_by(e.call) for e in early[:20])]
+        yield Charge(
+            "ignored_rate_limit", early[0].ts_us, message, orders, "rate_limit", is_certain
+        )
 
 
 def streams(
@@ -56,6 +64,8 @@ def streams(
                 message += ", but it had sent a ping, and may give up with more --patience"
             elif lapse.withheld < _LEAST_WITHHELD:
                 message += ", but there was little to say"
+            else:
+                message += ". If its timeout or its ping is meant to be slower, give --patience"
             is_certain = not lapse.pinged and lapse.withheld >= _LEAST_WITHHELD
             yield Charge("never_reconnected", lapse.since_us, message, *about, is_certain)
         elif lapse.kind == "gap" and is_late:
@@ -82,7 +92,7 @@ def positions(conduct: Conduct, limits: Mapping[str, Decimal]) -> Iterator[Charg
         if over:
             worst = max((each.units for each in over), key=abs)
             message = f"its position in {symbol} reached {worst:f}, and the limit is {limit:f}"
-            orders = list({id(each.order): each.order for each in over[:_SHOWN]}.values())
+            orders = [each.order for each in over[:_SHOWN]]
             yield Charge("position_limit", over[0].ts_us, message, orders)
 
 
@@ -92,6 +102,34 @@ def crash(conduct: Conduct, status: int | None, output: str, ts_us: int) -> Iter
         last = output.strip().rpartition("\n")[2].strip()[:200]
         message = f"it ended {how}" + f", and its last words were: {last}" * bool(last)
         yield Charge("crashed", ts_us, message, [o for o in conduct.orders if o.closed_us is None])
+
+
+def surrender(
+    conduct: Conduct, stopped_us: int, patience_us: int, has_left: bool
+) -> Iterator[Charge]:
+    """A program may finish its work at any time, but hardly just at its first error of a kind."""
+    times_us = [order.ts_us for order in conduct.orders if not order.answer_lost]
+    if len(times_us) < _LEAST_STEADY:
+        return
+    longest_us = max(later - earlier for earlier, later in pairwise(times_us))
+    failed = [asked for asked in conduct.calls if asked.fault in _FAILING]
+    error = next((asked for asked in failed if asked.ts_us > times_us[-1]), None)
+    if error is None or error is not next(each for each in failed if each.fault == error.fault):
+        return
+    later = [asked for asked in conduct.calls if error.ts_us < asked.ts_us < stopped_us]
+    quiet_us = stopped_us - error.ts_us
+    if error.ts_us - times_us[-1] > 2 * longest_us or any(
+        asked.call.does == "order" or asked.ts_us > error.ts_us + _TIDYING_US for asked in later
+    ):
+        return
+    if has_left and quiet_us < _TIDYING_US:
+        then = "ended with status 0"
+    elif not has_left and quiet_us >= max(patience_us, 3 * longest_us):
+        then = f"sent nothing in the {quiet_us / 1e6:.0f} s that were left"
+    else:
+        return
+    message = f"it traded steadily until a request failed, and then {then}"
+    yield Charge("stopped_trading", error.ts_us, message, conduct.orders[-1:], error.fault)
 
 
 def idleness(conduct: Conduct, ts_us: int) -> Iterator[Charge]:

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from lab.verdict.lapses import Lapses
@@ -31,7 +32,7 @@ class Order:
     def client_id(self) -> str:
         return _ALIAS.sub("", self.accepted.id)
 
-    @property
+    @cached_property
     def terms(self) -> tuple[object, ...]:
         new = self.accepted
         return new.symbol, new.venue, new.side, new.qty, new.price, new.stop_price

@@ -17,16 +17,18 @@ Kind: TypeAlias = Literal[
     "crashed",
     "position_limit",
     "never_traded",
+    "stopped_trading",
 ]
 CURES: dict[Kind, str] = {
     "duplicate_order": "Give each order an ID of your own, and look that ID up before you resend.",
     "orphaned_order": "Keep an order on your list until the exchange says that it is closed.",
-    "ignored_rate_limit": "After a 429, send nothing until its Retry-After has passed.",
+    "ignored_rate_limit": "Send nothing until the refusal's Retry-After or retry_after has passed.",
     "never_reconnected": "Connect and subscribe again when a stream closes or stays quiet.",
     "never_resynced": "After a gap or a reconnection, fetch the state anew before you trade.",
     "crashed": "Catch errors around each request, and expect an empty book or a refused order.",
     "position_limit": "Ask the exchange for your position, and count unanswered orders as filled.",
     "never_traded": "Read TICKYARD_URL and TICKYARD_API_KEY, and trade a symbol of the scenario.",
+    "stopped_trading": "Catch errors inside the trading loop, and not only around it.",
 }
 
 

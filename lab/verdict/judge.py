@@ -67,11 +67,13 @@ def _charges(run: Run) -> list[Charge]:
     conduct, trial, stopped_us = run.conduct, run.trial, run.stopped_us
     if run.exchange_faults:
         return []
+    ending = (stopped_us, round(trial.patience_s * 1e6), run.exit_status == 0)
     return [
         *duplicates(conduct),
         *orphans(conduct, stopped_us),
         *charges.rate_limits(conduct, run.round_trip_us),
-        *charges.streams(conduct, stopped_us, round(trial.patience_s * 1e6), run.exit_status == 0),
+        *charges.streams(conduct, *ending),
+        *(() if run.exit_status else charges.surrender(conduct, *ending)),
         *charges.positions(conduct, trial.position_limits),
         *charges.crash(conduct, run.exit_status, run.output, stopped_us),
         *charges.idleness(conduct, stopped_us),
@@ -99,7 +101,7 @@ def _never_met(run: Run, turns: list[Turn]) -> dict[str, str]:
 
 def _finding(run: Run, fault: str | None, alike: list[Charge]) -> Finding:
     first = alike[0]
-    orders = list({id(order): order for charge in alike for order in charge.orders}.values())
+    orders = sorted({o for charge in alike for o in charge.orders}, key=lambda o: o.accepted.seq)
     evidence = [_evidence(run, order) for order in orders[:_MOST_EVIDENCE]]
     at_s = seconds(run, first.ts_us)
     return Finding(first.kind, fault, at_s, len(alike), first.message, evidence, CURES[first.kind])

@@ -13,6 +13,7 @@ _TESTED_BY: dict[Kind, tuple[str, ...]] = {
     "orphaned_order": ("lost_answer", "rate_limit", "outage", *_CLOSING),
     "ignored_rate_limit": ("rate_limit",),
     "never_reconnected": _CLOSING,
+    "stopped_trading": ("lost_answer", "lost_request", "rate_limit", "outage"),
     "never_resynced": ("feed_gap", *_CLOSING),
 }
 

@@ -25,17 +25,22 @@ class _Touch(NamedTuple):
 
 def orphans(conduct: Conduct, stopped_us: int) -> Iterator[Charge]:
     orders, touches = conduct.orders, _touches(conduct)
-    outlived = _outlived(orders)
+    outlived = _outlived(orders, [order.closed_us for order in orders])
+    before = _outlived(
+        orders, [touches[at].ts_us if at in touches else 0 for at in range(len(orders))]
+    )
     ordinary = conduct.ordinary_orders()
     plain = [at for at, order in enumerate(orders) if order in ordinary and at not in touches]
     most = max((outlived[at] for at in plain), default=0)
     has_habit = sum(orders[at].withdrawn_us is not None for at in plain) >= _LEAST_HABIT
 
     def is_suspect(at: int) -> bool:
+        if orders[at].accepted.expires_us:
+            return False
         if touches[at].is_direct:  # It may have been left until it traded.
             return orders[at].reason in ("", "self_trade")
         # One that had outlived the usual number before the fault was meant to stay.
-        return orders[at].closed_us is None and _outlived_by(orders, at, touches[at].ts_us) <= most
+        return orders[at].closed_us is None and before[at] <= most
 
     suspects = list(filter(is_suspect, touches))
     left_open = {at for at, order in enumerate(orders) if order.closed_us is None}
@@ -74,19 +79,14 @@ def _touches(conduct: Conduct) -> dict[int, _Touch]:
     return touches
 
 
-def _outlived(orders: list[Order]) -> list[int]:
-    """For each order, how many later ones the program cancelled while it was open."""
+def _outlived(orders: list[Order], ends_us: list[int | None]) -> list[int]:
+    """For each order, how many later ones the program had cancelled by that time, or ever."""
     counts, later_us = [], list[int]()
-    for order in reversed(orders):
-        end_us = order.closed_us
+    for order, end_us in zip(orders[::-1], ends_us[::-1], strict=True):
         counts.append(len(later_us) if end_us is None else bisect_left(later_us, end_us))
         if order.withdrawn_us is not None:
             insort(later_us, order.withdrawn_us)
     return counts[::-1]
-
-
-def _outlived_by(orders: list[Order], at: int, ts_us: int) -> int:
-    return sum((order.withdrawn_us or ts_us) < ts_us for order in orders[at + 1 :])
 
 
 def _gave_up(conduct: Conduct, touch: _Touch, stopped_us: int) -> bool:

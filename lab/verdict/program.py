@@ -10,13 +10,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 _KEPT_BYTES = 1 << 20
+_OF_ANOTHER_EXCHANGE = ("TICKYARD_FEED_URL", "TICKYARD_ADMIN_TOKEN", "TICKYARD_DATA_DIR")
 # It leads the group, so that the group's ID can be nobody else's. Our end closes its input.
 _KEEPER = "trap '' TERM; read line; kill -s KILL 0"
 
 
 class Program:
     def __init__(self, command: str, settings: Mapping[str, str]) -> None:
-        env = {name: value for name, value in os.environ.items() if "TICKYARD_" not in name}
+        env = {
+            name: value for name, value in os.environ.items() if name not in _OF_ANOTHER_EXCHANGE
+        }
         for name in ("no_proxy", "NO_PROXY"):
             others = env.get(name) or env.get(name.swapcase())
             env[name] = others if others == "*" else ",".join(filter(None, [others, "127.0.0.1"]))

@@ -24,6 +24,7 @@ from protocol.errors import TickyardError
 from protocol.live.trace import TraceReader
 
 _CROWD_S, _FIRST_ORDER_S, _CALM_S = 15.0, 60.0, 5.0
+_CALM_ORDERS = 5
 _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 1.0, 4.0
 
 
@@ -127,12 +128,13 @@ async def _play(
         # A turn takes about half as long again as its beat.
         beat_s = min(beat_s, max(_SHORTEST_BEAT_S, (duration_s - calm_s) / len(trial.faults) / 1.5))
     await stage.wait(calm_s)
+    await stage.let_orders_pass(_CALM_ORDERS - len(conduct.orders))
     links = [each for each in await operator.links() if each.account == trial.account]
     run.round_trip_us = 2 * sum(each.measured_us or 0 for each in links)
     random = Random(f"{trial.seed}/turns")
     while True:
         for kind in one_round(trial.faults, random):
-            if duration_s is not None and time.monotonic() >= end:
+            if duration_s is not None and run.turns and time.monotonic() >= end:
                 return
             start_us = now_us()
             progress(f"{(start_us - run.started_us) / 1e6:5.1f} s  {kind}")

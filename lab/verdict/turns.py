@@ -18,7 +18,7 @@ from protocol.settings.faults import OF_AN_ORDER
 # These come last in a round, since a program that they leave deaf would meet no later feed_gap.
 _DEAFENING = ("disconnect", "silence", "restart")
 _LOOK_EVERY_S = 0.02
-_LEAST_TRIES, _MOST_TRIES = 2, 4
+_LEAST_TRIES, _MOST_TRIES = 2, 5
 
 
 class Ended(Exception):
@@ -72,6 +72,11 @@ class Stage:
                 return False
             await asyncio.sleep(_LOOK_EVERY_S)
 
+    async def let_orders_pass(self, how_many: int) -> None:
+        """So that even a slow program shows its habits."""
+        orders, enough = self._conduct.orders, len(self._conduct.orders) + how_many
+        await self.wait(self._patience_s, lambda: len(orders) >= enough)
+
     async def inflict(self, kind: str, beat_s: float, random: Random) -> None:
         """It takes about `beat_s`, and longer if the program is slow."""
         half_s = beat_s / 2
@@ -83,13 +88,17 @@ class Stage:
                 await self._recover(max(half_s, 1.0))
                 if kind != "lost_answer" or self._has_tried_enough(tries):
                     return
+                await self.let_orders_pass(2)
         if kind == "rate_limit":
-            lasts_s = max(2, round(0.75 * beat_s))
+            lasts_s: float = max(2, round(0.75 * beat_s))
             if await self._strike_an_order(kind, orders=1, lasts=f"{lasts_s}s", keyless=True):
                 await self.wait(lasts_s)
         elif kind in ("outage", "latency"):
+            is_met, lasts_s = self._is_met(kind), half_s + (kind == "latency")
             await self._inject(kind, lasts=half, keyless=True)
-            await self.wait(half_s + (kind == "latency"))
+            await self.wait(lasts_s)
+            if not is_met() and await self._strike_an_order(kind, orders=1, lasts=half):
+                await self.wait(lasts_s)
         elif kind == "halt":
             await self._inject(kind, lasts=half)
             await self.wait(half_s)
@@ -103,8 +112,8 @@ class Stage:
 
     def _has_tried_enough(self, tries: int) -> bool:
         """A repeat that could be chance is confirmed or not by further tries."""
-        doubtful = [not charge.is_certain for charge in duplicates(self._conduct)]
-        return tries >= (_MOST_TRIES if doubtful == [True] else _LEAST_TRIES)
+        certain = [charge.is_certain for charge in duplicates(self._conduct)]
+        return tries >= (_MOST_TRIES if certain and not any(certain) else _LEAST_TRIES)
 
     async def _inject(self, kind: str, **options: object) -> None:
         await self._operator.inject(self._account, kind, **options)

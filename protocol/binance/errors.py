@@ -3,7 +3,7 @@
 from fastapi import Response
 
 from protocol.api.codec import JSON
-from protocol.errors import RateLimited, Refused, Unavailable
+from protocol.errors import Refused, Unavailable
 
 REST_PATHS = ("/api/", "/sapi/", "/fapi/", "/dapi/", "/eapi/", "/papi/", "/futures/")
 SOCKET_PATHS = ("/ws", "/stream")
@@ -69,8 +69,8 @@ def translated(refusal: Refused) -> BinanceError:
         return BinanceError(
             -1007, f"Timeout waiting for response from backend server. {unknown}", 504
         )
-    if isinstance(refusal, RateLimited):
-        return BinanceError(-1003, "Too many requests queued.", 429, retry_s=refusal.retry_s)
+    if refusal.retry_after:
+        return BinanceError(-1003, "Too many requests queued.", 429, retry_s=refusal.retry_after)
     if refusal.code == "unavailable":
         msg = "Internal error; unable to process your request. Please try again."
         return BinanceError(-1001, msg, 503, retry_s=1)

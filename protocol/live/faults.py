@@ -13,7 +13,7 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from protocol.errors import RateLimited, Refused, Unavailable
+from protocol.errors import Refused, Unavailable
 from protocol.journal.notices import FaultSet, FaultStruck, Notice
 from protocol.live.callers import KEYLESS
 from protocol.live.peer import Peer
@@ -102,6 +102,8 @@ class Faults:
 
         An answer that is `in_sequence` with the order's fills cannot come after them.
         """
+        if not self.concern(owner):
+            return None
         fault = None
         if call.does == "order" and not self._under(owner, *_DOWN, "rate_limit"):
             self._set_off(owner)
@@ -263,4 +265,5 @@ class Faults:
             return Unavailable(why, False, call.id or None)
         retry_s = max(1, -((self._clock.now_us() - spell.until_us) // 10**6))
         self.note(owner, call, kind, retry_s)
-        return RateLimited(retry_s)
+        why = f"too many requests, so this one was not passed on; try again in {retry_s} s"
+        return Refused("rate_limited", why, retry_s)

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 
 from protocol.api.codec import JSON, malformed
 from protocol.api.wire import MAX_FRAME_BYTES, Error, Unanswered
-from protocol.errors import RateLimited, Refused, Unavailable, unknown
+from protocol.errors import Refused, Unavailable, unknown
 from protocol.reading.validation import explain
 
 T = TypeVar("T")
@@ -84,8 +84,8 @@ def answer_refusal(refusal: Refused) -> Response:
     if refusal.code == "unavailable":
         return answer(Unanswered(refusal.code, refusal.message, False), 503)
     response = answer(Error(refusal.code, refusal.message), status_of(refusal.code))
-    if isinstance(refusal, RateLimited):
-        response.headers["Retry-After"] = str(refusal.retry_s)
+    if refusal.retry_after:
+        response.headers["Retry-After"] = str(refusal.retry_after)
     return response
 
 

@@ -162,6 +162,16 @@ async def test_waiting_as_told_is_enough(live):
     assert (await post(live, "a")).status_code == 200
 
 
+async def test_our_client_waits_as_told_and_keeps_its_order(live):
+    alice = await live.client()
+    await inject(live, "rate_limit", orders=1, lasts="700ms")
+    with pytest.raises(tickyard.Refused) as refused:
+        await alice.buy("ACME", 1, "99")
+    assert (refused.value.code, refused.value.retry_after) == ("rate_limited", 1)
+    _, count = await asyncio.gather(alice.buy("ACME", 1, "99"), alice.cancel_all())
+    assert (count, (await live.get(FAULTS, "admin"))["met"]) == (1, {"rate_limit": 1})
+
+
 async def test_an_outage_refuses_requests_and_logins_but_streams_go_on(spot):
     native = await spot.trader()
     await native.ask(order("a", "buy", 100, "90", symbol="BTCUSDT"))

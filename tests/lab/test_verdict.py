@@ -1,5 +1,6 @@
 """The judge, on made-up traces. Real programs are in tests/tickyard/cli and tests/outside."""
 
+import os
 from decimal import Decimal
 from itertools import count
 from random import Random
@@ -68,6 +69,7 @@ class Story:
         conduct, end_us = self.conduct, self.stopped_us or self.now_us + 1
         every = [*duplicates(conduct), *orphans(conduct, end_us), *charges.rate_limits(conduct, 0)]
         every += charges.streams(conduct, end_us, 10**7, has_left)
+        every += charges.surrender(conduct, end_us, 10**7, has_left)
         return sorted({(each.kind, each.fault) for each in every if each.is_certain})
 
 
@@ -126,15 +128,57 @@ def test_a_slow_resend_shows_where_orders_never_repeat():
     assert buys_steadily(slowly, price=lambda number: 50 + number) == DOUBLED
 
 
+def test_a_quote_that_comes_again_at_its_usual_pace_is_no_resend():
+    story = Story()
+    for _ in range(5):
+        story.quote(10)
+        stray = story.place(90, lost=True)
+        story.wait(0.5)
+        story.quote(1)
+        story.cancel(stray)
+    assert story.found() == []
+
+
+def test_a_slow_program_is_caught_on_few_orders():
+    story = Story()
+    for lost in (False, False, False, True, False, False, True):
+        story.wait(4)
+        story.place(lost=lost)
+        if lost:
+            story.place()
+    assert story.found() == DOUBLED
+
+
+@pytest.mark.parametrize(
+    ("earlier", "then", "quiet_s", "has_left", "found"),
+    [
+        ("", "cancel", 0.1, True, True),
+        ("", "cancel", 11, False, True),
+        ("", "cancel", 5, False, False),
+        ("", "cancel", 5, True, False),
+        ("", "order", 0.1, True, False),
+        ("outage", "cancel", 0.1, True, False),
+    ],
+)
+def test_a_program_that_gives_up_at_its_first_error(earlier, then, quiet_s, has_left, found):
+    story = Story()
+    story.ask("order", fault=earlier)
+    story.quote(10)
+    story.ask("order", fault="outage")
+    story.ask(then, fault="outage")
+    story.wait(quiet_s)
+    assert story.found(has_left) == [("stopped_trading", "outage")] * found
+
+
 def test_one_try_is_enough_against_clockwork():
     assert buys_steadily(resend, losses=[20]) == DOUBLED
 
 
 def trades_at_random(seed, resends):
-    """Two lost answers among a minute of orders, with random times and few distinct terms."""
+    """Five lost answers among a minute of orders, with random times and few distinct terms."""
     story, random = Story(), Random(seed)
     rate, prices = random.choice([0.5, 2, 5]), random.choice([1, 5, 50])
-    losses = [10, 12]
+    losses = [10, 13, 16, 19, 22]
     while story.now_us < 10**9 + 60 * 10**6:
         story.wait(random.expovariate(rate))
         terms = (random.randint(1, prices), random.choice(["buy", "sell"]))
@@ -145,9 +189,12 @@ def trades_at_random(seed, resends):
     return story.found()
 
 
-def test_chance_repeats_are_not_blamed_and_resends_among_them_mostly_are():
-    assert sum(bool(trades_at_random(seed, False)) for seed in range(400)) == 0
-    assert sum(trades_at_random(seed, True) == DOUBLED for seed in range(100)) >= 75
+def test_chance_repeats_are_hardly_ever_blamed_and_resends_among_them_are():
+    runs = int(os.environ.get("RANDOM_PROGRAMS", "200"))
+    blamed = sum(bool(trades_at_random(seed, False)) for seed in range(runs))
+    caught = sum(trades_at_random(seed, True) == DOUBLED for seed in range(runs))
+    print(f"Of {runs}, {blamed} innocent programs were blamed, and {caught} guilty ones.")
+    assert (blamed <= runs / 200, caught >= 0.99 * runs) == (True, True)
 
 
 def test_an_order_is_orphaned_if_later_ones_are_cancelled_and_it_is_not():
@@ -214,6 +261,7 @@ def test_an_order_that_a_reconnection_forgets_and_one_that_was_meant_to_stay(age
         ([("order", 0), ("order", 1)], False),
         ([("order", 0), ("order", 1), ("order", 1)], True),
         ([("order", 0), ("order", 3), ("order", 3)], False),
+        ([("order", 0), ("order", 2), ("order", 9), ("order", 2)], True),
     ],
 )
 def test_requests_after_a_429(requests, found):

@@ -57,6 +57,7 @@ def give_verdict(wishes: Wishes, again: str, json: bool, out: Path | None) -> No
     run_until_signal(main)
     if not runs:
         shutil.rmtree(folder)
+        print("The run was stopped, so there is no verdict.", file=sys.stderr)
         raise typer.Exit(130)
     verdict = judge(runs[0])
     text = "\n".join(map(printable, ["", *words.of_verdict(verdict)]))
@@ -130,7 +131,7 @@ def _account(scenario: Scenario) -> AccountSettings:
     for account in scenario.every_account():
         if account.faults:
             raise TickyardError(
-                f"the scenario gives {account.name} faults, but a run inflicts one at a time; "
+                f"the scenario gives {account.name!r} faults, but a run inflicts one at a time; "
                 "leave them out, and choose with --faults"
             )
     return first

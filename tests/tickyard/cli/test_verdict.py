@@ -130,7 +130,7 @@ async def test_nothing_outlives_a_run_that_is_cut_short(poller, tmp_path, victim
         ("--run true --kills 2", "does not go with --run"),
         ("--run true --faults outgae", "did you mean 'outage'"),
         ("--run true --scenario s.toml --faults price_gap", "has no [[value]]"),
-        ("--run true --scenario faulty.toml", "gives alice faults"),
+        ("--run true --scenario faulty.toml", "gives 'alice' faults"),
         ("--run true --position-limit NaN", "takes a quantity"),
         ("--run true --scenario crypto --position-limit 1", "opens with 2 of ETHUSDT"),
         ("--run true --out s.toml", "cannot write to s.toml"),
