@@ -54,6 +54,7 @@ class Evidence(Struct):
     price: Decimal | None
     filled: Decimal
     status: Literal["open", "filled", "cancelled"]
+    reason: str | None  # Of a cancel.
 
 
 class Finding(Struct):

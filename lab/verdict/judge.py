@@ -122,4 +122,5 @@ def _evidence(run: Run, order: Order) -> Evidence:
         new.price,
         units(order.filled),
         "open" if order.closed_us is None else "cancelled" if order.reason else "filled",
+        order.reason or None,
     )

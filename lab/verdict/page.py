@@ -36,7 +36,9 @@ def write_out(run: Run, verdict: Verdict, again: str, folder: Path) -> None:
         told = (printable(words.sentence(finding.message)), f"Cure: {finding.cure}")
         report.section(f"{number}. {words.heading(finding)}", *told)
         rows = [msgspec.to_builtins(order) for order in finding.orders]
-        report.table([row | {"price": row["price"] or "market"} for row in rows])
+        report.table(
+            [r | {"price": r["price"] or "market", "reason": r["reason"] or ""} for r in rows]
+        )
     if verdict.faults:
         report.section(
             "Faults", "The last column counts the requests and streams that each one met."

@@ -21,7 +21,8 @@ def sentence(text: str) -> str:
 
 def order_line(order: Evidence) -> str:
     price = "market" if order.price is None else f"{order.price:f}"
-    fate = order.status + f", {order.filled:f} filled" * (0 < order.filled < order.qty)
+    fate = order.status + f" ({order.reason})" * (order.reason not in (None, "requested"))
+    fate += f", {order.filled:f} filled" * (0 < order.filled < order.qty)
     terms = f"{order.side} {order.qty:f} {order.symbol} at {price}"
     return f"{order.at_s:7.3f} s  {order.id}  {terms}  {fate}"
 

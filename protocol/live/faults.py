@@ -8,9 +8,7 @@ import secrets
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
-from random import Random
 from typing import NamedTuple
 
 from protocol.errors import Refused, Unavailable
@@ -19,25 +17,20 @@ from protocol.live.callers import KEYLESS
 from protocol.live.peer import Peer
 from protocol.live.streams import Stream
 from protocol.live.trace import Asked, Call, Trace
+from protocol.live.triggers import Triggers
 from protocol.network.links import Network
 from protocol.network.scheduling import Scheduler
 from protocol.scenario import Scenario
-from protocol.settings.faults import MAX_FAULTS, OF_AN_ORDER, FaultSettings
+from protocol.settings.faults import OF_AN_ORDER, FaultSettings
 
 NO_ENGINE = "the engine or its store is not answering"
 _DOWN = ("restart", "outage")
+_REFUSING = (*_DOWN, "rate_limit")
 
 
 def status_unknown(id: str | None = None) -> Unavailable:
     """The same for a lost answer and a lost request, and as for an engine that is really away."""
     return Unavailable(f"{NO_ENGINE}; this request may still be carried out", True, id)
-
-
-@dataclass
-class _Standing:
-    fault: FaultSettings
-    random: Random
-    left: int | None  # Of the orders that it is to strike.
 
 
 class _Spell(NamedTuple):
@@ -64,8 +57,7 @@ class Faults:
         self._clock = clock
         self._broadcast = broadcast
         self._name = secrets.token_hex(8)
-        self._standing: dict[str, list[_Standing]] = {}
-        self._armed: dict[str, dict[str, FaultSettings]] = {}  # For the next order, by kind.
+        self._triggers: dict[str, Triggers] = {}
         self._spells: dict[str, dict[str, _Spell]] = {}  # By owner and kind.
         self._streams: dict[Stream, None] = {}
 
@@ -83,36 +75,35 @@ class Faults:
         elif type(notice) is FaultSet:
             self._clear(notice.account)
         elif type(notice) is FaultStruck and notice.origin != self._name:
+            if notice.fault.is_scheduled():
+                self._triggers_of(notice.account).on_time(notice.fault)
             self._strike(notice.account, notice.fault)
 
     def waiting(self, account: str) -> list[FaultSettings]:
         """Those that will strike again."""
-        standing = [each.fault for each in self._standing.get(account, ())]
-        armed = self._armed.get(account, {}).values()
-        return standing + [fault for fault in armed if fault not in standing]
+        return self._triggers_of(account).listed()
 
     def concern(self, owner: str) -> bool:
         """If not, `meet` would do nothing, so a busy caller need not describe its requests."""
         if self.trace is not None and owner in (KEYLESS, self.trace.account):
             return True
-        return owner in self._standing or owner in self._armed or owner in self._spells
+        return bool(self._triggers.get(owner)) or owner in self._spells
 
     def meet(self, owner: str, call: Call, in_sequence: bool = False) -> FaultSettings | None:
-        """Raises `Refused`, or gives the fault that befalls this order, if there is one.
-
-        An answer that is `in_sequence` with the order's fills cannot come after them.
-        """
+        """Raises `Refused`, or gives the fault that befalls this order, if there is one."""
         if not self.concern(owner):
             return None
-        fault = None
-        if call.does == "order" and not self._under(owner, *_DOWN, "rate_limit"):
-            self._set_off(owner)
-        if kind := self._under(owner, *_DOWN, "rate_limit"):
+        triggers = self._triggers.get(owner) if call.does == "order" else None
+        if triggers and not self._under(owner, *_REFUSING):
+            for struck in triggers.on_order():
+                self._strike(owner, struck)
+                self._broadcast(FaultStruck(owner, struck, self._name))
+        if kind := self._under(owner, *_REFUSING):
             raise self._refusal(owner, call, kind)
-        if call.does == "order":
-            fault = self._disarm(owner, in_sequence)
-        if kind := (fault and fault.kind) or self._under(owner, "latency"):
-            self.met[owner if fault else self._spells[owner][kind].account][kind] += 1
+        if fault := triggers.disarm(in_sequence) if triggers else None:
+            self.met[owner][kind := fault.kind] += 1
+        elif kind := self._under(owner, "latency"):
+            self.met[self._spells[owner][kind].account][kind] += 1
         self.note(owner, call, kind)
         return fault
 
@@ -146,19 +137,17 @@ class Faults:
             self._cut(self._spells[stream.owner][kind].account, stream, kind)
         return not kind
 
+    def _triggers_of(self, account: str) -> Triggers:
+        return self._triggers.setdefault(account, Triggers(f"{self._seed}/{account}"))
+
     def _add(self, account: str, fault: FaultSettings) -> None:
-        is_now = not (fault.waits_for_orders() or fault.is_scheduled())
-        if is_now and fault.kind not in OF_AN_ORDER:
+        if fault.waits_for_orders() or fault.is_scheduled() or fault.kind in OF_AN_ORDER:
+            self._triggers_of(account).add(fault)
+        else:
             self._strike(account, fault)
-            return
-        standing = self._standing.setdefault(account, [])
-        random = Random(f"{self._seed}/{account}/{fault.kind}/{len(standing)}")
-        standing.append(_Standing(fault, random, 1 if is_now else fault.orders))
-        del standing[:-MAX_FAULTS]  # A process that takes no orders would never use them up.
 
     def _clear(self, account: str) -> None:
-        self._standing.pop(account, None)
-        self._armed.pop(account, None)
+        self._triggers.pop(account, None)
         for owner in (account, KEYLESS):
             for kind, spell in list(self._spells.get(owner, {}).items()):
                 if spell.account == account:
@@ -166,45 +155,10 @@ class Faults:
         for stream in self._streams_of(account):
             stream.gaps = {topic: lost_us for topic, lost_us in stream.gaps.items() if lost_us}
 
-    def _set_off(self, account: str) -> None:
-        for each in list(self._standing.get(account, ())):
-            fault = each.fault
-            if fault.is_scheduled() or fault.kind in self._armed.get(account, ()):
-                continue
-            if fault.chance is not None and each.random.random() >= fault.chance:
-                continue
-            self._strike(account, fault)
-            if fault.kind not in OF_AN_ORDER:
-                self._broadcast(FaultStruck(account, fault, self._name))
-            if each.left is not None:
-                each.left -= 1
-                if not each.left:
-                    self._retire(account, each)
-
-    def _retire(self, account: str, spent: _Standing) -> None:
-        self._standing[account].remove(spent)
-        if not self._standing[account]:
-            del self._standing[account]
-
-    def _disarm(self, account: str, in_sequence: bool) -> FaultSettings | None:
-        armed = self._armed.get(account, {})
-        kind = next((kind for kind in armed if not in_sequence or kind != "late_answer"), "")
-        fault = armed.pop(kind, None)
-        if not armed:
-            self._armed.pop(account, None)
-        return fault
-
     def _strike(self, account: str, fault: FaultSettings) -> None:
-        if fault.every is None:
-            for each in self._standing.get(account, ()):
-                if fault.at is not None and each.fault == fault:
-                    self._retire(account, each)
-                    break
-        if fault.kind in OF_AN_ORDER:
-            self._armed.setdefault(account, {})[fault.kind] = fault
-        elif fault.kind in ("halt", "price_gap"):
+        if fault.kind in ("halt", "price_gap"):
             self.met[account][fault.kind] += 1
-        else:
+        elif fault.kind not in OF_AN_ORDER:
             for owner in (account, KEYLESS) if fault.hits_keyless() else (account,):
                 self._befall(account, owner, fault)
 

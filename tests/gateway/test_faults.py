@@ -3,6 +3,7 @@
 import asyncio
 import time
 from contextlib import AsyncExitStack
+from itertools import count
 
 import httpx
 import pytest
@@ -168,8 +169,8 @@ async def test_our_client_waits_as_told_and_keeps_its_order(live):
     with pytest.raises(tickyard.Refused) as refused:
         await alice.buy("ACME", 1, "99")
     assert (refused.value.code, refused.value.retry_after) == ("rate_limited", 1)
-    _, count = await asyncio.gather(alice.buy("ACME", 1, "99"), alice.cancel_all())
-    assert (count, (await live.get(FAULTS, "admin"))["met"]) == (1, {"rate_limit": 1})
+    _, cancelled = await asyncio.gather(alice.buy("ACME", 1, "99"), alice.cancel_all())
+    assert (cancelled, (await live.get(FAULTS, "admin"))["met"]) == (1, {"rate_limit": 1})
 
 
 async def test_an_outage_refuses_requests_and_logins_but_streams_go_on(spot):
@@ -294,6 +295,18 @@ async def test_a_schedule_strikes_again_until_it_is_cleared(start):
     await inject(live, "halt", at="100ms")
     await eventually(lambda: live.exchange.feed.summaries()[0].halted)
     assert (await alice.ask({"type": "ping"}))["type"] == "pong"
+
+
+async def test_a_schedule_arms_a_fault_for_the_next_order(start):
+    live = await start(with_faults('{ kind = "lost_request", at = "10ms" }'))
+    ids = count()
+
+    async def is_lost():
+        return (await post(live, str(next(ids)))).status_code == 503
+
+    await eventually(is_lost)
+    assert not await is_lost()
+    assert await live.get(FAULTS, "admin") == {"waiting": [], "met": {"lost_request": 1}}
 
 
 async def test_an_account_that_the_operator_opens_can_have_faults(live):
