@@ -55,9 +55,15 @@ def streams(
         is_late = (lapse.mended_us or stopped_us) - lapse.since_us >= patience_us
         about = (_placed_during(conduct, lapse), lapse.fault)
         if lapse.kind == "closed" and lapse.mended_us is None and (is_late or has_left):
-            then = "ended instead of opening" if has_left and not is_late else "never opened"
-            message = f"its stream of {lapse.subject} closed, and the program {then} another"
-            yield Charge("never_reconnected", lapse.since_us, message, *about)
+            left_us = stopped_us - lapse.since_us
+            then = f"opened no other in the {left_us / 1e6:.0f} s that were left"
+            message = f"its stream of {lapse.subject} closed, and the program "
+            message += "ended instead of opening another" if has_left else then
+            is_certain = has_left or left_us > _longest_pause_us(conduct, lapse.began_us)
+            message += ", but it pauses for as long, and may need more --patience" * (
+                not is_certain
+            )
+            yield Charge("never_reconnected", lapse.since_us, message, *about, is_certain)
         elif lapse.kind == "silent" and is_late:
             message = f"its stream of {lapse.subject} said nothing for {wait}, and it waited on"
             if lapse.pinged:
@@ -79,6 +85,14 @@ def streams(
                 "its orders, its trades nor its balances"
             )
             yield Charge("never_resynced", lapse.since_us, message, *about)
+
+
+def _longest_pause_us(conduct: Conduct, before_us: int) -> int:
+    """Between two requests, with no fault in between. Some programs wake once a candle."""
+    marks = [(asked.ts_us, True) for asked in conduct.calls]
+    marks = sorted([*marks, *((ts_us + 1, False) for ts_us, _ in conduct.met)])
+    pauses = [b - a for (a, one), (b, other) in pairwise(marks) if one and other and b < before_us]
+    return max(pauses, default=0)
 
 
 def _placed_during(conduct: Conduct, lapse: Lapse) -> list[Order]:

@@ -272,6 +272,18 @@ def test_requests_after_a_429(requests, found):
     assert story.found() == [("ignored_rate_limit", "rate_limit")] * found
 
 
+@pytest.mark.parametrize(("fault", "found"), [("", False), ("outage", True)])
+def test_a_program_that_wakes_once_a_minute_is_not_blamed_sooner(fault, found):
+    story = Story()
+    story.stream("a", "joined", "trades")
+    story.ask("other", fault=fault)
+    story.wait(60)
+    story.ask("other")
+    story.stream("a", "cut", fault="disconnect")
+    story.wait(20)
+    assert story.found() == [("never_reconnected", "disconnect")] * found
+
+
 def test_a_closed_stream_must_be_replaced_by_one_of_its_kind():
     story = Story()
     story.stream("a", "joined", "trades")

@@ -13,6 +13,7 @@ import native
 from native import eventually
 
 STRATEGY = """
+import time
 from pathlib import Path
 
 from freqtrade.strategy import IStrategy
@@ -42,6 +43,11 @@ class Once(IStrategy):
 
     def custom_exit(self, *arguments, **options):
         return Path("sell").exists()
+
+    def bot_loop_start(self, *arguments, **options):
+        if Path("rest").exists():  # A signal in the middle of a commit breaks its database session.
+            Path("resting").touch()
+            time.sleep(1000)
 """
 
 
@@ -68,6 +74,8 @@ async def round_trip():
             assert 0.949 < float(stop["stop_price"]) / float(bought[0]["price"]) < 0.951
             Path("sell").touch()
             ((profit,),) = await eventually(closed_trades)
+            Path("rest").touch()
+            await eventually(Path("resting").exists)
         finally:
             bot.terminate()
     after = native.call("alice", "GET", "/v1/account")
