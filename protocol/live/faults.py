@@ -152,8 +152,8 @@ class Faults:
             for kind, spell in list(self._spells.get(owner, {}).items()):
                 if spell.account == account:
                     self._end(owner, kind, spell)
-        for stream in self._streams_of(account):
-            stream.gaps = {topic: lost_us for topic, lost_us in stream.gaps.items() if lost_us}
+            for stream in self._streams_of(owner):
+                stream.gaps = {topic: lost_us for topic, lost_us in stream.gaps.items() if lost_us}
 
     def _strike(self, account: str, fault: FaultSettings) -> None:
         if fault.kind in ("halt", "price_gap"):

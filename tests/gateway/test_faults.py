@@ -243,6 +243,15 @@ async def test_one_update_goes_missing_from_each_book_and_nothing_else(spot):
     assert [each["bid"] for each in await quotes.take(3)] == [None, "90.00", "91.00"]
 
 
+async def test_a_gap_that_is_cleared_never_comes(live):
+    books = [await live.watcher("book", name) for name in ("alice", None)]
+    await inject(live, "feed_gap")
+    await live.ok("DELETE", FAULTS, "admin")
+    await post(live, "a")
+    await post(live, "b", price="98")
+    assert [(await each.next())["seq"] - each.first["seq"] for each in books] == [1, 1]
+
+
 async def test_latency_adds_to_the_links_and_leaves_their_settings(live):
     await live.set_latency("alice", order="20ms")
     alice = await live.trader()
