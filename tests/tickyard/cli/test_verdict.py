@@ -40,7 +40,7 @@ def poller(tmp_path):
 
     def words(on_error, faults, duration="2s"):
         run = ["--run", f"{sys.executable} poller.py '{on_error}'", "--scenario", "s.toml"]
-        return ["chaos", *run, "--faults", faults, "--duration", duration]
+        return ["chaos", *run, "--faults", faults, *["--duration", duration] * bool(duration)]
 
     return words
 
@@ -72,7 +72,7 @@ def test_a_blind_resend_fails_with_its_evidence(poller, tmp_path):
 
 
 def test_a_program_passes_through_a_real_restart_and_is_told_what_it_never_met(poller, tmp_path):
-    done = tickyard(*poller("pass", "restart,feed_gap", "4s"), "--mode", "fba", cwd=tmp_path)
+    done = tickyard(*poller("pass", "restart,feed_gap", None), "--mode", "fba", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "no answer" in done.stderr
     assert "Never met: feed_gap, since the program followed no book" in done.stdout
