@@ -12,7 +12,6 @@ from protocol.errors import Refused
 from protocol.journal import commands
 from protocol.journal.commands import Command
 from protocol.live.faults import Faults, status_unknown
-from protocol.live.trace import Call
 from protocol.settings.faults import FaultSettings
 
 _REQUESTS = {
@@ -56,11 +55,10 @@ def by_socket(faults: Faults, account: str, run: list[Command]) -> tuple[list[Co
     """
     passed: list[Command] = []
     for command in run:
-        call = call_of(command)
         try:
-            fault = faults.meet(account, call, in_sequence=True)
+            fault = faults.meet(account, call_of(command), in_sequence=True)
         except Refused as refusal:
-            passed.append(_rejection(account, command, call, refusal))
+            passed.append(_rejection(account, command, refusal))
             continue
         if fault is not None:
             return passed + [command] * (fault.kind == "lost_answer"), fault.kind
@@ -68,9 +66,10 @@ def by_socket(faults: Faults, account: str, run: list[Command]) -> tuple[list[Co
     return passed, ""
 
 
-def _rejection(account: str, command: Command, call: Call, refusal: Refused) -> Command:
-    if type(command) not in _REQUESTS:
+def _rejection(account: str, command: Command, refusal: Refused) -> Command:
+    if not isinstance(
+        command, commands.Place | commands.Amend | commands.Cancel | commands.CancelAll
+    ):
         return command
-    id = command.id if type(command) is commands.CancelAll else call.id
     request, retry_s = _REQUESTS[type(command)], refusal.retry_after or 0
-    return commands.Reject(account, id, request, refusal.code, refusal.message, retry_s)
+    return commands.Reject(account, command.id, request, refusal.code, refusal.message, retry_s)

@@ -13,7 +13,7 @@ from lab.verdict.findings import Charge
 from lab.verdict.lapses import OWN
 
 _LEAST_HABIT = 3  # Orders that it cancelled in the ordinary way.
-_REFUSING = ("rate_limit", "outage", "restart")
+_REFUSING = ("rate_limit", "outage")
 
 
 class _Touch(NamedTuple):

@@ -19,7 +19,8 @@ from lab.audit import audit
 from lab.service import TICKYARD, Service, free_ports
 from lab.verdict.conduct import Conduct
 from lab.verdict.program import Program
-from lab.verdict.turns import Ended, Stage, now_us, one_round
+from lab.verdict.turns import Ended, Stage, one_round
+from protocol.binance.limits import wall_us
 from protocol.errors import TickyardError
 from protocol.live.trace import TraceReader
 
@@ -76,7 +77,7 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
 
         access = {"URL": url, "API_KEY": trial.api_key, "API_SECRET": trial.api_secret}
         settings = {f"TICKYARD_{name}": value for name, value in access.items()}
-        run.started_us = now_us()
+        run.started_us = wall_us()
         with closing(Program(trial.command, settings)) as program:
             seen = (run.conduct, TraceReader(folder))
             stage = Stage(exchange, operator, trial.account, program, *seen, trial.patience_s)
@@ -87,7 +88,7 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
             except TickyardError as error:
                 run.exchange_faults.append(str(error))
             finally:
-                run.stopped_us = now_us()
+                run.stopped_us = wall_us()
                 run.had_to_be_killed = not await program.stop(trial.patience_s)
         run.output = program.output
         if not run.exchange_faults:
@@ -136,11 +137,11 @@ async def _play(
         for kind in one_round(trial.faults, random):
             if duration_s is not None and run.turns and time.monotonic() >= end:
                 return
-            start_us = now_us()
+            start_us = wall_us()
             progress(f"{(start_us - run.started_us) / 1e6:5.1f} s  {kind}")
             try:
                 await stage.inflict(kind, beat_s, random)
             finally:
-                run.turns.append((kind, start_us, now_us()))
+                run.turns.append((kind, start_us, wall_us()))
         if duration_s is None:
             return

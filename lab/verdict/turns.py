@@ -11,6 +11,7 @@ from lab.service import Service
 from lab.verdict.conduct import Conduct
 from lab.verdict.duplicates import duplicates
 from lab.verdict.program import Program
+from protocol.binance.limits import wall_us
 from protocol.errors import TickyardError
 from protocol.live.trace import MAX_TRACE_BYTES, TraceReader
 from protocol.settings.faults import OF_AN_ORDER
@@ -23,10 +24,6 @@ _LEAST_TRIES, _MOST_TRIES = 2, 5
 
 class Ended(Exception):
     """The program has ended by itself."""
-
-
-def now_us() -> int:
-    return time.time_ns() // 1000
 
 
 def one_round(kinds: Sequence[str], random: Random) -> Iterator[str]:
@@ -144,19 +141,19 @@ class Stage:
     async def _restart(self) -> None:
         self._exchange.kill()
         self.catch_up()
-        self._conduct.met += [(now_us(), "restart")] * self._conduct.lapses.streams()
-        lapses = self._conduct.lapses.kill(now_us())
+        self._conduct.met += [(wall_us(), "restart")] * self._conduct.lapses.streams()
+        lapses = self._conduct.lapses.kill(wall_us())
         self._exchange.start()
         await self._exchange.healthy()
         for lapse in lapses:
-            lapse.back_us = now_us()
+            lapse.back_us = wall_us()
 
     async def _recover(self, rest_s: float) -> None:
         """Until the program has mended every lapse, or has had all its time to."""
         lapses, patience_us = self._conduct.lapses, round(self._patience_s * 1e6)
 
         def is_over() -> bool:
-            return all(now_us() - each.since_us > patience_us for each in lapses.unmended)
+            return all(wall_us() - each.since_us > patience_us for each in lapses.unmended)
 
         await self.wait(min(rest_s, 0.1))
         await self.wait(2 * self._patience_s, is_over)

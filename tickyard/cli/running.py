@@ -23,11 +23,11 @@ _stopping = threading.Event()
 Duration: TypeAlias = Annotated[str | None, typer.Option(help="Stop after this long, such as 30s.")]
 
 
-def seconds(duration: str | None) -> float | None:
+def seconds(duration: str | None, option: str = "--duration") -> float | None:
     try:
         return None if duration is None else positive_us(duration, "it") / 1e6
     except ValueError as error:
-        raise TickyardError(f"--duration: {error}") from None
+        raise TickyardError(f"{option}: {error}") from None
 
 
 def _cancel(task: asyncio.Task[None]) -> None:

@@ -16,7 +16,6 @@ from lab.verdict.page import write_out
 from lab.verdict.run import Run, Trial, run_trial
 from protocol.api.codec import JSON
 from protocol.errors import TickyardError, unknown
-from protocol.reading.durations import positive_us
 from protocol.reading.text import printable
 from protocol.scenario import Scenario
 from protocol.settings.accounts import AccountSettings
@@ -26,6 +25,7 @@ from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.server.data_folder import secrets_for
 
 _EXCHANGE_FAILED, _BAD_INPUT, _FOUND = 1, 2, 3
+_PATIENCE_S = 10.0
 
 
 class Wishes(NamedTuple):
@@ -94,10 +94,6 @@ def _trial(wishes: Wishes, folder: Path) -> Trial:
     lots = {market.symbol: market.lot for market in scenario.markets}
     opening = {held.symbol: held.qty * lots[held.symbol] for held in account.positions}
     faults, impossible = _faults(wishes.faults, scenario)
-    try:
-        patience_s = positive_us(wishes.patience or "10s", "it") / 1e6
-    except ValueError as error:
-        raise TickyardError(f"--patience: {error}") from None
     return Trial(
         command=wishes.run,
         exchange=[
@@ -112,7 +108,7 @@ def _trial(wishes: Wishes, folder: Path) -> Trial:
         admin_token=kept.admin_token,
         faults=faults,
         duration_s=seconds(wishes.duration),
-        patience_s=patience_s,
+        patience_s=seconds(wishes.patience, "--patience") or _PATIENCE_S,
         lots=lots,
         opening=opening,
         position_limits=_limits(wishes.position_limit, list(lots), opening),
