@@ -49,7 +49,11 @@ class Run:
         self.project, self.cast, self.operator = project, cast, operator
 
     async def leaders(self):
-        pages = {name: await fetch(self.project.ports[name], "/metrics") for name in ENGINES}
+        """An engine that is too busy to answer may well be leading, so it is asked again."""
+        pages = {}
+        for name in ENGINES:
+            while not pages.get(name):
+                pages[name] = await fetch(self.project.ports[name], "/metrics")
         return [name for name, page in pages.items() if "\ntickyard_leading 1" in page]
 
     async def inflict(self, fault):
@@ -60,17 +64,22 @@ class Run:
         project, (leader,) = self.project, await self.leaders()
         (follower,) = {*ENGINES} - {leader}
         service = {"leader": leader, "follower": follower}.get(fault.target, fault.target)
+        before = await asyncio.to_thread(project.inspect, service) if service else None
         served = None
         if fault.kind == "kill":
-            before = await asyncio.to_thread(project.inspect, service)
             since = await asyncio.to_thread(faults.kill, before["Id"])
             served = await self.served() - since
             await until(lambda: asyncio.to_thread(self.has_restarted, before))
         elif fault.target == "leader":
             since = await asyncio.to_thread(faults.cut, project, service, fault)
             served = await self.served() - since
-            assert await self.leaders() == list(ENGINES), "the old leader runs on, and cannot know"
+            leaders = await self.leaders()
             since = await asyncio.to_thread(faults.heal, project, service)
+            assert not self.has_restarted(before), project.logs(service)[-4000:]
+            if leader not in leaders:  # On a busy machine, its lease can run out before the cut.
+                await until(self.is_whole)
+                return await self.inflict(fault)
+            assert leaders == list(ENGINES), "the old leader runs on, and cannot know"
         elif fault.kind == "cut":
             await asyncio.to_thread(faults.cut, project, service, fault)
             probe = asyncio.ensure_future(answered(self.cast.players[:1]))
