@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from decimal import Decimal
+from math import isinf
 from random import Random
 from typing import Any, Final, Protocol
 
@@ -20,6 +22,7 @@ from protocol.reading.durations import duration_us
 
 FAREWELL_US: Final = 1_000_000  # How long a stopped bot waits for its last orders' auction.
 _MENDED_BY_RECONNECTING: Final = ("slow_reader", "too_many_connections", "replaced")
+_MOST_MEASURES: Final = 100
 _log = logging.getLogger("tickyard")
 _CHANNELS: dict[str, md.Channel] = {
     "on_quote": "quotes",
@@ -96,6 +99,12 @@ class Driver:
         self.random = Random(seed)
         self.name = welcome.account.name
         self.note = note
+        self.in_flight: dict[str, trading.New] = {}
+        self.measures: dict[str, float] = {}
+        self._values: dict[str, Decimal] = {}
+        self._prices: dict[str, Decimal] = {}  # The last that it knew of any other kind.
+        self._earlier_profit = welcome.account.profit
+        self._note_prices(welcome)
         self._strategy = strategy
         self._transport = transport
         self._scheduler = scheduler
@@ -122,6 +131,38 @@ class Driver:
 
     def send(self, request: trading.OrderRequest) -> None:
         self._transport.send(request)
+        if type(request) is trading.New:
+            sent: Any = request  # Compiled code would fail on an ID of the wrong type.
+            self.in_flight[str(sent.id)] = request
+
+    def mark(self, symbol: str) -> Decimal | None:
+        """The public value if the bot hears one, or else the mid price, or else the last price."""
+        if value := self._values.get(symbol):
+            return value
+        home = (self.market.symbol, self.market.venue)
+        for market in [home] if symbol == home[0] and home in self._watched else self._watched:
+            if market[0] == symbol and (mid := self._transport.local_book(*market).mid):
+                self._prices[symbol] = mid
+        return self._prices.get(symbol)
+
+    def equity(self) -> Decimal:
+        equity = self.holdings.cash
+        for symbol, qty in self.holdings.positions.items():
+            if qty:
+                equity += self.holdings.units(symbol) * (self.mark(symbol) or 0)
+        return equity
+
+    def profit(self) -> Decimal:
+        return self.equity() - self.holdings.funded - self._earlier_profit
+
+    def measure(self, name: Any, value: Any) -> None:
+        if not (isinstance(name, str) and name.isidentifier() and len(name) <= 40):
+            raise ValueError(f"a measure's name is a word such as 'shortfall', not {name!r}")
+        if isinstance(value, str) or not hasattr(value, "__float__") or isinf(float(value)):
+            raise TypeError(f"the measure {name} needs a finite number, or NaN, not {value!r}")
+        if name not in self.measures and len(self.measures) == _MOST_MEASURES:
+            raise ValueError(f"a bot can record {_MOST_MEASURES} measures, and {name} is one more")
+        self.measures[name] = float(value)
 
     def subscribe(self, request: md.Subscribe) -> None:
         self._transport.watch(request)
@@ -161,16 +202,24 @@ class Driver:
     def on_message(self, message: Any) -> None:
         if not self._started and isinstance(message, md.Snapshot):
             self._start()
+        kind = type(message)
+        if kind is trading.Accepted or (kind is trading.Rejected and message.request == "new"):
+            self.in_flight.pop(message.id, None)
+        elif kind is trading.Fill or kind is md.Trade:
+            self._prices[message.symbol] = message.price
+        elif kind is md.Value:
+            self._values[message.symbol] = message.value
+        elif kind is md.Quote and message.bid and message.ask:
+            self._prices[message.symbol] = (message.bid + message.ask) / 2
         if not self._running:
             return
-        kind = type(message)
         callback = _CALLBACKS.get(kind)
         if kind is md.Published:
             for action in self._listeners.get((message.symbol, message.venue, message.topic), ()):
                 action(message)
         elif callback is not None:
             if callback == "on_rejected" and not overrides(self._strategy, callback):
-                self._log_rejection(message.request, message.code, message.message)
+                self.log_rejection(message.request, message.code, message.message)
             getattr(self._strategy, callback)(message)
         elif kind is md.Update or kind is md.Snapshot:
             self._strategy.on_book(self._transport.local_book(message.symbol, message.venue))
@@ -179,8 +228,9 @@ class Driver:
                 follower.hear(message)
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
+            self._note_prices(message)
         elif kind is Error and message.code == "rate_limited":
-            self._log_rejection("publish", message.code, message.message)
+            self.log_rejection("publish", message.code, message.message)
         elif kind is Error and message.code not in _MENDED_BY_RECONNECTING:
             raise Refused(message.code, message.message)
         if self._resuming_to is not None and self.holdings.seq >= self._resuming_to:
@@ -201,7 +251,13 @@ class Driver:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
 
-    def _log_rejection(self, request: str, code: str, message: str) -> None:
+    def _note_prices(self, welcome: trading.Welcome) -> None:
+        for held in welcome.account.positions:
+            if held.qty and held.average_price is not None:
+                gain = held.unrealised / (held.qty * held.lot)
+                self._prices[held.symbol] = held.average_price + gain
+
+    def log_rejection(self, request: str, code: str, message: str) -> None:
         # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.
         times = self._logged[code] = self._logged.get(code, 0) + 1
         if str(times).rstrip("0") == "1":

@@ -21,16 +21,28 @@ class Holdings:
     def __init__(self) -> None:
         self.seq = 0
         self.cash = Decimal(0)
+        self.funded = Decimal(0)  # The opening cash, and all deposits since.
         self.positions: dict[str, int] = {}
         self.orders: dict[str, OpenOrder] = {}
         self._lots: dict[str, Decimal] = {}  # Those other than 1.
 
     def reset(self, welcome: Welcome) -> None:
         self.seq = welcome.seq
-        self.cash = welcome.account.cash
+        self.note_cash(welcome)
         self.note_lots(welcome)
         self.positions = {held.symbol: held.qty for held in welcome.account.positions}
         self.orders = {order.id: structs.replace(order) for order in welcome.orders}
+
+    def note_cash(self, welcome: Welcome) -> None:
+        self.cash = welcome.account.cash
+        self.funded = welcome.account.equity - welcome.account.profit
+
+    def deposit(self, amount: Decimal) -> None:
+        self.cash += amount
+        self.funded += amount
+
+    def units(self, symbol: str) -> Decimal | int:
+        return self.positions[symbol] * self._lots.get(symbol, 1)
 
     def note_lots(self, welcome: Welcome) -> None:
         self._lots = {market.symbol: market.lot for market in welcome.markets if market.lot != 1}

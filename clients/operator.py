@@ -1,47 +1,25 @@
 """The operator's client: what-if questions, and control of markets, accounts and links."""
 
-from collections.abc import Mapping
-from decimal import Decimal
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import quote
 
-import msgspec
-
 from clients.client import DEFAULT_URL
-from clients.connection import socket_url
 from clients.prices import Price, as_decimal, optional_decimal
+from clients.rest import RestClient
 from protocol.api import risk
-from protocol.api.codec import JSON
 from protocol.api.marketdata import Value
 from protocol.api.operating import BotState, Cleared, FaultState, Halted, LinkReading, NewAccount
 from protocol.api.trading import Account
-from protocol.api.wire import Error
-from protocol.errors import Refused, TickyardError
 from protocol.terms import Side
 
 T = TypeVar("T")
-_PATIENCE_S = 90
 
 
-class Operator:
+class Operator(RestClient):
     """Use it as `async with Operator(url, admin_token) as operator`. A refusal raises `Refused`."""
 
     def __init__(self, url: str = DEFAULT_URL, admin_token: str = "") -> None:
-        import httpx  # Bots never need it, and start sooner without.
-
-        self._url = socket_url(url, "").replace("ws", "http", 1)
-        self._headers = {b"Authorization": f"Bearer {admin_token}".strip().encode()}
-        self._http = httpx.AsyncClient(timeout=_PATIENCE_S, trust_env=False)
-        self._faults = (httpx.HTTPError, httpx.InvalidURL)
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await self.close()
-
-    async def close(self) -> None:
-        await self._http.aclose()
+        super().__init__(url, admin_token)
 
     async def closure(
         self,
@@ -157,34 +135,6 @@ class Operator:
     async def _risk(self, question: str, symbol: str, model: type[T], **query: object) -> T:
         path = f"/v1/risk/{question}/{quote(symbol, safe='')}"
         return await self._call("GET", path, model, None, query)
-
-    async def _call(
-        self,
-        method: str,
-        path: str,
-        model: type[T],
-        body: object = None,
-        query: Mapping[str, object] | None = None,
-    ) -> T:
-        params = {
-            name: f"{value:f}" if isinstance(value, Decimal) else str(value)
-            for name, value in (query or {}).items()
-            if value is not None
-        }
-        content = None if body is None else JSON.encode(body)
-        try:
-            response = await self._http.request(
-                method, self._url + path, params=params, content=content, headers=self._headers
-            )
-            if response.is_success:
-                return msgspec.json.decode(response.content, type=model)
-            error = msgspec.json.decode(response.content, type=Error)
-        except self._faults as fault:
-            reason = str(fault) or "it did not answer"
-            raise TickyardError(f"cannot reach an exchange at {self._url}: {reason}") from None
-        except msgspec.DecodeError:
-            raise TickyardError(f"what answers at {self._url} is no Tickyard exchange") from None
-        raise Refused(error.code, error.message)
 
 
 def _path(*parts: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_type_hints
 
 import msgspec
 
+from clients.later import Later
 from clients.strategy import Strategy
 from protocol.errors import TickyardError, unknown
 from protocol.reading import plugins
@@ -14,7 +15,9 @@ from protocol.reading.validation import explain
 
 S = TypeVar("S", bound=Strategy)
 # These came after the first release, and so give way to a setting of the same name.
-_RESERVED = set(dir(Strategy)) - {"publish", "listen", "follow_candles", "on_triggered"}
+_LATER = {"publish", "listen", "follow_candles", "on_triggered"}
+_LATER |= {name for name, member in vars(Strategy).items() if isinstance(member, Later)}
+_RESERVED = set(dir(Strategy)) - _LATER
 
 
 @lru_cache(maxsize=64)
@@ -38,9 +41,9 @@ def configure(kind: type[S], settings: Mapping[str, Any]) -> S:
     defaults = {
         name: getattr(kind, name)
         for name in (dir(kind) if settings else ())
-        if not name.startswith("_") and name not in _RESERVED
+        if not name.startswith("_") and name not in _RESERVED and hasattr(kind, name)
     }
-    known = [n for n, v in defaults.items() if not (callable(v) or isinstance(v, property))]
+    known = [n for n, v in defaults.items() if not (callable(v) or isinstance(v, property | Later))]
     hints = get_type_hints(kind, include_extras=True) if settings else {}
     strategy = kind.__new__(kind)
     for name, value in settings.items():

@@ -7,6 +7,7 @@ from typing import Protocol, TypeAlias, Unpack
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
+from clients.later import Later
 from clients.orders import OrderOptions, check_topic, new_order
 from clients.prices import Price, as_decimal, optional_decimal
 from protocol.api import marketdata as md
@@ -30,7 +31,13 @@ class Host(Protocol):
     random: Random
     name: str
     note: Callable[[str, object], None]  # Tells a simulation what only the bot knows.
+    in_flight: dict[str, trading.New]
 
+    def log_rejection(self, request: str, code: str, message: str) -> None: ...
+    def mark(self, symbol: str) -> Decimal | None: ...
+    def equity(self) -> Decimal: ...
+    def profit(self) -> Decimal: ...
+    def measure(self, name: str, value: float | Decimal) -> None: ...
     def now_us(self) -> int: ...
     def new_id(self) -> str: ...
     def send(self, request: trading.OrderRequest) -> None: ...
@@ -125,8 +132,28 @@ class Strategy:
 
     @property
     def orders(self) -> dict[str, trading.OpenOrder]:
-        """Open orders by ID. One that was just sent appears when it has been accepted."""
+        """Open orders by ID. One that was just sent is in `in_flight` until it is accepted."""
         return self._host.holdings.orders
+
+    @Later
+    def in_flight(self) -> dict[str, trading.New]:
+        """New orders by ID, from when they are sent until they are accepted or rejected."""
+        return self._host.in_flight
+
+    @Later
+    def equity(self) -> Decimal:
+        """Cash, and the positions at the latest prices that the bot has heard."""
+        return self._host.equity()
+
+    @Later
+    def profit(self) -> Decimal:
+        """What equity has gained since the bot started, less deposits."""
+        return self._host.profit()
+
+    @Later
+    def measure(self) -> Callable[[str, float | Decimal], None]:
+        """`self.measure(name, value)` records a figure of the bot's own. The last value counts."""
+        return self._host.measure
 
     def buy(
         self,
@@ -236,6 +263,10 @@ class Strategy:
             raise ValueError(f"side must be 'buy', 'sell' or None, not {side!r}")
         ticks = (as_decimal(price) / self.market.tick).to_integral_value(_ROUNDING[side])
         return max(1, int(ticks)) * self.market.tick
+
+    def _opening_qty(self) -> int:
+        """The position with which a scenario opens this bot's account."""
+        return 0
 
     def _place(
         self, side: Side, qty: int, price: Price | None, symbol: str | None, options: OrderOptions

@@ -95,7 +95,7 @@ class TradeSession:
         elif isinstance(message, trading.Pong):
             settle(self._pings.popleft()[1], message)
         elif isinstance(message, trading.Deposit):
-            self.holdings.cash += message.amount
+            self.holdings.deposit(message.amount)
         elif isinstance(message, trading.Welcome):
             if self.welcome is None or message.reports_gone:
                 self.holdings.reset(message)
@@ -113,7 +113,7 @@ class TradeSession:
         welcomed = isinstance(message, trading.Welcome) or self._catching_up(message)
         if welcomed and self.welcome is not None and self.holdings.seq == self.welcome.seq:
             self.ready = True
-            self.holdings.cash = self.welcome.account.cash  # With any deposit that was missed.
+            self.holdings.note_cash(self.welcome)  # With any deposit that was missed.
             for encoded in (*self.pending.in_order(), *(ping for ping, _ in self._pings)):
                 self._send(encoded)
         self._deliver(message)

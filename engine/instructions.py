@@ -18,7 +18,7 @@ from engine.lookup import Lookup
 from engine.port import AskOrderRows, Instruction, Naming, Outcome
 from protocol.errors import Refused
 from protocol.journal import events, rows
-from protocol.journal.commands import Cancel, Command, Conditions, Place
+from protocol.journal.commands import Cancel, CancelAll, Command, Conditions, Place
 from protocol.journal.history import OrderRow
 from protocol.money import MAX_QTY
 
@@ -29,7 +29,7 @@ def carry_out(instruction: Instruction, engine: Engine, lookup: Lookup, run: Run
     outcome = Outcome()
     if instruction.cancel is not None:
         try:
-            outcome.cancelled = _cancel(instruction, instruction.cancel, lookup, run)
+            outcome.cancelled = _cancel(instruction, instruction.cancel, engine, lookup, run)
         except Refused as refusal:
             outcome.not_cancelled = (refusal.code, refusal.message)
     if instruction.place is not None and (outcome.cancelled or not instruction.only_in_place):
@@ -41,19 +41,27 @@ def carry_out(instruction: Instruction, engine: Engine, lookup: Lookup, run: Run
     return outcome
 
 
-def _cancel(instruction: Instruction, naming: Naming, lookup: Lookup, run: Run) -> list[OrderRow]:
-    name = instruction.name
+def _cancel(
+    instruction: Instruction, naming: Naming, engine: Engine, lookup: Lookup, run: Run
+) -> list[OrderRow]:
+    name, sent = instruction.name, (instruction.sent_us, instruction.age_us)
+    # A request that comes too late is stored all the same, so that a debrief can tell of it.
+    late: list[Command] = []
     if naming.serial is None and naming.client_id is None:
         found = lookup.order_rows(AskOrderRows(name, naming.market))
+        where = engine.markets[naming.market].settings
+        late = [CancelAll(name, "", where.symbol, where.venue, *sent)]
     else:
         found = list(filter(None, [lookup.open(naming)]))
+        if not found and (closed := lookup.any(naming)) is not None and not closed.reason:
+            run([Cancel(name, closed.id, *sent)])
     if not found:
         raise Refused("unknown_order", "no such order is open")
     if naming.client_id not in (None, rows.client_id(found[0])):
         raise Refused("other_id", "the order with that serial has another ID")
     if instruction.part_filled not in (None, found[0].filled > 0):
         raise Refused("restricted", "the order is not in the state that the cancel asks for")
-    happened = run([Cancel(name, row.id) for row in found])
+    happened = run([*(Cancel(name, row.id, *sent) for row in found), *late])
     ends = {e.id: e for e in happened if type(e) is events.Cancelled and e.account == name}
     if not ends:
         raise _refusal(happened)

@@ -102,6 +102,8 @@ class Instruction(Struct, tag=True):
     part_filled: bool | None = None  # The cancel holds only if the order is, or is not.
     place: Place | None = None
     only_in_place: bool = False  # Whether the new order depends on the cancel's success.
+    sent_us: int = -1  # This and the next go into the commands of the cancel.
+    age_us: int = 0
 
 
 class Outcome(Struct):

@@ -55,7 +55,7 @@ class Replica:
         self.seq, self.since_snapshot = head.snapshot_seq, 0
         self.chronicle, self._lacks_history = Chronicle(), False
         if head.snapshot_seq:
-            with _reading("its snapshot"):
+            with reading("its snapshot"):
                 self._start_from(msgspec.msgpack.decode(head.snapshot, type=State))
 
     def state(self) -> State:
@@ -78,7 +78,7 @@ class Replica:
     def apply(self, entry: Entry) -> list[Event]:
         if entry.seq != self.seq + 1:
             raise Missing(self.seq + 1)
-        with _reading(f"entry {entry.seq}"):
+        with reading(f"entry {entry.seq}"):
             events = decode_events(entry.events)
             recovery.replay(self.engine, events)
             self.chronicle.add(events)
@@ -105,14 +105,14 @@ class Replica:
         async for entry in self._reader.entries(1, last):
             if entry.seq != reached + 1:
                 events.clear()
-            with _reading(f"entry {entry.seq}"):
+            with reading(f"entry {entry.seq}"):
                 events += decode_events(entry.events)
             reached = entry.seq
         return events if reached == last else []
 
 
 @contextmanager
-def _reading(part: str) -> Iterator[None]:
+def reading(part: str) -> Iterator[None]:
     try:
         yield
     except _UNREADABLE as error:

@@ -20,7 +20,7 @@ class AmendingMaker(Strategy):
     def on_start(self) -> None:
         self.value: float | None = None
         self.quotes: dict[Side, str] = {}  # The ID of the latest order on each side.
-        self.in_flight: set[str] = set()  # Orders whose last request has had no answer yet.
+        self.unanswered: set[str] = set()  # Orders whose last request has had no answer yet.
 
     def on_value(self, news: Value) -> None:
         self.value = float(news.value)
@@ -42,14 +42,14 @@ class AmendingMaker(Strategy):
         if report.code == "unknown_order":  # The order filled before the amend arrived.
             self.answered(report.id)
         else:  # Asking again at once would only be refused again, so wait for news or a fill.
-            self.in_flight.discard(report.id)
+            self.unanswered.discard(report.id)
             print(f"{report.request} refused: {report.message}")
 
     def on_stop(self) -> None:
         self.cancel_all()
 
     def answered(self, order_id: str) -> None:
-        self.in_flight.discard(order_id)
+        self.unanswered.discard(order_id)
         self.requote()
 
     def requote(self) -> None:
@@ -68,7 +68,7 @@ class AmendingMaker(Strategy):
 
     def quote(self, side: Side, price: Decimal) -> None:
         order_id = self.quotes.get(side, "")
-        if order_id in self.in_flight:
+        if order_id in self.unanswered:
             return  # Its answer will bring us back here.
         room = self.limit - self.position if side == "buy" else self.limit + self.position
         wanted = max(0, min(self.size, room))
@@ -77,9 +77,9 @@ class AmendingMaker(Strategy):
             if wanted:
                 place = self.buy if side == "buy" else self.sell
                 self.quotes[side] = place(wanted, price)
-                self.in_flight.add(self.quotes[side])
+                self.unanswered.add(self.quotes[side])
         elif order.price != price:
             # The quantity is the new total, so a fill that we have yet to hear of counts toward it.
             filled = order.qty - order.left
             self.amend(order_id, price=price, qty=filled + wanted)
-            self.in_flight.add(order_id)
+            self.unanswered.add(order_id)

@@ -1,5 +1,6 @@
 """A client's request as a command for the engine."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, Final, TypeAlias
 
@@ -60,6 +61,15 @@ def to_command(
     if request.id is None or request.type is None or request.type in ("login", "ping", "publish"):
         return Error(request.code, request.message)
     return commands.Reject(account, request.id, request.type, request.code, request.message)
+
+
+def stamp(sent: Sequence[commands.Command], now_us: int, market_us: int, fills_us: int) -> None:
+    """Notes when they set out, and how old the sender's news of the market and its fills was."""
+    for command in sent:
+        if type(command) is commands.Place:
+            command.sent_us, command.age_us = now_us, market_us
+        elif isinstance(command, (commands.Cancel, commands.CancelAll, commands.Amend)):
+            command.sent_us, command.age_us = now_us, fills_us
 
 
 def _nanos(price: Decimal) -> int:

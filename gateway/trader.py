@@ -14,7 +14,7 @@ from gateway.connection import Connection, Encoding, Follower
 from gateway.history import History
 from gateway.publishing import Publisher
 from gateway.reports import Reportable, Reporter, addressed
-from gateway.requests import Run, in_runs, to_command
+from gateway.requests import Run, in_runs, stamp, to_command
 from gateway.venues import VenueFinder
 from protocol.api import trading
 from protocol.api.codec import Unreadable
@@ -50,6 +50,7 @@ class Trader:
         self._port = port
         self._reporter = reporter
         self._clock = clock
+        self._network = network
         self._venues = VenueFinder(reporter.directory)
         self._orders = Line(clock, network.open("order", name), self.disconnect)
         self._reports = Line(clock, network.open("report", name), self.disconnect)
@@ -61,6 +62,7 @@ class Trader:
         self.throttle = Throttle(limits.message_rate, clock)
         self._publisher = Publisher(name, reporter.directory, clock)
         self._in_flight = self._store_us = 0
+        self._told_us = 0  # The time of the last report that has crossed the link.
         self._has_room = asyncio.Event()
 
     @property
@@ -79,6 +81,13 @@ class Trader:
     @property
     def round_trip_us(self) -> int:
         return self._orders.usual_us() + self._reports.usual_us()
+
+    def news_ages_us(self, venue: str) -> tuple[int, int]:
+        """How old its news of a market is, and of its own fills, as far as the links make it."""
+        market_us = self._network.usual_us(self.name, "feed", venue)
+        if self._peers and self._told_us:
+            return market_us, self._clock.now_us() - self._told_us
+        return market_us, self._reports.usual_us()
 
     def take_store_us(self) -> int:
         """How long the engine took over the latest request, or 0 if none came since last asked."""
@@ -227,6 +236,7 @@ class Trader:
     ) -> None:
         weight = len(commands) or 1
         self._in_flight += weight
+        stamp(commands, self._clock.now_us(), *self.news_ages_us(venue))
 
         def arrive() -> None:
             if on_arrival is not None:
@@ -284,7 +294,10 @@ class Trader:
         codecs = {peer.codec for peer in peers}
         encoded = {codec: list(map(codec.encode, messages)) for codec in codecs}
 
+        told_us = getattr(messages[-1], "ts_us", 0)
+
         def deliver() -> None:
+            self._told_us = told_us or self._told_us
             for peer in peers:
                 peer.send(encoded[peer.codec])
 

@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from msgspec import structs
+
 from lab.measures.estimates import estimate
 from lab.measures.market import Row, absent
 from lab.sweep import Job, Sweeper
-from lab.trial import Code, trial
+from lab.trial import Code, Wanted, trial
+from protocol.errors import TickyardError
 from protocol.scenario import Scenario
 
 Table: TypeAlias = dict[str, list[Any]]
@@ -21,9 +24,7 @@ class Variant(NamedTuple):
 
 
 @dataclass(repr=False)
-class Results:
-    """Each table is a dict of equally long lists, which pandas and polars take as it is."""
-
+class Tables:
     summary: Table = field(default_factory=dict)
     runs: Table = field(default_factory=dict)
     traders: Table = field(default_factory=dict)
@@ -35,10 +36,21 @@ class Results:
     couplings: Table = field(default_factory=dict)
     loops: Table = field(default_factory=dict)
     failures: Table = field(default_factory=dict)
+    orders: Table = field(default_factory=dict)
+    fills: Table = field(default_factory=dict)
+    debrief: Table = field(default_factory=dict)
+    counterparties: Table = field(default_factory=dict)
+    races: Table = field(default_factory=dict)
+    equity: Table = field(default_factory=dict)
+    latency_cost: Table = field(default_factory=dict)
+    ranking: Table = field(default_factory=dict)
+    best: Table = field(default_factory=dict)
 
     def __repr__(self) -> str:
         sizes = (
-            f"{name}: {len(rows_of(table))} rows" for name, table in vars(self).items() if table
+            f"{name}: {len(next(iter(table.values())))} rows"
+            for name, table in vars(self).items()
+            if table
         )
         return f"<Results {', '.join(sizes)}>"
 
@@ -53,22 +65,53 @@ def rows_of(table: Table) -> list[Row]:
     return [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
 
 
-def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, detail: bool) -> Results:
+def labels_of(tables: Tables) -> list[str]:
+    """What sets a comparison's variants apart: the mode, and then any swept settings."""
+    names = list(tables.summary)
+    return names[: names.index("symbol")] if names else []
+
+
+def rows_where(table: Table, **cells: object) -> list[Row]:
+    """It makes only the rows that match, for a table can have millions."""
+    found: Iterable[int] = range(len(next(iter(table.values()), ())))
+    for name, cell in cells.items() if table else ():
+        column = table[name]
+        found = [at for at in found if column[at] == cell]
+    return [{name: column[at] for name, column in table.items()} for at in found]
+
+
+def cells_of(row: Row, *names: str) -> Row:
+    """Those of these that it has. A live debrief has no seed, and only a comparison has a mode."""
+    return {name: row[name] for name in names if name in row}
+
+
+def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, wanted: Wanted) -> Tables:
+    """Without the tape, only the first seed gives its orders and fills."""
+    later = structs.replace(wanted, items=wanted.items and wanted.tape)
     plan = [(variant, seed) for variant in variants for seed in seeds]
-    outcomes = sweeper.run([Job(trial, (v.scenario, seed, v.code, detail)) for v, seed in plan])
+    jobs = [
+        Job(trial, (v.scenario, seed, v.code, wanted if seed == seeds[0] else later))
+        for v, seed in plan
+    ]
+    return gather(plan, sweeper.run(jobs))
+
+
+def gather(plan: list[tuple[Variant, int]], outcomes: list[dict[str, Any]]) -> Tables:
     rows: defaultdict[str, list[Row]] = defaultdict(list)
     _fill_absences(plan, outcomes)
     tapes: defaultdict[str, Table] = defaultdict(dict)
     for (variant, seed), tables in zip(plan, outcomes, strict=True):
         labels = variant.labels | {"seed": seed}
         for name, own in tables.pop("tape", {}).items():
-            if length := len(own["ts_us"]):
+            if length := len(next(iter(own.values()), ())):
                 for key, cells in ({k: [v] * length for k, v in labels.items()} | own).items():
                     tapes[name].setdefault(key, []).extend(cells)
         for name, own in tables.items():
+            if clashes := [key for row in own[:100] for key in row if key in labels]:
+                raise TickyardError(f"a bot's measure has the name of the setting {clashes[0]}")
             rows[name] += [labels | row for row in own]
-    rows["summary"] = _summarise(list(variants[0].labels), rows["traders"] + rows["runs"])
-    return Results(**{name: as_table(own) for name, own in rows.items()}, **tapes)
+    rows["summary"] = _summarise(list(plan[0][0].labels), rows["traders"] + rows["runs"])
+    return Tables(**{name: as_table(own) for name, own in rows.items()}, **tapes)
 
 
 def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, list[Row]]]) -> None:

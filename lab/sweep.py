@@ -44,6 +44,7 @@ class Sweeper:
     checkpoint: Path | None = None
     progress: bool = False
     resumed: int = 0
+    is_quiet: bool = False  # Even about what the bots of a single job print.
 
     def __post_init__(self) -> None:
         if self.workers and self.scheduler:
@@ -58,7 +59,8 @@ class Sweeper:
             left = {key: job for key, job in zip(keys, jobs, strict=True) if key not in done}
             self.resumed += len(set(keys)) - len(left)
             advance = stack.enter_context(_bar(len(set(keys)), len(left), self.progress))
-            for key, result in stack.enter_context(closing(self._results(left, len(jobs) > 1))):
+            is_quiet = self.is_quiet or len(jobs) > 1
+            for key, result in stack.enter_context(closing(self._results(left, is_quiet))):
                 done[key] = result
                 if self.checkpoint is not None:
                     self._note(store, key, result)
@@ -94,12 +96,12 @@ class Sweeper:
             raise TickyardError(f"{self.checkpoint}: {error}; delete it to start afresh") from None
         return store
 
-    def _results(self, jobs: dict[bytes, Job], many: bool) -> Generator[tuple[bytes, bytes]]:
+    def _results(self, jobs: dict[bytes, Job], quiet: bool) -> Generator[tuple[bytes, bytes]]:
         if not jobs:
             return
         if self.scheduler is None and (self.workers == 1 or len(jobs) == 1):
             for key, job in jobs.items():
-                with _quiet() if many else ExitStack():
+                with _quiet() if quiet else ExitStack():
                     result = job()
                 yield key, result
             return

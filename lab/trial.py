@@ -5,6 +5,7 @@ import linecache
 import random
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,15 +16,22 @@ from msgspec import Struct
 from clients.bots import InventoryMaker, find_strategy
 from clients.settings import configure
 from clients.strategy import Strategy
-from lab.measures.market import measure
+from lab.debrief.orders import OrderLog
+from lab.debrief.past import Opening, Past, markets_of
+from lab.debrief.profit import PARTS
+from lab.debrief.tables import itemised, summed
+from lab.measures.market import OF_TRADERS, measure
 from lab.measures.rounds import round_tables
 from lab.measures.tape import tape
 from lab.replay.participant import STRATEGY, RecordedFlow
 from lab.sim.failure import RunFailed
-from lab.sim.run import run
+from lab.sim.record import Record
+from lab.sim.run import Simulation
+from protocol.money import exact_nanos
 from protocol.reading.plugins import class_in
 from protocol.scenario import Scenario
 
+_TAKEN = {*OF_TRADERS, *PARTS, "drawdown", "races_lost", "seed", "symbol", "trader", "home", "mode"}
 _ONE_AT_A_TIME = threading.RLock()  # Threads would share the globals of users' modules.
 
 
@@ -86,7 +94,15 @@ class Code(Struct):
         return classes
 
 
-def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, Any]:
+class Wanted(Struct):
+    """What a run is to give besides its measures."""
+
+    tape: bool = False  # Every trade and quote, and the debrief of every trader.
+    traders: Sequence[str] = ()  # Those to debrief in any case.
+    items: bool = False  # Each order and fill of those who are debriefed.
+
+
+def trial(scenario: Scenario, seed: int, code: Code, wanted: Wanted) -> dict[str, Any]:
     """The run's tables as rows and its `tape` as columns, or else its `failures`."""
     with _ONE_AT_A_TIME:
         outside = random.getstate()
@@ -95,12 +111,44 @@ def trial(scenario: Scenario, seed: int, code: Code, detail: bool) -> dict[str, 
             classes = code.load()
             kinds = [classes.get(b.strategy) or find_strategy(b.strategy) for b in scenario.bots]
             # Only the tables of rounds need every event, and a long run has millions.
-            has_rounds = detail and any(issubclass(kind, InventoryMaker) for kind in kinds)
-            record = run(scenario, seed, strategies=classes, events=has_rounds)
+            has_rounds = wanted.tape and any(issubclass(kind, InventoryMaker) for kind in kinds)
+            simulation = Simulation(scenario, seed, classes, events=has_rounds)
+            everyone = [bot.kind for bot in scenario.bots]
+            simulation.follow(everyone if wanted.tape else wanted.traders, wanted.items)
+            return tables_of(simulation.run(), wanted)
         except RunFailed as failure:
             return {"failures": [{"message": str(failure)}]}
         finally:
             random.setstate(outside)
+
+
+def tables_of(record: Record, wanted: Wanted) -> dict[str, Any]:
+    for account, own in record.measures.items():
+        if taken := sorted(own.keys() & _TAKEN):
+            why = "which is the name of a column or a measure that Tickyard has"
+            raise RunFailed(f"the bot {account} records a measure called {taken[0]!r}, {why}")
     markets, traders = measure(record)
-    tables = {"runs": markets, "traders": traders}
-    return tables | {"tape": tape(record)} | round_tables(record) if detail else tables
+    tables: dict[str, Any] = {"runs": markets, "traders": traders, "tape": {}}
+    if wanted.tape:
+        tables |= {"tape": tape(record)} | round_tables(record)
+    if record.orders is not None:
+        past = _past(record, record.orders)
+        tables |= summed(past, wanted.items)
+        tables["tape"] |= itemised(past) if wanted.items else {}
+    return tables
+
+
+def _past(record: Record, log: OrderLog) -> Past:
+    markets, marks = markets_of(record.engine, record.best_prices, record.trades())
+    for symbol, values in record.values.items():
+        if values[-1][1]:
+            marks[symbol] = [(ts_us, exact_nanos(value)) for ts_us, value in values]
+    seats, accounts = record.scenario.seats(), record.engine.context.accounts
+    homes = {seat.account: seat.market.symbol for seat in seats if log.follows(seat.account)}
+    openings = [
+        Opening(name, symbol, qty, qty * nanos)
+        for name in homes
+        for symbol, qty, nanos in accounts[name].terms.positions
+    ]
+    logged = (log.orders, log.fills, openings)
+    return Past(0, record.end_us, markets, *logged, record.kinds, homes, marks)

@@ -37,8 +37,8 @@ from engine.core.book import Order
 from engine.core.market import Market
 from engine.core.mechanisms.auction import AuctionMechanism
 from engine.core.mechanisms.mechanism import Mechanism
-from lab.experiment import Results
 from lab.replay.participant import RecordedFlow
+from lab.results import Results
 from protocol.api.marketdata import (
     Auction,
     Candle,

@@ -11,6 +11,7 @@ from engine.port import Instruction
 from gateway.binance.account import Account, Private, Step
 from gateway.binance.signing import check_signature, check_time
 from gateway.calls import call_of
+from gateway.requests import stamp
 from gateway.service import Gateway
 from protocol.api.codec import JSON
 from protocol.binance.errors import BinanceError, busy, translated
@@ -111,9 +112,14 @@ class Service:
         def send_back(reply: Reply) -> None:
             trader.carry_out(partial(finish, reply), len(reply.body), venue)
 
+        sent_us, ages_us = self.gateway.clock.now_us(), trader.news_ages_us(venue)
+
         def arrive() -> None:
             try:
                 step = self._admit(account, method, request)
+                if type(order := step.query) is Instruction:
+                    order.sent_us, order.age_us = sent_us, ages_us[1]
+                    stamp([order.place] if order.place else [], sent_us, *ages_us)
                 asked = call_of(step.query if step.reads else None)
                 fault = self.gateway.faults.meet(account.name, asked)
             except Exception as error:

@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any, TypeAlias
 
 from engine.statements import statement
+from lab.debrief.past import HOUSE
 from lab.sim.record import Record, Waits
 from protocol.api.profit import profits_by_symbol
 from protocol.api.trading import Account
@@ -17,7 +18,16 @@ from protocol.money import NANOS
 
 Row: TypeAlias = dict[str, Any]
 Quotes: TypeAlias = list[tuple[int, int, int]]
-HOUSE = "(house)"  # The exchange's own accounts. No bot can have this name.
+OF_MARKETS: tuple[str, ...] = (
+    "surplus",
+    "spread",
+    "execution_ms",
+    "volatility_bp",
+    "crash_depth_pct",
+    "volume",
+)
+OF_MARKETS += ("trades", "forced_volume", "recorded_volume", "hidden_volume")
+OF_TRADERS = ("profit", "surplus", "execution_ms", "volume", "position", "rejections", "fees")
 _SAMPLE_US = 100_000
 
 
@@ -124,11 +134,19 @@ def _traders(
             "rejections": sum(refused[a.name] for a in accounts if homes.get(a.name) == symbol),
         }
         | ({"fees": float(sum(_fees(a, symbol) for a in accounts))} if has_fees else {})
+        | _own_measures(record, [a.name for a in accounts if homes.get(a.name) == symbol])
         for kind, accounts in seated.items()
     ]
     summed = ("surplus", "waited_us", "volume")
     totals = {name: float(sum(own[name] for own in sums.values())) for name in summed}
     return rows, totals | {"surplus": round(totals["surplus"], 6) + 0.0}
+
+
+def _own_measures(record: Record, accounts: list[str]) -> Row:
+    """The mean over the bots that recorded each."""
+    recorded = [record.measures.get(account, {}) for account in accounts]
+    names = dict.fromkeys(name for own in recorded for name in own)
+    return {name: mean([own[name] for own in recorded if name in own]) for name in names}
 
 
 def _fees(account: Account, symbol: str) -> Decimal:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import msgspec
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from lab.measures.statistics import Verdict
 
+Block: TypeAlias = str | list[Row]  # A paragraph or a table.
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; }
 main { max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
@@ -31,6 +32,7 @@ th, td { padding: .3rem .7rem; border-bottom: 1px solid #d0d7de; text-align: lef
 td { font-variant-numeric: tabular-nums; vertical-align: top; white-space: pre-line; }
 .fails { background: #fff1dd; } .fails td:last-child { font-weight: 700; }
 .undecided { background: #eef2f7; }
+.row { display: flex; flex-wrap: wrap; gap: 0 2rem; align-items: start; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; }
 figcaption { color: #4c5561; font-size: 14px; }
 """
@@ -86,9 +88,7 @@ class Report:
         self._body += [f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs]
 
     def figure(self, figure: "Figure", caption: str) -> None:
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
-        source = f"data:image/png;base64,{b64encode(image.getvalue()).decode()}"
+        source = f"data:image/png;base64,{b64encode(png(figure)).decode()}"
         self._body.append(
             f'<figure><img src="{source}" alt="{escape(caption)}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
@@ -97,6 +97,18 @@ class Report:
     def table(self, rows: Sequence[Row]) -> None:
         if rows:
             self._body.append(_table(list(rows[0]), [("", row.values()) for row in rows]))
+
+    def blocks(self, blocks: Iterable[Block], side_by_side: bool = False) -> None:
+        self._body += ['<div class="row">'] * side_by_side
+        for block in blocks:
+            if isinstance(block, str):
+                self.text(block)
+            else:
+                self.table(block)
+        self._body += ["</div>"] * side_by_side
+
+    def body(self) -> str:
+        return "\n".join(self._body)
 
     def data(self, name: str, table: Table | Iterable[Row]) -> None:
         """Goes to NAME.csv."""
@@ -141,10 +153,15 @@ class Report:
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
                 f"<title>{escape(self.title)}</title><style>{_STYLE}</style><main>",
                 *parts,
-                *self._body,
+                self.body(),
                 "</main></html>",
             ]
         )
+
+
+def png(figure: "Figure") -> bytes:
+    figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
+    return image.getvalue()
 
 
 def _table(header: list[str], rows: Sequence[tuple[str, Iterable[object]]]) -> str:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"] * 3
-_MARKERS = "os^Dv<>" * 3
+MARKERS = "os^Dv<>" * 3
 _CORNERS = np.array([(0.5, 0.75**0.5), (0, 0), (1, 0)])
 
 
@@ -42,7 +42,7 @@ def label(axes: Any, x: str = "", y: str = "", title: str = "", legend: bool = F
 
 def curves(axes: Any, xs: Sequence[Any], series: Mapping[str, Sequence[ArrayLike]]) -> None:
     """For each series, the mean of the runs at each x, with its interval."""
-    for (name, samples), colour, marker in zip(series.items(), COLOURS, _MARKERS, strict=False):
+    for (name, samples), colour, marker in zip(series.items(), COLOURS, MARKERS, strict=False):
         means, margins = zip(*(estimate(runs)[:2] for runs in samples), strict=True)
         style = {"color": colour, "marker": marker, "markersize": 4, "capsize": 2}
         axes.errorbar(xs, means, margins, label=name, **style)

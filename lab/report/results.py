@@ -1,11 +1,20 @@
 """The results of `sim` and `compare`, as a table for people and as a report."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING
 
-from lab.experiment import Results, rows_of
+from lab.debrief.past import HOUSE
+from lab.experiment import Tables, labels_of, rows_of, rows_where
 from lab.measures.estimates import with_margin
-from lab.measures.market import HOUSE, Row
-from lab.report.page import Report
+from lab.measures.market import OF_TRADERS, Row
+from lab.report.debrief import columns_of, debrief_blocks
+from lab.report.page import Block, Report
+from lab.report.ranking import is_sweep, ranking_blocks, ranking_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TITLES = {
     "surplus": "surplus",
@@ -24,22 +33,22 @@ _ABOUT = (
     "seeds. Profit is that of all bots of a kind together, after fees, with positions at the "
     "public value or else at the last trade."
 )
+_ABOUT_DEBRIEF = (
+    "A fill earns the spread from its price to the mid price just before it. Adverse selection is "
+    "the mid's move over the next 100 ms, and inventory is its move from then to the end. A race "
+    "is lost when a cancel or an amend is overtaken by a fill that the bot could not know of, or "
+    "when an immediate order finds that its price has just gone."
+)
+_MOST_DEBRIEFS = 10
 
 
-def labels_of(results: Results) -> list[str]:
-    names = list(results.summary)
-    return names[: names.index("symbol")] if names else []
-
-
-def headline(results: Results) -> dict[str, dict[str, list[Row]]]:
+def headline(results: Tables) -> dict[str, dict[str, list[Row]]]:
     """The summary's rows that people are shown, by symbol and title."""
     shown: defaultdict[str, defaultdict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows_of(results.summary):
-        if row["measure"] == "profit":
-            shown[row["symbol"]][f"{row['trader']} profit"].append(row)
-        elif row["measure"] == "rejections" or (
-            row["measure"] == "fees" and row["trader"] != HOUSE
-        ):
+        is_own = row["trader"] != "all" and row["measure"] not in OF_TRADERS
+        is_fee = row["measure"] == "fees" and row["trader"] != HOUSE
+        if is_own or is_fee or row["measure"] in ("profit", "rejections"):
             shown[row["symbol"]][f"{row['trader']} {row['measure']}"].append(row)
         elif row["trader"] == "all" and row["measure"] in _TITLES:
             shown[row["symbol"]][_TITLES[row["measure"]]].append(row)
@@ -53,8 +62,10 @@ def headline(results: Results) -> dict[str, dict[str, list[Row]]]:
     }
 
 
-def grids(results: Results, change: bool = False) -> list[list[Row]]:
+def grids(results: Tables, change: bool = False) -> list[list[Row]]:
     """A row for each measure and a column for each mode, or without modes for each symbol."""
+    if is_sweep(results):
+        return []
     labels, mean, margin = labels_of(results), "mean", "margin"
     if change:
         mean, margin = "change", "change_margin"
@@ -62,10 +73,7 @@ def grids(results: Results, change: bool = False) -> list[list[Row]]:
     for symbol, titled in headline(results).items():
         for title, rows in titled.items():
             for row in rows:
-                swept = [f"{name} = {row[name]}" for name in labels[1:]]
-                corner, column = (
-                    (", ".join([symbol, *swept]), row["mode"]) if labels else ("", symbol)
-                )
+                corner, column = (symbol, row["mode"]) if labels else ("", symbol)
                 found[corner][title][column] = with_margin(row[mean], row[margin])
     return [
         [
@@ -77,68 +85,111 @@ def grids(results: Results, change: bool = False) -> list[list[Row]]:
     ]
 
 
-def report_of(results: Results, title: str, description: str, caveat: str) -> Report:
+def lead(results: Tables, bots: Sequence[str]) -> list[Block]:
+    """What comes first: a ranking if there is one, and otherwise the debrief of the user's bot."""
+    if results.ranking:
+        return ranking_blocks(results)
+    return debrief_blocks(results, bots[0]) if bots else []
+
+
+def figures(results: Tables, bots: Sequence[str]) -> Iterator[tuple["Figure", str]]:
+    """With their captions, the most telling first."""
+    if results.ranking:
+        yield ranking_figure(results), "Means with 95% intervals."
+    for bot in bots[:1] if not results.ranking else ():
+        yield from _debrief_figures(results, bot)
+    if not is_sweep(results):
+        yield from _market_figures(results)
+
+
+def report_of(
+    results: Tables, bots: Sequence[str], title: str, description: str, caveat: str
+) -> Report:
     report = Report(title, description if caveat in description else f"{description} {caveat}")
     report.facts = {"summary": rows_of(results.summary), "failures": rows_of(results.failures)}
-    if caveat:
-        report.facts["caveat"] = caveat
+    report.facts |= {"bots": list(bots)} | ({"caveat": caveat} if caveat else {})
     for name, table in vars(results).items():
         if table:
             report.data(name, table)
     if results.failures:
         report.section("Failed runs", "These are left out of every figure.")
         report.table(rows_of(results.failures)[:20])
-    report.section("Results", _ABOUT)
-    for grid in grids(results):
-        report.table(grid)
-    if labels_of(results):
-        _plot_variants(report, results)
-    elif results.trades:
-        _plot_first_run(report, results)
+    if results.ranking:
+        report.blocks(ranking_blocks(results))
+        report.figure(*next(figures(results, bots)))
+    if is_sweep(results):
+        report.text(_ABOUT, "Every other measure of every setting is in summary.csv.")
+        return report
+    ranked = dict.fromkeys(results.ranking.get("trader", bots))
+    for bot in list(ranked)[:_MOST_DEBRIEFS]:
+        if results.ranking:
+            report.section(bot)
+        _add_debrief(report, results, bot)
+    if results.runs:
+        report.section("The whole market" if bots else "Results", _ABOUT)
+        report.blocks(grids(results))
+        for figure, caption in _market_figures(results):
+            report.figure(figure, caption)
     if labels_of(results):
         about = "Runs with the same seed are paired, which makes these intervals the narrower test."
         report.section("Change from the first variant", about)
-        for grid in grids(results, change=True):
-            report.table(grid)
+        report.blocks(grids(results, change=True))
     return report
 
 
-def _plot_variants(report: Report, results: Results) -> None:
-    from lab.report import plots  # It needs NumPy, which a printed table does not.
+def notebook_html(results: Tables, bots: Sequence[str]) -> str:
+    report = Report("", "")
+    report.blocks([*lead(results, bots), *grids(results), repr(results)])
+    return report.body()
 
-    swept = labels_of(results)[1:]
+
+def _add_debrief(report: Report, results: Tables, bot: str) -> None:
+    pictures = _debrief_figures(results, bot)
+    for picture in islice(pictures, 1):
+        report.figure(*picture)
+    report.blocks(debrief_blocks(results, bot), side_by_side=True)
+    report.text(_ABOUT_DEBRIEF)
+    for picture in pictures:
+        report.figure(*picture)
+
+
+def _debrief_figures(results: Tables, bot: str) -> Iterator[tuple["Figure", str]]:
+    from lab.report.debrief_plot import caption, debrief_figure  # A printed table needs no NumPy.
+
+    for column in columns_of(results, bot):
+        if (figure := debrief_figure(results, column)) is not None:
+            yield figure, caption(column)
+
+
+def _market_figures(results: Tables) -> Iterator[tuple["Figure", str]]:
+    if labels_of(results):
+        yield from _plot_modes(results)
+    elif results.runs and results.trades:
+        yield _plot_first_run(results)
+
+
+def _plot_modes(results: Tables) -> Iterator[tuple["Figure", str]]:
+    from lab.report import plots
+
     for symbol, titled in headline(results).items():
         figure, panels = plots.panels(len(titled), height=2.8)
         for axes, (title, rows) in zip(panels, titled.items(), strict=True):
-            places = [", ".join(row[name] for name in swept or ["mode"]) for row in rows]
-            ticks = list(dict.fromkeys(places))
-            for number, mode in enumerate(dict.fromkeys(row["mode"] for row in rows)):
-                own = [
-                    (ticks.index(at), row)
-                    for at, row in zip(places, rows, strict=True)
-                    if row["mode"] == mode
-                ]
-                xs, means, margins = zip(
-                    *((x, row["mean"], row["margin"]) for x, row in own), strict=True
-                )
-                style = {"color": plots.COLOURS[number % 7], "marker": "os^Dv"[number % 5]}
-                axes.errorbar(xs, means, margins, capsize=3, label=mode, **style)
-            axes.set_xticks(range(len(ticks)), ticks, fontsize=8, parse_math=False)
-            axes.set_xlim(-0.5, len(ticks) - 0.5)
-            plots.label(
-                axes, ", ".join(swept), title=title, legend=bool(swept) and axes is panels[0]
+            for x, row in enumerate(rows):
+                style = {"color": plots.COLOURS[x % 7], "marker": plots.MARKERS[x % 7]}
+                axes.errorbar(x, row["mean"], row["margin"], capsize=3, **style)
+            axes.set_xticks(
+                range(len(rows)), [r["mode"] for r in rows], fontsize=8, parse_math=False
             )
-        report.figure(figure, f"{symbol}: means with 95% intervals.")
+            axes.set_xlim(-0.5, len(rows) - 0.5)
+            plots.label(axes, title=title)
+        yield figure, f"{symbol}: means with 95% intervals."
 
 
-def _plot_first_run(report: Report, results: Results) -> None:
+def _plot_first_run(results: Tables) -> tuple["Figure", str]:
     from lab.report import plots
 
     seed = results.trades["seed"][0]
-    trades, values = (
-        [row for row in rows_of(table) if row["seed"] == seed]
-        for table in (results.trades, results.values)
-    )
+    trades, values = (rows_where(table, seed=seed) for table in (results.trades, results.values))
     symbols = list(dict.fromkeys(row["symbol"] for row in trades))
     figure, panels = plots.panels(len(symbols), columns=1)
     for axes, symbol in zip(panels, symbols, strict=True):
@@ -153,4 +204,4 @@ def _plot_first_run(report: Report, results: Results) -> None:
             *zip(*own, strict=True), ".", markersize=3, color=plots.COLOURS[0], label="trades"
         )
         plots.label(axes, "seconds", "price", symbol, legend=True)
-    report.figure(figure, f"The run with seed {seed}.")
+    return figure, f"The run with seed {seed}."

@@ -10,7 +10,7 @@ from clients.holdings import Holdings
 from clients.strategy import Strategy
 from feed.topics import Publication, Topic
 from gateway.publishing import Publisher
-from gateway.requests import to_command
+from gateway.requests import stamp, to_command
 from gateway.venues import VenueFinder
 from lab.sim.books import SharedBook
 from lab.sim.checks import as_received
@@ -23,7 +23,7 @@ from protocol.api import trading
 from protocol.api.codec import MSGPACK, Reader
 from protocol.api.wire import Error
 from protocol.errors import Refused
-from protocol.journal.commands import Command, Tether
+from protocol.journal.commands import Command, Place, Tether
 from protocol.network.links import EVERY_VENUE, LinkName
 from protocol.network.scheduling import Line
 from protocol.network.throttle import Throttle
@@ -65,6 +65,9 @@ class SimulatedClient:
         # A bot is stopped as stuck long before it could reach the usual rate.
         self._throttle = None if rate >= USUAL_RATE else Throttle(rate, timeline)
         self._acted_last = self._on_the_way = False
+        log = venue.record.orders
+        self._log = log if log is not None and log.follows(self._name) else None
+        self._told_us = -1  # The time of the last report that has arrived.
 
     def start(self, make: Callable[[], Strategy]) -> None:
         welcome, market = self._venue.welcome(self._name), self._seat.market
@@ -85,6 +88,7 @@ class SimulatedClient:
     def stop(self) -> None:
         before = self._timeline.steps
         self.guarded(self._driver.stop)
+        self._venue.record.measures[self._name] = self._driver.measures
         self._acted_last = self._on_the_way = self._timeline.steps != before
         if self._on_the_way and self._throttle is not None:
             self._throttle.send(self, [None], self._follow_last)
@@ -134,6 +138,11 @@ class SimulatedClient:
 
     def _transmit(self, request: trading.OrderRequest, command: Command) -> None:
         via = self._venues.of_command(command) if self._by_venue else ""
+        if self._log is not None:
+            now_us, feed_us = self.now_us(), self._venue.network.usual_us(self._name, "feed", via)
+            stamp([command], now_us, feed_us, now_us - self._told_us)
+            if type(command) is Place:
+                self._log.expect(command)
         if self._orders is None:
             self._timeline.soon(self._match, command)
         else:
@@ -239,6 +248,8 @@ class SimulatedClient:
 
     def _on_report(self, report: trading.Report) -> None:
         self.holdings.apply(report)
+        if self._log is not None:
+            self._told_us = report.ts_us
         self._tell(report)
 
     def _on_feed(self, message: md.FeedMessage) -> None:

@@ -5,6 +5,8 @@ from decimal import Decimal
 from typing import Any, Final, NamedTuple, TypeAlias
 
 from engine.core.engine import Engine
+from lab.debrief.orders import OrderLog
+from lab.debrief.quotes import Quotes
 from lab.replay.player import Player
 from protocol.journal.events import Accepted, Amended, Cancelled, Event, Rejected, Traded, Triggered
 from protocol.journal.notices import Notice, ValueSet
@@ -35,11 +37,12 @@ class Record:
         self.events: list[Event] = []
         self.notes: defaultdict[str, list[Note]] = defaultdict(list)
         self.values: defaultdict[str, list[tuple[int, Decimal]]] = defaultdict(list)
-        # For each market: the time, and the best bid and ask in ticks, or 0.
-        self.quotes: list[list[tuple[int, int, int]]] = [[(0, 0, 0)] for _ in scenario.markets]
+        self.best_prices = Quotes(engine, len(scenario.markets))
+        self.quotes = self.best_prices.series
+        self.orders: OrderLog | None = None  # Of the accounts that are to be debriefed.
+        self.measures: dict[str, dict[str, float]] = {}  # Bots' own, by account.
         self.ticks = [float(market.tick) for market in scenario.markets]
         self.players: list[tuple[str, Player]] = []  # Of recorded flow, with their symbols.
-        self._batches = [0] * len(scenario.markets)
         self._summed_up = 0  # How many of the events.
         self._trades: list[Traded] = []
         self._waits: Waits = {}
@@ -75,22 +78,6 @@ class Record:
         if isinstance(notice, ValueSet) and not notice.fake:
             for symbol in notice.symbols:
                 self.values[symbol].append((notice.ts_us, notice.value))
-
-    def look_at_books(self) -> None:
-        """A sealed book counts only as a clear leaves it, and a crossed one not at all."""
-        now_us = self.engine.context.now_us
-        for market in self.engine.markets:
-            if market.sealed and market.batch == self._batches[market.index]:
-                continue
-            self._batches[market.index] = market.batch
-            bid, ask = market.book.bids.at(0), market.book.asks.at(0)
-            top = (now_us, bid.price if bid else 0, ask.price if ask else 0)
-            quotes = self.quotes[market.index]
-            last = quotes[-1]
-            if (top[1] != last[1] or top[2] != last[2]) and not market.book.crossed():
-                if last[0] == now_us:
-                    quotes.pop()
-                quotes.append(top)
 
     def _sum_up(self) -> None:
         for event in self.events[self._summed_up :]:

@@ -22,6 +22,7 @@ class Timeline:
     def __init__(self) -> None:
         self.now = 0
         self.steps = 0
+        self.is_paused = False  # An action sets it to make `run` return, with nothing else played.
         self._at_once: deque[tuple[Callable[[Any], None], Any]] = deque()
         # Two heaps, so that a message on its way need not climb past every sleeping bot.
         self._near: list[_Booking] = []
@@ -59,7 +60,7 @@ class Timeline:
     def run(self, end_us: int, engine: Context, tick: Callable[[], None]) -> None:
         """Plays everything up to and including `end_us`. `tick` fires the engine's timers."""
         near, far, at_once = self._near, self._far, self._at_once
-        self._end_us = end_us
+        self._end_us, self.is_paused = end_us, False
         while True:
             while at_once:
                 action, argument = at_once.popleft()
@@ -73,6 +74,8 @@ class Timeline:
             elif due_us <= end_us:
                 self.now = due_us
                 heappop(heap)[2]()
+                if self.is_paused:
+                    return
             else:
                 self.now = end_us
                 return

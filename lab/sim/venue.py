@@ -70,6 +70,8 @@ class Venue:
             value.start(state, [])
 
     def match(self, command: Command) -> None:
+        if self.record.orders is not None:
+            self.record.orders.arrive(command, self._timeline.now)
         self.engine.apply(command, self._timeline.now)
         happened = self._take_events()
         if not happened:
@@ -139,8 +141,10 @@ class Venue:
         happened = self.engine.take_events()
         if happened:
             self.record.add(happened)
+            if self.record.orders is not None:
+                self.record.orders.add(happened)
             if self._quotes:
-                self.record.look_at_books()
+                self.record.best_prices.look(happened)
         return happened
 
     def _can_wait(self, happened: list[events.Event]) -> bool:

@@ -1,6 +1,10 @@
 """What the core can be told. Prices here are nanos for a unit, and 0 is no price.
 
 These are stored as arrays: never change a tag or move a field, and add fields last, with defaults.
+
+The core only carries a request's `sent_us` and `age_us`, which a debrief reads. The first is when
+it set out on the order link, or -1 if that is not known. The second is how old the sender's news
+was by then: of the market for a new order, and of its own fills for any other request.
 """
 
 from decimal import Decimal
@@ -40,6 +44,8 @@ class Place(_Stored, tag=1):
     ttl_us: int = 0
     self_trade: str = ""
     conditions: Conditions | None = None
+    sent_us: int = -1
+    age_us: int = 0
 
 
 class Amend(_Stored, tag=2):
@@ -48,11 +54,15 @@ class Amend(_Stored, tag=2):
     price_nanos: int
     qty: int | None
     stop_nanos: int = 0
+    sent_us: int = -1
+    age_us: int = 0
 
 
 class Cancel(_Stored, tag=3):
     account: str
     id: str
+    sent_us: int = -1
+    age_us: int = 0
 
 
 class CancelAll(_Stored, tag=4):
@@ -60,6 +70,8 @@ class CancelAll(_Stored, tag=4):
     id: str = ""
     symbol: str = ""
     venue: str = ""
+    sent_us: int = -1
+    age_us: int = 0
 
 
 class Reject(_Stored, tag=5, omit_defaults=True):

@@ -175,6 +175,7 @@ class Network:
         self._extra_us: dict[str, int] = {}
         self._opened: dict[tuple[str, LinkName], int] = {}
         self._links: dict[tuple[str, LinkName], WeakSet[Link]] = {}
+        self._usual_us: dict[tuple[str, str, str], int] = {}
 
     def open(self, name: LinkName, account: str = "") -> Link:
         """A link with a random stream of its own, so that other traffic never shifts its draws."""
@@ -190,6 +191,15 @@ class Network:
             link.slow_down(self._extra_us.get(account, 0))
         self._links.setdefault(key, WeakSet()).add(link)
         return link
+
+    def usual_us(self, account: str, name: LinkName, venue: str) -> int:
+        """The median delay that a link is set to have, where its messages cannot be timed."""
+        key = (account, name, venue)
+        if key not in self._usual_us:
+            paths, random = self._paths(account, name), Random(0)
+            draw = distribution(as_table(paths.get(venue, paths[_OTHER_VENUES]) or "0").delay)
+            self._usual_us[key] = sorted([draw(random) for _ in range(_GAUGED)])[_GAUGED // 2]
+        return self._usual_us[key]
 
     def slow_down(self, account: str, extra_us: int) -> None:
         """Adds to the delay of an account's links, or with "" to that of the public feed."""
@@ -217,6 +227,7 @@ class Network:
         names: list[LinkName] = ["order", "report", "feed"]
         before = {name: self._paths(account, name) for name in names}
         self.accounts[account] = latency
+        self._usual_us.clear()
         self._follow(account, before, now_us)
 
     def change_shared(self, shared: SharedLatency, now_us: int) -> None:

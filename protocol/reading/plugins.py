@@ -68,7 +68,7 @@ def check_callbacks(kind: type, base: type) -> None:
     callbacks = [name for name in dir(base) if name.startswith("on_")]
     used = {name for code in methods_of(kind) for name in _names_in(code)}
     for name in dir(kind):
-        if hasattr(base, name) and iscoroutinefunction(getattr(kind, name)):
+        if callable(getattr(base, name, None)) and iscoroutinefunction(getattr(kind, name)):
             raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
         if name.startswith("on") and name not in {*callbacks, *used}:
             what = f"{kind.__name__}.{name} is no callback"

@@ -16,7 +16,20 @@ from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
 from tickyard._version import __version__
-from tickyard.cli import bot, chaos, connect, init, match, replay, risk, services, sim, store, up
+from tickyard.cli import (
+    bot,
+    chaos,
+    connect,
+    debrief,
+    init,
+    match,
+    replay,
+    risk,
+    services,
+    sim,
+    store,
+    up,
+)
 from tickyard.cli.options import notice
 from tickyard.server.logs import log_to_stderr
 
@@ -31,7 +44,7 @@ app = typer.Typer(
 command: Callable[..., None]
 for command in (up.up, init.init, bot.bot, connect.connect, match.match, replay.replay):
     app.command()(command)
-for command in (sim.sim, sim.compare, sim.study):
+for command in (sim.sim, sim.compare, debrief.debrief, debrief.explain, sim.study):
     app.command()(command)
 for command in (services.engine, services.gateway, services.feed, services.bots):
     app.command()(command)

@@ -77,6 +77,9 @@ def bot(
         lines = [*traceback.format_list(frames), *traceback.format_exception_only(error)]
         print("Traceback (most recent call last):\n", *lines, sep="", end="", file=sys.stderr)
         raise typer.Exit(1) from None
+    host = getattr(strategy, "_host", None)  # It has none if it was stopped before it connected.
+    for name, value in (host.measures if host else {}).items():
+        print(f"{name}: {value:g}")
 
 
 def _from_the_bot_on(error: Exception, kind: type) -> list[traceback.FrameSummary]:

@@ -7,19 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import typer
-from rich.console import Console
-from rich.table import Table
 
 from lab.experiment import rows_of
-from lab.measures.market import Row
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
-from tickyard._simulate import MODES, Experiment
+from tickyard._experiment import MODES, Experiment
 from tickyard.cli import access
 from tickyard.cli import options as o
 from tickyard.scenarios.loading import find_scenario, load_scenario
@@ -39,6 +36,10 @@ Runs: TypeAlias = Annotated[int, typer.Option(min=1, help="How many seeds to run
 Out: TypeAlias = Annotated[Path | None, typer.Option(help="A folder for the report and the data.")]
 Span: TypeAlias = Annotated[str | None, typer.Option(help="Simulated time for a run, such as 30s.")]
 Workers: TypeAlias = Annotated[int | None, typer.Option(min=1, help="[default: one for each core]")]
+LatencyCost: TypeAlias = Annotated[
+    bool | None,
+    typer.Option(help="Run your bot again with its links at zero. [default: with one --bot]"),
+]
 Scheduler: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
 ]
@@ -57,11 +58,13 @@ def sim(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    latency_cost: LatencyCost = None,
 ) -> None:
     """Run a scenario in simulated time."""
     experiment = Experiment(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
+    experiment.latency_cost = latency_cost
     _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
 
 
@@ -82,6 +85,14 @@ def compare(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    latency_cost: LatencyCost = None,
+    measure: Annotated[
+        str | None,
+        typer.Option(help="Ranks a sweep or several bots: drawdown, spread, sniper.profit..."),
+    ] = None,
+    best: Annotated[
+        Literal["highest", "lowest"] | None, typer.Option(help="Which end of the measure is good.")
+    ] = None,
 ) -> None:
     """Run a scenario under each mode, on the same random numbers."""
     names = [each.partition("=")[0].strip() for each in sweep or ()]
@@ -91,6 +102,7 @@ def compare(
     experiment = Experiment(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
+    experiment.latency_cost, experiment.measure, experiment.best = latency_cost, measure, best
     _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
 
 
@@ -139,24 +151,28 @@ def _carry_out(
     out: Path | None,
     sweeper: Sweeper,
 ) -> None:
-    name = Path(experiment.scenario).stem
+    name = Path(str(experiment.scenario)).stem
     experiment.has_detail = out is not None
     many = experiment.runs != 1 or sweep is not None
     checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
     with _resumable(sweeper, checkpoint if many or out else None):
         results = experiment.run(sweeper, modes, sweep)
         from lab.report.results import grids, report_of
+        from tickyard.cli.screen import show, show_lead
 
         if out is not None:
-            report_of(
-                results, f"tickyard {command} {name}", experiment.description, experiment.caveat
-            ).write(out)
+            heading = (f"tickyard {command} {name}", experiment.description, experiment.caveat)
+            report_of(results, results.bots, *heading).write(out)
     seeds = experiment.seeds
     if results.runs:
         about = f"seeds {seeds[0]} to {seeds[-1]}, with 95% intervals" if seeds[1:] else None
         print(f"{name}, {about or f'seed {seeds[0]}'}\n")
-    for grid in grids(results):
-        _print(grid)
+        show_lead(results)
+        show(grids(results))
+        for notice in experiment.notices:
+            o.notice(notice)
+    if results.latency_cost and not seeds[1:]:
+        print("One seed has no interval. For the cost of latency with one, give --runs 20.")
     if experiment.caveat:
         print(experiment.caveat)
     if out is not None:
@@ -204,17 +220,6 @@ def _interruptible() -> Iterator[None]:
         signal.setitimer(signal.ITIMER_REAL, 0)
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def _print(grid: list[Row]) -> None:
-    table = Table(box=None, pad_edge=False)
-    for number, name in enumerate(grid[0]):
-        table.add_column(printable(name), justify="right" if number else "left", overflow="fold")
-    for row in grid:
-        table.add_row(*map(printable, row.values()))
-    console = Console(markup=False, highlight=False)
-    console.width = console.width if console.is_terminal else 200
-    console.print(table, "")
 
 
 def _listed(text: str) -> list[str]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def _with_store(
+def with_store(
     folder: Path | None,
     redis_url: str | None,
     partition: str,
@@ -71,7 +71,7 @@ def audit(
     """Check a store, running or stopped: run its commands again, and compare all that it holds."""
     from lab.audit import audit as run_audit
 
-    result, _ = _with_store(data_dir, redis_url, partition, run_audit)
+    result, _ = with_store(data_dir, redis_url, partition, run_audit)
     if json:
         print(JSON.encode(result).decode())
     else:
@@ -95,7 +95,7 @@ def export(
     """Write a store's orders, trades and positions as tables."""
     from lab.export import export as run_export
 
-    written = _with_store(
+    written = with_store(
         data_dir,
         redis_url,
         partition,
@@ -114,5 +114,5 @@ def repair(
     from engine.repair import repair as run_repair
 
     done: list[str] = []
-    done += _with_store(data_dir, redis_url, partition, run_repair, done.append)
+    done += with_store(data_dir, redis_url, partition, run_repair, done.append)
     print("\n".join([*done, "The store can be started."] if done else ["Nothing needs repair."]))

@@ -7,11 +7,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
 from clients.bots import BUILT_IN
 from clients.strategy import Strategy
 from protocol.errors import TickyardError
 from protocol.reading.plugins import load_file, own_classes
 from protocol.scenario import BotSettings
+from protocol.settings.markets import MarketSettings
 from tickyard.scenarios.locate import locate
 
 
@@ -19,6 +22,7 @@ class Guests(NamedTuple):
     strategies: Sequence[str] = ()
     symbol: str | None = None
     venue: str | None = None
+    takes_one_seat: bool = False
 
 
 def find_bots(name: str) -> list[str]:
@@ -44,10 +48,14 @@ def seat_guests(table: dict[str, Any], guests: Guests) -> None:
     own = ("name", "api_key", "api_secret")
     terms = {key: value for key, value in first.items() if key not in own}
     bots = table.setdefault("bot", [])
+    where: dict[str, Any] = {"symbol": guests.symbol, "venue": guests.venue}
+    if guests.takes_one_seat:
+        markets = (msgspec.convert(each, MarketSettings) for each in table["market"])
+        places = ({"symbol": market.symbol, "venue": market.venue} for market in markets)
+        where = next((at for at in places if all(where[k] in (None, at[k]) for k in at)), where)
     for strategy in guests.strategies:
         taken = [BotSettings(strategy=bot["strategy"], name=bot.get("name")).kind for bot in bots]
         name = re.sub(r"[^A-Za-z0-9_-]", "_", BotSettings(strategy=strategy).kind).lstrip("_-")[:24]
         choices = [name, f"my_{name}", *(f"{name or 'bot'}_{n + 2}" for n in range(len(taken)))]
         name = next(each for each in choices if each and each not in taken)
-        where = {"symbol": guests.symbol, "venue": guests.venue}
         bots.append({"strategy": strategy, "name": name, "account": deepcopy(terms), **where})

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from protocol.reading import plugins
 from protocol.reading.text import read_lines
 from protocol.reading.validation import explain
 from protocol.scenario import BotSettings, Scenario
+from protocol.settings.accounts import AccountTerms, OpeningPosition
 from protocol.settings.values import ValueSettings
 from tickyard.scenarios import recorded
 from tickyard.scenarios.guests import Guests, seat_guests
@@ -48,7 +50,7 @@ def find_scenario(name: str, built_in: bool = False) -> Path:
 
 
 def load_scenario(
-    path: Path,
+    source: Path | Mapping[str, Any],
     mode: str | None = None,
     changes: Mapping[str, object] | None = None,
     guests: Guests | None = None,
@@ -57,14 +59,19 @@ def load_scenario(
     matches: bool = True,
     live: bool = False,
 ) -> Scenario:
-    """`mode` replaces that of every market. Files that a scenario names lie beside it.
+    """`mode` replaces that of every market. Files that a scenario's file names lie beside it.
 
     `classes` has those strategies that no name could load. A service that does not match
     loads no mechanism, since the engine may have been given another mode.
     """
-    shown, is_record = path.stem if path in BUILT_IN.values() else path, is_recording(path)
-    table = recorded.scenario_of(path, changes or {}, live) if is_record else {}
-    table = table or _read(path, shown)
+    path = source if isinstance(source, Path) else Path("the scenario")
+    shown = path.stem if path in BUILT_IN.values() else path
+    if not isinstance(source, Path):
+        table, is_record = deepcopy(dict(source)), False
+    elif is_record := is_recording(path):
+        table = recorded.scenario_of(path, changes or {}, live)
+    else:
+        table = _read(path, shown)
     try:
         table = table if is_record else tidied(table)
         _inline_samples(table, path.parent)
@@ -84,6 +91,7 @@ def load_scenario(
             plugins.check_callbacks(kind, Strategy)
             bot.settings |= as_given(kind, _set_by(changes or {}, bot))
             _give_value(scenario, bot, strategy := configure(kind, bot.settings))
+            _give_position(scenario, bot, strategy)
             has_duration = "duration" in table.get("sim", {})
             if is_record and not has_duration and isinstance(strategy, RecordedFlow):
                 scenario.sim.duration = recorded.duration_of(strategy)
@@ -140,6 +148,16 @@ def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> Non
                 # A bot that follows a value gets the default one rather than silence.
                 scenario.values.append(ValueSettings(symbols=[seat.market.symbol]))
                 valued.add(seat.market.symbol)
+
+
+def _give_position(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> None:
+    """A bot that is to work a position off starts with it, unless its account says otherwise."""
+    qty = strategy._opening_qty()
+    if qty and isinstance(bot.account, AccountTerms) and not bot.account.positions:
+        symbols = {seat.market.symbol for seat in scenario.seats() if seat.bot is bot}
+        if len(symbols) > 1:
+            raise TickyardError(f"{bot.kind} works off a position in one symbol, so give it one")
+        bot.account.positions = [OpeningPosition(symbol=symbol, qty=qty) for symbol in symbols]
 
 
 def _inline_samples(node: Any, folder: Path) -> None:

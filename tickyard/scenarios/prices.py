@@ -13,6 +13,7 @@ from protocol.scenario import Scenario, opening_of
 from protocol.settings.accounts import AccountTerms
 from protocol.settings.prices import Prices
 from protocol.settings.values import ValueSettings
+from tickyard.scenarios.recorded import first_mid_nanos, recorded_symbols
 
 _FEWEST_TICKS = 100
 _log = logging.getLogger("tickyard")
@@ -28,6 +29,8 @@ def fill_in_prices(scenario: Scenario) -> None:
     for terms in (*scenario.accounts, *(bot.account for bot in scenario.bots)):
         for held in terms.positions if isinstance(terms, AccountTerms) else ():
             if held.price is None and held.symbol in ticks:
+                if held.symbol not in firsts and held.symbol in recorded_symbols(scenario):
+                    firsts[held.symbol] = first_mid_nanos(scenario, held.symbol)
                 if held.symbol not in firsts:
                     raise TickyardError(
                         f"an opening position in {held.symbol} needs a price, or a [[value]]"

@@ -2,16 +2,21 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from lab.replay.cache import open_stream
 from lab.replay.participant import CAVEAT, STRATEGY, RecordedFlow
 from lab.replay.recording import find_recording
-from protocol.money import plain
+from lab.sim.record import Record
+from lab.sim.run import run
+from protocol.errors import TickyardError
+from protocol.money import plain, price_nanos
 from protocol.reading.durations import spoken
 from protocol.scenario import Scenario
+from protocol.settings.accounts import AccountTerms
 
 _LONG_WAIT_US, _LEAD_S = 300 * 10**6, 2
 _log = logging.getLogger("tickyard")
@@ -53,6 +58,22 @@ def scenario_of(path: Path, changes: Mapping[str, object], live: bool) -> dict[s
 def duration_of(flow: RecordedFlow) -> str:
     """A simulation goes on for a second after the record's end."""
     return f"{flow._length_us() + 10**6}us"
+
+
+def first_mid_nanos(scenario: Scenario, symbol: str) -> int:
+    """It plays the record alone until both sides are quoted."""
+    alone, at = deepcopy(scenario), [market.symbol for market in scenario.markets].index(symbol)
+    alone.accounts, alone.bots = [], [bot for bot in alone.bots if bot.strategy == STRATEGY]
+    for bot in alone.bots:
+        bot.account = AccountTerms(unlimited=True)
+
+    def mids(record: Record) -> Iterator[int]:
+        tick_nanos = price_nanos(scenario.markets[at].tick)
+        return ((bid + ask) * tick_nanos // 2 for _, bid, ask in record.quotes[at] if bid and ask)
+
+    if nanos := next(mids(run(alone, 0, events=False, until=lambda record: any(mids(record)))), 0):
+        return nanos
+    raise TickyardError(f"an opening position in {symbol} needs a price, and the record has no mid")
 
 
 def recorded_symbols(scenario: Scenario) -> set[str]:

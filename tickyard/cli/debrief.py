@@ -1,0 +1,149 @@
+"""`tickyard debrief` and `explain`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+import uvloop
+
+from lab.debrief.past import Past
+from lab.debrief.story import moment
+from lab.debrief.tables import itemised, summed
+from lab.experiment import Tables, as_table
+from lab.results import Results
+from protocol.errors import TickyardError
+from protocol.terms import DEFAULT_PARTITION
+from tickyard.cli import access
+from tickyard.cli import options as o
+from tickyard.cli.running import seconds
+from tickyard.cli.store import with_store
+from tickyard.server.data_folder import DEFAULT_PARENT
+
+if TYPE_CHECKING:
+    from engine.store.watermark import Watermark
+
+Account: TypeAlias = Annotated[str | None, typer.Option(help="The account to tell of.")]
+OwnKey: TypeAlias = Annotated[
+    str | None,
+    typer.Option(help="Ask the exchange with this key, which tells nothing of other accounts."),
+]
+Url: TypeAlias = Annotated[str | None, typer.Option(help="The exchange, for --api-key.")]
+_FOR_SIMULATED = "For a simulated order, run with --out FOLDER and give --report FOLDER"
+_BY_KEY = (
+    "With an API key, the last trade stands in for the mid price. Counterparties, queues and races "
+    "would reveal other accounts, so they need the operator, who has the store."
+)
+
+
+def debrief(
+    account: Account = None,
+    last: Annotated[
+        str | None, typer.Option(help="Only this much of the end of its history, such as 10m.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the report and the data.")] = None,
+    data_dir: access.DataDir = None,
+    redis_url: o.OutsideRedis = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+    api_key: OwnKey = None,
+    url: Url = None,
+) -> None:
+    """Say why an account of a live exchange won or lost. The exchange may have stopped."""
+    from lab.debrief.remote import own_past
+    from lab.debrief.store import History
+    from lab.report.results import report_of
+    from tickyard.cli.screen import show, show_lead
+
+    last_us = None if last is None else round(1e6 * (seconds(last, "--last") or 0))
+
+    async def read(watermark: "Watermark") -> Past:
+        await (history := History(watermark)).open()
+        since_us = 0 if last_us is None else await history.last_us() - last_us
+        return await history.past(account or history.only_trader(), since_us, True)
+
+    if _is_by_key(api_key, url, account):
+        past = uvloop.run(own_past(access.find_url(url, data_dir), api_key or "", last_us))
+    else:
+        past = with_store(data_dir, redis_url, partition, read)
+    (name,) = past.homes
+    if not (past.orders or past.fills or past.openings):
+        raise TickyardError(f"{name} has not traded{f' in the last {last}' if last else ''}")
+    sums = {title: as_table(rows) for title, rows in summed(past, True).items()}
+    results = Results.of(Tables(**sums, **itemised(past)), [name])
+    about = f"{name}, from {moment(past.start_us)} to {moment(past.end_us)}."
+    caveat = _BY_KEY * (api_key is not None)
+    show([about])
+    show_lead(results)
+    show(filter(None, [caveat]))
+    if out is not None:
+        report_of(results, [name], f"tickyard debrief {name}", about, caveat).write(out)
+        print(f"The report is {out / 'report.html'}")
+
+
+def explain(
+    order: Annotated[str, typer.Argument(help="Its ID, or Binance's clientOrderId or orderId.")],
+    account: Account = None,
+    report: Annotated[
+        Path | None, typer.Option(help="For a simulated order: the folder that --out wrote.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Its run in the report. [default: the first]")
+    ] = None,
+    mode: Annotated[
+        str | None, typer.Option(help="Its mode, in the report of a comparison.")
+    ] = None,
+    data_dir: access.DataDir = None,
+    redis_url: o.OutsideRedis = None,
+    partition: o.Partition = DEFAULT_PARTITION,
+    api_key: OwnKey = None,
+    url: Url = None,
+) -> None:
+    """Tell one order's story, from a live exchange or from the report of a simulation."""
+    from lab.debrief.remote import own_past
+    from lab.debrief.store import History
+    from lab.report.saved import read_order
+    from tickyard.cli.screen import show
+
+    async def read(watermark: "Watermark") -> list[str]:
+        await (history := History(watermark)).open()
+        if not (found := await history.named(order, account)):
+            whose = f" of {account}" if account else ""
+            raise TickyardError(f"the store has no order {order!r}{whose}. {_FOR_SIMULATED}")
+        if len(owners := dict.fromkeys(owner for owner, _ in found)) > 1:
+            raise TickyardError(f"choose with --account: {', '.join(list(owners)[:30])}")
+        (owner, id), *earlier = dict.fromkeys(reversed(found))
+        others = ", ".join(id for _, id in earlier[:10])
+        return [
+            *_stories(await history.past(owner, 0, True), id),
+            *[f"Earlier orders had this ID too. Ask for them as: {others}"] * bool(earlier),
+        ]
+
+    if report is not None:
+        if api_key is not None or url is not None:
+            raise TickyardError("--report reads a folder, so it takes no --api-key or --url")
+        results = Results.of(*read_order(report, order))
+        show(results.explain(order, account, seed=seed, mode=mode).split("\n\n"))
+    elif seed is not None or mode is not None:
+        raise TickyardError("--seed and --mode choose a simulated run, so they need --report")
+    elif _is_by_key(api_key, url, account):
+        past = uvloop.run(own_past(access.find_url(url, data_dir), api_key or "", None, order))
+        show([*_stories(past, order), _BY_KEY])
+    elif data_dir is None and redis_url is None and not any(DEFAULT_PARENT.glob("*/keys.json")):
+        raise TickyardError(f"no exchange has run here; give its --data-dir. {_FOR_SIMULATED}")
+    else:
+        show(with_store(data_dir, redis_url, partition, read))
+
+
+def _stories(past: Past, id: str) -> list[str]:
+    past.orders = [order for order in past.orders if order.id == id][-5:]
+    past.fills = [fill for fill in past.fills if fill.order.id == id]
+    return Results(**itemised(past)).explain(id).split("\n\n")
+
+
+def _is_by_key(api_key: str | None, url: str | None, account: str | None) -> bool:
+    if api_key is None and url is not None:
+        raise TickyardError(
+            "--url needs an --api-key. The operator gives --data-dir or --redis-url"
+        )
+    if api_key is not None and account is not None:
+        raise TickyardError("an API key reads its own account, so it takes no --account")
+    return api_key is not None

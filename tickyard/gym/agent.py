@@ -1,0 +1,95 @@
+"""A bot that acts at a steady pace, on a policy of its own or on a learner's."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gymnasium import Space
+
+from clients.strategy import Strategy
+from protocol.api.marketdata import Level
+from protocol.api.trading import Rejected
+from protocol.errors import TickyardError
+from protocol.reading.durations import positive_us
+
+
+class Top(NamedTuple):
+    """The best prices in ticks, or 0, and the quantity at each."""
+
+    bid: int
+    bid_qty: int
+    ask: int
+    ask_qty: int
+
+    def imbalance(self) -> float:
+        return (self.bid_qty - self.ask_qty) / (self.bid_qty + self.ask_qty or 1)
+
+
+class Agent(Strategy):
+    """Give it the two spaces, `observe` and `act`. With a `policy` it trades like any bot."""
+
+    step = "100ms"
+
+    observation_space: Space[Any]
+    action_space: Space[Any]
+
+    _on_turn: Callable[[], None] | None = None  # An environment takes the policy's place.
+
+    def observe(self) -> Any:
+        """It is called once at each step."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method observe(self)")
+
+    def act(self, action: Any) -> None:
+        raise NotImplementedError(f"{type(self).__name__} needs a method act(self, action)")
+
+    def reward(self, gain: float) -> float:
+        """`gain` is how much profit has changed in this step."""
+        return gain
+
+    def is_done(self) -> bool:
+        """Whether the task is over before the scenario is."""
+        return False
+
+    def policy(self, observation: Any) -> Any:
+        name = type(self).__name__
+        raise TickyardError(
+            f"outside an environment, {name} needs a method policy(self, observation)"
+        )
+
+    def on_start(self) -> None:
+        """If you override it, call `super().on_start()`."""
+        positive_us(self.step, "step")
+        self.every(self.step, self._on_turn or self._take_turn)
+
+    def on_stop(self) -> None:
+        self.cancel_all()
+
+    def on_rejected(self, report: Rejected) -> None:
+        if report.code != "unknown_order":  # A fill can overtake a cancel.
+            self._host.log_rejection(report.request, report.code, report.message)
+
+    def others_top(self) -> Top:
+        """The best prices in the book without this bot's own orders."""
+        own: dict[tuple[str, Any], int] = {}
+        for order in self.orders.values():
+            own[order.side, order.price] = own.get((order.side, order.price), 0) + order.left
+        book, depth = self.book, len(own) + 1
+        bid, ask = (
+            self._best("buy", book.bids(depth), own),
+            self._best("sell", book.asks(depth), own),
+        )
+        return Top(*bid, *ask)
+
+    def _best(self, side: str, levels: list[Level], own: dict[Any, int]) -> tuple[int, int]:
+        for price, qty in levels:
+            if (left := qty - own.get((side, price), 0) if own else qty) > 0:
+                return int(price / self.market.tick), left
+        return 0, 0
+
+    def _take_turn(self) -> None:
+        observation = self.observe()
+        if not self.is_done():
+            self.act(self.policy(observation))
+
+
+def clipped(value: float) -> float:
+    return -1.0 if value < -1 else 1.0 if value > 1 else value

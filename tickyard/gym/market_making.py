@@ -1,0 +1,75 @@
+"""The agent of `tickyard/MarketMaking-v0`."""
+
+from math import ceil, floor
+from typing import Any
+
+import numpy as np
+from gymnasium import Space, spaces
+
+from clients.bots.terms import Count
+from protocol.terms import Side
+from tickyard.gym.agent import Agent, Top, clipped
+
+
+class MarketMaking(Agent):
+    """Keeps at most one bid and one ask, each at a chosen distance from the others' mid price."""
+
+    size: Count = 5
+    limit: Count = 50  # It does not quote a side whose fill would take its position past this.
+    distances: tuple[int, ...] = (1, 2, 3, 5, 12)  # In ticks.
+    scale: Count = 20  # The ticks that an observation shows as 1.
+
+    observation_space: Space[Any] = spaces.Box(-1, 1, (6,), np.float32)
+
+    def __init__(self) -> None:
+        if not hasattr(self, "action_space"):
+            self.action_space = spaces.MultiDiscrete([1 + len(self.distances)] * 2)
+        self._quotes: dict[Side, tuple[str, int]] = {}  # The ID and the price in ticks.
+        self._mid = 0.0
+        self._looked_us = -1
+
+    def observe(self) -> Any:
+        before = self._mid
+        top = self._look()
+        mid, scale = self._mid, self.scale
+        bid, ask = self._quoted("buy"), self._quoted("sell")
+        features = (
+            clipped(self.position / self.limit),
+            clipped((top.ask - top.bid) / scale) if top.bid and top.ask else 1.0,
+            top.imbalance(),
+            clipped((mid - before) / scale) if before else 0.0,
+            clipped((mid - bid) / scale) if bid else 1.0,
+            clipped((ask - mid) / scale) if ask else 1.0,
+        )
+        return np.array(features, np.float32)
+
+    def act(self, action: Any) -> None:
+        """For the bid and for the ask: 0 is no quote, and n is the nth of the distances."""
+        if self._looked_us != self.now_us:
+            self._look()
+        to_bid, to_ask = int(action[0]), int(action[1])
+        mid, position, room = self._mid, self.position, self.limit - self.size
+        bid = floor(mid - self.distances[to_bid - 1]) if mid and to_bid and position <= room else 0
+        ask = ceil(mid + self.distances[to_ask - 1]) if mid and to_ask and position >= -room else 0
+        wanted: dict[Side, int] = {"buy": max(0, bid), "sell": ask}
+        # A quote that stays keeps its place. Old ones go first, or a new one might meet them.
+        moved = [side for side, ticks in wanted.items() if ticks != self._quoted(side)]
+        for side in moved:
+            if self._quoted(side):
+                self.cancel(self._quotes.pop(side)[0])
+        for side in moved:
+            if ticks := wanted[side]:
+                place = self.buy if side == "buy" else self.sell
+                self._quotes[side] = place(self.size, ticks * self.market.tick), ticks
+
+    def _look(self) -> Top:
+        top, self._looked_us = self.others_top(), self.now_us
+        if top.bid and top.ask:
+            self._mid = (top.bid + top.ask) / 2
+        elif not self._mid and (mark := self._host.mark(self.market.symbol)):
+            self._mid = float(mark / self.market.tick)
+        return top
+
+    def _quoted(self, side: Side) -> int:
+        id, ticks = self._quotes.get(side, ("", 0))
+        return ticks if id in self.orders or id in self._host.in_flight else 0
