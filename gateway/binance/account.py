@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 from engine.port import Query
 from gateway.service import Gateway
 from gateway.trader import Trader
+from protocol.binance import ids
 from protocol.binance.methods import Method
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbols
-
-_SERIALS = 10**10
 
 
 class Account:
@@ -27,12 +26,10 @@ class Account:
         return self.gateway.numbers.get(self.name, 0)
 
     def order_id(self, serial: int) -> int:
-        """It rises from order to order, and no other account has it."""
-        return self.number * _SERIALS + serial
+        return ids.order_id(self.number, serial)
 
     def serial(self, order_id: int) -> int:
-        """For another account's order, it is a serial that no order has."""
-        return order_id - self.number * _SERIALS
+        return ids.serial(self.number, order_id)
 
 
 class Step(NamedTuple):

@@ -32,7 +32,9 @@ class _Reader(RestClient):
                 return rows
 
 
-async def own_past(url: str, api_key: str, last_us: int | None, wanted: str | None = None) -> Past:
+async def own_past(
+    url: str, feed_url: str | None, api_key: str, last_us: int | None, wanted: str | None = None
+) -> Past:
     """It reaches back as far as the exchange keeps both fills and trades. `wanted` is an ID."""
     async with _Reader(url, api_key) as own:
         account: trading.Account = await own.get("/v1/account", trading.Account)
@@ -41,7 +43,7 @@ async def own_past(url: str, api_key: str, last_us: int | None, wanted: str | No
         ]
         path = f"/v1/orders/{quote(wanted or '', safe='')}"
         statuses = [await own.get(path, trading.OrderStatus, status="any")] if wanted else []
-        feed_url = (await own.get("/v1/about", dict)).get("feed_url")
+        feed_url = feed_url or (await own.get("/v1/about", dict)).get("feed_url")
     symbols = {each.symbol for each in (*fills, *statuses, *account.positions)}
     async with _Reader(feed_url or url, api_key) as feed:
         infos = [

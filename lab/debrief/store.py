@@ -15,9 +15,10 @@ from lab.debrief.orders import OrderLog
 from lab.debrief.past import Opening, Past, markets_of
 from lab.debrief.quotes import Quotes
 from lab.replay.progress import progress
+from protocol.binance import ids
 from protocol.errors import TickyardError, unknown
 from protocol.journal.commands import Command, Place
-from protocol.journal.events import Accepted, Event, Rejected, Traded
+from protocol.journal.events import Accepted, AccountSet, Event, Rejected, Traded
 from protocol.money import NANOS
 
 
@@ -61,18 +62,21 @@ class History:
         Binance's `orderId` counts only where no order has that name as its client's ID.
         """
         self._check(account)
-        by_id, by_serial = [], []
-        async for entry in self._entries(self._origin().seq):
+        by_id, by_serial, origin = [], [], self._origin()
+        numbers = {each.terms.name: at for at, each in enumerate(origin.state().accounts, 1)}
+        async for entry in self._entries(origin.seq):
             with reading(f"entry {entry.seq}"):
                 happened = decode_events(entry.events)
             for event in happened:
                 if type(event) is Accepted:
                     if name in (event.id, event.conditions and event.conditions.alias):
                         by_id.append((event.account, event.id))
-                    elif name == str(event.seq):
+                    elif name == str(ids.order_id(numbers.get(event.account, 0), event.seq)):
                         by_serial.append((event.account, event.id))
                 elif type(event) is Rejected and (event.id, event.request) == (name, "new"):
                     by_id.append((event.account, event.id))
+                elif type(event) is AccountSet:
+                    numbers.setdefault(event.terms.name, len(numbers) + 1)
         found = (
             [each for each in pairs if account in (None, each[0])] for pairs in (by_id, by_serial)
         )

@@ -53,21 +53,28 @@ def decode_lines(
         lines, told = io.TextIOWrapper(raw, known or "utf-8", errors), False
     except LookupError:
         raise TickyardError(f"unknown encoding {encoding!r}; try cp1250 or cp1251") from None
-    for number, line in enumerate(iter(partial(lines.readline, longest + 1), ""), 1):
-        if not line.isascii():
-            if known and "\ufffd" in line:
-                raise TickyardError(f"{name}, line {number}: this is damaged, or not {known} text")
-            if _UNDECODED.search(line):
-                line = line.encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
-                if not told:
-                    told = True
-                    _log.warning("%s, line %d: not UTF-8, so read as Windows-1252", name, number)
-            line = line.lstrip("\ufeff")  # Where files were joined, or saved twice.
-        if "\0" in line:
-            raise TickyardError(f"{name}, line {number}: this is damaged, or not text")
-        if len(line) > longest:
-            raise TickyardError(f"{name}, line {number}: it has over {longest:,} characters")
-        yield line.rstrip("\x1a")
+    with lines:
+        for number, line in enumerate(iter(partial(lines.readline, longest + 1), ""), 1):
+            if not line.isascii():
+                if known and "\ufffd" in line:
+                    raise TickyardError(
+                        f"{name}, line {number}: this is damaged, or not {known} text"
+                    )
+                if _UNDECODED.search(line):
+                    line = line.encode(errors="surrogateescape").decode(
+                        "cp1252", "backslashreplace"
+                    )
+                    if not told:
+                        told = True
+                        _log.warning(
+                            "%s, line %d: not UTF-8, so read as Windows-1252", name, number
+                        )
+                line = line.lstrip("\ufeff")  # Where files were joined, or saved twice.
+            if "\0" in line:
+                raise TickyardError(f"{name}, line {number}: this is damaged, or not text")
+            if len(line) > longest:
+                raise TickyardError(f"{name}, line {number}: it has over {longest:,} characters")
+            yield line.rstrip("\x1a")
 
 
 def _marked(start: bytes) -> str | None:

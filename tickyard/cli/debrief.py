@@ -46,6 +46,7 @@ def debrief(
     partition: o.Partition = DEFAULT_PARTITION,
     api_key: OwnKey = None,
     url: Url = None,
+    feed_url: o.FeedUrl = None,
 ) -> None:
     """Say why an account of a live exchange won or lost. The exchange may have stopped."""
     from lab.debrief.remote import own_past
@@ -61,7 +62,8 @@ def debrief(
         return await history.past(account or history.only_trader(), since_us, True)
 
     if _is_by_key(api_key, url, account):
-        past = uvloop.run(own_past(access.find_url(url, data_dir), api_key or "", last_us))
+        url = access.find_url(url, data_dir)
+        past = uvloop.run(own_past(url, feed_url, api_key or "", last_us))
     else:
         past = with_store(data_dir, redis_url, partition, read)
     (name,) = past.homes
@@ -96,6 +98,7 @@ def explain(
     partition: o.Partition = DEFAULT_PARTITION,
     api_key: OwnKey = None,
     url: Url = None,
+    feed_url: o.FeedUrl = None,
 ) -> None:
     """Tell one order's story, from a live exchange or from the report of a simulation."""
     from lab.debrief.remote import own_past
@@ -125,7 +128,8 @@ def explain(
     elif seed is not None or mode is not None:
         raise TickyardError("--seed and --mode choose a simulated run, so they need --report")
     elif _is_by_key(api_key, url, account):
-        past = uvloop.run(own_past(access.find_url(url, data_dir), api_key or "", None, order))
+        url = access.find_url(url, data_dir)
+        past = uvloop.run(own_past(url, feed_url, api_key or "", None, order))
         show([*_stories(past, order), _BY_KEY])
     elif data_dir is None and redis_url is None and not any(DEFAULT_PARENT.glob("*/keys.json")):
         raise TickyardError(f"no exchange has run here; give its --data-dir. {_FOR_SIMULATED}")

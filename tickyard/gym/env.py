@@ -32,7 +32,7 @@ class TradingEnv(gymnasium.Env[Any, Any]):
     def __init__(
         self,
         agent: type[Agent],
-        scenario: Source = "sniping",
+        scenario: Source = "calm",
         mode: str | None = None,
         latency: str | Mapping[str, Any] | None = None,
         *,

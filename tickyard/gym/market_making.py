@@ -15,7 +15,7 @@ class MarketMaking(Agent):
     """Keeps at most one bid and one ask, each at a chosen distance from the others' mid price."""
 
     size: Count = 5
-    limit: Count = 50  # It does not quote a side whose fill would take its position past this.
+    limit: Count = 50  # It does not quote a side whose fill would take its inventory past this.
     distances: tuple[int, ...] = (1, 2, 3, 5, 12)  # In ticks.
     scale: Count = 20  # The ticks that an observation shows as 1.
 
@@ -27,6 +27,16 @@ class MarketMaking(Agent):
         self._quotes: dict[Side, tuple[str, int]] = {}  # The ID and the price in ticks.
         self._mid = 0.0
         self._looked_us = -1
+        self._opening = 0
+
+    @property
+    def inventory(self) -> int:
+        """Its position, less what it began with, such as a spot account's coins."""
+        return self.position - self._opening
+
+    def on_start(self) -> None:
+        super().on_start()
+        self._opening = self.position
 
     def observe(self) -> Any:
         before = self._mid
@@ -34,7 +44,7 @@ class MarketMaking(Agent):
         mid, scale = self._mid, self.scale
         bid, ask = self._quoted("buy"), self._quoted("sell")
         features = (
-            clipped(self.position / self.limit),
+            clipped(self.inventory / self.limit),
             clipped((top.ask - top.bid) / scale) if top.bid and top.ask else 1.0,
             top.imbalance(),
             clipped((mid - before) / scale) if before else 0.0,
@@ -48,9 +58,9 @@ class MarketMaking(Agent):
         if self._looked_us != self.now_us:
             self._look()
         to_bid, to_ask = int(action[0]), int(action[1])
-        mid, position, room = self._mid, self.position, self.limit - self.size
-        bid = floor(mid - self.distances[to_bid - 1]) if mid and to_bid and position <= room else 0
-        ask = ceil(mid + self.distances[to_ask - 1]) if mid and to_ask and position >= -room else 0
+        mid, held, room = self._mid, self.inventory, self.limit - self.size
+        bid = floor(mid - self.distances[to_bid - 1]) if mid and to_bid and held <= room else 0
+        ask = ceil(mid + self.distances[to_ask - 1]) if mid and to_ask and held >= -room else 0
         wanted: dict[Side, int] = {"buy": max(0, bid), "sell": ask}
         # A quote that stays keeps its place. Old ones go first, or a new one might meet them.
         moved = [side for side, ticks in wanted.items() if ticks != self._quoted(side)]

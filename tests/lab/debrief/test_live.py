@@ -1,0 +1,114 @@
+"""`tickyard debrief` and `explain`, on the store of a live exchange."""
+
+import asyncio
+import csv
+import shutil
+from contextlib import AsyncExitStack
+
+import pytest
+
+from lab.chaos.rig import open_rig
+from tests.gateway.binance.conftest import BTC, SPOT, equipped, limit
+from tests.live import ONE_MARKET, Live, order, start_exchange, tickyard
+from tests.stores.test_released import STORES
+
+
+async def told(*words):
+    done = await asyncio.to_thread(tickyard, *words)
+    return " ".join((done.stdout + done.stderr).split())
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+async def lose_a_race(live):
+    """Alice's cancel is on its slow way when Bob hits her bid, and then the price falls."""
+    alice, bob = await live.trader(), await live.trader("bob")
+    await bob.ask(order("under", "buy", 7, "99"))
+    await alice.ask(order("queued", "buy", 2, "99"))
+    await alice.ask(order("x", "buy", 3, "100"))
+    await live.set_latency("alice", order="1s", report="1s")
+    await alice.send({"type": "cancel", "id": "x"})
+    await bob.ask(order("hit", "sell", 3, "100"))
+    await alice.until("rejected")
+    await live.set_latency("alice")
+    await alice.send(order("out", "sell", 1, "99", self_trade="cancel_incoming"))
+    await alice.until("fill")
+    assert (await live.get("/v1/account"))["profit"] == "-3.00"
+
+
+async def assert_debriefed(store, out):
+    printed = await told("debrief", "--account", "alice", "--out", out, *store)
+    assert "bob beat its cancel" in printed
+    (debrief,) = table(out / "debrief.csv")
+    assert (float(debrief["profit"]), debrief["races_lost"]) == (-3, "1")
+    orders = {row["id"]: row for row in table(out / "orders.csv")}
+    assert (orders["queued"]["ahead"], orders["queued"]["ahead_at_end"]) == ("7", "6")
+    story = await told("explain", "x", *store)
+    assert "bought 3 from bob at 100.00" in story
+    assert story.endswith("after the order that hit it.")
+
+
+async def test_a_running_store_a_stopped_one_and_an_accounts_own_key(tmp_path):
+    store = ["--data-dir", tmp_path / "data"]
+    async with start_exchange(tmp_path) as live:
+        await lose_a_race(live)
+        await assert_debriefed(store, tmp_path / "running")
+    await assert_debriefed(store, tmp_path / "stopped")
+    async with start_exchange(tmp_path) as live:
+        key = ["--url", live.url, "--api-key", "alice-key"]
+        printed = await told("debrief", *key, "--out", tmp_path / "own")
+        story = await told("explain", "x", *key)
+        assert "unknown" in await told("explain", "hit", *key)
+    assert "bought 3 at 100.00" in story
+    assert float(table(tmp_path / "own/debrief.csv")[0]["profit"]) == -3
+    written = "".join(path.read_text() for path in (tmp_path / "own").glob("*.csv"))
+    assert "bob" not in printed + story + written
+    assert "choose with --account: alice, bob" in await told("debrief", *store)
+    assert "alice" in await told("debrief", "--account", "alcie", *store)
+
+
+async def test_separate_services(tmp_path):
+    async with open_rig(tmp_path, ONE_MARKET) as rig, AsyncExitStack() as stack:
+        await lose_a_race(Live(rig.url("gateway"), stack))
+        store = ["--data-dir", tmp_path, "--redis-url", rig.redis_url]
+        await assert_debriefed(store, tmp_path / "out")
+        key = ["--url", rig.url("gateway"), "--api-key", "alice-key"]
+        assert "profit -3.00" in await told("debrief", *key, "--feed-url", rig.url("feed"))
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+async def test_an_account_that_speaks_binances_api(start, tmp_path, mode):
+    spot = equipped(await start(f'{SPOT}auction_fee = "0.1%"\nmode = "{mode}"'))
+    reports = await spot.alice.listen()
+    placed = await spot.alice.place(limit("BUY", "0.5", "90", newClientOrderId="mine"))
+    await spot.bob.place(limit("SELL", "0.5", "90"))
+    await reports.reports(2)
+    refusal = await spot.alice.refusal("DELETE order", **BTC, origClientOrderId="mine")
+    assert refusal[0] == -2011
+    store = ["--data-dir", tmp_path / "data"]
+    story = await told("explain", "mine", *store)
+    assert "bought 50 from bob at 90.00" in story
+    assert "Its cancel arrived" in story
+    assert await told("explain", placed["orderId"], *store) == story
+    await told("debrief", "--account", "alice", "--out", tmp_path / "out", *store)
+    (debrief,) = table(tmp_path / "out/debrief.csv")
+    account = await spot.get("/v1/account")
+    assert float(debrief["profit"]) == pytest.approx(float(account["profit"]))
+    assert float(debrief["fees"]) > 0
+
+
+@pytest.mark.parametrize("released", STORES, ids=lambda path: path.name)
+async def test_a_released_store(tmp_path, released):
+    store = shutil.copytree(released, tmp_path / "store")
+    async with start_exchange(store, (store / "scenario.toml").read_text()) as live:
+        accounts = await live.get("/v1/admin/accounts", "admin")
+        traded = [each for each in accounts if each["positions"]]
+        assert len(traded) > 1
+        for account in traded:
+            words = ["--account", account["name"], "--out", out := store / account["name"]]
+            await told("debrief", "--data-dir", store / "data", *words)
+            profit = float(table(out / "debrief.csv")[0]["profit"])
+            assert profit == pytest.approx(float(account["profit"]))
