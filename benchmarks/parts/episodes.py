@@ -1,4 +1,4 @@
-"""A Gymnasium episode, beside a plain simulation in which a bot sends the same orders."""
+"""A Gymnasium episode, beside plain simulations that make the same trades."""
 
 from copy import deepcopy
 from statistics import median
@@ -39,8 +39,8 @@ class _Contest:
         self._env.action_space.seed(SEED)
         self._env.reset(seed=SEED)
         self.actions, self._script = list[Any](), list[list[OrderRequest]]()
-        inner: Any = self._env.unwrapped
-        episode = inner._episode
+        self._inner: Any = self._env.unwrapped
+        episode = self._inner._episode
         episode.agent._host = _Overheard(episode.agent._host, self._script)
         while not episode.is_over:
             self._script.append([])
@@ -59,8 +59,13 @@ class _Contest:
         return perf_counter() - started
 
     def plain(self) -> float:
-        """The bot observes nothing and decides nothing: it plays back the agent's requests."""
-        script, name = iter(self._script), self._scenario.bots[-1].strategy
+        """The same agent as a `Strategy`, whose policy gives the same actions."""
+        actions = iter(self.actions)
+        return self._simulated(self._inner.strategy(lambda seen: next(actions, self.actions[-1])))
+
+    def playback(self) -> float:
+        """The bot observes nothing and decides nothing: it sends the agent's requests again."""
+        script = iter(self._script)
 
         class Playback(Strategy):
             def on_start(self) -> None:
@@ -76,8 +81,11 @@ class _Contest:
                 for request in next(script, ()):
                     self._host.send(request)
 
-        started = perf_counter()
-        record = run(self._scenario, SEED, strategies={name: Playback}, events=False)
+        return self._simulated(Playback)
+
+    def _simulated(self, bot: type[Strategy]) -> float:
+        name, started = self._scenario.bots[-1].strategy, perf_counter()
+        record = run(self._scenario, SEED, strategies={name: bot}, events=False)
         seconds = perf_counter() - started
         require(record.trades() == self._trades, "the two did not make the same trades")
         return seconds
@@ -89,9 +97,11 @@ def report(_: Flows) -> list[Target]:
     for task in TASKS:
         for mode in ("cda", "fba", "ama"):
             contest = _Contest(task, mode)
-            seconds = in_turns({"episode": contest.episode, "plain": contest.plain}, ROUNDS)
+            ways = {way.__name__: way for way in (contest.episode, contest.plain, contest.playback)}
+            seconds = in_turns(ways, ROUNDS)
             rate = len(contest.actions) / median(seconds["episode"])
-            print(f"  {task + ', ' + mode:<24}{rate:9,.0f} steps/s")
+            bare = median_ratio(seconds["episode"], seconds["playback"])
+            print(f"  {task + ', ' + mode:<24}{rate:9,.0f} steps/s  {bare:.2f} x a playback")
             ratio = median_ratio(seconds["episode"], seconds["plain"])
             targets.append(Target(f"{task}, {mode}, against a plain simulation", ratio, most=1.3))
     return targets

@@ -1,15 +1,17 @@
 """A bot that acts at a steady pace, on a policy of its own or on a learner's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gymnasium import Space
 
 from clients.strategy import Strategy
 from protocol.api.marketdata import Level
-from protocol.api.trading import Rejected
+from protocol.api.trading import OpenOrder, Rejected
 from protocol.errors import TickyardError
 from protocol.reading.durations import positive_us
+from protocol.terms import Side
 
 
 class Top(NamedTuple):
@@ -69,26 +71,28 @@ class Agent(Strategy):
 
     def others_top(self) -> Top:
         """The best prices in the book without this bot's own orders."""
-        own: dict[tuple[str, Any], int] = {}
-        for order in self.orders.values():
-            own[order.side, order.price] = own.get((order.side, order.price), 0) + order.left
-        book, depth = self.book, len(own) + 1
-        bid, ask = (
-            self._best("buy", book.bids(depth), own),
-            self._best("sell", book.asks(depth), own),
-        )
-        return Top(*bid, *ask)
-
-    def _best(self, side: str, levels: list[Level], own: dict[Any, int]) -> tuple[int, int]:
-        for price, qty in levels:
-            if (left := qty - own.get((side, price), 0) if own else qty) > 0:
-                return int(price / self.market.tick), left
-        return 0, 0
+        host = self._host
+        book, tick, own = host.book(host.market), host.market.tick, host.holdings.orders.values()
+        depth = len(own) + 1
+        bid = _best("buy", book.bids(depth), own, tick)
+        return Top(*bid, *_best("sell", book.asks(depth), own, tick))
 
     def _take_turn(self) -> None:
         observation = self.observe()
         if not self.is_done():
             self.act(self.policy(observation))
+
+
+def _best(
+    side: Side, levels: list[Level], own: Collection[OpenOrder], tick: Decimal
+) -> tuple[int, int]:
+    for price, qty in levels:
+        for order in own:
+            if order.price == price and order.side == side:
+                qty -= order.left
+        if qty > 0:
+            return int(price / tick), qty
+    return 0, 0
 
 
 def clipped(value: float) -> float:

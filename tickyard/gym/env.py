@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from functools import partial
+from operator import contains, is_not
 from typing import Any
 
 import gymnasium
@@ -54,6 +55,7 @@ class TradingEnv(gymnasium.Env[Any, Any]):
         # Copies, since a space has a random state and a class shares its own.
         self.observation_space = deepcopy(made.observation_space)
         self.action_space = deepcopy(made.action_space)
+        self._is_action = _test_of(self.action_space)
         self._kind = _subclass(agent, NAME, {name: getattr(made, name) for name in own})
         self._given = Experiment(scenario, None, settings or {}, duration, None, 1, symbol, venue)
         self._mode, self._latency = mode, latency
@@ -78,7 +80,7 @@ class TradingEnv(gymnasium.Env[Any, Any]):
         episode = self._episode
         if episode is None or episode.is_over:
             raise ResetNeeded("call reset() before step(), and again when an episode has ended")
-        if not _fits(action, self.action_space):
+        if not self._is_action(action):
             raise InvalidAction(f"{action!r} is no action of {self.action_space}")
         agent, before = episode.agent, episode.profit
         observation = episode.advance(action)
@@ -145,16 +147,23 @@ class _Episode:
 
     def advance(self, action: Any) -> Any:
         """Returns the next observation."""
-        simulation, agent = self._simulation, self.agent
         self.is_over = True  # For good, if anything raises.
-        with self._own_random(), simulation.blaming():
-            simulation.clients[self._account].guarded(partial(agent.act, action))
-            simulation.play(simulation.end_us)
-            observation = agent.observe()
-            if simulation.timeline.is_paused and not agent.is_done():
-                self.is_over, self.profit = False, float(agent._host.profit())
-                return observation
-            record = simulation.finish()
+        try:
+            with self._own_random():
+                return self._advance(action)
+        except BaseException:
+            with self._simulation.blaming():  # Entered only now, since it would slow every step.
+                raise
+
+    def _advance(self, action: Any) -> Any:
+        simulation, agent = self._simulation, self.agent
+        simulation.clients[self._account].guarded(partial(agent.act, action))
+        simulation.play(simulation.end_us)
+        observation = agent.observe()
+        if simulation.timeline.is_paused and not agent.is_done():
+            self.is_over, self.profit = False, float(agent._host.profit())
+            return observation
+        record = simulation.finish()
         values = {symbol: series[-1][1] for symbol, series in record.values.items()}
         account = statement(record.engine.context.accounts[self._account])
         self.profit = float(sum(profits_by_symbol(account, values).values()))
@@ -188,17 +197,17 @@ def _subclass(kind: type[Agent], name: str, members: dict[str, object]) -> type[
     return type(name, (kind,), {**members, "__module__": __name__})
 
 
-def _fits(action: Any, space: gymnasium.Space[Any]) -> bool:
+def _test_of(space: gymnasium.Space[Any]) -> Callable[[Any], bool]:
     """Gymnasium's own test of a `MultiDiscrete` takes longer than most steps do."""
     if type(space) is gymnasium.spaces.MultiDiscrete and space.nvec.ndim == 1:
-        chosen = action.tolist() if hasattr(action, "tolist") else action
-        bounds = zip(space.start.tolist(), space.nvec.tolist(), strict=True)
-        return (
-            isinstance(chosen, list | tuple)
-            and len(chosen) == len(space.nvec)
-            and all(
-                each in range(low, low + n) for each, (low, n) in zip(chosen, bounds, strict=True)
-            )
-        )
-    # Learners overshoot a box, and the agent's `act` may well clip.
-    return type(space) is not gymnasium.spaces.Discrete or action in space
+        ranges = list(map(range, space.start.tolist(), (space.start + space.nvec).tolist()))
+        return partial(_is_within, ranges)
+    if type(space) is gymnasium.spaces.Discrete:
+        return space.contains
+    return partial(is_not, None)  # Learners overshoot a box, and the agent's `act` may well clip.
+
+
+def _is_within(ranges: list[range], action: Any) -> bool:
+    chosen = action.tolist() if hasattr(action, "tolist") else action
+    is_whole = isinstance(chosen, list | tuple) and len(chosen) == len(ranges)
+    return is_whole and all(map(contains, ranges, chosen))

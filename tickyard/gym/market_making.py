@@ -61,16 +61,16 @@ class MarketMaking(Agent):
         mid, held, room = self._mid, self.inventory, self.limit - self.size
         bid = floor(mid - self.distances[to_bid - 1]) if mid and to_bid and held <= room else 0
         ask = ceil(mid + self.distances[to_ask - 1]) if mid and to_ask and held >= -room else 0
-        wanted: dict[Side, int] = {"buy": max(0, bid), "sell": ask}
+        bid, old_bid, old_ask = max(0, bid), self._quoted("buy"), self._quoted("sell")
         # A quote that stays keeps its place. Old ones go first, or a new one might meet them.
-        moved = [side for side, ticks in wanted.items() if ticks != self._quoted(side)]
-        for side in moved:
-            if self._quoted(side):
-                self.cancel(self._quotes.pop(side)[0])
-        for side in moved:
-            if ticks := wanted[side]:
-                place = self.buy if side == "buy" else self.sell
-                self._quotes[side] = place(self.size, ticks * self.market.tick), ticks
+        if old_bid and old_bid != bid:
+            self.cancel(self._quotes.pop("buy")[0])
+        if old_ask and old_ask != ask:
+            self.cancel(self._quotes.pop("sell")[0])
+        if bid and bid != old_bid:
+            self._quotes["buy"] = self.buy(self.size, bid * self._host.market.tick), bid
+        if ask and ask != old_ask:
+            self._quotes["sell"] = self.sell(self.size, ask * self._host.market.tick), ask
 
     def _look(self) -> Top:
         top, self._looked_us = self.others_top(), self.now_us
@@ -82,4 +82,4 @@ class MarketMaking(Agent):
 
     def _quoted(self, side: Side) -> int:
         id, ticks = self._quotes.get(side, ("", 0))
-        return ticks if id in self.orders or id in self._host.in_flight else 0
+        return ticks if id in self._host.holdings.orders or id in self._host.in_flight else 0
