@@ -34,7 +34,7 @@ LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk 
 FRAMEWORKS := $(patsubst %,.venv/clients/%.stamp,freqtrade nautilus)
 
 test-clients: .venv/dev.stamp .venv/compiled.stamp $(LIBRARIES)
-	$(ISOLATED) -n 2 --dist worksteal tests/outside/test_libraries.py
+	$(ISOLATED) -n 2 --dist worksteal tests/outside/test_libraries.py tests/outside/test_learner.py
 
 # The example bots under `tickyard chaos --run`. For a longer run: make test-chaos SEEDS=10
 test-chaos: .venv/dev.stamp .venv/compiled.stamp $(patsubst %,.venv/clients/%.stamp,ccxt node)

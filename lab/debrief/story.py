@@ -85,7 +85,7 @@ def _queue(order: Row) -> Iterator[str]:
     queue = "first in the queue" if not order["ahead"] else f"behind {order['ahead']:,}"
     better = f", with {order['better']:,} at better prices" * bool(order["better"])
     moved_us = order["queued_us"] - order["arrived_us"]
-    subject = f"From {lasting(moved_us)} after that, it" if moved_us else "It"
+    subject = f"It last joined a queue {lasting(moved_us)} after that, and" if moved_us else "It"
     yield f"{subject} stood {queue} at its price{better}."
 
 

@@ -287,6 +287,7 @@ async def test_each_example_runs(live, tmp_path, name):
     arguments, printed = {
         "inventory_maker.py": ([], ""),  # It only defines a bot, which is simulated above.
         "latency_sweep.py": (["2"], r"((cda|fba|ama) +\d+ms: +-?[\d.]+ ± [\d.]+\n){9}"),
+        "train_maker.py": (["1", "2"], r"Profit in 2 .*\n(\w+ +-?[\d.]+ ± [\d.]+\n){3}"),
         "round_trip.py": ([live.url, "alice-key"], r"fastest [\d.]+ ms, median [\d.]+ ms\n"),
     }[name]
     command = [sys.executable, ROOT / "examples" / name, *arguments]
@@ -313,20 +314,46 @@ def test_the_simulation_example(tmp_path):
     assert len(re.findall(r"(cda|fba|ama) +-?\d", printed)) == 3
 
 
-async def test_the_tutorial(up, tmp_path):
-    (tmp_path / "careful.py").write_text(blocks("tutorial", "python")[0])
-    commands = [words for words, _ in transcript("tutorial")]
-    assert [words[0] for words in commands] == ["init", "up", "bot", "compare", "compare"]
-    for name, *words in commands:
-        if name == "up":
-            await up(*words)
-            continue
-        brief = {"init": [], "bot": ["--duration", "1s"]}.get(
-            name, ["--runs", 2, "--duration", "2s"]
-        )
-        done = await asyncio.to_thread(running.tickyard, name, *words, *brief, cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
-        assert name != "compare" or "careful profit" in done.stdout
+@pytest.fixture
+def tutorial(tmp_path):
+    for name, text in zip(["careful.py", "mended.py"], blocks("tutorial", "python"), strict=True):
+        (tmp_path / name).write_text(text)
+    assert running.tickyard("init", cwd=tmp_path).returncode == 0
+    return tmp_path
+
+
+async def test_the_tutorial_live(up, tutorial):
+    _, (start, _), (bot, _), *_ = transcript("tutorial")
+    await up(*start[1:])
+    done = await asyncio.to_thread(running.tickyard, *bot, "--duration", "1s", cwd=tutorial)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_tutorials_bot_is_sniped_and_mended(tutorial):
+    sniped, mended, *comparisons = transcript("tutorial")[3:]
+    for words, shown in (sniped, mended):
+        assert_shown(shown, running.tickyard(*words, cwd=tutorial).stdout)
+    for words, _ in comparisons:
+        done = running.tickyard(*words, "--runs", 2, "--duration", "2s", cwd=tutorial)
+        assert "market_maker profit" in done.stdout, done.stderr
+
+
+def test_the_debrief_guide(tutorial):
+    (sim, _), (explain, shown) = transcript("debrief")
+    running.tickyard(*sim, "--runs", 1, cwd=tutorial)
+    assert running.tickyard(*explain, cwd=tutorial).stdout.strip() == shown.strip()
+    command = [sys.executable, "-c", blocks("debrief", "python")[0]]
+    assert " ".join(shown.split()) in subprocess.check_output(command, cwd=tutorial, text=True)
+
+
+def test_the_learning_guide(tmp_path):
+    *programs, bot = blocks("learning", "python")
+    for text in programs:
+        (tmp_path / "mine.py").write_text(text)
+        printed = subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, text=True)
+        assert re.search(r"\d\.\d", printed)
+    (tmp_path / "trained.py").write_text(bot)
+    assert tickyard.simulate("calm", bot=tmp_path / "trained.py").fills["trader"].count("trained")
 
 
 def links(path):

@@ -18,6 +18,7 @@ from lab.results import Results
 from protocol.reading.text import printable
 
 _WIDTH, _TEXT_WIDTH = 48, 100
+_GLUE = "\N{NO-BREAK SPACE}"
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-~=+*#"
 
 
@@ -27,7 +28,8 @@ def show(blocks: Iterable[Block]) -> None:
     for block in blocks:
         if isinstance(block, str):
             width = min(console.width, _TEXT_WIDTH)
-            print(fill(printable(block), width, break_on_hyphens=False), end="\n\n")
+            text = printable(block).replace(" ± ", f"{_GLUE}±{_GLUE}")
+            print(fill(text, width, break_on_hyphens=False).replace(_GLUE, " "), end="\n\n")
             continue
         table = Table(box=None, pad_edge=False)
         for number, name in enumerate(block[0]):
