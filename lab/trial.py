@@ -27,6 +27,7 @@ from lab.replay.participant import STRATEGY, RecordedFlow
 from lab.sim.failure import RunFailed
 from lab.sim.record import Record
 from lab.sim.run import Simulation
+from protocol.errors import TickyardError
 from protocol.money import exact_nanos
 from protocol.reading.plugins import class_in
 from protocol.scenario import Scenario
@@ -75,7 +76,13 @@ class Code(Struct):
             for bot in scenario.bots
             if bot.strategy == STRATEGY
         ]
-        _Copier(pickled := io.BytesIO()).dump(classes)
+        try:
+            _Copier(pickled := io.BytesIO()).dump(classes)
+        except Exception as error:
+            raise TickyardError(
+                f"each run needs its own copy of your bot, which cannot be pickled: {error}. Open "
+                "files and load models in on_start, or put the bot in a file"
+            ) from error
         return cls(sources, pickled.getvalue(), list(dict.fromkeys(sys.path)), inputs)
 
     def load(self) -> dict[str, type[Strategy]]:

@@ -6,9 +6,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import tickyard
-from benchmarks.records import write_lobster
 from lab.experiment import rows_where
 from tests.clients.test_strategy import playing
+from tests.lab.replay.replaying import DATA, needs_samples
 from tests.live import eventually, order
 from tickyard.gym import Agent, MarketMaking, TradingEnv
 
@@ -51,15 +51,19 @@ def test_a_seed_repeats_an_episode_and_its_rewards_are_the_debriefs_profit(id, m
     assert_rewards_add_up(env, steps)
 
 
-@each_task
-def test_a_recorded_day_and_a_market_with_lots_and_fees(id, tmp_path):
-    day = write_lobster(tmp_path, 1_000, depth=5, every_s=0.02)
-    sizes = {"size": 200, "qty" if "Execution" in id else "limit": 1_000}
-    for env in (
-        gymnasium.make(id, scenario=day),
-        gymnasium.make(id, scenario="crypto", symbol="ETHUSDT", duration="12s", **sizes),
-    ):
+@needs_samples
+def test_a_recorded_day():
+    (day,) = DATA.glob("lobster/*AMZN*.zip")
+    for id in IDS:
+        env = gymnasium.make(id, scenario=day, duration="5m", step="1s", latency="1ms")
         assert_rewards_add_up(env, episode(env, 1))
+
+
+@each_task
+def test_a_market_with_lots_fees_and_opening_coins(id):
+    sizes = {"size": 200, "qty" if "Execution" in id else "limit": 1_000}
+    env = gymnasium.make(id, scenario="crypto", symbol="ETHUSDT", duration="12s", **sizes)
+    assert_rewards_add_up(env, episode(env, 1))
 
 
 @each_task
@@ -83,13 +87,19 @@ def test_a_policy_trades_the_same_as_a_strategy(mode):
 
     env = gymnasium.make(IDS[0], mode=mode, duration="5s", size=3)
     episode(env, 4, policy)
-    bot = env.unwrapped.strategy(policy)
+    bot = env.unwrapped.strategy(lambda seen, held=env: policy(seen))  # As a model holds its own.
     results = tickyard.compare("calm", bot=bot, modes=[mode], seed=4, runs=2, duration="5s")
     fills, expected = (
         [(row["ts_us"], row["price"], row["qty"]) for row in rows_where(each.fills, trader="agent")]
         for each in (results, env.unwrapped.results())
     )
     assert fills == expected != []
+
+
+def test_a_policy_that_cannot_be_copied():
+    bot = TradingEnv(MarketMaking).strategy(lambda seen, held=(n for n in ()): [0, 0])
+    with pytest.raises(tickyard.TickyardError, match="cannot be pickled"):
+        tickyard.simulate("calm", bot=bot)
 
 
 async def test_and_trades_live(live):
@@ -148,6 +158,11 @@ def test_execution_finishes_by_the_deadline_and_its_shortfall_is_its_loss():
 def test_a_mistake_is_named(given, message):
     with pytest.raises(tickyard.TickyardError, match=message):
         TradingEnv(MarketMaking, **given).reset()
+
+
+def test_a_render_mode_is_refused_in_the_way_that_stable_baselines_expects():
+    with pytest.raises(TypeError, match="nothing is rendered"):
+        TradingEnv(MarketMaking, render_mode="rgb_array")
 
 
 def test_a_step_out_of_turn_or_out_of_the_space():

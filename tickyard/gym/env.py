@@ -46,8 +46,8 @@ class TradingEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         if not (isinstance(agent, type) and issubclass(agent, Agent)):
             raise TickyardError("agent must be a subclass of tickyard.gym.Agent, not an instance")
-        if render_mode is not None:
-            raise TickyardError("nothing is rendered; after an episode, call results().plot()")
+        if render_mode is not None:  # After a TypeError, Stable-Baselines3 tries without one.
+            raise TypeError("nothing is rendered; after an episode, call results().plot()")
         made = configure(agent, own)
         for name in ("observation_space", "action_space"):
             if not isinstance(getattr(made, name, None), gymnasium.Space):
@@ -98,6 +98,10 @@ class TradingEnv(gymnasium.Env[Any, Any]):
     def strategy(self, policy: Callable[[Any], Any], name: str = NAME) -> type[Agent]:
         """The agent with its settings here, as a bot that follows `policy(observation)`."""
         return _subclass(self._kind, name, {"policy": staticmethod(policy)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A policy may hold its model, and that its environment. A copy has no episode."""
+        return vars(self) | {"_episode": None}
 
     def _load(self, changes: Mapping[str, object]) -> tuple[Variant, str]:
         """The scenario with the agent in it, and the name of the agent's account."""
