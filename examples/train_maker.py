@@ -13,7 +13,7 @@ import gymnasium
 import numpy as np
 from scipy.stats import ttest_1samp
 
-import tickyard.gym
+import tickyard.gym  # noqa: F401  It registers the environments.
 
 Policy = Callable[[Any], Any]
 EPISODES = 4  # For each candidate.

@@ -82,11 +82,11 @@ class Trader:
     def round_trip_us(self) -> int:
         return self._orders.usual_us() + self._reports.usual_us()
 
-    def news_ages_us(self, venue: str) -> tuple[int, int]:
+    def news_ages_us(self, venue: str, now_us: int) -> tuple[int, int]:
         """How old its news of a market is, and of its own fills, as far as the links make it."""
         market_us = self._network.usual_us(self.name, "feed", venue)
         if self._peers and self._told_us:
-            return market_us, self._clock.now_us() - self._told_us
+            return market_us, now_us - self._told_us
         return market_us, self._reports.usual_us()
 
     def take_store_us(self) -> int:
@@ -236,7 +236,7 @@ class Trader:
     ) -> None:
         weight = len(commands) or 1
         self._in_flight += weight
-        stamp(commands, self._clock.now_us(), *self.news_ages_us(venue))
+        stamp(commands, now_us := self._clock.now_us(), *self.news_ages_us(venue, now_us))
 
         def arrive() -> None:
             if on_arrival is not None:

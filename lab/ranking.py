@@ -13,7 +13,7 @@ from lab.measures.market import OF_MARKETS, OF_TRADERS, Row, mean
 from protocol.errors import TickyardError, unknown
 
 BySeed: TypeAlias = dict[int, float]
-OF_DEBRIEFS = (*PARTS[:-1], "drawdown", "races_lost")
+OF_DEBRIEFS = (*PARTS, "drawdown", "races_lost")
 _AVERAGED = ("spread", "execution_ms", "volatility_bp", "crash_depth_pct")
 _BEST_LOW = (*_AVERAGED, "forced_volume", "rejections", "fees", "drawdown", "races_lost")
 
@@ -63,7 +63,9 @@ def rank(tables: Tables, labels: Sequence[str], goals: Sequence[Goal]) -> Table:
             modes[row.get("mode")].append((row | whose, by_seed))
     if tables.runs and not modes:
         known = [*tables.traders, *OF_DEBRIEFS] if goals[0].trader else list(tables.runs)
-        known = [name for name in known if name not in (*labels, "seed", "symbol", "trader")]
+        known += OF_MARKETS if labels[1:] else ()
+        keys = (*labels, "seed", "symbol", "trader")
+        known = [name for name in dict.fromkeys(known) if name not in keys]
         raise TickyardError(unknown("measure", goals[0].measure, known, list_all=True))
     sign, rows = -1 if goals[0].is_lowest else 1, []
     for entries in modes.values():

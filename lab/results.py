@@ -28,7 +28,7 @@ class Results(Tables):
 
     @property
     def bots(self) -> list[str]:
-        """What the tables call the bots that were given as `bot`."""
+        """What the tables call your own bots."""
         return getattr(self, "_bots", [])
 
     def plot(self, trader: str | None = None, *, mode: str | None = None) -> "Figure":
@@ -78,9 +78,10 @@ class Results(Tables):
         if not orders:
             whose = f" of {' or '.join(names)}" * bool(names)
             where = "".join(f", with the {key} {cell}" for key, cell in run.items())
+            is_comparison = bool(labels_of(self)) or "mode" in self.orders
             limit = ". A comparison keeps those of its first seed, and a sweep none"
             raise TickyardError(
-                f"there is no order {str(id)!r}{whose}{where}{limit * bool(labels_of(self))}"
+                f"there is no order {str(id)!r}{whose}{where}{limit * is_comparison}"
             )
         if len(orders) > _MOST_STORIES:
             accounts = ", ".join(list(dict.fromkeys(row["account"] for row in orders))[:12])

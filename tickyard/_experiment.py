@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from clients.bots import BUILT_IN
 from clients.strategy import Strategy
 from lab import ranking
 from lab.experiment import Tables, Variant, as_table, conduct, rows_of
@@ -68,6 +69,12 @@ class Experiment:
         tables.latency_cost = latency_cost(labels, tables, unlinked)
         if goals:
             tables.ranking = ranking.rank(tables, labels, goals)
+            ranked = (None, *tables.ranking.get("trader", ()))
+            self.notices += [
+                f"{goal.trader} recorded no {goal.measure}, so it is not ranked"
+                for goal in goals
+                if goal.trader not in ranked
+            ]
         if sweep:
             self._try_afresh(tables, variants, goals[0], sweeper, wanted)
         return Results.of(tables, self.bots)
@@ -108,9 +115,7 @@ class Experiment:
         if not 0 <= first <= 2**63 - runs:
             raise TickyardError("a seed must be from 0 to 2**63 - 1")
         self.description, self.seeds = scenario.description, range(first, first + runs)
-        self.bots = [
-            bot.kind for bot in scenario.bots[len(scenario.bots) - len(guests.strategies) :]
-        ]
+        self.bots = _own_bots(scenario, len(guests.strategies))
         return variants
 
     def _goals(self, variants: list[Variant]) -> list[Goal]:
@@ -224,6 +229,14 @@ class Experiment:
             shown = self.scenario if isinstance(source, Path) else "the scenario"
             raise TickyardError(f"{shown} has no [[bot]], so nothing would happen in it")
         return scenario
+
+
+def _own_bots(scenario: Scenario, guests: int) -> list[str]:
+    """Those that were given, or else the scenario's that a user wrote and that are no crowd."""
+    if guests:
+        return [bot.kind for bot in scenario.bots[-guests:]]
+    written = (bot for bot in scenario.bots if bot.strategy not in (*BUILT_IN, STRATEGY))
+    return list(dict.fromkeys(bot.kind for bot in written if bot.count == 1))
 
 
 def _named(bot: type[Strategy], classes: dict[str, type[Strategy]]) -> str:

@@ -112,7 +112,8 @@ class Service:
         def send_back(reply: Reply) -> None:
             trader.carry_out(partial(finish, reply), len(reply.body), venue)
 
-        sent_us, ages_us = self.gateway.clock.now_us(), trader.news_ages_us(venue)
+        sent_us = self.gateway.clock.now_us()
+        ages_us = trader.news_ages_us(venue, sent_us)
 
         def arrive() -> None:
             try:

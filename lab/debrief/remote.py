@@ -11,7 +11,7 @@ from lab.debrief.orders import Execution, OrderLife
 from lab.debrief.past import MarketPast, Opening, Past, Prices
 from protocol.api import marketdata as md
 from protocol.api import trading
-from protocol.errors import TickyardError
+from protocol.errors import Refused, TickyardError
 from protocol.money import NANOS, exact_nanos
 
 T = TypeVar("T", trading.Fill, trading.OrderStatus, md.Trade)
@@ -21,6 +21,17 @@ _PAGE = 1_000
 class _Reader(RestClient):
     async def get(self, path: str, model: Any, **query: object) -> Any:
         return await self._call("GET", path, model, None, query)
+
+    async def order(self, id: str) -> Any:
+        try:
+            return await self.get(
+                f"/v1/orders/{quote(id, safe='')}", trading.OrderStatus, status="any"
+            )
+        except Refused as refusal:
+            hint = ". Only the operator's store has orders that were rejected"
+            raise TickyardError(
+                refusal.message + hint * (refusal.code == "unknown_order")
+            ) from None
 
     async def every(self, path: str, model: type[T], key: str, **query: object) -> list[T]:
         rows: list[T] = []
@@ -41,8 +52,7 @@ async def own_past(
         fills = [
             f for f in await own.every("/v1/fills", trading.Fill, "seq") if f.seq <= account.seq
         ]
-        path = f"/v1/orders/{quote(wanted or '', safe='')}"
-        statuses = [await own.get(path, trading.OrderStatus, status="any")] if wanted else []
+        statuses = [await own.order(wanted)] if wanted else []
         feed_url = feed_url or (await own.get("/v1/about", dict)).get("feed_url")
     symbols = {each.symbol for each in (*fills, *statuses, *account.positions)}
     async with _Reader(feed_url or url, api_key) as feed:

@@ -43,8 +43,10 @@ class History:
         active = [name for name, fields in self._head.accounts.items() if fields["seq"] != "0"]
         own = [name for name in active if not re.fullmatch(r"house:.*|.+\..+\..+\.\d+", name)]
         if len(own) != 1:
-            names = ", ".join(sorted(own or self.accounts)[:30])
-            raise TickyardError(f"choose with --account: {names}")
+            names = ", ".join(sorted(own or active)[:30])
+            idle = "" if own else "only the scenario's bots have traded; "
+            told = f"{idle}choose with --account: {names}" if active else "no account has traded"
+            raise TickyardError(told)
         return own[0]
 
     async def last_us(self) -> int:

@@ -50,6 +50,9 @@ def debrief_blocks(tables: Tables, trader: str) -> list[Block]:
     if not (columns := columns_of(tables, trader)):
         return []
     blocks: list[Block] = [_split(tables, trader, columns)]
+    paths = rows_where(tables.equity, trader=trader) if columns[0].where.get("home") else []
+    if any(row["symbol"] != row["home"] for row in paths):
+        blocks.append("A column is the bot that was started there, with every symbol that it held.")
     if not any(row["volume"] for row in rows_where(tables.debrief, trader=trader)):
         blocks.append(f"{trader} had no fill. {_unfilled(tables, trader)}".strip())
     blocks += [_counterparties(tables, columns), _races(tables, columns), _worst(tables, columns)]

@@ -15,6 +15,13 @@ def first_run(tables: Tables, column: Column) -> tuple[dict[str, list[Row]], lis
     where = {key: cell for key, cell in column.where.items() if key != "home"}
     symbols = {row["symbol"]: None for row in rows}
     fills = [f for f in rows_where(tables.fills, **where, **run) if f["symbol"] in symbols]
+    if home := column.where.get("home"):  # A bot's own account is named TRADER.SYMBOL.VENUE.NUMBER.
+        kind = f"{column.where['trader']}."
+        fills = [
+            fill
+            for fill in fills
+            if fill["account"].startswith(f"{kind}{home}.") or not fill["account"].startswith(kind)
+        ]
     homes = dict.fromkeys(row["home"] for row in rows)
     paths: dict[str, list[Row]] = {}
     for home in homes:
@@ -22,7 +29,8 @@ def first_run(tables: Tables, column: Column) -> tuple[dict[str, list[Row]], lis
             own = [row for row in rows if (row["home"], row["symbol"]) == (home, symbol)]
             paths[symbol] = _added(paths[symbol], own) if paths.get(symbol) else own
     counts = {symbol: sum(fill["symbol"] == symbol for fill in fills) for symbol in paths}
-    return dict(sorted(paths.items(), key=lambda each: -counts[each[0]])), fills
+    order = sorted(paths, key=lambda symbol: (-counts[symbol], symbol not in homes))
+    return {symbol: paths[symbol] for symbol in order}, fills
 
 
 def total_profit(paths: dict[str, list[Row]]) -> list[Row]:

@@ -80,6 +80,7 @@ def _verdict(tables: Tables, mode: str, labels: list[str]) -> str:
     doubt = (
         "which could be luck" if best["fresh_lead_margin"] >= 0 else "but one run has no interval"
     )
+    doubt = "so it may not be the best" if best["fresh_lead"] < 0 else doubt
     return (
         f"{named} On fresh seeds it gives {fresh}, and its lead over {best['runner_up']} is "
         f"{lead}, {'so it holds' if best['confirmed'] else doubt}."

@@ -135,6 +135,14 @@ def test_an_agent_of_ones_own_acts_late_and_sees_only_what_has_arrived():
     assert placed["arrived_us"] - placed["sent_us"] == 150_000
 
 
+def test_execution_on_a_spot_account_can_start_with_its_task_alone():
+    given = {"scenario": "crypto", "qty": 1_000, "size": 100}
+    env = gymnasium.make(IDS[1], settings={"account.alice.positions": ""}, **given)
+    episode(env, 1, lambda _: 3)
+    (own,) = rows_where(env.unwrapped.results().traders, trader="agent")
+    assert (own["position"], own["volume"]) == (0, 1_000)
+
+
 def test_execution_finishes_by_the_deadline_and_its_shortfall_is_its_loss():
     env = gymnasium.make(IDS[1], qty=40, deadline="1s")
     steps = episode(env, 1, lambda _: 0)

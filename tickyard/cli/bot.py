@@ -79,7 +79,7 @@ def bot(
         raise typer.Exit(1) from None
     host = getattr(strategy, "_host", None)  # It has none if it was stopped before it connected.
     for name, value in (host.measures if host else {}).items():
-        print(f"{name}: {value:g}")
+        print(f"{name}: {value:.10g}")
 
 
 def _from_the_bot_on(error: Exception, kind: type) -> list[traceback.FrameSummary]:

@@ -61,13 +61,25 @@ async def test_a_running_store_a_stopped_one_and_an_accounts_own_key(tmp_path):
         key = ["--url", live.url, "--api-key", "alice-key"]
         printed = await told("debrief", *key, "--out", tmp_path / "own")
         story = await told("explain", "x", *key)
-        assert "unknown" in await told("explain", "hit", *key)
+        assert "Only the operator's store" in await told("explain", "hit", *key)
     assert "bought 3 at 100.00" in story
     assert float(table(tmp_path / "own/debrief.csv")[0]["profit"]) == -3
     written = "".join(path.read_text() for path in (tmp_path / "own").glob("*.csv"))
     assert "bob" not in printed + story + written
     assert "choose with --account: alice, bob" in await told("debrief", *store)
     assert "alice" in await told("debrief", "--account", "alcie", *store)
+
+
+async def test_a_cancel_in_answer_to_a_fill_lost_no_race(live, tmp_path):
+    alice, bob = await live.trader(), await live.trader("bob")
+    for id in "abcdef":
+        await alice.ask(order(id, "sell", 10, "100"))
+        await bob.send(order(id, "buy", 3, "100"))
+        await alice.until("fill")
+        await alice.ask({"type": "cancel", "id": id})
+    printed = await told("debrief", "--account", "alice", "--data-dir", tmp_path / "data")
+    assert "bob 18" in printed
+    assert "races lost" not in printed
 
 
 async def test_separate_services(tmp_path):

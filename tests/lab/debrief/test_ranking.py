@@ -49,6 +49,13 @@ def test_luck_does_not(scorer):
     assert sum(each["confirmed"] for each in found) <= 1
 
 
+def test_fees_of_nothing_can_be_ranked_and_a_bot_without_the_measure_is_named(scorer, caplog):
+    assert swept(scorer, {"skill": [1, 2]}, measure="fees").ranking["mean"] == [0, 0]
+    bots = [scorer, type("Idle", (tickyard.Strategy,), {})]
+    tickyard.compare("empty", bot=bots, measure="score", runs=1, duration="1ms", workers=1)
+    assert "Idle recorded no score" in caplog.text
+
+
 def test_an_own_measure_is_summarised_like_any_other(scorer):
     results = tickyard.simulate("empty", bot=scorer, runs=5, duration="10ms", workers=1)
     (row,) = rows_where(results.summary, measure="score", trader="scorer")

@@ -11,6 +11,8 @@ from matplotlib.image import imread
 import tickyard
 from benchmarks.records import write_lobster
 from lab.experiment import rows_where
+from lab.report.debrief import columns_of
+from lab.report.equity import first_run
 from tests.live import tickyard as command
 
 PARTS = ["spread_earned", "adverse_selection", "inventory"]
@@ -68,6 +70,21 @@ def test_a_second_leg_counts_for_the_bot_that_traded_it():
     results = tickyard.simulate("three-modes", bot=Quoter, symbol="ACME", duration="3s")
     assert {row["symbol"] for row in rows_where(results.fills, trader="Quoter")} == {"ACME", "BOLT"}
     assert_adds_up(results)
+
+
+def test_each_copy_of_a_bot_is_drawn_with_its_own_symbol_and_fills():
+    results = tickyard.simulate("crypto", bot=Quoter, duration="2s")
+    for column in columns_of(results, "Quoter"):
+        paths, fills = first_run(results, column)
+        assert len(paths) == 2
+        assert {next(iter(paths))} == {fill["symbol"] for fill in fills} == {column.title}
+
+
+def test_a_bot_of_ones_own_in_the_scenario_is_debriefed_and_a_crowd_is_not():
+    crowd = [{"strategy": "market_maker"}, {"strategy": Quoter, "name": "crowd", "count": 2}]
+    scenario = {"market": [{"symbol": "A"}], "value": [{}], "bot": [*crowd, {"strategy": Quoter}]}
+    results = tickyard.compare(scenario, modes=["cda"], runs=2, duration="1s", workers=1)
+    assert results.bots == ["Quoter"] == sorted(set(results.debrief["trader"]))
 
 
 @pytest.fixture(scope="module")
