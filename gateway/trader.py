@@ -236,7 +236,8 @@ class Trader:
     ) -> None:
         weight = len(commands) or 1
         self._in_flight += weight
-        stamp(commands, now_us := self._clock.now_us(), *self.news_ages_us(venue, now_us))
+        now_us = self._clock.now_us()
+        stamp(commands, now_us, *self.news_ages_us(venue, now_us))
 
         def arrive() -> None:
             if on_arrival is not None:

@@ -1,7 +1,7 @@
 """The benchmarks' own parts, at a size that takes no time. Nothing here is timed."""
 
 from benchmarks import core, flows, sockets
-from benchmarks.parts import agreement, modes, signed
+from benchmarks.parts import agreement, episodes, modes, signed
 from benchmarks.parts.book import run_book
 from benchmarks.parts.load import offer
 from benchmarks.targets import Target
@@ -38,6 +38,13 @@ async def test_a_live_and_a_simulated_run_are_measured_alike():
     for session in ((await agreement.live(case, 1))[0], agreement.simulated(case, 1)):
         assert session.volume() > 0
         assert session.trades[-1].ts_us - session.trades[0].ts_us <= 2_000_000
+
+
+def test_an_episode_and_its_plain_simulations_make_the_same_trades():
+    for task in episodes.TASKS:
+        contest = episodes._Contest(task, "ama")
+        assert contest._trades
+        assert min(contest.episode(), contest.plain(), contest.playback()) > 0  # Each checks them.
 
 
 def test_the_seeded_flow_is_as_described():

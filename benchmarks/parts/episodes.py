@@ -3,16 +3,16 @@
 from copy import deepcopy
 from statistics import median
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 
-import tickyard.gym  # noqa: F401  It registers the environments.
 from benchmarks.flows import Flows
 from benchmarks.targets import Target, in_turns, median_ratio, require
 from clients.strategy import Strategy
 from lab.sim.run import run
 from protocol.api.trading import CancelAll, OrderRequest, Rejected
+from tickyard.gym import TradingEnv
 
 ROUNDS, SEED = 15, 1
 TASKS = ("MarketMaking", "Execution")
@@ -39,8 +39,8 @@ class _Contest:
         self._env.action_space.seed(SEED)
         self._env.reset(seed=SEED)
         self.actions, self._script = list[Any](), list[list[OrderRequest]]()
-        self._inner: Any = self._env.unwrapped
-        episode = self._inner._episode
+        self._inner = cast(TradingEnv, self._env.unwrapped)
+        episode: Any = self._inner._episode
         episode.agent._host = _Overheard(episode.agent._host, self._script)
         while not episode.is_over:
             self._script.append([])
