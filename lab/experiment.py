@@ -85,7 +85,13 @@ def cells_of(row: Row, *names: str) -> Row:
     return {name: row[name] for name in names if name in row}
 
 
-def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, wanted: Wanted) -> Tables:
+def conduct(
+    variants: list[Variant],
+    seeds: range,
+    sweeper: Sweeper,
+    wanted: Wanted,
+    notices: list[str] | None = None,
+) -> Tables:
     """Without the tape, only the first seed gives its orders and fills."""
     later = structs.replace(wanted, items=wanted.items and wanted.tape)
     plan = [(variant, seed) for variant in variants for seed in seeds]
@@ -93,7 +99,13 @@ def conduct(variants: list[Variant], seeds: range, sweeper: Sweeper, wanted: Wan
         Job(trial, (v.scenario, seed, v.code, wanted if seed == seeds[0] else later))
         for v, seed in plan
     ]
-    return gather(plan, sweeper.run(jobs))
+    outcomes = sweeper.run(jobs)
+    if notices is not None and wanted.most_orders and any(o.get("abridged") for o in outcomes):
+        notices.append(
+            f"a run has over {wanted.most_orders:,} orders, so only those that filled are kept, "
+            "and each account's last. A simulation of one mode keeps them all"
+        )
+    return gather(plan, outcomes)
 
 
 def gather(plan: list[tuple[Variant, int]], outcomes: list[dict[str, Any]]) -> Tables:
@@ -102,6 +114,7 @@ def gather(plan: list[tuple[Variant, int]], outcomes: list[dict[str, Any]]) -> T
     tapes: defaultdict[str, Table] = defaultdict(dict)
     for (variant, seed), tables in zip(plan, outcomes, strict=True):
         labels = variant.labels | {"seed": seed}
+        tables.pop("abridged", None)
         for name, own in tables.pop("tape", {}).items():
             if length := len(next(iter(own.values()), ())):
                 for key, cells in ({k: [v] * length for k, v in labels.items()} | own).items():

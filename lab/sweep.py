@@ -1,5 +1,6 @@
 """Runs many jobs, on this machine's cores or on a Dask cluster, and keeps results until the end."""
 
+import gc
 import io
 import logging
 import os
@@ -21,6 +22,7 @@ import msgspec
 from protocol.errors import TickyardError
 
 _CONNECT_WITHIN_S = 10
+_SELDOM = (50_000, 20, 100)
 
 
 class Job(NamedTuple):
@@ -101,7 +103,7 @@ class Sweeper:
             return
         if self.scheduler is None and (self.workers == 1 or len(jobs) == 1):
             for key, job in jobs.items():
-                with _quiet() if quiet else ExitStack():
+                with _seldom_collecting(), _quiet() if quiet else ExitStack():
                     result = job()
                 yield key, result
             return
@@ -119,6 +121,19 @@ class Sweeper:
 
 
 @contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A run keeps most of what it makes. The caller's process gets its own setting back."""
+    before = gc.get_threshold()
+    if before[0]:
+        gc.set_threshold(*_SELDOM)
+    try:
+        yield
+    finally:
+        if before != _SELDOM:  # Or else it may be another thread's, which will put it back.
+            gc.set_threshold(*before)
+
+
+@contextmanager
 def _quiet() -> Iterator[None]:
     """What bots print or log in hundreds of runs would bury the result."""
     log = logging.getLogger("tickyard")
@@ -132,7 +147,6 @@ def _quiet() -> Iterator[None]:
 
 
 def _start_worker(parent: int) -> None:
-    import gc
     import signal
 
     def end_with_parent() -> None:
@@ -142,7 +156,7 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*_SELDOM)
     logging.getLogger("tickyard").setLevel(logging.ERROR)
     sys.stdout = open(os.devnull, "w")  # noqa: SIM115
 

@@ -107,6 +107,7 @@ class Wanted(Struct):
     tape: bool = False  # Every trade and quote, and the debrief of every trader.
     traders: Sequence[str] = ()  # Those to debrief in any case.
     items: bool = False  # Each order and fill of those who are debriefed.
+    most_orders: int | None = None  # With more, it gives only those that a debrief tells of.
 
 
 def trial(scenario: Scenario, seed: int, code: Code, wanted: Wanted) -> dict[str, Any]:
@@ -141,7 +142,10 @@ def tables_of(record: Record, wanted: Wanted) -> dict[str, Any]:
     if record.orders is not None:
         past = _past(record, record.orders)
         tables |= summed(past, wanted.items)
-        tables["tape"] |= itemised(past) if wanted.items else {}
+        if wanted.items:
+            too_many = wanted.most_orders is not None and len(past.orders) > wanted.most_orders
+            tables["tape"] |= itemised(past, every_order=not too_many)
+            tables["abridged"] = too_many
     return tables
 
 

@@ -25,7 +25,7 @@ _COMPILED = {
     "gateway": "publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver holdings",
-    "lab/debrief": "orders quotes",
+    "lab/debrief": "orders quotes tables waiting",
     "lab/sim": "books checks client record recorded timeline venue",
     "lab/replay": "alignment conversion databento_events follower lobster lobster_rows messages "
     "player record_books repair shadow summary tick",

@@ -29,6 +29,7 @@ _OneBot: TypeAlias = str | Path | type[Strategy]
 Bot: TypeAlias = _OneBot | Sequence[_OneBot] | None
 Source: TypeAlias = str | Path | Mapping[str, Any]
 MODES = ("cda", "fba", "ama")
+_MOST_ORDERS = 100_000  # Of one run in a comparison. A row takes over a kilobyte.
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Experiment:
     venue: str | None = None
     description: str = ""
     caveat: str = ""
-    has_detail: bool = True  # Whether anyone will read the trades and the quotes.
+    has_detail: bool = True  # Whether anyone will read the trades, the quotes and the orders.
     latency_cost: bool | None = False  # None is wherever it can be had.
     takes_one_seat: bool = False  # Whether a bot without a symbol sits in the first market alone.
     measure: str | None = None
@@ -63,9 +64,11 @@ class Experiment:
         goals, labels = self._goals(variants), list(variants[0].labels)
         unlinked = self._without_links(variants, sweeper)
         wanted = Wanted(sweep is None and self.has_detail, self.bots, items=not sweep)
+        if not wanted.tape:
+            wanted.most_orders = _MOST_ORDERS if self.has_detail else 0
         if sweep and goals[0].trader is not None:
             wanted.traders = list(dict.fromkeys([*self.bots, goals[0].trader]))
-        tables = conduct(variants, self.seeds, sweeper, wanted)
+        tables = conduct(variants, self.seeds, sweeper, wanted, self.notices)
         tables.latency_cost = latency_cost(labels, tables, unlinked)
         if goals:
             tables.ranking = ranking.rank(tables, labels, goals)

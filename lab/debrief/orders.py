@@ -3,6 +3,7 @@
 Prices here are nanos for a unit. A time that is not known, or has not come, is None.
 """
 
+from contextlib import suppress
 from typing import Any, Final
 
 from engine.core.engine import Engine
@@ -62,7 +63,7 @@ class Execution:
 class _Account:
     def __init__(self) -> None:
         self.orders: dict[str, OrderLife] = {}
-        self.coming: dict[str, list[OrderLife]] = {}  # Sent, and neither accepted nor rejected.
+        self.coming: dict[str, list[Place]] = {}  # Sent, and neither accepted nor rejected.
         self.resting_fills: list[Execution] = []
 
 
@@ -81,17 +82,8 @@ class OrderLog:
 
     def expect(self, place: Place) -> None:
         """Call it when a new order is sent, or at any time before its events."""
-        if (account := self._accounts.get(place.account)) is None:
-            return
-        try:
-            market = self._engine.registry.index(place.symbol, place.venue)
-        except Refused:
-            market = -1
-        order = OrderLife(place.account, place.id, market, place.buy, place.price_nanos, place.qty)
-        order.tif, order.fate = place.tif, "in_flight"
-        if place.sent_us >= 0:
-            order.sent_us, order.knew_us = place.sent_us, place.sent_us - place.age_us
-        account.coming.setdefault(place.id, []).append(order)
+        if (account := self._accounts.get(place.account)) is not None:
+            account.coming.setdefault(place.id, []).append(place)
 
     def arrive(self, command: Command, now_us: int) -> None:
         """Finds the fills that a cancel or an amend has come too late for."""
@@ -142,23 +134,34 @@ class OrderLog:
                 if order.fate == _OPEN and order.ahead is not None:
                     order.ahead_at_end = self._queue(order)[0]
             for waiting in account.coming.values():
-                self.orders.extend(waiting)
+                self.orders.extend([self._sent(place, -1) for place in waiting])
             account.coming.clear()
 
     def _find(self, name: str, id: str) -> OrderLife | None:
         account = self._accounts.get(name)
         return None if account is None else account.orders.get(id)
 
-    def _expected(self, account: _Account, id: str) -> OrderLife | None:
+    def _expected(self, account: _Account, id: str, market: int) -> OrderLife | None:
         waiting = account.coming.get(id)
         if waiting is None:
             return None
         if len(waiting) == 1:
             del account.coming[id]
-        return waiting.pop(0)
+        return self._sent(waiting.pop(0), market)
+
+    def _sent(self, place: Place, market: int) -> OrderLife:
+        """`market` is -1 where no event has named it."""
+        if market < 0:
+            with suppress(Refused):
+                market = self._engine.registry.index(place.symbol, place.venue)
+        order = OrderLife(place.account, place.id, market, place.buy, place.price_nanos, place.qty)
+        order.tif, order.fate = place.tif, "in_flight"
+        if place.sent_us >= 0:
+            order.sent_us, order.knew_us = place.sent_us, place.sent_us - place.age_us
+        return order
 
     def _accept(self, account: _Account, event: events.Accepted) -> None:
-        order = None if event.closure else self._expected(account, event.id)
+        order = None if event.closure else self._expected(account, event.id, event.market)
         if order is None:
             nanos = event.price * self._engine.markets[event.market].tick_nanos
             order = OrderLife(event.account, event.id, event.market, event.buy, nanos, event.qty)
@@ -175,7 +178,7 @@ class OrderLog:
     def _reject(self, event: events.Rejected) -> None:
         if (account := self._accounts.get(event.account)) is None:
             return
-        order = self._expected(account, event.id)
+        order = self._expected(account, event.id, -1)
         if order is None:  # The gateway could not read it.
             order = OrderLife(event.account, event.id, -1, False, 0, 0)
         order.arrived_us = order.ended_us = event.ts_us

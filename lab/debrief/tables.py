@@ -59,14 +59,22 @@ def summed(past: Past, with_equity: bool) -> dict[str, list[Row]]:
     return tables
 
 
-def itemised(past: Past) -> dict[str, Columns]:
-    waits = meanwhile(past)
+def itemised(past: Past, every_order: bool = True) -> dict[str, Columns]:
+    orders = past.orders if every_order else _worth_a_story(past)
+    waits = meanwhile(past, orders)
     return {
-        "orders": _columns(
-            ORDER_COLUMNS, [_order(past, each, waits.get(each)) for each in past.orders]
-        ),
+        "orders": _columns(ORDER_COLUMNS, [_order(past, each, waits.get(each)) for each in orders]),
         "fills": _columns(FILL_COLUMNS, [_fill(past, fill) for fill in past.fills]),
     }
+
+
+def _worth_a_story(past: Past) -> list[OrderLife]:
+    """Those that filled, and each account's last to end."""
+    last: dict[str, OrderLife] = {}
+    for order in past.orders:
+        if (order.ended_us or 0) > (last.setdefault(order.account, order).ended_us or 0):
+            last[order.account] = order
+    return [order for order in past.orders if order.filled or last[order.account] is order]
 
 
 def _order(past: Past, order: OrderLife, traded: tuple[int, int] | None) -> tuple[Any, ...]:

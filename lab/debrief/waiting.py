@@ -8,13 +8,13 @@ from lab.debrief.orders import OrderLife
 from lab.debrief.past import MarketPast, Past
 
 
-def meanwhile(past: Past) -> dict[OrderLife, tuple[int, int]]:
+def meanwhile(past: Past, orders: list[OrderLife]) -> dict[OrderLife, tuple[int, int]]:
     """The quantity that traded at its price, and the price that came nearest to it, or 0.
 
     That is the lowest for a bid and the highest for an ask.
     """
     waits: defaultdict[tuple[int, bool], list[tuple[int, int, OrderLife]]] = defaultdict(list)
-    for order in past.orders:
+    for order in orders:
         if order.queued_us is not None and order.nanos and order.tif == "gtc":
             until_us = past.end_us if order.ended_us is None else order.ended_us
             waits[order.market, order.buy].append((order.queued_us, until_us, order))

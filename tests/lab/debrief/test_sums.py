@@ -152,6 +152,35 @@ def test_latency_costs_what_a_run_without_links_gains():
     assert cost["margin"] > 0
 
 
+def test_a_long_comparison_keeps_the_orders_that_filled_and_says_so(monkeypatch, caplog):
+    def orders():
+        results = tickyard.compare("sniping", bot=Quoter, modes=["cda"], duration="3s", runs=1)
+        return rows_where(results.orders)
+
+    every = orders()
+    assert not caplog.text
+    monkeypatch.setattr("tickyard._experiment._MOST_ORDERS", len(every) - 1)
+    last = max(every, key=lambda order: order["ended_us"] or 0)
+    kept = orders()
+    assert kept == [order for order in every if order["filled"] or order is last]
+    assert 1 < len(kept) < len(every)
+    assert f"a run has over {len(every) - 1} orders" in caplog.text
+
+
+@pytest.mark.parametrize(("price", "told"), [("self.book.ask", "costliest"), ("1", "no fill")])
+def test_the_screen_is_the_same_without_a_report(tmp_path, price, told):
+    (tmp_path / "bot.py").write_text(
+        "from tickyard import Strategy\n"
+        "class Buyer(Strategy):\n"
+        "    def on_start(self): self.every('200ms', self.act)\n"
+        f"    def act(self): self.cancel_all(), self.buy(1, 1), self.buy(1, {price} or 1)\n"
+    )
+    words = ["sim", "sniping", "--bot", "bot.py", "--duration", "5s", "--no-latency-cost"]
+    printed = command(*words, cwd=tmp_path).stdout
+    assert told in printed
+    assert command(*words, "--out", "out", cwd=tmp_path).stdout.startswith(printed)
+
+
 def test_a_saved_report_tells_the_same_story(tmp_path):
     command("init", cwd=tmp_path)
     words = ["scenario.toml", "--bot", "bot.py", "--duration", "5s"]

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -86,6 +87,17 @@ def test_pandas_and_polars_take_every_table():
     assert set(results.traders["trader"]) == {"maker", "opportunist", "Idle"}
     assert sum(results.trades["qty"]) == sum(results.runs["volume"]) > 0
     assert results.loops["shares"][0] > 0
+
+
+@pytest.mark.parametrize("own", [(700, 10, 10), (0, 10, 10)])
+def test_a_run_leaves_the_callers_garbage_collector_as_it_was(own):
+    before = gc.get_threshold()
+    gc.set_threshold(*own)
+    try:
+        tickyard.simulate("sniping", duration="1s")
+        assert gc.get_threshold() == own
+    finally:
+        gc.set_threshold(*before)
 
 
 def test_a_failing_bot_is_reported_and_the_other_runs_finish(bot, tmp_path):
