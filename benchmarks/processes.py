@@ -8,6 +8,7 @@ from multiprocessing import get_context
 
 from benchmarks.flows import Flows
 from benchmarks.targets import Target
+from lab.sweep import GC_THRESHOLDS
 
 
 def fresh_process() -> ProcessPoolExecutor:
@@ -17,7 +18,7 @@ def fresh_process() -> ProcessPoolExecutor:
 def run_part(name: str, flows: Flows) -> list[Target]:
     part = import_module(f"benchmarks.parts.{name}")
     # As the `tickyard` command does.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*GC_THRESHOLDS)
     gc.freeze()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     targets: list[Target] = part.report(flows)

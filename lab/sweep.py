@@ -22,7 +22,7 @@ import msgspec
 from protocol.errors import TickyardError
 
 _CONNECT_WITHIN_S = 10
-_SELDOM = (50_000, 20, 100)
+GC_THRESHOLDS = (50_000, 20, 100)
 
 
 class Job(NamedTuple):
@@ -125,11 +125,11 @@ def _seldom_collecting() -> Iterator[None]:
     """A run keeps most of what it makes. The caller's process gets its own setting back."""
     before = gc.get_threshold()
     if before[0]:
-        gc.set_threshold(*_SELDOM)
+        gc.set_threshold(*GC_THRESHOLDS)
     try:
         yield
     finally:
-        if before != _SELDOM:  # Or else it may be another thread's, which will put it back.
+        if before != GC_THRESHOLDS:  # Or else another thread may have set it, and will undo that.
             gc.set_threshold(*before)
 
 
@@ -156,7 +156,7 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    gc.set_threshold(*_SELDOM)
+    gc.set_threshold(*GC_THRESHOLDS)
     logging.getLogger("tickyard").setLevel(logging.ERROR)
     sys.stdout = open(os.devnull, "w")  # noqa: SIM115
 

@@ -6,6 +6,7 @@ from math import inf
 import pytest
 from hypothesis import HealthCheck, settings
 
+from lab.sweep import GC_THRESHOLDS
 from tests.live import ONE_MARKET, start_exchange
 
 settings.register_profile(
@@ -20,7 +21,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     """Sets the collector as `tickyard` does. Left alone, it stalls an exchange for seconds."""
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*GC_THRESHOLDS)
     gc.freeze()
 
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from engine.supervision import supervise
+from lab.sweep import GC_THRESHOLDS
 from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
@@ -106,7 +107,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A user's ID, on an ASCII terminal.
     # The collector's default pace, made for small scripts, shows up as latency spikes here.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*GC_THRESHOLDS)
     gc.freeze()  # Nor need it walk all that has been imported.
     try:
         try:
