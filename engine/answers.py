@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Literal
 
 from engine.chronicle import Chronicle
+from engine.core import room
 from engine.core.accounts import Account
 from engine.core.engine import Engine
 from engine.instructions import Run, carry_out
@@ -15,11 +16,14 @@ from engine.port import (
     AskFillRows,
     AskFills,
     AskOrder,
+    AskRaces,
+    AskScores,
     AskWallet,
     Instruction,
     Query,
     Wallet,
 )
+from engine.races import Races
 from engine.statements import balances, open_orders, statement
 from protocol.api import trading
 from protocol.journal.commands import Conditions
@@ -30,16 +34,21 @@ from protocol.terms import Side
 
 
 class Answers:
-    def __init__(self, engine: Engine, chronicle: Chronicle) -> None:
+    def __init__(self, engine: Engine, chronicle: Chronicle, races: Races) -> None:
         self._engine = engine
         self._chronicle = chronicle
+        self._races = races
         self._lookups: dict[str, Lookup] = {}
 
-    def to(self, query: Query, run: Run) -> object:
+    def to(self, query: Query, run: Run, now_us: int) -> object:
         engine = self._engine
         accounts, currency = engine.context.accounts, engine.context.currency
         if isinstance(query, AskAccounts):
             return [statement(account, currency) for account in accounts.values()]
+        if isinstance(query, AskScores):
+            return room.scores(engine.context)
+        if isinstance(query, AskRaces):
+            return self._races.latest(query.market, query.since_us, now_us)
         account = accounts[query.name]
         if isinstance(query, AskAccount):
             return statement(account, currency), open_orders(engine, account, query.order_ids)

@@ -36,6 +36,15 @@ class AskAccounts(Struct, tag=True):
     """Answered with every account's statement."""
 
 
+class AskScores(Struct, tag=True):
+    """Answered with each account's profit in the round so far."""
+
+
+class AskRaces(Struct, tag=True):
+    market: int
+    since_us: int
+
+
 class AskOrder(Struct, tag=True):
     """Answered with the status of that order in a list, which is empty if it is not known."""
 
@@ -119,6 +128,8 @@ class Outcome(Struct):
 Query: TypeAlias = (
     AskAccount
     | AskAccounts
+    | AskScores
+    | AskRaces
     | AskOrder
     | AskClosedOrders
     | AskFills

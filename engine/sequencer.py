@@ -14,6 +14,7 @@ from typing import Any
 from engine.answers import Answers
 from engine.chronicle import whole_state
 from engine.port import Batch, Listener, Query, submit
+from engine.races import Races
 from engine.release import Turn, announce, release
 from engine.replica import Replica
 from engine.statements import statement
@@ -25,7 +26,7 @@ from protocol.api.marketdata import Published
 from protocol.api.risk import Answer, Question
 from protocol.journal.commands import Command, Retire, Tick
 from protocol.journal.events import Event
-from protocol.journal.notices import Notice
+from protocol.journal.notices import Notice, ValueSet
 from protocol.journal.state import State
 from protocol.live.clock import Clock
 from protocol.live.fork import in_a_copy
@@ -77,7 +78,8 @@ class Sequencer:
         """With `shared`, the journal also carries what listeners in other processes need."""
         self.engine = replica.engine
         self._chronicle = replica.chronicle
-        self._answers = Answers(replica.engine, replica.chronicle)
+        self._races = Races(replica.engine)
+        self._answers = Answers(replica.engine, replica.chronicle, self._races)
         self.listeners: list[Listener] = []
         self.failure: BaseException | None = None
         self._journal = journal
@@ -112,14 +114,16 @@ class Sequencer:
     def answer(self, query: Query) -> object:
         """It may tell of what has not been stored yet."""
         # One time for all of it, so that no timer fires between a look and a command.
-        run = partial(self._run, self._clock.now_us())
+        run = partial(self._run, now_us := self._clock.now_us())
         run(())
-        return self._answers.to(query, run)
+        return self._answers.to(query, run, now_us)
 
     def state(self) -> State:
         return whole_state(self.engine, self._chronicle)
 
     def broadcast(self, notice: Notice) -> None:
+        if type(notice) is ValueSet:
+            self._races.on_news(notice)
         self._in_turn(partial(announce, notice, self.listeners), strict=True)
         if self._shared:
             self.note(Broadcast(0, notice))
@@ -192,6 +196,8 @@ class Sequencer:
             batch.ends.append(before + len(events))
         batch.events += events
         self._chronicle.add(events)
+        if self._races.running:
+            self._races.see(now_us, commands, events)
         self._open.steps.append((now_us, commands))
         return self.engine.take_events()
 

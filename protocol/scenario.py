@@ -18,6 +18,7 @@ from protocol.settings.faults import FaultSettings
 from protocol.settings.fees import fees_of
 from protocol.settings.limits import Limits
 from protocol.settings.markets import MarketSettings
+from protocol.settings.room import MAX_ROUNDS, RoomSettings, RoundSettings
 from protocol.settings.values import ValueSettings
 from protocol.terms import Name, Settings
 
@@ -77,10 +78,15 @@ class Scenario(Settings, kw_only=True):
     accounts: list[AccountSettings] = field(name="account", default_factory=list)
     bots: list[BotSettings] = field(name="bot", default_factory=list)
     values: list[ValueSettings] = field(name="value", default_factory=list)
+    room: RoomSettings | None = None
+    rounds: Annotated[list[RoundSettings], Meta(max_length=MAX_ROUNDS)] = field(
+        name="round", default_factory=list
+    )
 
     def __post_init__(self) -> None:
         if not self.markets:
             raise ValueError("a scenario needs at least one [[market]]")
+        self._multiply_accounts()
         symbols, venues = [m.symbol for m in self.markets], [m.venue for m in self.markets]
         _once("market", (f"{m.symbol} on {m.venue}" for m in self.markets))
         for symbol, count in Counter(
@@ -100,7 +106,7 @@ class Scenario(Settings, kw_only=True):
                 _known("account", [bot.account], [account.name for account in self.accounts])
         _once("account of a bot", (seat.account for seat in self.seats()))
         _once("account", (account.name for account in self.every_account()))
-        for account in self.every_account():
+        for account in self.all_terms():
             _known("venue", account.latency.venues, venues)
             _known("symbol", [position.symbol for position in account.positions], symbols)
             for fault in account.faults:
@@ -113,6 +119,39 @@ class Scenario(Settings, kw_only=True):
         keys = [key for key in (self.admin_token, *(a.api_key for a in self.accounts)) if key]
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
+        self._check_rounds(venues)
+
+    def _multiply_accounts(self) -> None:
+        """A table with a `count` becomes so many, and its name then stands for all of them."""
+        groups = {account.name: account.names() for account in self.accounts}
+        self.accounts = [
+            account if account.count is None else structs.replace(account, name=name, count=None)
+            for account in self.accounts
+            for name in account.names()
+        ]
+        for value in self.values:
+            value.hidden_from = [
+                one for name in value.hidden_from for one in groups.get(name, [name])
+            ]
+
+    def _check_rounds(self, venues: list[str]) -> None:
+        if self.has_room() and len({market.partition for market in self.markets}) > 1:
+            raise ValueError("a room and its rounds need every market in one partition")
+        for plan in self.rounds:
+            _known("bot", [*plan.without, *plan.bot_latency], [bot.kind for bot in self.bots])
+            for links in filter(None, [plan.latency, *plan.bot_latency.values()]):
+                _known("venue", links.venues, venues)
+
+    def has_room(self) -> bool:
+        return self.room is not None or bool(self.rounds)
+
+    def round(self, number: int) -> RoundSettings:
+        """Any round after the last [[round]] is like that one."""
+        return self.rounds[min(number, len(self.rounds)) - 1] if self.rounds else RoundSettings()
+
+    def bot_kinds(self) -> dict[str, str]:
+        """By account."""
+        return {seat.account: seat.bot.kind for seat in self.seats()}
 
     def check_fault(self, fault: FaultSettings) -> None:
         """Raises `ValueError` if it could do nothing here."""
@@ -191,10 +230,14 @@ class Scenario(Settings, kw_only=True):
         lots = self.lots_nanos()
         return markets + [opening_of(account, lots) for account in self.every_account()]
 
+    def all_terms(self) -> list[AccountSettings]:
+        """Every account, and one as people get it when they join."""
+        return self.every_account() + ([self.room.account.named("player")] if self.room else [])
+
     def every_account(self) -> list[AccountSettings]:
         """The [[account]] tables, then the accounts that bots open for themselves."""
         return self.accounts + [
-            AccountSettings(name=seat.account, **structs.asdict(seat.bot.account))
+            seat.bot.account.named(seat.account)
             for seat in self.seats()
             if isinstance(seat.bot.account, AccountTerms)
         ]

@@ -7,6 +7,7 @@ from engine.core.accounts import Account, Instrument, Position
 from engine.core.arithmetic import times
 from protocol.journal.commands import SetAccount
 from protocol.journal.events import Event
+from protocol.journal.room import RoomState
 
 # At one instant, orders expire before auctions run.
 EXPIRY: Final = 0
@@ -26,6 +27,7 @@ class Context:
         self.changed: list[Account] = []
         self.positions_opened = 0
         self.currency = ""
+        self.room = RoomState()
         # What has happened since margins and breakers were last looked at.
         self.unreviewed: list[Account] = []
         self.printed: list[int] = []

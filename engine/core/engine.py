@@ -4,7 +4,7 @@ from collections.abc import Callable
 from heapq import heapify, heappop
 from typing import Final
 
-from engine.core import account_admin, auto_cancel, entry
+from engine.core import account_admin, auto_cancel, entry, room
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.context import DEAD_MAN, EXPIRY, NEVER, Context
@@ -106,6 +106,14 @@ class Engine:
             instrument = self.context.instruments.get(command.symbol)
             if instrument is not None and instrument.markets:
                 self.markets[instrument.markets[0]].remember(command.key, command.value)
+        elif isinstance(command, commands.SetJoinCode):
+            room.set_join_code(self.context, command)
+        elif isinstance(command, commands.Join):
+            room.join(registry, command)
+        elif isinstance(command, commands.StartRound):
+            room.start_round(registry, command)
+        elif isinstance(command, commands.EndRound):
+            room.end_round(registry, command.number)
 
     def _place(self, command: Place) -> None:
         account, conditions = self.context.accounts[command.account], command.conditions

@@ -51,7 +51,7 @@ class Market(Ledger):
         price, qty = _whole(price), _whole(qty)
         if price < 1 or price * self.tick_nanos > self.dearest_nanos or qty < 1:
             raise ValueError(f"the house cannot quote {qty} at {price} ticks")
-        house = self._open_house(self.house)
+        house = self.open_house(self.house)
         order = Order(self.last_number + 1, bool(buy), price, qty)
         order.id = str(order.number)
         self.accept(house, order)
@@ -92,7 +92,9 @@ class Market(Ledger):
             )
         )
 
-    def trade(self, buy: Order, sell: Order, price: int, qty: int, taker: str = "") -> None:
+    def trade(
+        self, buy: Order, sell: Order, price: int, qty: int, taker: str = "", is_free: bool = False
+    ) -> None:
         """`taker` is the side that took liquidity, "buy" or "sell", or "" if neither did."""
         if not (isinstance(price, int) and isinstance(qty, int) and isinstance(taker, str)):
             raise TypeError("a trade takes whole ticks, a whole quantity and the taker as text")
@@ -111,7 +113,7 @@ class Market(Ledger):
         self.fill(seller, sell, price, qty)
         self.print_trade(price, qty, buy.closure or sell.closure)
         buy_fee = sell_fee = NO_FEE
-        if self.fees.any or buyer.fees.any or seller.fees.any:
+        if (self.fees.any or buyer.fees.any or seller.fees.any) and not is_free:
             buy_fee = self._charge_for(buyer, price, qty, taker, "buy")
             sell_fee = self._charge_for(seller, price, qty, taker, "sell")
         context.events.append(
@@ -283,7 +285,7 @@ class Market(Ledger):
             AuctionHeld(self.now_us, self.index, _whole(price), _whole(volume))
         )
 
-    def _open_house(self, name: str) -> Account:
+    def open_house(self, name: str) -> Account:
         context = self.context
         if name not in context.accounts:
             terms = SetAccount(name, self_trade="allow", unlimited=True)
@@ -296,7 +298,7 @@ class Market(Ledger):
         nanos = self.fees.due(account.fees, role, self.nanos(price), qty)
         if not nanos:
             return NO_FEE
-        self._open_house(HOUSE)
+        self.open_house(HOUSE)
         self.charge(account, nanos)
         return amount(nanos)
 

@@ -3,12 +3,13 @@
 Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
 """
 
-from engine.core import account_admin, auto_cancel
+from engine.core import account_admin, auto_cancel, room
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
 from engine.core.market import Market
 from protocol.journal import events
+from protocol.journal.room import ROOM_EVENTS
 from protocol.journal.state import AccountState, MarketState, OrderState, PositionState, State
 from protocol.money import exact_nanos, plain
 
@@ -23,6 +24,7 @@ def snapshot(engine: Engine) -> State:
         sorted((name, gateway, count) for (name, gateway), count in context.tethers.items()),
         [_market_state(market) for market in engine.markets],
         [_account_state(account) for account in context.accounts.values()],
+        room=context.room.copy(),
     )
 
 
@@ -103,6 +105,7 @@ def restore(engine: Engine, state: State) -> None:
     """Loads a snapshot into a new engine."""
     context = engine.context
     context.now_us = state.now_us
+    context.room = state.room.copy()
     for symbol, mark in state.marks_nanos.items():
         context.instrument(symbol).mark = mark
         context.instrument(symbol).marked_by = state.marked_by[symbol]
@@ -222,6 +225,8 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
             auto_cancel.count_tethers(
                 engine.context, event.account, event.gateway, event.connections
             )
+        elif type(event) in ROOM_EVENTS:
+            room.note(engine.context, event)
     engine.drop_dead_timers()
     # Breakers, margins and stops have already had their say on these trades.
     for index in engine.context.printed:

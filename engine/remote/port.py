@@ -7,6 +7,7 @@ told that is not stored, and a change of engine is only a pause.
 import asyncio
 import logging
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from functools import partial
 from itertools import count
 from typing import Any
@@ -21,7 +22,7 @@ from engine.replica import Replica
 from engine.store.connection import FAULTS, answering, patiently, reconnect
 from engine.store.layout import Broadcast, Entry, Reply, Told, decode_events
 from engine.store.reader import Reader
-from protocol.api import risk, trading
+from protocol.api import risk, trading, watching
 from protocol.api.codec import MSGPACK
 from protocol.errors import Damaged, Refused
 from protocol.journal.commands import Command
@@ -38,6 +39,8 @@ _decode_told = msgspec.msgpack.Decoder(Told).decode
 _ANSWERS: dict[type, Any] = {
     port.AskAccount: tuple[trading.Account, list[trading.OpenOrder]],
     port.AskAccounts: list[trading.Account],
+    port.AskScores: dict[str, Decimal],
+    port.AskRaces: list[watching.Race],
     port.AskOrder: list[trading.OrderStatus],
     port.AskClosedOrders: list[trading.OrderStatus],
     port.AskFills: list[trading.Fill],

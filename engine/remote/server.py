@@ -7,7 +7,6 @@ from typing import Any
 
 import msgspec
 
-from engine.port import AskAccounts
 from engine.remote.messages import Announce, Ask, Request, Submit, WhatIf
 from engine.sequencer import Sequencer
 from engine.store.connection import patiently
@@ -95,8 +94,9 @@ class Server:
         if isinstance(request, Submit) and request.commands:
             name = getattr(request.commands[0], "account", None)
             return name is None or name in self._accounts
-        if isinstance(request, Ask) and not isinstance(request.query, AskAccounts):
-            return request.query.name in self._accounts
+        if isinstance(request, Ask):
+            name = getattr(request.query, "name", None)
+            return name is None or name in self._accounts
         return True
 
     async def _work_out(self, request: WhatIf, reply: Reply) -> None:

@@ -188,6 +188,31 @@ class Remember(_Stored, tag=19):
     value: int
 
 
+class SetJoinCode(_Stored, tag=20):
+    code: str  # "" lets nobody in.
+    seats: int
+    declared: str  # What the scenario last said, which the operator may have changed.
+
+
+class Join(_Stored, tag=21):
+    """Opens an account on these terms, under a name of the core's choosing."""
+
+    code: str
+    name: str
+    terms: SetAccount
+
+
+class StartRound(_Stored, tag=22):
+    number: int
+    name: str
+    mode: str  # "" gives each market the one that the scenario gives it.
+    duration_us: int
+
+
+class EndRound(_Stored, tag=23):
+    number: int
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -208,4 +233,8 @@ Command: TypeAlias = (
     | ForgetGateway
     | Retire
     | Remember
+    | SetJoinCode
+    | Join
+    | StartRound
+    | EndRound
 )

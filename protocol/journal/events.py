@@ -218,6 +218,36 @@ class Triggered(_Stored, tag=22):
     qty: int
 
 
+class JoinCodeSet(_Stored, tag=23):
+    code: str
+    seats: int
+    declared: str
+
+
+class Joined(_Stored, tag=24):
+    """The account opens with the next event."""
+
+    account: str
+    name: str
+
+
+class RoundStarted(_Stored, tag=25):
+    """It follows the events that put every account level."""
+
+    number: int
+    name: str
+    mode: str
+    ends_us: int
+
+
+class RoundEnded(_Stored, tag=26):
+    """It comes before the events of the settlement."""
+
+    number: int
+    prices: dict[str, Decimal]  # For a unit of each symbol.
+    profits: dict[str, Decimal]
+
+
 Event: TypeAlias = (
     Accepted
     | Amended
@@ -241,4 +271,8 @@ Event: TypeAlias = (
     | DeadManSet
     | TetherSet
     | Triggered
+    | JoinCodeSet
+    | Joined
+    | RoundStarted
+    | RoundEnded
 )

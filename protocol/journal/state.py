@@ -5,11 +5,12 @@ Money is in decimals here, because a count of nanos can outgrow MessagePack's in
 
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from protocol.journal.commands import SetAccount
 from protocol.journal.events import CallChanged, HaltChanged, MarketSet
 from protocol.journal.history import HistoryState
+from protocol.journal.room import RoomState
 
 
 class OrderState(Struct, array_like=True, gc=False):
@@ -86,3 +87,4 @@ class State(Struct):
     markets: list[MarketState]
     accounts: list[AccountState]
     history: HistoryState | None = None  # It is kept beside the core, which leaves it out.
+    room: RoomState = field(default_factory=RoomState)

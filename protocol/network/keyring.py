@@ -3,8 +3,15 @@
 from collections.abc import Mapping
 from hashlib import sha256, shake_256
 from hmac import compare_digest
+from secrets import choice
 
 from protocol.errors import Refused
+
+_UNMISTAKABLE = "ACDEFHJKMNPRTUVWXY34679"
+
+
+def new_join_code() -> str:
+    return "".join(choice(_UNMISTAKABLE) for _ in range(6))
 
 
 def digest(key: str) -> bytes:
@@ -62,6 +69,10 @@ class Keyring:
                 )
             raise Refused("unauthorized", "wrong API key")
         return name
+
+    def holder(self, key: str | None) -> str | None:
+        """The account, or "" without a key, or None for the operator."""
+        return "" if key is None else None if self.is_operator(key) else self.account(key)
 
     def is_operator(self, token: str) -> bool:
         return compare_digest(digest(token), self._admin)

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Annotated, Literal, TypeAlias
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
 from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
 from protocol.settings.delays import Latency
@@ -60,8 +60,24 @@ class AccountTerms(Settings, kw_only=True):
             raise ValueError("an account with short = false cannot open with a short position")
         check_fees(self)
 
+    def named(self, name: str) -> "AccountSettings":
+        return AccountSettings(name=name, **structs.asdict(self))
+
 
 class AccountSettings(AccountTerms, kw_only=True):
     name: Name
     api_key: Secret | None = None
     api_secret: Secret | None = None
+    count: Annotated[int, Meta(ge=1, le=1_000)] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.count is not None and (self.api_key or self.api_secret):
+            raise ValueError("with count, each account is given its own key, so name none")
+        if self.count is not None and len(f"{self.name}-{self.count}") > 64:
+            raise ValueError("with its number, the name would be over 64 characters")
+
+    def names(self) -> list[str]:
+        if self.count is None:
+            return [self.name]
+        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]

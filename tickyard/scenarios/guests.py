@@ -45,7 +45,7 @@ def find_bots(name: str) -> list[str]:
 def seat_guests(table: dict[str, Any], guests: Guests) -> None:
     """Each gets the terms and links of the first account, as `tickyard bot` would give it."""
     first: dict[str, Any] = next(iter(table.get("account", [])), {})
-    own = ("name", "api_key", "api_secret")
+    own = ("name", "api_key", "api_secret", "count")
     terms = {key: value for key, value in first.items() if key not in own}
     bots = table.setdefault("bot", [])
     where: dict[str, Any] = {"symbol": guests.symbol, "venue": guests.venue}

@@ -29,7 +29,7 @@ _ONLY_LIVE: tuple[str, ...] = (
     "limits.connections",
     "limits.login_within",
 )
-_ONLY_LIVE += ("limits.request_weight", "limits.order_count")
+_ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "round.")
 _log = logging.getLogger("tickyard")
 
 
@@ -37,7 +37,8 @@ def check_live(changes: Iterable[str], mode: str | None) -> None:
     for path in changes:
         if path.partition(".")[0] == "sim":
             raise _refusal(path, "it counts only in a simulation; give --duration")
-        if mode and _market_key(path) == "mode":
+        is_of_round = path.startswith("round.") and path.endswith(".mode")
+        if mode and (_market_key(path) == "mode" or is_of_round):
             raise _refusal(path, "--mode sets the mode of every market")
 
 
@@ -54,6 +55,11 @@ def check_simulated(
     if any(market.maker_fee or market.taker_fee for market in unpaid):
         _log.warning(
             "notice: auctions have no maker or taker, so they are free without auction_fee"
+        )
+    if scenarios[0].has_room():
+        _log.warning(
+            "notice: a room and its rounds are only live, so here every bot plays, with the "
+            "market's own mode and its own links"
         )
     for path in [*changes, *swept]:
         key = _market_key(path)

@@ -59,7 +59,7 @@ def load_scenario(
     matches: bool = True,
     live: bool = False,
 ) -> Scenario:
-    """`mode` replaces that of every market. Files that a scenario's file names lie beside it.
+    """`mode` replaces that of every market and round. Files that a scenario names lie beside it.
 
     `classes` has those strategies that no name could load. A service that does not match
     loads no mechanism, since the engine may have been given another mode.
@@ -85,6 +85,10 @@ def load_scenario(
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
             if matches:
                 check_market(market)
+        for plan in scenario.rounds:
+            plan.mode = None if mode or not plan.mode else locate(plan.mode, path.parent)
+            for market in scenario.markets if matches and plan.mode else ():
+                check_market(msgspec.structs.replace(market, mode=plan.mode))
         for bot in scenario.bots:
             bot.name, bot.strategy = bot.kind, locate(bot.strategy, path.parent)
             kind = (classes or {}).get(bot.strategy) or find_strategy(bot.strategy)

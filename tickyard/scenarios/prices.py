@@ -26,7 +26,8 @@ def fill_in_prices(scenario: Scenario) -> None:
             _read(scenario, value, Path(value.file))
         firsts |= dict.fromkeys(scenario.symbols_of(value), value.first_nanos())
     ticks = {market.symbol: price_nanos(market.tick) for market in reversed(scenario.markets)}
-    for terms in (*scenario.accounts, *(bot.account for bot in scenario.bots)):
+    joined = [scenario.room.account] if scenario.room else []
+    for terms in (*scenario.accounts, *(bot.account for bot in scenario.bots), *joined):
         for held in terms.positions if isinstance(terms, AccountTerms) else ():
             if held.price is None and held.symbol in ticks:
                 if held.symbol not in firsts and held.symbol in recorded_symbols(scenario):
@@ -39,7 +40,7 @@ def fill_in_prices(scenario: Scenario) -> None:
                 held.price = plain(max(1, round(firsts[held.symbol] / tick)) * tick)
     lots = scenario.lots_nanos()
     try:
-        for account in scenario.every_account():
+        for account in scenario.all_terms():
             opening_of(account, lots)
     except ValueError as error:
         raise TickyardError(str(error)) from None

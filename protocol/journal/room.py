@@ -1,0 +1,35 @@
+"""A room as its events have left it: the join code, the players and the rounds."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from protocol.journal.events import Event, JoinCodeSet, Joined, RoundEnded, RoundStarted
+
+ROOM_EVENTS = (JoinCodeSet, Joined, RoundStarted, RoundEnded)
+VALUE_KEY = "value.nanos"  # Under which a symbol's first market remembers the true value.
+
+
+class RoomState(Struct):
+    entry: JoinCodeSet | None = None
+    names: dict[str, str] = {}  # What those who joined call themselves, by account.
+    started: list[RoundStarted] = []
+    ended: list[RoundEnded] = []
+    funded: dict[str, Decimal] = {}  # What each account had been given when the last round began.
+
+    def running(self) -> RoundStarted | None:
+        return self.started[-1] if len(self.started) > len(self.ended) else None
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, JoinCodeSet):
+            self.entry = event
+        elif isinstance(event, Joined):
+            self.names[event.account] = event.name
+        elif isinstance(event, RoundStarted):
+            self.started.append(event)
+        elif isinstance(event, RoundEnded):
+            self.ended.append(event)
+
+    def copy(self) -> "RoomState":
+        rounds = list(self.started), list(self.ended)
+        return RoomState(self.entry, dict(self.names), *rounds, dict(self.funded))
