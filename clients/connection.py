@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import ssl
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -70,7 +71,9 @@ class Connection:
             ) from None
         except (OSError, ValueError, WebSocketException) as error:
             reason = str(error) or "it did not answer"
-            if self._url.endswith("/v1/feed"):
+            if isinstance(error, ssl.SSLCertVerificationError):
+                reason += ". To trust a self-signed one, set SSL_CERT_FILE to its file"
+            elif self._url.endswith("/v1/feed"):
                 reason += ". Where the feed runs apart, give its address as --feed-url or feed_url"
             raise Unreachable(f"cannot reach an exchange at {self._url}: {reason}") from None
 

@@ -9,6 +9,7 @@ from clients.rest import RestClient
 from protocol.api import risk
 from protocol.api.marketdata import Value
 from protocol.api.operating import BotState, Cleared, FaultState, Halted, LinkReading, NewAccount
+from protocol.api.room import Entry, Round, Scoreboard
 from protocol.api.trading import Account
 from protocol.terms import Side
 
@@ -131,6 +132,26 @@ class Operator(RestClient):
 
     async def stop_bots(self, name: str) -> list[BotState]:
         return await self._call("POST", _path("bots", name, "stop"), list[BotState])
+
+    async def set_joining(
+        self, join: bool = True, *, code: str | None = None, seats: int | None = None
+    ) -> Entry:
+        """Switching it on makes a new join code, unless one is given."""
+        body = {"join": join, "code": code, "seats": seats}
+        return await self._call("PUT", _path("room"), Entry, body)
+
+    async def start_round(
+        self, *, name: str | None = None, duration: str | None = None, mode: str | None = None
+    ) -> Round:
+        """What is left out is as the scenario's next [[round]] has it."""
+        body = {"name": name, "duration": duration, "mode": mode}
+        return await self._call("POST", _path("rounds", "start"), Round, body)
+
+    async def end_round(self) -> Round:
+        return await self._call("POST", _path("rounds", "end"), Round)
+
+    async def scoreboard(self) -> Scoreboard:
+        return await self._call("GET", "/v1/scoreboard", Scoreboard)
 
     async def _risk(self, question: str, symbol: str, model: type[T], **query: object) -> T:
         path = f"/v1/risk/{question}/{quote(symbol, safe='')}"

@@ -1,5 +1,6 @@
 """Calls to the REST API, with an API key or the admin token."""
 
+import ssl
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Self, TypeVar
@@ -13,6 +14,8 @@ from protocol.errors import Refused, TickyardError
 
 T = TypeVar("T")
 _PATIENCE_S = 90
+# The exchange closes a connection after five idle seconds, and a call sent just then would be lost.
+_REUSE_WITHIN_S = 2
 
 
 class RestClient:
@@ -21,7 +24,14 @@ class RestClient:
 
         self._url = socket_url(url, "").replace("ws", "http", 1)
         self._headers = {b"Authorization": f"Bearer {token}".strip().encode()}
-        self._http = httpx.AsyncClient(timeout=_PATIENCE_S, trust_env=False)
+        # The system's certificates, and SSL_CERT_FILE, as for the WebSockets.
+        trust = ssl.create_default_context() if self._url.startswith("https") else True
+        pool = httpx.Limits(
+            max_connections=100, max_keepalive_connections=20, keepalive_expiry=_REUSE_WITHIN_S
+        )
+        self._http = httpx.AsyncClient(
+            timeout=_PATIENCE_S, trust_env=False, verify=trust, limits=pool
+        )
         self._faults = (httpx.HTTPError, httpx.InvalidURL)
 
     async def __aenter__(self) -> Self:

@@ -157,10 +157,14 @@ class MarketFeed:
         return len(self._mirror.orders) if channel == "orders" else 0
 
     def snapshot(self, depth: int | None = None) -> md.Snapshot:
-        bids, asks = self._display.bids.best(depth), self._display.asks.best(depth)
+        bids, asks = self.levels(depth)
         about = self._about(self._shown_us)
         priced = self._priced(bids), self._priced(asks)
         return md.Snapshot(*about, self._book_seq, *priced, self._checksum())
+
+    def levels(self, depth: int | None) -> tuple[Levels, Levels]:
+        """The bids and asks that the public is shown, in ticks."""
+        return self._display.bids.best(depth), self._display.asks.best(depth)
 
     def summary(self, value: md.Value | None) -> md.MarketSummary:
         return md.MarketSummary(

@@ -7,7 +7,9 @@ from functools import cache
 from fastapi import APIRouter, Request, Response, WebSocket
 
 from feed.candles import interval_us
+from feed.hearings import Hearings
 from feed.relay import Relay
+from feed.screen import Screen, Screens
 from feed.service import Feed
 from feed.session import Session
 from feed.snapshots import LARGE, Snapshots
@@ -15,6 +17,7 @@ from protocol.api.codec import JSON
 from protocol.api.marketdata import Candle, MarketSummary, Snapshot, Trade
 from protocol.api.operating import LinkReading
 from protocol.api.tape import Tape
+from protocol.api.watching import Hearing
 from protocol.errors import Refused
 from protocol.live.callers import caller_of
 from protocol.live.faults import Faults
@@ -26,7 +29,7 @@ from protocol.live.http import (
     answer_refusal,
     described,
 )
-from protocol.live.paging import span_of
+from protocol.live.paging import span_of, time_us
 from protocol.live.trace import Call
 from protocol.network.links import EVERY_VENUE, LinkName
 from protocol.network.scheduling import Line
@@ -34,7 +37,8 @@ from protocol.network.scheduling import Line
 
 def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
     keys, relay, snapshots = feed.keys, Relay(), Snapshots()
-    router = APIRouter(prefix="/v1")
+    hearings, screens = Hearings(feed.clock), Screens(feed)
+    router, whole = APIRouter(prefix="/v1"), APIRouter()
 
     @cache
     def line(name: LinkName, account: str) -> Line:
@@ -49,9 +53,8 @@ def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
         key: str | None, venue: str, look: Callable[[], Awaitable[object]], book: str = ""
     ) -> Response:
         """The question travels as an order does, and the answer as the feed does."""
-        if key is not None and keys.is_operator(key):
+        if (account := keys.holder(key)) is None:
             return answer(await look())
-        account = "" if key is None else keys.account(key)
         if account:
             await cross(line("order", account), 0, venue)
         try:
@@ -64,16 +67,18 @@ def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
 
     @router.websocket("/feed")
     async def stream(socket: WebSocket) -> None:
-        await Session(feed, socket, relay, snapshots, faults).run()
+        await Session(feed, socket, relay, snapshots, faults, hearings).run()
+
+    @whole.websocket("/dashboard/feed")
+    async def screen(socket: WebSocket) -> None:
+        await Screen(screens, socket).run()
 
     @router.get("/markets", tags=["market data"], **described(list[MarketSummary]))
     async def markets(key: OptionalKey) -> Response:
         """Every market, with its rules, best prices and volume. No key is needed."""
 
         async def look() -> list[MarketSummary]:
-            if key is not None and keys.is_operator(key):
-                return feed.summaries()
-            return feed.summaries("" if key is None else keys.account(key))
+            return feed.summaries(keys.holder(key))
 
         return await over_links(key, EVERY_VENUE, look)
 
@@ -142,7 +147,7 @@ def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
         async def look() -> Tape:
             if since_us is not None and not (since_us.isdecimal() and len(since_us) < 20):
                 raise Refused("bad_request", f"since_us must be a time, not {since_us[:20]!r}")
-            return feed.tape(int(since_us or 0))
+            return feed.tape(int(since_us or 0), keys.holder(key))
 
         return await over_links(key, EVERY_VENUE, look)
 
@@ -152,4 +157,11 @@ def feed_routes(feed: Feed, faults: Faults) -> APIRouter:
         keys.check_operator(key)
         return answer(feed.network.readings("feed", "sip", "public_feed"))
 
-    return router
+    @router.get("/admin/hearings", tags=["operator"], **described(list[Hearing]))
+    async def heard(key: Key, news_us: str | None = None) -> Response:
+        """When this feed delivered the news of that time to each account."""
+        keys.check_operator(key)
+        return answer(hearings.of(time_us("news_us", news_us)))
+
+    whole.include_router(router)
+    return whole

@@ -1,6 +1,7 @@
 """The feed: hands committed events to each market's channels, and subscribers to their topics."""
 
 from collections import defaultdict
+from decimal import Decimal
 from typing import Final, get_args
 from weakref import WeakValueDictionary
 
@@ -57,7 +58,7 @@ class Feed:
         self.network = network
         self.clock = clock
         self.directory: Directory[MarketFeed] = Directory()
-        self._markets: list[MarketFeed] = []
+        self.markets: list[MarketFeed] = []
         self._sip = Sip(Line(clock, network.open("sip")))
         self._values: dict[str, md.Value] = {}
         self._value_topics: defaultdict[str, Topic] = defaultdict(Topic)
@@ -66,6 +67,8 @@ class Feed:
         # By symbol, venue and name. One lasts for as long as a subscriber holds it.
         self._named: WeakValueDictionary[tuple[str, str, str], Topic] = WeakValueDictionary()
         self._in_the_dark = scenario.kept_in_the_dark()
+        is_secret = scenario.room is not None and scenario.room.hide_value
+        self._insiders = set(scenario.bot_kinds()) if is_secret else None
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for at, market in enumerate(state.markets):
@@ -92,7 +95,7 @@ class Feed:
 
     def on_batch(self, batch: Batch) -> None:
         """A watched market is shown after each command, and any other once for the whole batch."""
-        happened, markets, at = batch.events, self._markets, 0
+        happened, markets, at = batch.events, self.markets, 0
         watched = [market for market in markets if market.watchers()]
         for end in batch.ends if watched else [len(happened)]:
             while at < end:
@@ -112,7 +115,10 @@ class Feed:
 
     def check(self, request: md.Subscribe, account: str, others: int) -> None:
         """`account` is "" without a key. It already listens to so many `others` named topics."""
-        if request.channel == "value" and account in self._in_the_dark.get(request.symbol, ()):
+        if request.channel in ("value", "headlines") and not self.hears_news(account):
+            message = f"in this room only the scenario's bots hear the value of {request.symbol}"
+            raise Refused("hidden_value", f"{message}; follow the book, as with on_quote")
+        if request.channel == "value" and not self.knows_value(account, request.symbol):
             whom = account or "callers without a key"
             message = f"the scenario hides the value of {request.symbol} from {whom}"
             raise Refused("hidden_value", f"{message}; the headlines are open to all")
@@ -177,27 +183,36 @@ class Feed:
     def watchers(self) -> int:
         """How many subscriptions hear of an order that joins or leaves a book."""
         count = 0
-        for market in self._markets:
+        for market in self.markets:
             count += market.watchers()
         for topic in self._sip.topics.values():
             count += len(topic.subscribers)
         return count
 
     def hides_orders(self) -> bool:
-        return any(market.listing.hidden for market in self._markets)
+        return any(market.listing.hidden for market in self.markets)
+
+    def value(self, symbol: str) -> Decimal | None:
+        return self._values[symbol].value if symbol in self._values else None
+
+    def hears_news(self, account: str | None) -> bool:
+        """Here and below, `account` is "" without a key, and None for the operator."""
+        return account is None or self._insiders is None or account in self._insiders
+
+    def knows_value(self, account: str | None, symbol: str) -> bool:
+        return self.hears_news(account) and account not in self._in_the_dark.get(symbol, ())
 
     def summaries(self, account: str | None = None) -> list[md.MarketSummary]:
-        """As `account` may see them, or else as the operator does."""
-        dark = self._in_the_dark
-        known = {s: value for s, value in self._values.items() if account not in dark.get(s, ())}
-        return [market.summary(known.get(market.listing.symbol)) for market in self._markets]
+        known = {s: value for s, value in self._values.items() if self.knows_value(account, s)}
+        return [market.summary(known.get(market.listing.symbol)) for market in self.markets]
 
-    def tape(self, since_us: int) -> Tape:
+    def tape(self, since_us: int, account: str | None) -> Tape:
         markets = []
-        for market in self._markets:
+        for market in self.markets:
             symbol = market.listing.symbol
             nbbo = next(iter(self._sip.opening(symbol)), None)
-            markets.append(market.tape(since_us, nbbo, self._headlines.get(symbol)))
+            headline = self._headlines.get(symbol) if self.hears_news(account) else None
+            markets.append(market.tape(since_us, nbbo, headline))
         return Tape(self.clock.now_us(), markets)
 
     def _open(self, rules: events.MarketSet, saved: PrintsState | None) -> MarketFeed:
@@ -207,6 +222,6 @@ class Feed:
         seed = "" if value is None else f"{rules.seed}/{scenario.symbols_of(value)[0]}"
         candles = Candles(Listing(rules), prints, self.clock, value, seed)
         market = MarketFeed(rules, self._sip.on_quote, self._checksums, prints, candles)
-        self._markets.append(market)
+        self.markets.append(market)
         self.directory.add(rules.settings.symbol, rules.settings.venue, market)
         return market

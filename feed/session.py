@@ -1,10 +1,12 @@
 """One connection to `/v1/feed`."""
 
+from functools import partial
 from typing import Any
 
 from fastapi import WebSocket
 from msgspec import Raw
 
+from feed.hearings import NEWS, Hearings
 from feed.outlet import MAX_BACKLOG_BYTES, Outlet
 from feed.relay import MAX_WAITING, Bundle, Relay
 from feed.service import Feed, details
@@ -43,8 +45,15 @@ def _updated(message: Any) -> str:
 
 class Session:
     def __init__(
-        self, feed: Feed, socket: WebSocket, relay: Relay, snapshots: Snapshots, faults: Faults
+        self,
+        feed: Feed,
+        socket: WebSocket,
+        relay: Relay,
+        snapshots: Snapshots,
+        faults: Faults,
+        hearings: Hearings,
     ) -> None:
+        self._hearings = hearings
         self._feed = feed
         self._relay = relay
         self._snapshots = snapshots
@@ -74,7 +83,10 @@ class Session:
     def send(self, publication: Publication, venue: str) -> None:
         if self._stream.gaps and self._stream.loses(_updated(publication.message)):
             return
-        if self._outlet.line.passes_at_once():
+        if type(publication.message) in NEWS and self._account:
+            heard = partial(self._hearings.note, publication.message.ts_us, self._account)
+            self._outlet.send(publication.encoded(self._peer.codec), venue, heard)
+        elif self._outlet.line.passes_at_once():
             self._peer.send_one(publication.encoded(self._peer.codec))
         else:
             self._outlet.send(publication.encoded(self._peer.codec), venue)

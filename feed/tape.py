@@ -11,6 +11,25 @@ BAR_US = 250_000
 _BARS, _LATEST = 480, 20
 
 
+class Flow:
+    """Some trades, added up. Prices are in ticks."""
+
+    def __init__(self) -> None:
+        self.low = 0
+        self.high = 0
+        self.qty: dict[str, int] = {}  # By the taker's side, as is the next.
+        self.turnover: dict[str, int] = {}
+
+    def add(self, taker: str, qty: int, turnover: int, low: int, high: int) -> None:
+        self.low, self.high = min(self.low or low, low), max(self.high, high)
+        self.qty[taker] = self.qty.get(taker, 0) + qty
+        self.turnover[taker] = self.turnover.get(taker, 0) + turnover
+
+    def absorb(self, other: "Flow") -> None:
+        for taker, qty in other.qty.items():
+            self.add(taker, qty, other.turnover[taker], other.low, other.high)
+
+
 class Recent:
     def __init__(self) -> None:
         self.trades: deque[events.Traded] = deque(maxlen=_LATEST)
@@ -18,14 +37,21 @@ class Recent:
         self._bars: deque[list[int]] = deque(maxlen=_BARS)  # As a `Bar`, with prices in ticks.
         self._calls: deque[tuple[int, int | None, int, int]] = deque(maxlen=_LATEST)
         self._opened_us: int | None = None
+        self._flow = Flow()
 
     def traded(self, trade: events.Traded) -> None:
         self.trades.append(trade)
+        self._flow.add(trade.taker, trade.qty, trade.price * trade.qty, trade.price, trade.price)
         start_us, price = trade.ts_us - trade.ts_us % BAR_US, trade.price
         if not self._bars or self._bars[-1][0] != start_us:
             self._bars.append([start_us, price, price, price, 0])
         bar = self._bars[-1]
         bar[1:] = min(bar[1], price), max(bar[2], price), price, bar[4] + trade.qty
+
+    def take_flow(self) -> Flow:
+        """What has traded since this was last asked."""
+        flow, self._flow = self._flow, Flow()
+        return flow
 
     def call_changed(self, call: events.CallChanged) -> None:
         if not call.open:

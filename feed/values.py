@@ -12,6 +12,7 @@ from feed.playback import Playback
 from protocol.journal.commands import Command, Remember
 from protocol.journal.events import Event
 from protocol.journal.notices import Notice, ValueSet
+from protocol.journal.room import VALUE_KEY
 from protocol.journal.state import State
 from protocol.money import MAX_PRICE_NANOS, NANOS, amount, exact_nanos, price_nanos
 from protocol.network.scheduling import Scheduler, next_beat
@@ -38,7 +39,9 @@ class PublicValue:
         scheduler: Scheduler,
         broadcast: Callable[[Notice], None],
         submit: Callable[[list[Command]], None] = lambda _: None,
+        is_stored: bool = False,
     ) -> None:
+        self._is_stored = is_stored
         self._submit = submit
         self._settings = settings
         self._symbols = symbols
@@ -52,7 +55,7 @@ class PublicValue:
         self._own: list[Notice] = []
 
     def start(self, state: State, history: list[Event]) -> None:
-        """After a restart it goes on from where the market left off."""
+        """After a restart it goes on from where it was, if that is stored, or the market was."""
         own = [
             market for market in state.markets if market.rules.settings.symbol == self._symbols[0]
         ]
@@ -64,7 +67,9 @@ class PublicValue:
             self._play(playback, self._scheduler.now_us(), False)
         else:
             mark = state.marks_nanos.get(self._symbols[0], 0) * NANOS
-            self._set(mark // own[0].rules.settings.lot_nanos() if own and mark else self._nanos)
+            stored = own[0].memory.get(VALUE_KEY) if own and self._is_stored else None
+            traded = mark // own[0].rules.settings.lot_nanos() if own and mark else None
+            self._set(stored or traded or self._nanos)
             self._wait()
         for shock in self._settings.shocks:
             self._plan(shock, self._scheduler.now_us() + duration_us(shock.at))

@@ -4,9 +4,11 @@ from collections import Counter
 from typing import Any
 
 from engine.port import Batch, EnginePort, Query, ask, submit
+from gateway.changes import change_of
 from gateway.lag import LagWatch
 from gateway.liquidations import Liquidations
 from gateway.outage import Outage
+from gateway.profits import EVERY_US, ProfitHistory
 from gateway.reports import Reporter, by_account
 from gateway.tracing import Tracing
 from gateway.trader import Trader
@@ -20,14 +22,18 @@ from protocol.journal.events import (
     Declined,
     Deposited,
     Event,
+    KillSet,
     MarginCalled,
     MarketSet,
     PositionClosed,
     Rejected,
+    RoundEnded,
+    RoundStarted,
     TetherSet,
     Traded,
 )
-from protocol.journal.notices import BotSet, Notice
+from protocol.journal.notices import BotSet, Notice, ValueSet
+from protocol.journal.room import ROOM_EVENTS, RoomState
 from protocol.journal.state import State
 from protocol.live.faults import Faults
 from protocol.live.metrics import Metrics
@@ -66,8 +72,11 @@ class Gateway:
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
         self.numbers: dict[str, int] = {}  # Of the accounts, from 1, in the order of opening.
         self._traders: dict[str, Trader] = {}
-        bots = {seat.account for seat in scenario.seats()}
-        self.lag = LagWatch(self._traders.values(), bots, clock)
+        self.kinds = scenario.bot_kinds()
+        self.lag = LagWatch(self._traders.values(), set(self.kinds), clock)
+        self.room = RoomState()
+        self.killed: set[str] = set()
+        self.profits = ProfitHistory(self.kinds, self.room.names)
 
     def trader(self, name: str) -> Trader:
         trader = self._traders.get(name)
@@ -111,6 +120,11 @@ class Gateway:
         async with self.outage.guard(changes=False):
             return await self.port.what_if(question)
 
+    def check_room(self) -> None:
+        if not self.scenario.has_room():
+            why = "the scenario has no [room] or [[round]]; start it with --set room.seats=30"
+            raise Refused("no_room", why)
+
     def hides_orders(self) -> bool:
         return any(listing.hidden for listing in self.reporter.directory.matching("", ""))
 
@@ -119,27 +133,42 @@ class Gateway:
             self.reporter.list_market(market.rules)
         for account in state.accounts:
             self._admit(account.terms)
+        self.room = state.room.copy()
+        self.killed = {account.terms.name for account in state.accounts if account.killed}
+        self.profits = ProfitHistory(self.kinds, self.room.names)
+        self.profits.restore(state)
+        self._sample_later()
         self._record(history)
         self.lag.start()
 
     def on_batch(self, batch: Batch) -> None:
         trades, rejections = 0, Counter[str]()
         for event in [event for event in batch.events if type(event) not in _ROUTINE]:
-            if type(event) is MarketSet:
+            if type(event) is Traded:
+                trades += 1
+                self.profits.trade(event)
+            elif type(event) is MarketSet:
                 self.reporter.list_market(event)
+                self.profits.list_market(event)
             elif type(event) is AccountSet:
                 self._admit(event.terms)
+                self.profits.open_account(event.terms)
             elif type(event) is TetherSet and event.given_up and event.gateway == self.name:
                 # We were only stalled. Its clients log in again, and so are watched again.
                 self.trader(event.account).disconnect()
             elif type(event) is Deposited and event.account in self._traders:
                 self._traders[event.account].tell_deposit(event)
-            elif type(event) is Traded:
-                trades += 1
             elif type(event) is MarginCalled or type(event) is PositionClosed:
                 self.liquidations.note(event, self.reporter.lot_nanos(event.symbol))
             elif type(event) is Rejected:
                 rejections[event.code] += 1
+            elif type(event) is KillSet:
+                (self.killed.add if event.on else self.killed.discard)(event.account)
+            elif type(event) in ROOM_EVENTS:
+                self.room.note(event)
+                if isinstance(event, RoundStarted | RoundEnded):
+                    word = f"round {event.number}" if type(event) is RoundStarted else "settled"
+                    self.profits.mark(event.ts_us, None, word)
         for code, times in rejections.items():
             self._metrics.rejections.labels(code).inc(times)
         if trades:
@@ -147,9 +176,22 @@ class Gateway:
         self._record(batch.events)
 
     def on_notice(self, notice: Notice) -> None:
+        if isinstance(notice, ValueSet) and not notice.fake:
+            self.profits.set_value(notice.symbols, float(notice.value))
+        # Players' links change with the rounds, which have marks of their own.
+        is_players = getattr(notice, "account", "") in self.room.names
+        if not is_players and (text := change_of(notice, self.kinds, self.network, self.switches)):
+            self.profits.mark(getattr(notice, "ts_us", 0), None, text)
         self.network.on_notice(notice)
         if isinstance(notice, BotSet):
             self.switches[notice.account] = notice
+
+    def _sample_later(self) -> None:
+        def sample() -> None:
+            self.profits.sample(self.clock.now_us())
+            self._sample_later()
+
+        self.clock.call_at((self.clock.now_us() // EVERY_US + 1) * EVERY_US, sample)
 
     def _admit(self, terms: SetAccount) -> None:
         admit(terms, self.keys, self.network)

@@ -22,7 +22,7 @@ _COMPILED = {
     "protocol/api": "depth",
     "protocol/journal": "listing log prints ranks rows",
     "protocol/network": "links scheduling",
-    "gateway": "publishing reports requests venues",
+    "gateway": "profits publishing reports requests venues",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver holdings",
     "lab/debrief": "orders quotes tables waiting",

@@ -14,8 +14,8 @@ from websockets.asyncio.client import connect
 
 from tickyard import Client
 from tickyard.scenarios.loading import load_scenario
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.exchange import run_exchange
-from tickyard.server.web import Endpoint
 
 PATIENCE_S = 30
 TLS = httpx.create_ssl_context(trust_env=False)  # Else each client reads every certificate anew.

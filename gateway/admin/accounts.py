@@ -43,6 +43,8 @@ def admin_routes(gateway: Gateway) -> APIRouter:
     async def add_account(request: Request) -> Response:
         """Opens an account. Its key and secret are shown only now, since the key is not kept."""
         settings = parse(await body_bytes(request), AccountSettings)
+        if settings.count is not None:
+            raise Refused("bad_request", "count: this route opens one account at a time")
         check_venues(settings.latency)
         for fault in settings.faults:
             check_fault(gateway, fault)

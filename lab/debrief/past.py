@@ -26,6 +26,8 @@ class MarketPast:
     sizes: list[int] = field(default_factory=list)  # Of the trades.
     quotes: Series = field(default_factory=lambda: [(0, 0, 0)])
     movers: list[str] = field(default_factory=lambda: [""])
+    # The true value, which in a round stands in for the mid, since people take seconds to requote.
+    values: Prices = field(default_factory=list)
 
     def quote_at(self, ts_us: int) -> int:
         """The index of the quote that held at the end of that instant."""
@@ -39,6 +41,8 @@ class MarketPast:
 
     @cached_property
     def _mids(self) -> tuple[list[int], list[int]]:
+        if self.values:
+            return [ts_us for ts_us, _ in self.values], [2 * nanos for _, nanos in self.values]
         mids = [(us, (bid + ask) * self.tick_nanos) for us, bid, ask in self.quotes if bid and ask]
         for ts_us, nanos in self.trades:
             _, bid, ask = self.quotes[self.quote_at(ts_us)]

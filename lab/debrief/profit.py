@@ -32,7 +32,10 @@ class Point(NamedTuple):
 
 
 def twice_mid_before(past: Past, fill: Execution) -> int:
-    return past.markets[fill.order.market].twice_mid(fill.ts_us - 1) or 2 * fill.nanos
+    """A true value is taken from when the order was placed, before any news made it stale."""
+    market = past.markets[fill.order.market]
+    placed_us = fill.order.queued_us if market.values else None
+    return market.twice_mid(placed_us or fill.ts_us - 1) or 2 * fill.nanos
 
 
 def twice_markout(past: Past, fill: Execution, horizon_us: int) -> int:

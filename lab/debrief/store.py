@@ -1,8 +1,8 @@
 """An account's past, from the journal of a store that is running or stopped."""
 
 import re
-from collections import deque
-from collections.abc import AsyncIterator, Iterator
+from collections import defaultdict, deque
+from collections.abc import AsyncIterator, Collection, Iterator
 from itertools import groupby
 from operator import attrgetter
 
@@ -12,14 +12,15 @@ from engine.replica import Replica, reading
 from engine.store.layout import Entry, decode_events, decode_steps
 from engine.store.watermark import Watermark
 from lab.debrief.orders import OrderLog
-from lab.debrief.past import Opening, Past, markets_of
+from lab.debrief.past import Opening, Past, Prices, markets_of
 from lab.debrief.quotes import Quotes
 from lab.replay.progress import progress
 from protocol.binance import ids
 from protocol.errors import TickyardError, unknown
 from protocol.journal.commands import Command, Place
-from protocol.journal.events import Accepted, AccountSet, Event, Rejected, Traded
-from protocol.money import NANOS
+from protocol.journal.events import Accepted, AccountSet, Event, Rejected, Remembered, Traded
+from protocol.journal.room import VALUE_KEY
+from protocol.money import NANOS, exact_nanos
 
 
 class History:
@@ -88,11 +89,39 @@ class History:
         """It begins with the account's first order, or at `since_us` if that is later."""
         self._check(account)
         replica = self._origin()
-        reader = _Reader(replica.engine, account, since_us, keeps_all)
+        reader = _Reader(replica.engine, [account], since_us, keeps_all)
         async for entry in self._entries(replica.seq):
             with reading(f"entry {entry.seq}"):
                 reader.read(decode_steps(entry.commands), decode_events(entry.events))
         return reader.past()
+
+    async def round(self, number: int, accounts: list[str]) -> Past:
+        """For those of the accounts that were in it. Its profits are those of the scoreboard."""
+        await (latest := Replica(self._watermark.reader)).load()
+        room = latest.engine.context.room
+        if not 1 <= number <= len(room.ended):
+            raise TickyardError(f"no round {number} has ended")
+        started, ended, replica = room.started[number - 1], room.ended[number - 1], self._origin()
+        players = [name for name in accounts if name in ended.profits]
+        reader = _Reader(replica.engine, players, started.ts_us + 1, True, waits=False)
+        async for entry in self._entries(replica.seq):
+            with reading(f"entry {entry.seq}"):
+                steps, happened = decode_steps(entry.commands), decode_events(entry.events)
+                if happened and happened[-1].ts_us >= ended.ts_us and ended in happened:
+                    steps = [step for step in steps if step[0] <= ended.ts_us]
+                    reader.read(steps, happened[: happened.index(ended)])
+                    break
+                reader.read(steps, happened)
+        else:
+            raise TickyardError(f"the journal no longer holds round {number}")
+        past = reader.past()
+        past.start_us, past.openings = started.ts_us, []
+        for market in past.markets:
+            market.values = reader.values[market.symbol]
+            past.marks[market.symbol] = list(market.values) or past.marks[market.symbol]
+        for symbol, price in ended.prices.items():
+            past.marks[symbol].append((ended.ts_us, exact_nanos(price)))
+        return past
 
     def _check(self, account: str | None) -> None:
         if account is not None and account not in self.accounts:
@@ -110,13 +139,23 @@ class History:
 
 
 class _Reader:
-    def __init__(self, engine: Engine, account: str, since_us: int, keeps_all: bool) -> None:
-        self._engine, self._account, self._since_us = engine, account, since_us
-        self._log = OrderLog(engine, [account], keeps_all)
+    def __init__(
+        self,
+        engine: Engine,
+        accounts: list[str],
+        since_us: int,
+        keeps_all: bool,
+        waits: bool = True,
+    ) -> None:
+        """If it `waits`, the past begins only once one of the accounts is in the market."""
+        self._engine, self._since_us, self._waits = engine, since_us, waits
+        self._accounts = dict.fromkeys(accounts, "")
+        self._log = OrderLog(engine, accounts, keeps_all)
         self._quotes = Quotes(engine)
         self._trades: list[Traded] = []
         self._openings: list[Opening] = []
         self._marks: dict[str, int] = {}
+        self.values: defaultdict[str, Prices] = defaultdict(list)  # Only a room stores them.
         self._start_us: int | None = None
 
     def read(self, steps: list[tuple[int, list[Command]]], happened: list[Event]) -> None:
@@ -124,7 +163,7 @@ class _Reader:
             (ts_us, command)
             for ts_us, commands in steps
             for command in commands
-            if getattr(command, "account", None) == self._account and ts_us >= self._since_us
+            if getattr(command, "account", None) in self._accounts and ts_us >= self._since_us
         )
         for _, command in own:
             if type(command) is Place:
@@ -138,19 +177,24 @@ class _Reader:
             self._log.arrive(command, ts_us)
 
     def _play(self, ts_us: int, instant: list[Event]) -> None:
-        if self._start_us is None and ts_us >= self._since_us and self._is_active(instant):
+        is_due = self._start_us is None and ts_us >= self._since_us
+        if is_due and (not self._waits or any(self._is_active(a, instant) for a in self._accounts)):
             self._begin(ts_us)
         if self._start_us is None:
             recovery.replay(self._engine, instant)
             return
-        for part in _by_order(instant, self._account):
+        for part in _by_order(instant, self._accounts):
             recovery.replay(self._engine, part)
             self._log.add(part)
         self._quotes.look(instant)
+        for event in instant:
+            if type(event) is Remembered and event.key == VALUE_KEY:
+                symbol = self._engine.markets[event.market].settings.symbol
+                self.values[symbol].append((ts_us, event.value))
         self._trades += [event for event in instant if type(event) is Traded]
 
-    def _is_active(self, instant: list[Event]) -> bool:
-        account = self._engine.context.accounts.get(self._account)
+    def _is_active(self, name: str, instant: list[Event]) -> bool:
+        account = self._engine.context.accounts.get(name)
         if account is None:
             return False
         is_in = bool(account.orders) or any(held.qty for held in account.positions.values())
@@ -160,14 +204,18 @@ class _Reader:
     def _begin(self, ts_us: int) -> None:
         self._start_us = ts_us
         self._quotes.look([])
-        for symbol, held in self._engine.context.accounts[self._account].positions.items():
-            if held.qty:
-                self._openings.append(Opening(self._account, symbol, held.qty, held.value()))
+        for name, account in self._engine.context.accounts.items():
+            for symbol, held in account.positions.items() if name in self._accounts else ():
+                if held.qty:
+                    self._openings.append(Opening(name, symbol, held.qty, held.value()))
+        for market in self._engine.markets:
+            if nanos := market.recall(VALUE_KEY):
+                self.values[market.settings.symbol].append((0, nanos))
         for symbol, each in self._engine.context.instruments.items():
             self._marks[symbol] = each.mark * NANOS // each.lot_nanos
 
     def past(self) -> Past:
-        engine, account, end_us = self._engine, self._account, self._engine.context.now_us
+        engine, end_us = self._engine, self._engine.context.now_us
         self._log.close()
         self._quotes.look([])
         start_us = self._start_us or end_us
@@ -177,16 +225,17 @@ class _Reader:
                 marks[symbol].insert(0, (start_us, nanos))
         places = {f"{market.symbol}.{market.venue}" for market in markets}
         names = [name for name in engine.context.accounts if not name.startswith("house:")]
-        traders = {name: _kind_of(name, places) for name in names} | {account: account}
+        traders = {name: _kind_of(name, places) for name in names} | {a: a for a in self._accounts}
+        traders |= engine.context.room.names
         logged = (self._log.orders, self._log.fills, self._openings)
-        return Past(start_us, end_us, markets, *logged, traders, {account: ""}, marks)
+        return Past(start_us, end_us, markets, *logged, traders, self._accounts, marks)
 
 
-def _by_order(instant: list[Event], account: str) -> Iterator[list[Event]]:
-    """A part ends at each of the account's events, so that the log sees the book as it was then."""
+def _by_order(instant: list[Event], accounts: Collection[str]) -> Iterator[list[Event]]:
+    """A part ends at each of the accounts' events, so that the log sees the book as it was then."""
     begin = 0
     for at, event in enumerate(instant, 1):
-        if getattr(event, "account", None) == account or at == len(instant):
+        if getattr(event, "account", None) in accounts or at == len(instant):
             yield instant[begin:at]
             begin = at
 

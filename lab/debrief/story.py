@@ -17,6 +17,7 @@ _ENDINGS = {
     "cancel_all": "its owner cancelled all its orders",
     "amended": "an amend left nothing of it",
     "expired": "it expired",
+    "round": "it was cancelled with the round",
     "self_trade": "it was cancelled, since it would have traded with its own account",
     "ioc": "it was cancelled",
     "fok": "it was cancelled, since it could not fill whole",
@@ -71,6 +72,8 @@ def _arrival(order: Row) -> Iterator[str]:
         yield f"It was sent at {moment(sent_us)}, and was still on its way at the end."
     elif order["reason"] == "liquidation":
         yield f"The exchange placed it at {moment(arrived_us)}, to liquidate the position."
+    elif order["reason"] == "settlement":
+        yield f"The exchange placed it at {moment(arrived_us)}, to settle a round."
     elif sent_us is not None:
         delay = lasting(arrived_us - sent_us)
         after = f"{delay} later" if arrived_us > sent_us else "at once"

@@ -86,7 +86,8 @@ def _order(past: Past, order: OrderLife, traded: tuple[int, int] | None) -> tupl
             _, bids, asks = market.quotes[market.quote_at(ts_us - 1)]
             bid, ask = _price(bids * market.tick_nanos), _price(asks * market.tick_nanos)
     side = ("buy" if order.buy else "sell") if order.qty else None
-    reason = order.reason or ("liquidation" if order.is_closure else None)
+    forced = "settlement" if order.id.startswith("settlement-") else "liquidation"
+    reason = order.reason or (forced if order.is_closure else None)
     return (
         *(past.traders[order.account], order.account, order.id, symbol, venue, side),
         *(_price(order.nanos), order.qty, order.tif, _price(order.stop_nanos), order.amends),

@@ -23,6 +23,10 @@ def span_of(
     return Span(rows or USUAL_PAGE, _whole("after", after), _whole("before", before), *times)
 
 
+def time_us(name: str, text: str | None) -> int:
+    return _whole(name, text) or 0
+
+
 def _whole(name: str, text: str | None) -> int | None:
     if text is not None and not re.fullmatch(r"[0-9]{1,18}", text):
         raise Refused("bad_request", f"{name} must be a whole number, not {text[:20]!r}")

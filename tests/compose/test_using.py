@@ -16,7 +16,7 @@ from playwright.async_api import expect
 
 from tests.compose.docker import docker, run
 from tests.compose.stand_ins import ROOT, TOOLS
-from tests.dashboard.test_dashboard import visit  # noqa: F401
+from tests.dashboard.conftest import visit  # noqa: F401
 from tests.gateway.binance.conftest import Signer, equipped, limit
 from tests.live import TICKYARD, Live, eventually
 

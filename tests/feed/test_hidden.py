@@ -78,7 +78,7 @@ async def seen(folder, mode, seed, hidden_seed, clock):
         async with start_exchange(folder, ONE_MARKET + MARKETS[mode] + OTHERS) as live:
             routes = (await live.get("/openapi.json"))["paths"]
             paths = [path for path in routes if "get" in routes[path]]
-            paths = [path.format(symbol="ACME", name="bob", id="0") for path in paths]
+            paths = [path.format(symbol="ACME", name="bob", id="0", number=1) for path in paths]
             traders = {
                 name: await live.trader(name, session=name) for name in ("alice", "bob", "carol")
             }

@@ -40,6 +40,9 @@ def debrief(
     last: Annotated[
         str | None, typer.Option(help="Only this much of the end of its history, such as 10m.")
     ] = None,
+    round_: Annotated[
+        int | None, typer.Option("--round", min=1, help="Only this round of a room.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the report and the data.")] = None,
     data_dir: access.DataDir = None,
     redis_url: o.OutsideRedis = None,
@@ -58,15 +61,22 @@ def debrief(
 
     async def read(watermark: "Watermark") -> Past:
         await (history := History(watermark)).open()
+        if round_ is not None:
+            name = account or history.only_trader()
+            if not (past := await history.round(round_, [name])).homes:
+                raise TickyardError(f"{name} was no account in round {round_}")
+            return past
         since_us = 0 if last_us is None else await history.last_us() - last_us
         return await history.past(account or history.only_trader(), since_us, True)
 
+    if round_ is not None and (last is not None or api_key is not None):
+        raise TickyardError("--round takes no --last or --api-key. Players find theirs under Room")
     if _is_by_key(api_key, url, account):
         url = access.find_url(url, data_dir)
         past = uvloop.run(own_past(url, feed_url, api_key or "", last_us))
     else:
         past = with_store(data_dir, redis_url, partition, read)
-    (name,) = past.homes
+    (name,) = (past.traders[each] for each in past.homes)
     if not (past.orders or past.fills or past.openings):
         raise TickyardError(f"{name} has not traded{f' in the last {last}' if last else ''}")
     sums = {title: as_table(rows) for title, rows in summed(past, True).items()}

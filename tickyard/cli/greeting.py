@@ -14,17 +14,37 @@ from protocol.reading.text import printable
 from protocol.scenario import Scenario
 from tickyard.cli.terminal import command_name
 from tickyard.server.data_folder import Secrets
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.exchange import Exchange
 
 
-def greeting(exchange: Exchange, folder: Path) -> str:
+def greeting(exchange: Exchange, folder: Path, endpoint: Endpoint) -> str:
     url, scenario, kept = exchange.url, exchange.scenario, exchange.secrets
     places = _addresses(url, scenario, kept)
     places += [("Keys", str(folder / "keys.json")), ("Redis", shown(exchange.redis_url))]
+    places += [("From elsewhere", endpoint.address)] if endpoint.address else []
     lines = _opening(f"Tickyard is running at {url}. Ctrl-C stops it.", scenario, places)
+    if scenario.has_room():
+        lines += _room_steps(exchange, endpoint)
+        if not scenario.accounts:
+            return "\n".join(lines)
     bot = f"{command_name()} init && {command_name()} bot bot.py"
     lines += _first_steps(url, scenario, kept, exchange.feed, bot)
     return "\n".join(lines + _binance_steps(scenario, f"{command_name()} connect ccxt"))
+
+
+def _room_steps(exchange: Exchange, endpoint: Endpoint) -> list[str]:
+    url, entry = endpoint.address or exchange.url, exchange.gateway.room.entry
+    is_given = exchange.scenario.room is not None and exchange.scenario.room.code
+    code = "the scenario's join code" if is_given else f"the code {entry and entry.code}"
+    lines = [f"Players open {url} and enter {code}."] if entry and entry.code else []
+    lines += [f"The scoreboard for a projector is {url}/#scoreboard"]
+    lines += ["Start each round in the dashboard, under Room."]
+    if not endpoint.is_open:
+        lines += ["Only this machine can connect. For others, start with --host 0.0.0.0"]
+    elif endpoint.tls is None:
+        lines += ["Keys cross the network unencrypted, unless you give --tls-cert and --tls-key."]
+    return [*lines, ""]
 
 
 def gateway_greeting(url: str, scenario: Scenario, kept: Secrets, feed: Feed) -> str:

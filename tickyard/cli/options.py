@@ -47,6 +47,13 @@ AllowOrigin: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(envvar="TICKYARD_ALLOW_ORIGIN", help="A web origin whose pages may call us."),
 ]
+TlsCert: TypeAlias = Annotated[
+    Path | None,
+    typer.Option(envvar="TICKYARD_TLS_CERT", help="Serve https and wss with this PEM certificate."),
+]
+TlsKey: TypeAlias = Annotated[
+    Path | None, typer.Option(envvar="TICKYARD_TLS_KEY", help="The certificate's private key.")
+]
 FeedUrl: TypeAlias = Annotated[
     str | None, typer.Option(envvar="TICKYARD_FEED_URL", help="The feed, where it runs apart.")
 ]

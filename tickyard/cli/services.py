@@ -16,7 +16,9 @@ from tickyard.cli import options as o
 from tickyard.cli.running import run_until_signal
 from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.server.data_folder import DEFAULT_PARENT, secrets_for
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.logs import log_to_stderr
+from tickyard.server.tls import tls_context
 
 if TYPE_CHECKING:
     from feed.service import Feed
@@ -72,7 +74,6 @@ def engine(
 ) -> None:
     """Run the matching engine alone. A second one stands by, and takes over if the first fails."""
     from tickyard.server.split import run_engine
-    from tickyard.server.web import Endpoint
 
     try:
         lease_ms = max(1, positive_us(lease, "it") // 1000)
@@ -106,11 +107,12 @@ def gateway(
         str | None,
         typer.Option(help="Print the dashboard's link, the keys and a first order for this URL."),
     ] = None,
+    tls_cert: o.TlsCert = None,
+    tls_key: o.TlsKey = None,
 ) -> None:
     """Run a gateway alone: orders, accounts and the operator's routes."""
     from tickyard.cli.greeting import gateway_greeting
     from tickyard.server.split import run_gateway
-    from tickyard.server.web import Endpoint
 
     if with_feed and feed_url:
         raise TickyardError("give either --with-feed or --feed-url (TICKYARD_FEED_URL), not both")
@@ -118,7 +120,10 @@ def gateway(
         raise TickyardError("--public-url is one address for everything, so it needs --with-feed")
     o.check_public_url(public_url)
     loaded = _load("gateway", scenario, data_dir)
-    endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
+    endpoint = Endpoint(
+        host, port, allow_host or (), allow_origin or (), tls_context(tls_cert, tls_key)
+    )
+    endpoint.address = public_url or endpoint.address
 
     async def run(setup: "Setup") -> None:
         def greet(feed: "Feed") -> None:
@@ -140,13 +145,16 @@ def feed(
     host: o.Host = o.LOOPBACK,
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
+    tls_cert: o.TlsCert = None,
+    tls_key: o.TlsKey = None,
 ) -> None:
     """Run a market-data feed alone."""
     from tickyard.server.split import run_feed
-    from tickyard.server.web import Endpoint
 
     loaded = _load("feed", scenario, data_dir)
-    endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
+    endpoint = Endpoint(
+        host, port, allow_host or (), allow_origin or (), tls_context(tls_cert, tls_key)
+    )
     _serve(loaded, redis_url, partition, lambda setup: run_feed(setup, endpoint))
 
 

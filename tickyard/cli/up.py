@@ -25,6 +25,8 @@ def up(
     duration: Duration = None,
     allow_host: o.AllowHost = None,
     allow_origin: o.AllowOrigin = None,
+    tls_cert: o.TlsCert = None,
+    tls_key: o.TlsKey = None,
     snapshot_every: o.SnapshotEvery = 50_000,
     trace: Annotated[str | None, typer.Option(hidden=True)] = None,  # For `chaos --run`.
 ) -> None:
@@ -38,18 +40,21 @@ def up(
     # The web stack and Redis take half a second to import, which other commands are spared.
     from tickyard.cli.board import showing
     from tickyard.cli.greeting import greeting
+    from tickyard.server.endpoint import Endpoint
     from tickyard.server.exchange import run_exchange, scenario_bots
-    from tickyard.server.web import Endpoint
+    from tickyard.server.tls import tls_context
 
     async def main() -> None:
-        endpoint = Endpoint(host, port, allow_host or (), allow_origin or ())
+        endpoint = Endpoint(
+            host, port, allow_host or (), allow_origin or (), tls_context(tls_cert, tls_key)
+        )
         async with AsyncExitStack() as stack:
             chosen = mode and loaded.markets[0].mode
             running = run_exchange(
                 loaded, folder, endpoint, redis_url, snapshot_every, chosen, trace
             )
             exchange = await stack.enter_async_context(running)
-            print(greeting(exchange, folder), flush=True)
+            print(greeting(exchange, folder, endpoint), flush=True)
             if loaded.seats():
                 await stack.enter_async_context(scenario_bots(exchange, not no_bots))
             await stack.enter_async_context(showing(exchange))

@@ -107,8 +107,11 @@ async def play_all(plan: Plan) -> None:
     allow_open_files(4 * len(seats) + 256)  # Each has two sockets and a timer.
     obeyed = dict.fromkeys(seats, 0)
     async with asyncio.TaskGroup() as bots, Operator(plan.url, plan.admin_token) as operator:
+        starting = set(seats) if plan.all_on else set()
+        with suppress(TickyardError):
+            starting -= {state.account for state in await operator.bots() if not state.on}
         tasks = {
-            name: bots.create_task(play(plan, seat)) for name, seat in seats.items() if plan.all_on
+            name: bots.create_task(play(plan, seats[name])) for name in seats if name in starting
         }
         while len(tasks) < len(seats) or not all(task.done() for task in tasks.values()):
             await asyncio.sleep(_ASK_EVERY_S)

@@ -16,7 +16,8 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 def add_dashboard(app: FastAPI, feed_url: str | None, has_gateway: bool) -> None:
     """Only a gateway has the page, since that needs the operator's and the trader's routes."""
     feed = urlsplit(feed_url or "")
-    elsewhere = f" {feed.scheme}://{feed.netloc}" if feed_url else ""
+    schemes = (feed.scheme, feed.scheme.replace("http", "ws")) if feed_url else ()
+    elsewhere = "".join(f" {scheme}://{feed.netloc}" for scheme in schemes)
     headers = {
         "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
         f"img-src 'self'; connect-src 'self'{elsewhere}; base-uri 'none'; form-action 'none'; "

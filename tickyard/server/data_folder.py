@@ -11,7 +11,9 @@ from pathlib import Path
 import msgspec
 
 from protocol.errors import TickyardError
+from protocol.network.keyring import new_join_code
 from protocol.scenario import Scenario
+from protocol.settings.room import plain_code
 
 DEFAULT_PARENT = Path(".tickyard")
 _LOCK_PATIENCE_S = 2.0
@@ -22,6 +24,7 @@ class Secrets(msgspec.Struct):
     seed: int
     api_keys: dict[str, str]
     api_secrets: dict[str, str] = {}
+    join_code: str = ""
 
 
 class Running(msgspec.Struct):
@@ -88,9 +91,13 @@ def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
         or kept.api_secrets.setdefault(account.name, secrets.token_hex(32))
         for account in scenario.accounts
     }
+    code = ""
+    if scenario.room is not None:
+        kept.join_code = kept.join_code or new_join_code()
+        code = plain_code(scenario.room.code or kept.join_code)
     _write_private(path, kept)
     seed = kept.seed if scenario.seed is None else scenario.seed
-    return Secrets(scenario.admin_token or kept.admin_token, seed, keys, signing)
+    return Secrets(scenario.admin_token or kept.admin_token, seed, keys, signing, code)
 
 
 @contextmanager

@@ -26,6 +26,7 @@ from protocol.live.trace import Trace
 from protocol.scenario import Scenario
 from tickyard.server import data_folder, web
 from tickyard.server.crowd import Plan, crowd
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.services import Setup, leading
 from tickyard.server.store import advising_repair
 
@@ -46,7 +47,7 @@ class Exchange:
 async def run_exchange(
     scenario: Scenario,
     folder: Path,
-    endpoint: web.Endpoint,
+    endpoint: Endpoint,
     redis_url: str | None = None,
     snapshot_every: int = SNAPSHOT_EVERY,
     mode: str | None = None,
@@ -70,6 +71,7 @@ async def run_exchange(
             snapshot_every=snapshot_every,
             redis_url=redis_url,
             mode=mode,
+            embedded_url=url,
         )
         await setup.check_store(COMMITS)
         journal = setup.journal()
@@ -90,7 +92,9 @@ async def run_exchange(
         gone = [ForgetGateway(name) for name in sequencer.engine.gateways()]
         await crew.guard(submit(sequencer, gone))
 
-        app = web.build_app(setup, sequencer.problem, faults, gateway, feed)
+        app = web.build_app(
+            setup, sequencer.problem, faults, gateway, feed, address=endpoint.address
+        )
         await stack.enter_async_context(web.serving(app, endpoint, setup, faults))
         stack.enter_context(
             data_folder.advertised(folder, endpoint.url, endpoint.hosts, scenario, kept)

@@ -14,8 +14,9 @@ from redis.asyncio import Redis
 from engine.core.engine import Engine
 from engine.fault_schedule import FaultSchedule
 from engine.modes import BUILT_IN, check_market
-from engine.port import EnginePort, Listener
+from engine.port import EnginePort, Listener, submit
 from engine.replica import Replica
+from engine.room_keeper import RoomKeeper
 from engine.sequencer import SNAPSHOT_EVERY, Sequencer
 from engine.store.connection import check_allowed
 from engine.store.journal import LEASE_MS, Journal
@@ -39,6 +40,7 @@ from protocol.scenario import Scenario, opening_of
 from protocol.settings.markets import MarketSettings
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.server.data_folder import Secrets
+from tickyard.server.results import ResultsFile
 from tickyard.server.store import watermark_of
 
 _LAST_COMMIT_S = 3.0
@@ -59,6 +61,7 @@ class Setup:
     metrics: Metrics = field(default_factory=Metrics)
     redis_url: str | None = None  # None for the embedded server.
     mode: str | None = None  # From `--mode`, which holds for every market.
+    embedded_url: str = ""
 
     @cached_property
     def keys(self) -> Keyring:
@@ -114,7 +117,9 @@ class Setup:
 
     def check_rules(self, settings: MarketSettings) -> None:
         """A request may choose among the mechanisms that are known, but may not load code."""
-        named = [market.mode for market in self.scenario.markets]
+        named = [each.mode for each in self.scenario.markets] + [
+            each.mode or "" for each in self.scenario.rounds
+        ]
         if not settings.mode.replace("-", "_").isidentifier() and settings.mode not in named:
             raise TickyardError("a mode from a file or module must be one that the scenario names")
         check_market(settings)
@@ -136,11 +141,22 @@ async def leading(
     await journal.watermark.warn_of_hole()
     sequencer.listeners += listeners + [
         PublicValue(
-            value, scenario.symbols_of(value), seed, clock, sequencer.broadcast, sequencer.submit
+            value,
+            scenario.symbols_of(value),
+            seed,
+            clock,
+            sequencer.broadcast,
+            sequencer.submit,
+            scenario.has_room(),
         )
         for value in scenario.values
     ]
     sequencer.listeners.append(schedule := FaultSchedule(scenario, sequencer, clock))
+    keeper = None
+    if scenario.has_room():
+        keeper = RoomKeeper(scenario, setup.secrets.join_code, sequencer, clock)
+        room = sequencer.engine.context.room
+        sequencer.listeners += [keeper, ResultsFile(setup.folder, room, scenario.bot_kinds())]
     state = sequencer.state()
     for listener in sequencer.listeners:
         listener.start(state, history)
@@ -157,6 +173,9 @@ async def leading(
         sequencer.submit([*changes, *scenario.opening_commands(seed)], partial(settle, opened))
         await crew.guard(asyncio.wait([opened]))
         schedule.begin()
+        if keeper is not None:
+            keeper.begin()
+            await crew.guard(submit(sequencer, ()))
         try:
             yield crew
         finally:

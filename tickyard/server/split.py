@@ -19,13 +19,14 @@ from protocol.errors import Damaged
 from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
 from tickyard.server import data_folder, web
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.services import Setup, leading
 
 _TRY_LEASE_EVERY_S = _LOOK_FOR_MARKETS_S = 0.05
 _log = logging.getLogger("tickyard")
 
 
-async def run_engine(setup: Setup, endpoint: web.Endpoint | None) -> None:
+async def run_engine(setup: Setup, endpoint: Endpoint | None) -> None:
     """Stands by until the lease is free, leads until it is lost, and then stands by again."""
     journal = setup.journal()
 
@@ -92,7 +93,7 @@ async def _lead(setup: Setup, journal: Journal, replica: Replica) -> None:
 
 async def run_gateway(
     setup: Setup,
-    endpoint: web.Endpoint,
+    endpoint: Endpoint,
     feed_url: str | None,
     with_feed: bool = False,
     greet: Callable[[Feed], None] | None = None,
@@ -113,7 +114,9 @@ async def run_gateway(
             async with Crew() as crew:
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
-                app = web.build_app(setup, port.problem, faults, gateway, feed, feed_url, own_feed)
+                app = web.build_app(
+                    setup, port.problem, faults, gateway, feed, feed_url, own_feed, endpoint.address
+                )
                 with data_folder.advertised(
                     setup.folder, endpoint.url, endpoint.hosts, setup.scenario, setup.secrets
                 ):
@@ -127,7 +130,7 @@ async def run_gateway(
                         await crew.wait()
 
 
-async def run_feed(setup: Setup, endpoint: web.Endpoint) -> None:
+async def run_feed(setup: Setup, endpoint: Endpoint) -> None:
     await setup.check_store(READS)
     while True:
         port = RemotePort(Reader(setup.redis, Keys(setup.partition)), "")

@@ -1,11 +1,11 @@
 """The web application, and the uvicorn server that runs it on a socket of ours."""
 
 import asyncio
-import errno
 import logging
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from functools import partial
 
 import uvicorn
 from fastapi import Depends, FastAPI, Request, Response, WebSocket
@@ -23,10 +23,12 @@ from gateway.admin.bots import bot_routes
 from gateway.admin.controls import control_routes
 from gateway.admin.faults import fault_routes
 from gateway.admin.risk import risk_routes
+from gateway.admin.room import round_routes
+from gateway.admin.watching import watching_routes
+from gateway.native.room import room_routes
 from gateway.native.routes import trading_routes
 from gateway.service import Gateway
 from protocol.api.wire import MAX_FRAME_BYTES, Error
-from protocol.errors import TickyardError
 from protocol.live.callers import OPERATOR, Callers, caller_of
 from protocol.live.faults import Faults
 from protocol.live.http import (
@@ -40,9 +42,12 @@ from protocol.reading.durations import duration_us
 from tickyard._version import __version__
 from tickyard.server.binance import add_binance
 from tickyard.server.dashboard import add_dashboard
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.guard import Guard
 from tickyard.server.protocols import WebSockets, http
+from tickyard.server.rounds import result_routes
 from tickyard.server.services import Setup
+from tickyard.server.tls import accept_tls
 
 _DRAIN_S = 0.5
 _IDLE_SOCKETS, _OWN_FILES = 1_024, 128
@@ -58,27 +63,7 @@ class About(Struct):
     version: str
     description: str
     feed_url: str | None
-
-
-class Endpoint:
-    """A listening socket, and who may come in by it."""
-
-    def __init__(
-        self, host: str, port: int, hosts: Sequence[str] = (), origins: Sequence[str] = ()
-    ) -> None:
-        self.hosts, self.origins = [host, *hosts], origins
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            self.listener = socket.create_server((host, port), family=family, backlog=2048)
-        except OSError as error:
-            if error.errno == errno.EADDRINUSE:
-                raise TickyardError(f"port {port} is in use; choose another with --port") from None
-            raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
-        # Connections inherit this. Without it, the second write of an answer can wait 40 ms.
-        self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        host, port = self.listener.getsockname()[:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    has_room: bool
 
 
 def build_app(
@@ -89,6 +74,7 @@ def build_app(
     feed: Feed | None = None,
     feed_url: str | None = None,
     binance_feed: Feed | None = None,
+    address: str | None = None,
 ) -> FastAPI:
     """`binance_feed` serves that API's market data, where the native feed is elsewhere."""
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
@@ -99,6 +85,8 @@ def build_app(
         routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
         routers.append(control_routes(gateway, setup.check_rules))
         routers += [bot_routes(gateway, find_strategy), fault_routes(gateway)]
+        routers += [watching_routes(gateway), room_routes(gateway), result_routes(setup, gateway)]
+        routers.append(round_routes(gateway, setup.check_rules, address))
     for router in routers:
         app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
     if gateway is not None and feed is None:
@@ -126,7 +114,10 @@ def build_app(
     @app.get("/v1/about", tags=["service"], **described(About))
     async def about_us() -> Response:
         """What the scenario shows, and where the feed is if it runs apart."""
-        return answer(About(__version__, setup.scenario.description.strip(), feed_url))
+        scenario = setup.scenario
+        return answer(
+            About(__version__, scenario.description.strip(), feed_url, scenario.has_room())
+        )
 
     add_dashboard(app, feed_url, gateway is not None)
 
@@ -198,11 +189,13 @@ async def serving(
         anything = {"allow_methods": ["*"], "allow_headers": ["*"]}
         app.add_middleware(CORSMiddleware, allow_origins=endpoint.origins, **anything)  # type: ignore[arg-type]
     limits = setup.scenario.limits
+    within_s = duration_us(limits.login_within) / 1e6
+    protocol = http(_callers(limits.connections), within_s)
     config = uvicorn.Config(
         Guard(
             app, endpoint.hosts, endpoint.origins, setup.keys, setup.metrics, faults, has_markets
         ),
-        http=http(_callers(limits.connections), duration_us(limits.login_within) / 1e6),
+        http=protocol,
         ws=WebSockets,
         ws_max_size=MAX_FRAME_BYTES,
         ws_per_message_deflate=False,
@@ -214,13 +207,21 @@ async def serving(
         timeout_graceful_shutdown=1,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([endpoint.listener.dup()]))
+    listener, accepting = endpoint.listener.dup(), None
+    task = asyncio.create_task(server.serve([] if endpoint.tls else [listener]))
     try:
         await server.listening.wait()
         if not server.started:
             await task
+        if endpoint.tls is not None:
+            connected = partial(protocol, config, server.server_state, {})
+            accepting = asyncio.create_task(accept_tls(listener, endpoint.tls, connected, within_s))
         yield
     finally:
+        if accepting is not None:
+            accepting.cancel()
+            await asyncio.wait([accepting])
+            listener.close()
         server.should_exit = True
         await asyncio.wait([task], timeout=_DRAIN_S)
         for request in server.server_state.tasks:
