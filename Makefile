@@ -7,7 +7,7 @@ INSTALL := TICKYARD_UNCOMPILED=1 $(BIN)/python $(EDITABLE)
 LIST_INPUTS := import runpy; print(*runpy.run_path("protocol/binary.py")["inputs"]())
 COMPILED_FROM := tools/compiling.py $(shell $(PYTHON) -c '$(LIST_INPUTS)' 2>/dev/null)
 
-.PHONY: run test test-install test-compose test-clients test-chaos test-frameworks check bench install clean
+.PHONY: run test test-dashboard test-install test-compose test-clients test-chaos test-frameworks check bench install clean
 
 run: .venv/compiled.stamp
 	@exec $(BIN)/tickyard up $(ARGS)
@@ -18,7 +18,12 @@ test: .venv/dev.stamp .venv/compiled.stamp
 	TICKYARD_UNCOMPILED=1 $(BIN)/pytest -q -n 2 tests/engine/core tests/protocol tests/feed/test_views.py tests/lab/sim/test_run.py
 	@# These fork at every step, which is slow in a process that has imported every other test.
 	$(BIN)/pytest -q -n 2 tests/engine/whatif
-	$(BIN)/pytest -q -n 3 --dist worksteal --ignore tests/engine/whatif -m 'not installs'
+	$(BIN)/pytest -q -n 3 --dist worksteal --ignore tests/engine/whatif --ignore tests/dashboard -m 'not installs'
+
+# The page, in Chromium.
+test-dashboard: export PYTHONDONTWRITEBYTECODE :=
+test-dashboard: .venv/dev.stamp .venv/compiled.stamp
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/dashboard
 
 test-install: .venv/dev.stamp .venv/compiled.stamp
 	$(BIN)/pytest -q -n 2 -m installs tests/tickyard/test_install.py

@@ -3,23 +3,16 @@
 import { timeChart } from "./charts.js";
 import { card, note, row, table } from "./dom.js";
 import * as f from "./format.js";
-import { chosenMarket, fromFeed, fromGateway, points, profit, record, state } from "./store.js";
+import { chosenMarket, fromFeed, fromGateway, marketOf, points, profit, record, shortName, state } from "./store.js";
 
 const [MOST_ROWS, MOST_LINES] = [100, 6];
+const now = () => performance.now() / 1000;
 const held = (account, symbol) => account?.positions.find((each) => each.symbol === symbol)?.qty ?? 0;
-
-// "maker.ACME.main.2" reads better as "maker 2", with its symbol where there are several.
-export function shortName(name, symbol = null) {
-  const bot = state.bots.find((each) => each.account === name);
-  if (!bot || !name.startsWith(`${bot.name}.`)) return name;
-  const elsewhere = state.bots.some((each) => (each.symbol === bot.symbol ? each.venue !== bot.venue : !symbol));
-  return `${f.spoken(bot.name)} ${name.split(".").pop()}${elsewhere ? `, ${f.marketName(bot)}` : ""}`;
-}
 
 function holders(symbol) {
   const bots = new Map(state.bots.map((bot) => [bot.account, bot]));
   return state.accounts
-    .filter((account) => account.name !== "house:fees")
+    .filter((account) => !["house:fees", "house:settlement"].includes(account.name))
     .filter((account) => bots.get(account.name)?.symbol === symbol || account.positions.some((each) => each.symbol === symbol))
     .slice(0, MOST_ROWS)
     .map((account) => {
@@ -40,21 +33,16 @@ function charted(symbol) {
   return ranked.filter((holder) => chosen.has(holder));
 }
 
-// Called under every view, so that this one opens with a past.
-export function noteInventories() {
-  const { symbol } = chosenMarket();
-  for (const { name, qty } of charted(symbol)) record(`held ${symbol} ${name}`, [state.now, qty]);
-}
-
 function inventoryRow({ name, qty, limit }, largest, symbol) {
+  const units = (lots) => f.units(lots, chosenMarket());
   const over = limit && Math.abs(qty) >= limit;
-  const cell = { ...f.signed(qty, f.whole), bar: [0.5, 0.5 + Math.max(-1, Math.min(1, qty / (limit ?? largest))) / 2] };
+  const cell = { ...f.signed(qty, units), bar: [0.5, 0.5 + Math.max(-1, Math.min(1, qty / (limit ?? largest))) / 2] };
   const used = limit ? `${Math.round((100 * Math.abs(qty)) / limit)}%` : null;
-  return [{ text: shortName(name, symbol), style: "wrap" }, cell, limit && `±${f.whole(limit)}`, { text: used, style: over ? "alarm" : "" }];
+  return [{ text: shortName(name, symbol), style: "wrap" }, cell, limit && `±${units(limit)}`, { text: used, style: over ? "alarm" : "" }];
 }
 
 function leaderboardRows() {
-  const ranked = state.accounts.map((account) => [account, profit(account)]).sort((one, other) => other[1] - one[1]);
+  const ranked = state.accounts.filter(({ name }) => name !== "house:settlement").map((account) => [account, profit(account)]).sort((one, other) => other[1] - one[1]);
   return ranked.slice(0, MOST_ROWS).map(([account, gain], at) => [
     { text: `${at + 1}. ${shortName(account.name)}${account.killed ? " (killed)" : ""}`, style: "wrap" },
     f.signed(gain),
@@ -79,8 +67,8 @@ function linkRows(links) {
 
 export function accountsView() {
   const { symbol } = chosenMarket();
-  const paths = timeChart(`Inventories of ${symbol}`, 230, 5, `Nobody holds ${symbol}.`);
-  const inventories = table(["Account", `${f.unit(chosenMarket())}s`, "Limit", "Used"], `Nobody holds ${symbol}.`);
+  const paths = timeChart(`Inventories of ${symbol}`, 230, { blank: `Nobody holds ${symbol}.` });
+  const inventories = table(["Account", "Position", "Limit", "Used"], `Nobody holds ${symbol}.`);
   const leaders = table(["Account", "Profit", "Margin used", "Of equity"], "There are no accounts.");
   const closures = table(["Account", "Time", "Position", "Trigger", "State"], "No position has been closed by force.");
   const latency = table(["Account", "Order", "Report", "Feed"], "No link has been used.");
@@ -94,7 +82,8 @@ export function accountsView() {
       row(card("Leaderboard", leaders.node), card("Margin closures", closures.node)),
       card("Latency", note("As set → as measured, by the median of the latest messages."), latency.node),
     ],
-    charts: [paths],
+    close: paths.destroy,
+    showsAccounts: true,
     periodMs: 100,
     async read() {
       if (performance.now() - readAt > 500) {
@@ -107,14 +96,15 @@ export function accountsView() {
       const own = holders(symbol);
       const largest = Math.max(1, ...own.map(({ qty }) => Math.abs(qty)));
       inventories.show(own.map((holder) => inventoryRow(holder, largest, symbol)));
+      for (const { name, qty } of charted(symbol)) record(`held ${symbol} ${name}`, [now(), qty * chosenMarket().lot]);
       const lines = charted(symbol).map(({ name }) => ({ name: shortName(name, symbol), points: points(`held ${symbol} ${name}`) }));
-      paths.show(lines.length ? lines : [{ name: "nobody", points: [] }], state.now);
+      paths.show(lines.length ? lines : [{ name: "nobody", points: [] }], now(), 5);
       leaders.show(leaderboardRows());
       closures.show(
         called.toReversed().map((call) => [
           { text: shortName(call.account), style: "wrap" },
           f.clock(call.ts_us),
-          `${f.signed(call.qty, f.whole).text} ${call.symbol}`,
+          f.signed(call.qty, (lots) => f.amountOf(lots, marketOf(call))).text,
           String(Number(Number(call.trigger_price).toPrecision(6))),
           call.deficit === null ? { text: "closing", style: "alarm" } : Number(call.deficit) ? `owes ${f.money(call.deficit)}` : "closed",
         ]),

@@ -21,6 +21,21 @@ export const card = (title, ...children) =>
 export const field = (text, control, className = "") => el("label", { className }, text, control);
 export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
 
+export const toolbar = (...children) => el("div", { className: "bar-of" }, ...children);
+
+export function classed(className, node) {
+  node.classList.add(className);
+  return node;
+}
+
+// Buttons of which one is pressed.
+export function tabs(names, chosen, onChoose) {
+  const buttons = names.map((name) => button(name, () => (press(name), onChoose(name))));
+  const press = (name) => buttons.forEach((each, at) => each.setAttribute("aria-pressed", names[at] === name));
+  press(chosen);
+  return el("span", { className: "tabs" }, ...buttons);
+}
+
 export function setOptions(select, choices) {
   const pairs = choices.map((choice) => (Array.isArray(choice) ? choice : [choice, choice]));
   if (select.dataset.choices !== JSON.stringify(pairs)) {
@@ -37,7 +52,8 @@ export function figures(...names) {
   const items = names.map((name, at) => el("div", {}, el("dt", {}, name), values[at]));
   return {
     node: el("dl", { className: "figures" }, ...items),
-    show: (...texts) => texts.forEach((text, at) => setText(values[at], text ?? "–")),
+    show: (...cells) => cells.forEach((cell, at) => fill(values[at], cell)),
+    items,
   };
 }
 
@@ -84,17 +100,18 @@ function fill(node, cell) {
 // Where an action says how it went. `work` returns the words for success.
 export function outcome() {
   const node = el("p", { className: "outcome", role: "status" });
-  async function attempt(work) {
-    let [text, refused] = ["", false];
-    try {
-      text = await work();
-    } catch (error) {
-      [text, refused] = [`${error.code ? "Refused" : "Failed"}: ${error.message}`, true];
-    }
+  function say(text, refused = false) {
     node.classList.toggle("refused", refused);
     setText(node, text ?? "");
   }
-  return { node, attempt };
+  async function attempt(work) {
+    try {
+      say(await work());
+    } catch (error) {
+      say(`${error.code ? "Refused" : "Failed"}: ${error.message}`, true);
+    }
+  }
+  return { node, attempt, say };
 }
 
 export function form(onSubmit, ...children) {

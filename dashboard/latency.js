@@ -3,7 +3,7 @@
 import { call, part } from "./api.js";
 import { button, el, field, outcome, setOptions, setText } from "./dom.js";
 import * as f from "./format.js";
-import { state } from "./store.js";
+import { problem, shortName, state } from "./store.js";
 
 const STOPS_MS = [0, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 50, 100, 150, 200, 300, 500, 1000, 2000];
 const LINKS = { order: "Orders", report: "Reports", feed: "Market data", sip: "SIP", public_feed: "Anonymous feed" };
@@ -87,11 +87,11 @@ export function latencyControls() {
     node: el("details", { className: "card", open: true }, el("summary", {}, "Latency"), ...parts),
     show() {
       const kinds = [...new Set(state.bots.map((bot) => bot.name))].map((name) => [`bots ${name}`, `bots: ${f.spoken(name)}`]);
-      const accounts = state.accounts.slice(0, 200).map(({ name }) => [`account ${name}`, name]);
-      setOptions(whose, [...kinds, ["shared", "the SIP"], ...accounts.filter(([, name]) => !name.startsWith("house:"))]);
+      const accounts = state.accounts.slice(0, 200).map(({ name }) => [`account ${name}`, state.bots.some((bot) => bot.account === name) ? name : shortName(name)]);
+      setOptions(whose, [...kinds, ["shared", "the SIP"], ...accounts.filter(([value]) => !value.startsWith("account house:"))]);
       reveal();
       // A restart puts the scenario's links back, so they are read again after one.
-      if (state.problem) loaded = false;
+      if (problem()) loaded = false;
       else if (!loaded) {
         loaded = true;
         load().catch(() => (loaded = false));

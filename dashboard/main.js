@@ -1,61 +1,85 @@
 // Ties the views and the controls to the store, and to the address.
 
-import { accountsView, noteInventories } from "./accounts.js";
-import { takeToken } from "./api.js";
+import { accountsView } from "./accounts.js";
+import { keys, takeToken } from "./api.js";
 import { card, note, setOptions, setText } from "./dom.js";
 import { marketView } from "./market.js";
 import { operatorControls } from "./operator.js";
 import { overview } from "./overview.js";
+import { followOwn } from "./own.js";
+import { raceView } from "./race.js";
 import { riskView } from "./risk.js";
-import { chosenMarket, keepFresh, state } from "./store.js";
-import { ticket } from "./ticket.js";
+import { roomView } from "./room.js";
+import { projectorView, roundWords } from "./scoreboard.js";
+import { chosenMarket, keepFresh, problem, state, watch } from "./store.js";
 
-const VIEWS = { overview, market: marketView, accounts: accountsView, risk: riskView };
-const PERIOD_MS = 250;
+const PUBLIC = { overview, market: marketView };
+const OF_A_ROOM = { room: roomView, scoreboard: projectorView };
+const OPERATORS = { race: raceView, accounts: accountsView, risk: riskView };
+const WITHOUT_CONTROLS = new Set(["market", "room", "scoreboard"]);
+const FRAME_MS = 50;
 const find = (selector) => document.querySelector(selector);
-const [orders, controls] = [ticket(), operatorControls()];
-let [view, builtFor] = [null, ""];
+const controls = operatorControls();
+let [view, builtFor, controlsAsked, due] = [null, "", null, null];
+
+const views = () => ({ ...PUBLIC, ...(state.about.has_room && OF_A_ROOM), ...(state.operator && OPERATORS) });
 
 function route() {
   const [name, market = ""] = location.hash.slice(1).split("/");
   state.chosen = market.replaceAll("%20", " ") || state.chosen;
-  return Object.hasOwn(VIEWS, name) ? name : "overview";
+  if (Object.hasOwn({ ...views(), ...OPERATORS }, name)) return name;
+  if (!state.about.has_room) return "overview";
+  return keys.get("key") && !state.operator ? "market" : "room";
 }
 
 function locked() {
   const why = "Positions and sealed orders are not public. Sign in as the operator to see this view.";
-  return { nodes: [card("For the operator", note(why))], charts: [], show() {} };
+  return { nodes: [card("For the operator", note(why))], isLocked: true, show() {} };
 }
 
-function build() {
-  const name = route();
+function build(name) {
   const wanted = [name, chosenMarket().name, state.operator, ...state.markets.map((each) => each.name)].join();
   if (wanted === builtFor) return;
-  view?.charts.forEach((chart) => chart.destroy());
-  [view, builtFor] = [state.operator || name === "overview" || name === "market" ? VIEWS[name]() : locked(), wanted];
+  view?.close?.();
+  if (name !== document.body.dataset.view) controlsAsked = null;
+  [view, builtFor, document.body.dataset.view] = [(views()[name] ?? locked)(), wanted, name];
   find("main").replaceChildren(...view.nodes);
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+    link.hidden = !Object.hasOwn(views(), link.hash.slice(1));
+  }
   setOptions(find("#chosen"), state.markets.map((each) => each.name)).value = chosenMarket().name;
-  find("#chooser").hidden = state.markets.length < 2;
+  find("#chosen").hidden = state.markets.length < 2;
+}
+
+function showControls(name) {
+  const usual = state.operator ? !WITHOUT_CONTROLS.has(name) && innerWidth > 900 : view.isLocked || state.tokenRefused;
+  find("aside").hidden = !(controlsAsked ?? usual);
+  find("#controls").ariaExpanded = String(!find("aside").hidden);
+  setText(find("#controls"), state.operator ? "Controls" : "Operator");
+  controls.show();
+}
+
+function say(selector, text) {
+  setText(find(selector), text ?? "");
+  find(selector).hidden = !text;
 }
 
 function show() {
-  setText(find("#connection"), state.problem ? "Disconnected" : "Live");
-  setText(find("#problem"), state.problem ? `Connection lost: ${state.problem}. Trying again.` : "");
-  find("#problem").hidden = !state.problem;
-  setText(find("#lag"), state.lag ?? "");
-  find("#lag").hidden = !state.lag || !state.operator || Boolean(state.problem);
-  document.body.classList.toggle("lost", Boolean(state.problem));
+  due = null;
+  setText(find("#connection"), problem() ? "Disconnected" : "Live");
+  say("#problem", problem() && `Connection lost: ${problem()}. Trying again.`);
+  say("#lag", state.operator && !problem() && state.lag);
+  document.body.classList.toggle("lost", Boolean(problem()));
+  if (!state.about) return;
+  const name = route();
+  watch(name === "market" ? chosenMarket() : undefined);
   if (!state.markets.length) return;
-  build();
-  noteInventories();
-  find("aside").hidden = false;
-  for (const each of [view, orders, controls]) each.show();
-}
-
-async function readView() {
-  build();
-  await view.read?.();
+  followOwn();
+  say("#round", state.about.has_room && roundWords());
+  build(name);
+  showControls(name);
+  view.show();
 }
 
 function setTheme(theme) {
@@ -63,16 +87,23 @@ function setTheme(theme) {
   setText(find("#theme"), theme === "dark" ? "Light theme" : "Dark theme");
 }
 
+state.redraw = () => (due ??= setTimeout(show, FRAME_MS));
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 prefersDark.onchange = () => setTheme(localStorage.getItem("theme") ?? (prefersDark.matches ? "dark" : "light"));
 prefersDark.onchange();
 find("#theme").onclick = () => {
   localStorage.setItem("theme", document.documentElement.dataset.theme === "dark" ? "light" : "dark");
   prefersDark.onchange();
+  show();
+};
+find("#controls").onclick = () => {
+  controlsAsked = find("aside").hidden;
+  show();
 };
 find("#chosen").onchange = (event) => (location.hash = `${route()}/${encodeURIComponent(event.target.value)}`);
 addEventListener("hashchange", show);
+addEventListener("resize", state.redraw);
+document.addEventListener("visibilitychange", show);
 takeToken();
-find("aside").hidden = true;
-find("aside").append(...controls.nodes, orders.node);
-keepFresh(readView, show, () => view?.periodMs ?? PERIOD_MS);
+find("aside").append(...controls.nodes);
+keepFresh(() => view);

@@ -1,6 +1,6 @@
 // The operator's controls: rules, halts, shocks and bots. Latency has a module of its own.
 
-import { call, keys, part } from "./api.js";
+import { call, keys, part, refusal } from "./api.js";
 import { button, el, field, form, note, outcome, setOptions, setText, submit, table } from "./dom.js";
 import * as f from "./format.js";
 import { latencyControls } from "./latency.js";
@@ -63,7 +63,7 @@ function rules() {
   async function toggleHalt() {
     if (!chosenMarket().halted) return aboutMarket("POST", "/halt").then(() => "Halted.");
     const { price, volume } = await aboutMarket("POST", "/resume");
-    return volume ? `Reopened: ${f.whole(volume)} traded at ${price}.` : "Reopened.";
+    return volume ? `Reopened: ${f.units(volume, chosenMarket())} traded at ${price}.` : "Reopened.";
   }
 
   const controls = [field("Mode", mode, "wide"), ...inputs.map(({ label }) => label), submit("Apply"), halt];
@@ -72,7 +72,7 @@ function rules() {
     node: panel(title, true, form(() => attempt(apply), ...controls), result),
     show(market) {
       setText(title, `Rules of ${market.name}`);
-      setText(halt, market.halted ? "Resume" : "Halt");
+      setText(halt, !market.halted ? "Halt" : market.status.reason === "round" ? "Practise" : "Resume");
       if (shownFor !== `${market.name} ${market.mode}`) {
         shownFor = `${market.name} ${market.mode}`;
         // The fields take their room now, so that what is below does not move under the pointer later.
@@ -91,7 +91,7 @@ function shocks() {
   async function strike(kind) {
     const { symbol, value } = chosenMarket();
     const percent = Number(size.value.replace("−", "-"));
-    if (!percent) throw Object.assign(new Error("give the move in percent, such as -5"), { code: "bad_request" });
+    if (!percent) throw refusal("give the move in percent, such as -5");
     const body = { value: ((value ?? 1) * (1 + percent / 100)).toFixed(6), fake: kind === "fake" };
     const news = await call("PUT", `/v1/admin/values/${part(symbol)}`, { body });
     return `${body.fake ? "A rumour says that" : "The news is that"} ${symbol} is worth ${news.value}.`;
@@ -129,15 +129,15 @@ function bots() {
 
 function signIn() {
   const token = el("input", { type: "password", autocomplete: "off", required: true });
-  const refusal = el("p", { className: "outcome refused", role: "status" });
+  const refused = el("p", { className: "outcome refused", role: "status" });
   const about = note("This page shows public data only. For profits, risk and controls, open the link that `tickyard up` printed, or give the admin token.");
   function use() {
     keys.set("token", token.value.trim());
     [token.value, state.tokenRefused] = ["", false];
   }
   return {
-    node: panel(el("summary", {}, "Operator"), true, about, form(use, field("Admin token", token), submit("Sign in")), refusal),
-    show: () => setText(refusal, state.tokenRefused ? "Refused: wrong admin token" : ""),
+    node: panel(el("summary", {}, "Operator"), true, about, form(use, field("Admin token", token), submit("Sign in")), refused),
+    show: () => setText(refused, state.tokenRefused ? "Refused: wrong admin token" : ""),
   };
 }
 

@@ -1,16 +1,15 @@
 // What a large sale would do: the supply-demand curve, and the cascade of margin closures.
 
-import { shortName } from "./accounts.js";
 import { part } from "./api.js";
 import { chart } from "./charts.js";
 import { card, el, field, figures, note, row, setText, table } from "./dom.js";
 import * as f from "./format.js";
-import { chosenMarket, fromGateway } from "./store.js";
+import { chosenMarket, fromGateway, marketOf, shortName } from "./store.js";
 
 const ASK_EVERY_MS = 2000; // Each question makes the exchange copy itself.
 
 function curveLines(curve) {
-  const side = (points) => points.slice(0, 500).map((point) => [point.total_qty, Number(point.price)]);
+  const side = (points) => points.slice(0, 500).map((point) => [point.total_qty * chosenMarket().lot, Number(point.price)]);
   const from = (points) => (points.length ? [[0, points[0][1]], ...points] : []);
   return [
     { name: "selling into the bids", tone: "up", points: from(side(curve.bids)) },
@@ -25,7 +24,7 @@ function cascadeLines(cascade) {
     const line = step.trigger_price === null ? own : forced;
     for (const [price, qty] of step.trades) {
       if (!line.length) line.push([total, own.at(-1)?.[1] ?? Number(price)]);
-      line.push([(total += qty), Number(price)]);
+      line.push([(total += qty * chosenMarket().lot), Number(price)]);
     }
   }
   return [
@@ -36,28 +35,36 @@ function cascadeLines(cascade) {
 
 export function riskView() {
   const { name, symbol, venue } = chosenMarket();
-  const unit = f.unit(chosenMarket()).toLowerCase();
-  const curves = chart(`The price of each further ${unit}`, 260, { x: `${unit}s`, before: true, blank: "The book is empty at this instant." });
-  const path = chart("The price as the sale and the closures trade", 260, { x: `${unit}s traded`, before: true, blank: "Nothing would trade at this instant." });
-  const numbers = figures("Price ends at", "Move", "Positions closed", `${f.unit(chosenMarket())}s traded`);
+  const asset = f.asset(chosenMarket());
+  const curves = chart(`The price of each further ${asset}`, 260, { x: asset, before: true, blank: "The book is empty at this instant." });
+  const path = chart("The price as the sale and the closures trade", 260, { x: `${asset} traded`, before: true, blank: "Nothing would trade at this instant." });
+  const numbers = figures("Price ends at", "Move", "Positions closed", "Traded");
   const steps = table(["Who", "Order", "Trigger", "Ends at", "Unfilled"], "Nothing would trade.");
-  const [amount, remark] = [el("span"), note()];
-  const slider = el("input", { type: "range", min: 1, max: 100, value: 1, oninput: moved });
-  let [curve, cascade, askedAt, touched] = [{ bids: [], asks: [] }, null, -Infinity, false];
+  const [amount, remark] = [el("input", { inputMode: "decimal", oninput: typed }), note()];
+  const slider = el("input", { type: "range", min: 1, max: 100, value: 1, "aria-label": "Size of the sale", oninput: dragged });
+  let [curve, cascade, askedAt, isSet] = [{ bids: [], asks: [] }, null, -Infinity, false];
   let asked = null;
 
-  function moved() {
-    touched = true;
-    setText(amount, f.amountOf(slider.value, chosenMarket()));
+  function dragged() {
+    [isSet, amount.value] = [true, f.units(slider.value, chosenMarket()).replaceAll(",", "")];
+  }
+
+  function typed() {
+    const lots = f.lotsIn(amount.value, chosenMarket());
+    isSet = true;
+    if (lots) Object.assign(slider, { max: Math.max(slider.max, lots), value: lots });
   }
 
   async function read() {
     const due = performance.now() - askedAt > ASK_EVERY_MS;
     if (due) {
       curve = await fromGateway(`/v1/risk/curve/${part(symbol)}`, { venue });
-      slider.max = Math.max(Number(touched ? slider.max : 10), curve.bids.at(-1)?.total_qty ?? 0);
-      if (!touched && curve.bids.length) slider.value = Math.ceil(slider.max / 4);
-      setText(amount, f.amountOf(slider.value, chosenMarket()));
+      // The first book that has bids sets the scale. After that, only the user moves the slider.
+      if (!isSet && curve.bids.length) {
+        slider.max = Math.max(10, curve.bids.at(-1).total_qty);
+        slider.value = Math.ceil(slider.max / 4);
+        dragged();
+      }
       askedAt = performance.now();
     }
     if (due || asked !== slider.value) {
@@ -76,25 +83,25 @@ export function riskView() {
   const about = note("A question only: nothing is sold. Stops fire, and leveraged positions are closed, as the price passes their triggers.");
   return {
     nodes: [
-      card(`What if ${name} is sold?`, about, field(el("span", {}, "Sell this much: ", amount), slider), numbers.node, remark),
+      card(`What if ${name} is sold?`, about, el("div", { className: "sale" }, field(`Sell this much ${asset}`, amount), slider), numbers.node, remark),
       row(card("The cascade", path.node), card("Supply and demand", curves.node)),
       card("Step by step", steps.node),
     ],
-    charts: [curves, path],
+    close: () => (curves.destroy(), path.destroy()),
     read,
     show() {
       curves.show(curveLines(curve));
       path.show(cascadeLines(cascade));
       if (!cascade) return;
       const move = cascade.last_before && f.signed(100 * (cascade.last_price / cascade.last_before - 1)).text;
-      numbers.show(cascade.last_price, move && `${move}%`, cascade.positions_closed, f.whole(cascade.volume));
+      numbers.show(cascade.last_price, move && `${move}%`, cascade.positions_closed, f.units(cascade.volume, chosenMarket()));
       steps.show(
         cascade.steps.slice(0, 100).map((step) => [
           { text: step.account ? shortName(step.account) + (step.stop ? " (stop)" : "") : "you", style: "wrap" },
-          `${step.side} ${f.whole(step.qty)} ${step.symbol}`,
+          `${step.side} ${f.amountOf(step.qty, marketOf(step))}`,
           step.trigger_price && String(Number(Number(step.trigger_price).toPrecision(6))),
           step.trades.at(-1)?.[0],
-          f.whole(step.unfilled),
+          f.units(step.unfilled, marketOf(step)),
         ]),
       );
     },

@@ -1,36 +1,45 @@
-// What the page knows, and the polling that keeps it fresh.
+// What the page knows, and how it keeps that fresh.
 //
-// It polls, and does not subscribe, so that neither the page's work nor the exchange's grows with
-// the rate of orders. Every series is cut to a window.
+// Market data and the scoreboard are pushed at a fixed pace, so neither the page's work nor the
+// exchange's grows with the rate of orders. Only the operator's page polls.
 
-import { call, keys } from "./api.js";
-import { marketName } from "./format.js";
+import { call, follower, keys, stream } from "./api.js";
+import { marketName, spoken } from "./format.js";
 
-export const WINDOW_S = 60;
-const RETRY_MS = 1000;
-const PATIENCE_MS = 8000;
+export const SPANS_S = { "1m": 60, "5m": 300, "30m": 1800 };
+export const COLUMNS = 240;
+const [RETRY_MS, PATIENCE_MS, SILENCE_MS] = [1000, 8000, 20_000];
 
 export const state = {
   about: null,
   now: 0,
   markets: [],
+  columns: new Map(), // By market, over the chosen span.
+  book: null, // The latest column of the market that is watched.
+  recent: { trades: [], calls: [], halts: [] },
+  span: "1m",
+  board: null,
   accounts: [],
   bots: [],
   operator: false,
   tokenRefused: false,
-  problem: null,
+  problems: { gateway: null, feed: null },
   lag: null,
   chosen: "",
+  redraw: () => {},
 };
 const series = new Map();
 
-export const chosenMarket = () =>
-  state.markets.find((market) => market.name === state.chosen) ?? state.markets[0];
+export const problem = () => state.problems.gateway ?? state.problems.feed;
+export const chosenMarket = () => state.markets.find((market) => market.name === state.chosen) ?? state.markets[0];
+export const marketOf = ({ symbol }) => state.markets.find((market) => market.symbol === symbol) ?? { symbol, lot: "1", tick: "0.01" };
+export const columnsOf = (market) => state.columns.get(market.name) ?? [];
+export const feedKey = () => (state.operator ? keys.get("token") : keys.get("key"));
 export const fromFeed = (path, query) =>
   call("GET", (state.about.feed_url ?? "").replace(/\/$/, "") + path, { query, patienceMs: PATIENCE_MS });
 export const fromGateway = (path, query) => call("GET", path, { query, patienceMs: PATIENCE_MS });
 
-// The points of a named series, oldest first. Each begins with its time in seconds.
+// The points of a named series that the page samples itself. Each begins with its time in seconds.
 export function points(name) {
   if (!series.has(name)) series.set(name, []);
   return series.get(name);
@@ -41,83 +50,113 @@ export function record(name, point) {
   while (own.length && own.at(-1)[0] >= point[0]) own.pop();
   own.push(point);
   // One point before the window is kept, for the line to start from.
-  while (own.length > 1 && own[1][0] < point[0] - WINDOW_S) own.shift();
+  while (own.length > 1 && own[1][0] < point[0] - SPANS_S["1m"]) own.shift();
 }
 
 // Positions count at the public value where there is one, as in the terminal's table.
 export function profit(account) {
   let total = Number(account.profit);
   for (const held of account.positions) {
-    const value = Number(state.markets.find((market) => market.symbol === held.symbol)?.value);
+    const value = Number(marketOf(held).value);
     if (held.qty && value) total += held.qty * held.lot * (value - held.average_price) - held.unrealised;
   }
   return total;
 }
 
-async function readMarkets() {
-  const since_us = Math.max(0, Math.round((state.now - 1) * 1e6));
-  const [markets, tape] = await Promise.all([fromFeed("/v1/markets"), fromFeed("/v1/tape", { since_us })]);
-  state.now = tape.ts_us / 1e6;
-  state.markets = markets.slice(0, tape.markets.length).map((market, at) => {
-    const [name, own] = [marketName(market), tape.markets[at]];
-    for (const bar of own.bars) {
-      // The extreme that is further from the close comes first, so that a spike is not lost.
-      const extreme = bar.high - bar.last > bar.last - bar.low ? bar.high : bar.low;
-      record(`price ${name}`, [bar.ts_us / 1e6, Number(extreme)]);
-      record(`price ${name}`, [bar.ts_us / 1e6 + 0.1, Number(bar.last)]);
-    }
-    if (!points(`price ${name}`).length && market.last) record(`price ${name}`, [state.now - 1, +market.last]);
-    if (market.value) record(`value ${name}`, [state.now, Number(market.value)]);
-    return { ...market, name, tape: own };
-  });
+// "maker.ACME.main.2" reads better as "maker 2", with its symbol where there are several.
+export function shortName(name, symbol = null) {
+  const bot = state.bots.find((each) => each.account === name);
+  if (!bot || !name.startsWith(`${bot.name}.`)) return state.board?.players.find((each) => each.account === name)?.name ?? name;
+  const elsewhere = state.bots.some((each) => (each.symbol === bot.symbol ? each.venue !== bot.venue : !symbol));
+  return `${spoken(bot.name)} ${name.split(".").pop()}${elsewhere ? `, ${marketName(bot)}` : ""}`;
 }
 
-let botsReadAt = 0;
+let [heardAt, attempt] = [0, 0];
 
-async function readAccounts() {
-  state.operator &&= Boolean(keys.get("token"));
-  if (!keys.get("token")) return;
+function forget(key) {
+  if (key === keys.get("token")) [state.operator, state.tokenRefused] = [false, true];
+  keys.set(key === keys.get("token") ? "token" : "key", null);
+}
+
+const followFeed = follower(([watch]) => {
+  let isNew = true;
+  [state.book, state.recent, state.columns, heardAt] = [null, { trades: [], calls: [], halts: [] }, new Map(), performance.now()];
+  function onFrame(frame) {
+    if (frame.type === "error") {
+      if (frame.code === "unauthorized") forget(watch.key);
+      if (frame.code.startsWith("unknown")) state.markets = [];
+      return state.redraw();
+    }
+    if (isNew) state.columns = new Map();
+    [isNew, heardAt, state.now, state.problems.feed] = [false, performance.now(), frame.ts_us / 1e6, null];
+    state.markets = frame.markets?.map((market) => ({ ...market, name: marketName(market) })) ?? state.markets;
+    state.recent = frame.recent ?? state.recent;
+    (watch.symbol ? [watch] : state.markets).map(marketName).forEach((name, at) => {
+      state.columns.set(name, [...(state.columns.get(name) ?? []), ...(frame.columns[at] ?? [])].slice(-COLUMNS));
+    });
+    if (watch.symbol) state.book = frame.latest ?? state.columns.get(marketName(watch)).at(-1);
+    state.redraw();
+  }
+  function onDrop() {
+    const apart = `the feed at ${state.about.feed_url} did not answer; is it running with --allow-origin ${location.origin}?`;
+    [isNew, state.problems.feed] = [true, state.about.feed_url ? apart : "the exchange did not answer"];
+    state.redraw();
+  }
+  return stream(state.about.feed_url, "/dashboard/feed", watch, onFrame, onDrop);
+});
+
+const followBoard = follower(() => stream(null, "/dashboard/scoreboard", null, (board) => ((state.board = board), state.redraw())));
+
+// With a market it gets that one's book, and otherwise the prices of all. A hidden tab gets nothing.
+export function watch(market) {
+  if (!state.about) return;
+  const resting = document.hidden && state.markets.length > 0;
+  // A phone that has changed networks may never be told that its sockets are dead.
+  if (!resting && heardAt && performance.now() - heardAt > SILENCE_MS) attempt += 1;
+  followFeed(resting ? null : [{ key: feedKey(), symbol: market?.symbol, venue: market?.venue, span: state.span }, attempt]);
+  followBoard(resting || !state.about.has_room ? null : attempt);
+}
+
+export const attempts = () => attempt;
+
+let [botsReadAt, accountsReadAt] = [-Infinity, -Infinity];
+
+async function readAsOperator(view) {
   if (performance.now() - botsReadAt > 700 || !state.operator) {
     state.bots = await fromGateway("/v1/admin/bots");
     state.lag = (await fromGateway("/v1/admin/lag")).warning;
     botsReadAt = performance.now();
   }
-  state.accounts = await fromGateway("/v1/admin/accounts");
+  if (view?.showsAccounts || performance.now() - accountsReadAt > 5000 || !state.operator) {
+    state.accounts = await fromGateway("/v1/admin/accounts");
+    accountsReadAt = performance.now();
+  }
   [state.operator, state.tokenRefused] = [true, false];
 }
 
-async function read(more) {
-  let asking = "gateway";
+async function read(view) {
   try {
-    state.about = state.problem || !state.about ? await fromGateway("/v1/about") : state.about;
-    await readAccounts();
-    asking = "feed";
-    await readMarkets();
-    asking = "gateway";
-    await more();
-    state.problem = null;
+    if (problem() || !state.about) state.about = await fromGateway("/v1/about");
+    state.operator &&= Boolean(keys.get("token"));
+    if (keys.get("token")) await readAsOperator(view);
+    await view?.read?.();
+    state.problems.gateway = null;
   } catch (error) {
-    if (error.code === "unauthorized" || error.code === "forbidden") {
-      keys.set("token", null);
-      [state.operator, state.tokenRefused] = [false, true];
-    } else if (asking === "feed" && state.about.feed_url && !error.code) {
-      state.problem = `the feed at ${state.about.feed_url} did not answer; is it running with --allow-origin ${location.origin}?`;
-    } else {
-      state.problem = error.message;
-    }
+    if (error.code === "unauthorized" || error.code === "forbidden") forget(keys.get("token"));
+    else state.problems.gateway = error.message;
   }
 }
 
-// `more` reads what only the open view needs, and `show` draws. A slow exchange is asked less often.
-export async function keepFresh(more, show, periodMs) {
+// The open view's `read` gets what only it needs. A slow exchange is asked less often.
+export async function keepFresh(openView) {
   for (let first = true; ; first = false) {
     const began = performance.now();
     if (first || !document.hidden) {
-      await read(more);
-      show();
+      await read(openView());
+      if (first || problem() || openView()?.read || performance.now() - heardAt > 500) state.redraw();
     }
     const took = performance.now() - began;
-    const wait = state.problem ? RETRY_MS : Math.max(periodMs() - took, Math.min(2 * took, RETRY_MS));
+    const wait = problem() ? RETRY_MS : Math.max((openView()?.periodMs ?? 250) - took, Math.min(2 * took, RETRY_MS));
     await new Promise((resolve) => setTimeout(resolve, wait));
   }
 }

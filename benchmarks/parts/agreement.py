@@ -23,8 +23,8 @@ from protocol.journal.notices import Notice, ValueSet
 from protocol.journal.state import State
 from protocol.scenario import Scenario
 from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.exchange import run_exchange, scenario_bots
-from tickyard.server.web import Endpoint
 
 LIVE_RUNS, SIMULATED_RUNS = 6, 40
 

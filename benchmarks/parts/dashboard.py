@@ -63,7 +63,7 @@ async def _measure(exchange: PrivateExchange, chromium: str) -> list[Target]:
 
     async def show(view: str) -> None:
         await page.goto(f"{exchange.url}/?token={exchange.admin_token}#{view}")
-        await page.get_by_text("Rules of X").wait_for()
+        await page.get_by_role("link", name="Risk").wait_for()
 
     async with (
         async_playwright() as playwright,

@@ -23,8 +23,8 @@ from engine.store.layout import Keys, decode_steps
 from engine.store.reader import Reader
 from protocol.journal.events import AuctionHeld
 from tickyard.scenarios.loading import load_scenario
+from tickyard.server.endpoint import Endpoint
 from tickyard.server.exchange import Exchange, run_exchange
-from tickyard.server.web import Endpoint
 
 RATES, SECONDS, DELAY_US = (500, 5_000), 10, 5_000
 CASES: dict[str, dict[str, object]] = {

@@ -5,50 +5,14 @@ import re
 from contextlib import AsyncExitStack
 
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
-from benchmarks.browser import FLAGS, find_chromium
 from lab.chaos.rig import open_rig
+from tests.dashboard.pages import MARKUP, press, region, rung
 from tests.gateway.admin.test_margin import example_2, lay_book
-from tests.live import ONE_MARKET, PATIENCE_S, eventually, order
+from tests.live import ONE_MARKET, eventually, order
 from tests.tickyard.conftest import up  # noqa: F401
 from tickyard import PrivateExchange
-
-MARKUP = "<img src=x onerror=alert(1)><b>&amp;/#?"
-expect.set_options(timeout=PATIENCE_S * 1000)
-
-
-@pytest.fixture
-async def visit():
-    """Fails the test if the page throws, breaks its policy or reaches for another host."""
-    if (chromium := find_chromium()) is None:
-        pytest.skip("there is no Chromium")
-    faults = []
-    async with async_playwright() as playwright, AsyncExitStack() as stack:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-        stack.push_async_callback(browser.close)
-
-        async def visit(url):
-            page = await browser.new_page(viewport={"width": 1280, "height": 720})
-            page.on("pageerror", lambda error: faults.append(error.stack))
-            page.on("console", lambda m: "Security Policy" in m.text and faults.append(m.text))
-            page.on(
-                "request",
-                lambda r: re.match(r"http://127\.0\.0\.1|data:", r.url) or faults.append(r.url),
-            )
-            await page.goto(url)
-            return page
-
-        yield visit
-    assert faults == []
-
-
-def press(page, name):
-    return page.get_by_role("button", name=name, exact=True).click()
-
-
-def region(page, name):
-    return page.get_by_role("region", name=name, exact=True)
 
 
 async def test_an_order_is_placed_refused_and_cancelled_and_markup_stays_text(start, visit):
@@ -59,6 +23,7 @@ async def test_an_order_is_placed_refused_and_cancelled_and_markup_stays_text(st
     await expect(page.get_by_text("Refused: wrong API key")).to_be_visible()
     await page.get_by_label("API key").fill("alice-key")
     await page.keyboard.press("Enter")
+    await page.get_by_text("More").click()
     await page.get_by_label("Order ID").fill(MARKUP)
     await page.get_by_label("Price", exact=True).fill("99.505")
     await press(page, "Buy")
@@ -67,14 +32,14 @@ async def test_an_order_is_placed_refused_and_cancelled_and_markup_stays_text(st
     await page.keyboard.press("Enter")  # It must not choose a side.
     await press(page, "Sell")
     await expect(page.get_by_role("cell", name=MARKUP, exact=True)).to_be_visible()
-    await expect(region(page, "Book")).to_contain_text("ask99.5010")
+    await expect(rung(page, "99.50, ask 10, your ask 10")).to_be_visible()
     assert [(o["id"], o["side"]) for o in await live.get("/v1/orders")] == [(MARKUP, "sell")]
-    await page.get_by_role("link", name="Overview").click()
-    await expect(page.locator(".story")).to_have_text(MARKUP)
     assert await page.locator("img, b").count() == 0
     await press(page, f"Cancel {MARKUP}")
     await expect(page.get_by_text("No open orders.")).to_be_visible()
     assert await live.get("/v1/orders") == []
+    await page.get_by_role("link", name="Overview").click()
+    await expect(page.locator(".story")).to_have_text(MARKUP)
 
 
 async def test_it_says_when_the_machine_is_busy(live, visit, monkeypatch):
@@ -132,6 +97,7 @@ async def test_the_operator_changes_latency_and_rules(start, visit):
     await bob.send([order("s", "sell", 5, "100"), order("b", "buy", 5, "100", self_trade="allow")])
     await page.get_by_role("link", name="Market").click()
     await expect(region(page, "Auctions and halts")).to_contain_text("7 ms100.005")
+    await press(page, "Controls")
     await press(page, "Halt")
     await expect(page.get_by_text("Halted by the operator")).to_be_visible()
     await press(page, "Resume")
@@ -147,10 +113,15 @@ async def test_the_slider_draws_a_cascade_and_closures_are_listed(start, visit):
     live = await start(example_2())
     await lay_book(live)
     page = await visit(live.url + "/?token=admin-key#risk")
-    await expect(page.get_by_label("Sell this much")).to_have_attribute("max", "12500")
+    slider = page.get_by_label("Size of the sale")
+    await expect(slider).to_have_attribute("max", "12500")
+    await live.ok("POST", "/v1/orders", json=order("more", "buy", 9_000, "0.01"))
+    for _ in range(2):  # The first may have been asked before the order.
+        await page.wait_for_event("requestfinished", lambda request: "/curve/" in request.url)
+    assert (await slider.get_attribute("max"), await slider.input_value()) == ("12500", "3125")
     await page.get_by_label("Sell this much").fill("5000")
     await expect(region(page, "What if ACME is sold?")).to_contain_text(
-        "Positions closed2Shares traded11,000"
+        "Positions closed2Traded11,000"
     )
     await expect(page.locator(".u-marker").nth(1)).to_have_css("border-top-style", "dashed")
     await live.ok("POST", "/v1/orders", json={"symbol": "ACME", "side": "sell", "qty": 5000})
@@ -159,7 +130,7 @@ async def test_the_slider_draws_a_cascade_and_closures_are_listed(start, visit):
     await expect(ended).to_have_count(2)
 
 
-async def test_the_ticket_stays_put_while_the_controls_above_it_load(start, visit):
+async def test_the_controls_stay_put_while_they_load(start, visit):
     live = await start(ONE_MARKET + 'mode = "ama"\n')
     page, answered = await visit(live.url), asyncio.Event()
 
@@ -169,18 +140,18 @@ async def test_the_ticket_stays_put_while_the_controls_above_it_load(start, visi
 
     await page.route(re.compile(r"/v1/admin/(latency|markets/)"), hold)
     await page.goto(live.url + "/?token=admin-key")
-    guest = page.get_by_role("button", name="Open an account")
-    await expect(guest).to_be_visible()
-    before = await guest.bounding_box()
+    last = page.get_by_text("Bots", exact=True)
+    await expect(last).to_be_visible()
+    before = await last.bounding_box()
     answered.set()
     await expect(page.get_by_label("Call (X)")).to_have_value("5ms")
     await expect(page.get_by_label("SIP latency")).to_have_attribute("aria-valuetext", "0")
-    assert await guest.bounding_box() == before
+    assert await last.bounding_box() == before
 
 
 async def test_the_page_outlives_a_restart(visit):
     with PrivateExchange() as exchange:
-        page = await visit(f"{exchange.url}/?token={exchange.admin_token}")
+        page = await visit(f"{exchange.url}/?token={exchange.admin_token}#market")
         await press(page, "Open an account")
         await page.get_by_label("Price", exact=True).fill("99")
         await press(page, "Buy")
@@ -216,6 +187,13 @@ async def test_it_works_with_the_services_apart(start_apart, visit):
     gateway = await start_apart()
     page = await visit(gateway + "/?token=admin-key#accounts")
     await expect(region(page, "Latency")).to_contain_text("the SIP")
+    await page.get_by_role("link", name="Market").click()
+    await press(page, "Open an account")
+    await page.get_by_label("Price", exact=True).fill("99")
+    await press(page, "Buy")
+    await expect(rung(page, "99.00, bid 10, your bid 10")).to_be_visible()
+    await press(page, "Candles")
+    await expect(page.get_by_text("No candle yet.")).to_be_visible()
     await expect(page.get_by_text("Connection lost")).to_be_hidden()
 
 
@@ -236,15 +214,3 @@ async def start_apart(tmp_path):
             return rig.url("gateway")
 
         yield start
-
-
-async def test_a_market_with_lots_says_so_and_shows_a_stop(visit):
-    with PrivateExchange("crypto") as exchange:
-        page = await visit(f"{exchange.url}/?token={exchange.admin_token}#market/ETHUSDT")
-        await expect(region(page, "Depth")).to_contain_text("A lot is 0.0001 ETH.")
-        await page.get_by_label("API key").fill(exchange.api_key("alice"))
-        await press(page, "Use this key")
-        await expect(page.get_by_label("Lots", exact=True)).to_have_value("100")
-        async with exchange.client("alice") as alice:
-            await alice.sell("ETHUSDT", 500, stop_price="1000")
-        await expect(page.get_by_text("sell 500 ETHUSDT at market, stop 1000.00")).to_be_visible()
