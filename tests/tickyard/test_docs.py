@@ -24,6 +24,7 @@ from protocol.scenario import BotSettings, SimSettings
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.faults import FAULTS
 from protocol.settings.markets import Breaker, MarketSettings
+from protocol.settings.room import RoomSettings, RoundSettings
 from protocol.settings.values import Shock, ValueSettings
 from tests import live as running
 from tests.core import Core
@@ -107,10 +108,21 @@ def test_the_other_json_examples_are_exact():
 
 @pytest.mark.parametrize(
     "model",
-    [MarketSettings, AccountSettings, BotSettings, ValueSettings, Breaker, Shock, SimSettings],
+    [
+        MarketSettings,
+        AccountSettings,
+        BotSettings,
+        ValueSettings,
+        Breaker,
+        Shock,
+        SimSettings,
+        RoomSettings,
+        RoundSettings,
+    ],
 )
 def test_each_setting_is_listed(model):
-    keys = " ".join(re.findall(r"^\| ([^|]*)\|", PAGES["settings"] + PAGES["operating"], re.M))
+    text = PAGES["settings"] + PAGES["operating"] + PAGES["rooms"]
+    keys = " ".join(re.findall(r"^\| ([^|]*)\|", text, re.M))
     written = [field.name for field in structs.fields(model) if field.type is not bytes]
     assert [name for name in written if f"`{name}`" not in keys] == []
 
@@ -134,6 +146,16 @@ def test_the_scenarios_load(tmp_path, text):
     (tmp_path / "btc.csv").write_text("time_s,price\n0,60000\n200000,50000\n")
     (tmp_path / "s.toml").write_text(text)
     assert load_scenario(tmp_path / "s.toml").markets
+
+
+def test_the_lessons_figures():
+    (command,) = re.findall(r"`tickyard (compare [^`]*)`", PAGES["lesson"])
+    rows = [
+        re.split(r"\s{2,}", row) for row in running.tickyard(*command.split()).stdout.split("\n")
+    ]
+    sniper, volume = (row[1:] for row in rows if row[0] in ("sniper profit", "volume"))
+    shown = re.findall(r"\| ([^|]* ± [^|]*) \| ([^|]* ± [^|]*) \|", PAGES["lesson"])
+    assert shown == list(zip(sniper, volume, strict=True))
 
 
 def test_the_match_example_and_the_mechanism_example(tmp_path):
