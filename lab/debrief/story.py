@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from itertools import groupby, islice
 from math import fsum
+from operator import itemgetter
 
 from lab.debrief.profit import Row
 from lab.debrief.races import AUCTION
@@ -101,14 +103,18 @@ def _crosses(order: Row) -> bool:
 
 def _fills(order: Row, fills: Sequence[Row]) -> Iterator[str]:
     verb, to = ("bought", "from") if order["side"] == "buy" else ("sold", "to")
-    for fill in fills[:_MOST_FILLS]:
+    # One order may meet several of one trader's at one price, and that is told as one fill.
+    alike = itemgetter("ts_us", "price", "counterparty", "liquidity")
+    told = [list(group) for _, group in islice(groupby(fills, alike), _MOST_FILLS)]
+    for group in told:
+        fill, qty = group[0], sum(each["qty"] for each in group)
         waited_us = fill["ts_us"] - (order["arrived_us"] or 0)
         when = f"After {lasting(waited_us)}, it" if waited_us else "On arrival, it"
         when = when if _has_arrival(order) else f"At {moment(fill['ts_us'])}, it"
         whom = f" {to} {fill['counterparty']}" if fill["counterparty"] else ""
         how = " in an auction" * (fill["liquidity"] == "auction")
-        yield f"{when} {verb} {fill['qty']:,}{whom} at {figure(fill['price'])}{how}."
-    if rest := fills[_MOST_FILLS:]:
+        yield f"{when} {verb} {qty:,}{whom} at {figure(fill['price'])}{how}."
+    if rest := fills[sum(map(len, told)) :]:
         more = sum(fill["qty"] for fill in rest)
         yield f"It {verb} {more:,} more in {len(rest):,} further fill{'s' * (len(rest) > 1)}."
     if fills:

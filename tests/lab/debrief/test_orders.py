@@ -118,6 +118,15 @@ def test_every_other_fate():
         results.explain("none")
 
 
+def test_fills_of_one_instant_price_and_trader_are_told_as_one():
+    prices = [101, 101, 101, 102, 103, 103, 104, 105]
+    quotes = [(1, sell(2, price, f"s{n}")) for n, price in enumerate(prices)]
+    assert (
+        "On arrival, it bought 6 from rival at 101.00. On arrival, it bought 2 from rival at "
+        "102.00. On arrival, it bought 4 from rival at 103.00. It bought 4 more in 2 further fills."
+    ) in played([(10, buy(16, 105, "x"))], quotes).explain("x")
+
+
 @pytest.mark.parametrize("mode", ["fba", "ama"])
 def test_a_fill_in_an_auction(mode):
     results = played([(10, buy(3, 101, "x"))], QUOTES, mode=mode)
