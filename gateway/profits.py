@@ -10,6 +10,7 @@ from protocol.journal import events
 from protocol.journal.commands import SetAccount
 from protocol.journal.state import State
 from protocol.money import NANOS
+from protocol.terms import short_name
 
 EVERY_US: Final = 1_000_000
 PLAYERS: Final = "players"
@@ -64,8 +65,7 @@ class ProfitHistory:
         symbol = self._symbols.setdefault(settings.symbol, _Symbol(float(settings.lot)))
         self._markets[rules.market] = symbol, float(settings.tick * settings.lot), settings.mode
         if known is not None and known[2] != settings.mode:
-            mode = settings.mode.rpartition("/")[2].rpartition(":")[2]
-            self.mark(rules.ts_us, settings.symbol, mode)
+            self.mark(rules.ts_us, settings.symbol, short_name(settings.mode))
 
     def open_account(self, terms: SetAccount) -> None:
         if terms.name not in self._opened:

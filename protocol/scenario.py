@@ -20,7 +20,7 @@ from protocol.settings.limits import Limits
 from protocol.settings.markets import MarketSettings
 from protocol.settings.room import MAX_ROUNDS, RoomSettings, RoundSettings
 from protocol.settings.values import ValueSettings
-from protocol.terms import Name, Settings
+from protocol.terms import Name, Settings, short_name
 
 
 class BotSettings(Settings, kw_only=True):
@@ -35,7 +35,7 @@ class BotSettings(Settings, kw_only=True):
     @property
     def kind(self) -> str:
         """What the table of profits calls these bots."""
-        return self.name or self.strategy.rpartition("/")[2].rpartition(":")[2].removesuffix(".py")
+        return self.name or short_name(self.strategy)
 
 
 class SimSettings(Settings, kw_only=True):

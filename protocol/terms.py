@@ -21,6 +21,11 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=T
     """A table that a person writes."""
 
 
+def short_name(plugin: str) -> str:
+    """Of a mode or a strategy: its class or else its file, without the folder."""
+    return plugin.rpartition("/")[2].rpartition(":")[2].removesuffix(".py")
+
+
 def choose_venue(symbol: str, venue: str | None, venues: Collection[str]) -> str:
     """The venue that a request means: the one it names, else the only one, else `main`."""
     if venue:

@@ -188,6 +188,13 @@ class Account:
         # An order can outlast the memory of its ID, but only once some have been forgotten.
         return order_id in self._used_ids or (bool(self.older_ids) and order_id in self.orders)
 
+    def unused_id(self, word: str) -> str:
+        """For an order that the exchange places in this account's name."""
+        order_id = f"{word}-{self.seq + 1}"
+        while self.has_used(order_id):
+            order_id += "+"
+        return order_id
+
     def use(self, order_id: str) -> None:
         if not self.may_repeat_ids:
             return

@@ -204,9 +204,7 @@ class Liquidator:
 
     def _order(self, mechanism: Mechanism, account: Account, position: Position) -> Order:
         order = Order(mechanism.market.last_number + 1, position.qty < 0, 0, abs(position.qty))
-        order.id = f"closure-{account.seq + 1}"
-        while account.has_used(order.id):
-            order.id += "+"
+        order.id = account.unused_id("closure")
         order.tif = "ioc"
         order.self_trade = "cancel_resting"
         order.closure = True

@@ -65,7 +65,9 @@ def start_round(registry: MarketRegistry, command: StartRound) -> None:
             mode = command.mode or market.rules.declared.mode
             registry.change(market.index, structs.replace(market.settings, mode=mode))
             registry.resume(market.index)
-        terms = (command.number, command.name, command.mode, now_us + command.duration_us)
+        modes = {market.settings.mode for market in registry.markets}
+        shared = modes.pop() if len(modes) == 1 else command.mode
+        terms = (command.number, command.name, shared, now_us + command.duration_us)
         _emit(context, events.RoundStarted(now_us, *terms))
 
 
@@ -173,8 +175,6 @@ def _level(registry: MarketRegistry, prices: list[tuple[Market, int]]) -> None:
 
 def _order(market: Market, account: Account, buy: bool, ticks: int, qty: int) -> Order:
     order = Order(market.last_number + 1, buy, ticks, qty)
-    order.id, order.tif, order.closure = f"settlement-{account.seq + 1}", "ioc", True
-    while account.has_used(order.id):
-        order.id += "+"
+    order.id, order.tif, order.closure = account.unused_id("settlement"), "ioc", True
     market.accept(account, order)
     return order

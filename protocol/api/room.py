@@ -78,7 +78,7 @@ class RoundChange(Settings, kw_only=True):
 class Round(Struct):
     number: int
     name: str
-    mode: str | None  # None where each market has the mode that the scenario gives it.
+    mode: str | None  # None where the markets differ, or the next round leaves each its own.
     duration_us: int
     started_us: int | None = None
     ended_us: int | None = None

@@ -236,7 +236,7 @@ class RoundStarted(_Stored, tag=25):
 
     number: int
     name: str
-    mode: str
+    mode: str  # "" where the markets differ.
     ends_us: int
 
 

@@ -181,6 +181,7 @@ async def test_a_round_is_told_alike_by_the_board_the_file_the_client_and_the_de
     await eventually(path.exists)
     assert path.read_bytes() == (await live.call("GET", "/v1/admin/results.csv", "admin")).content
     table = pd.read_csv(path)
+    assert set(table["mode"]) == {"cda"}  # The round named none.
     assert list(table["name"]) == ["'=cmd|x", "alice", "bob", "Adá"]
     assert (list(table["rank"]), list(table["profit"])) == ([1, 2, 3, 4], [8.4, 5.6, 0, -14])
 

@@ -14,6 +14,7 @@ from engine.port import AskAccounts, ask
 from protocol.api.profit import profits_by_symbol
 from protocol.api.trading import Account
 from protocol.reading.text import printable
+from protocol.terms import short_name
 from tickyard.cli.terminal import without_control_echo
 from tickyard.server.exchange import Exchange
 
@@ -45,9 +46,7 @@ def _table(exchange: Exchange, accounts: list[Account]) -> Table:
         where = (market.symbol, market.venue)
         table.add_row(
             market.symbol if market.venue == "main" else f"{market.symbol} on {market.venue}",
-            "halted"
-            if market.halted
-            else printable(market.mode.rpartition("/")[2].rpartition(":")[2]),
+            "halted" if market.halted else printable(short_name(market.mode)),
             "-" if market.last is None else f"{market.last:f}",
             "-" if market.bid is None or market.ask is None else f"{market.ask - market.bid:f}",
             f"{market.volume:,}",

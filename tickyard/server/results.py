@@ -12,6 +12,7 @@ from lab.debrief.story import moment
 from lab.tables import no_formula
 from protocol.journal.events import RoundEnded
 from protocol.journal.room import RoomState
+from protocol.terms import short_name
 
 FILE = "results.csv"
 _COLUMNS = "round,round_name,mode,started,ended,rank,name,account,is_bot,profit"
@@ -23,7 +24,7 @@ def results_csv(room: RoomState, kinds: Mapping[str, str]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     writer.writerow(_COLUMNS.split(","))
     for started, ended in zip(room.started, room.ended, strict=False):
-        mode = started.mode.rpartition("/")[2]
+        mode = short_name(started.mode)
         about = (started.number, started.name, mode, moment(started.ts_us), moment(ended.ts_us))
         ranks: dict[object, int] = {}
         rows = sorted(ended.profits.items(), key=lambda each: (each[0] in kinds, -each[1]))

@@ -59,6 +59,16 @@ def test_positions_settle_at_the_true_value_and_everyone_is_level_again(mode):
     start(core)
     assert (core.market.settings.mode, core.market.halt) == ("cda", None)
     assert end(core, 90) == {"ann": 0, "ben": 0}
+    assert [each.mode for each in core.engine.context.room.started] == [mode, "cda"]
+
+
+def test_a_round_has_no_mode_where_its_markets_differ():
+    core = Core()
+    core.add_market("BETA", mode="fba")
+    for mode in ("", "ama"):
+        start(core, mode)
+        end(core)
+    assert [each.mode for each in core.engine.context.room.started] == ["", "ama"]
 
 
 def test_without_a_value_the_last_trade_settles():
