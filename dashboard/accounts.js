@@ -1,36 +1,23 @@
 // Who holds what, who is winning, who has been closed out, and how slow each one's links are.
 
-import { timeChart } from "./charts.js";
 import { card, note, row, table } from "./dom.js";
 import * as f from "./format.js";
-import { chosenMarket, fromFeed, fromGateway, marketOf, points, profit, record, shortName, state } from "./store.js";
+import { inventoryChart } from "./inventories.js";
+import { chosenMarket, fromFeed, fromGateway, marketOf, profit, shortName, state } from "./store.js";
 
-const [MOST_ROWS, MOST_LINES] = [100, 6];
-const now = () => performance.now() / 1000;
+const MOST_ROWS = 100;
 const held = (account, symbol) => account?.positions.find((each) => each.symbol === symbol)?.qty ?? 0;
 
-function holders(symbol) {
+function holders(symbol, hasHeld) {
   const bots = new Map(state.bots.map((bot) => [bot.account, bot]));
   return state.accounts
     .filter((account) => !["house:fees", "house:settlement"].includes(account.name))
-    .filter((account) => bots.get(account.name)?.symbol === symbol || account.positions.some((each) => each.symbol === symbol))
+    .filter(({ name, positions }) => hasHeld(name) || bots.get(name)?.symbol === symbol || positions.some((each) => each.symbol === symbol))
     .slice(0, MOST_ROWS)
     .map((account) => {
       const bot = bots.get(account.name);
       return { name: account.name, kind: bot?.name ?? account.name, qty: held(account, symbol), limit: bot?.limit };
     });
-}
-
-// The first of every kind of trader, then the second of each, and so on. One that holds far more
-// than any limit is left out, since it would flatten the others.
-function charted(symbol) {
-  const all = holders(symbol);
-  const reach = 4 * Math.max(0, ...all.map(({ limit }) => limit ?? 0)) || Infinity;
-  const near = all.filter(({ qty, limit }) => limit || Math.abs(qty) <= reach);
-  const kinds = [...Map.groupBy(near, (holder) => holder.kind).values()];
-  const ranked = kinds.flatMap((own) => own.map((holder, rank) => ({ ...holder, rank })));
-  const chosen = new Set(ranked.toSorted((one, other) => one.rank - other.rank).slice(0, MOST_LINES));
-  return ranked.filter((holder) => chosen.has(holder));
 }
 
 function inventoryRow({ name, qty, limit }, largest, symbol) {
@@ -67,7 +54,7 @@ function linkRows(links) {
 
 export function accountsView() {
   const { symbol } = chosenMarket();
-  const paths = timeChart(`Inventories of ${symbol}`, 230, { blank: `Nobody holds ${symbol}.` });
+  const paths = inventoryChart(symbol);
   const inventories = table(["Account", "Position", "Limit", "Used"], `Nobody holds ${symbol}.`);
   const leaders = table(["Account", "Profit", "Margin used", "Of equity"], "There are no accounts.");
   const closures = table(["Account", "Time", "Position", "Trigger", "State"], "No position has been closed by force.");
@@ -76,29 +63,27 @@ export function accountsView() {
   return {
     nodes: [
       row(
-        card(`Inventories of ${symbol}`, paths.node),
+        paths.node,
         card("Against their limits", note("A bar that fills its half of the cell is at the limit."), inventories.node),
       ),
       row(card("Leaderboard", leaders.node), card("Margin closures", closures.node)),
       card("Latency", note("As set → as measured, by the median of the latest messages."), latency.node),
     ],
-    close: paths.destroy,
+    close: paths.close,
     showsAccounts: true,
     periodMs: 100,
     async read() {
       if (performance.now() - readAt > 500) {
         const asked = [fromGateway("/v1/admin/closures"), fromGateway("/v1/admin/links"), fromFeed("/v1/admin/feed-links")];
-        const [latest, ...readings] = await Promise.all(asked);
+        const [, latest, ...readings] = await Promise.all([paths.read(), ...asked]);
         [called, links, readAt] = [latest, readings.flat(), performance.now()];
       }
     },
     show() {
-      const own = holders(symbol);
+      const own = holders(symbol, paths.follows);
       const largest = Math.max(1, ...own.map(({ qty }) => Math.abs(qty)));
       inventories.show(own.map((holder) => inventoryRow(holder, largest, symbol)));
-      for (const { name, qty } of charted(symbol)) record(`held ${symbol} ${name}`, [now(), qty * chosenMarket().lot]);
-      const lines = charted(symbol).map(({ name }) => ({ name: shortName(name, symbol), points: points(`held ${symbol} ${name}`) }));
-      paths.show(lines.length ? lines : [{ name: "nobody", points: [] }], now(), 5);
+      paths.show(own);
       leaders.show(leaderboardRows());
       closures.show(
         called.toReversed().map((call) => [

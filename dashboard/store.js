@@ -28,7 +28,6 @@ export const state = {
   chosen: "",
   redraw: () => {},
 };
-const series = new Map();
 
 export const problem = () => state.problems.gateway ?? state.problems.feed;
 export const chosenMarket = () => state.markets.find((market) => market.name === state.chosen) ?? state.markets[0];
@@ -38,20 +37,6 @@ export const feedKey = () => (state.operator ? keys.get("token") : keys.get("key
 export const fromFeed = (path, query) =>
   call("GET", (state.about.feed_url ?? "").replace(/\/$/, "") + path, { query, patienceMs: PATIENCE_MS });
 export const fromGateway = (path, query) => call("GET", path, { query, patienceMs: PATIENCE_MS });
-
-// The points of a named series that the page samples itself. Each begins with its time in seconds.
-export function points(name) {
-  if (!series.has(name)) series.set(name, []);
-  return series.get(name);
-}
-
-export function record(name, point) {
-  const own = points(name);
-  while (own.length && own.at(-1)[0] >= point[0]) own.pop();
-  own.push(point);
-  // One point before the window is kept, for the line to start from.
-  while (own.length > 1 && own[1][0] < point[0] - SPANS_S["1m"]) own.shift();
-}
 
 // Positions count at the public value where there is one, as in the terminal's table.
 export function profit(account) {

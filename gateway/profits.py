@@ -1,22 +1,26 @@
-"""Profit over time, by symbol and type of trader. It is kept whether or not anyone is looking."""
+"""Profit and positions over time, by symbol and type of trader, whether or not anyone looks."""
 
 from bisect import bisect_left
 from collections import deque
 from itertools import islice
-from typing import Final
+from typing import Final, TypeVar
 
-from protocol.api.watching import Change, ProfitLine, Profits
+from protocol.api.watching import Change, Inventories, ProfitLine, Profits
+from protocol.errors import Refused, unknown
 from protocol.journal import events
 from protocol.journal.commands import SetAccount
 from protocol.journal.state import State
 from protocol.money import NANOS
 from protocol.terms import short_name
 
+T = TypeVar("T")
+
 EVERY_US: Final = 1_000_000
 PLAYERS: Final = "players"
 _OTHERS: Final = "other accounts"
 _SAMPLES: Final = 1_800
 _MOST_NAMED: Final = 8
+_MOST_FOLLOWED: Final = 6  # Of the accounts that share a line.
 _MOST_CHANGES: Final = 200
 
 
@@ -25,6 +29,18 @@ class _Line:
         self.cash = 0.0
         self.lots = 0
         self.profits: deque[float] = deque(maxlen=_SAMPLES)
+        self.positions: dict[str, deque[int]] = {}
+
+
+class _Holder:
+    def __init__(self, line: _Line) -> None:
+        self.line = line
+        self.lots = 0
+
+    def add(self, lots: int, cash: float) -> None:
+        self.lots += lots
+        self.line.lots += lots
+        self.line.cash += cash
 
 
 class _Symbol:
@@ -33,7 +49,7 @@ class _Symbol:
         self.last = 0.0  # Of one lot, as is the next.
         self.value = 0.0
         self.lines: dict[tuple[str, bool], _Line] = {}
-        self.by_account: dict[str, _Line] = {}
+        self.holders: dict[str, _Holder] = {}
 
 
 class ProfitHistory:
@@ -58,7 +74,7 @@ class ProfitHistory:
             for held in account.positions:
                 if held.symbol in self._symbols and (held.qty or held.realised or held.fees):
                     cash = float(held.realised - held.cost - held.fees)
-                    self._hold(held.symbol, account.terms.name, held.qty, cash)
+                    self._holder(self._symbols[held.symbol], account.terms.name).add(held.qty, cash)
 
     def list_market(self, rules: events.MarketSet) -> None:
         settings, known = rules.settings, self._markets.get(rules.market)
@@ -72,19 +88,17 @@ class ProfitHistory:
             self._opened.add(terms.name)
             for name, qty, nanos in terms.positions:
                 if name in self._symbols:
-                    self._hold(name, terms.name, qty, -qty * nanos / NANOS)
+                    self._holder(self._symbols[name], terms.name).add(qty, -qty * nanos / NANOS)
 
     def trade(self, trade: events.Traded) -> None:
         symbol, tick, _ = self._markets[trade.market]
         symbol.last = tick * trade.price
-        buyer, seller = self._line(symbol, trade.buyer), self._line(symbol, trade.seller)
-        buyer.lots += trade.qty
-        seller.lots -= trade.qty
-        buyer.cash -= symbol.last * trade.qty
-        seller.cash += symbol.last * trade.qty
+        buyer, seller = self._holder(symbol, trade.buyer), self._holder(symbol, trade.seller)
+        buyer.add(trade.qty, -symbol.last * trade.qty)
+        seller.add(-trade.qty, symbol.last * trade.qty)
         if trade.buy_fee or trade.sell_fee:
-            buyer.cash -= float(trade.buy_fee)
-            seller.cash -= float(trade.sell_fee)
+            buyer.add(0, -float(trade.buy_fee))
+            seller.add(0, -float(trade.sell_fee))
 
     def set_value(self, symbols: list[str], value: float) -> None:
         for name in symbols:
@@ -106,33 +120,46 @@ class ProfitHistory:
             price = symbol.value or symbol.last
             for line in symbol.lines.values():
                 line.profits.append(round(line.cash + line.lots * price, 6) if price else 0.0)
+                for account, positions in line.positions.items():
+                    positions.append(symbol.holders[account].lots)
 
     def since(self, since_us: int) -> Profits:
-        times_us = list(self._times_us)
-        times_us = times_us[bisect_left(times_us, since_us) :]
+        times_us = self._times_from(since_us)
         lines = [
-            ProfitLine(
-                name, title, is_bot, list(islice(reversed(line.profits), len(times_us)))[::-1]
-            )
+            ProfitLine(name, title, is_bot, _last(line.profits, len(times_us)))
             for title, symbol in self._symbols.items()
             for (name, is_bot), line in symbol.lines.items()
             if name
         ]
         return Profits(times_us, lines, list(self._changes))
 
-    def _hold(self, symbol: str, account: str, lots: int, cash: float) -> None:
-        line = self._line(self._symbols[symbol], account)
-        line.lots += lots
-        line.cash += cash
+    def inventories(self, symbol: str, since_us: int, now_us: int) -> Inventories:
+        if symbol not in self._symbols:
+            raise Refused("unknown_symbol", unknown("symbol", symbol, self._symbols))
+        times_us = self._times_from(since_us)
+        positions = {
+            account: _last(samples, len(times_us))
+            for line in self._symbols[symbol].lines.values()
+            for account, samples in line.positions.items()
+        }
+        return Inventories(now_us, times_us, positions)
 
-    def _line(self, symbol: _Symbol, account: str) -> _Line:
-        line = symbol.by_account.get(account)
-        if line is None:
+    def _times_from(self, since_us: int) -> list[int]:
+        times_us = list(self._times_us)
+        return times_us[bisect_left(times_us, since_us) :]
+
+    def _holder(self, symbol: _Symbol, account: str) -> _Holder:
+        """A new line begins with a zero at the last sample, for it to start from."""
+        holder = symbol.holders.get(account)
+        if holder is None:
             key = self._name(account), account in self._kinds
-            line = symbol.by_account[account] = symbol.lines.setdefault(key, _Line())
+            line = symbol.lines.setdefault(key, _Line())
+            holder = symbol.holders[account] = _Holder(line)
             if self._times_us and not line.profits:
-                line.profits.append(0.0)  # For the line to start from.
-        return line
+                line.profits.append(0.0)
+            if len(line.positions) < _MOST_FOLLOWED:
+                line.positions[account] = deque([0] if self._times_us else [], _SAMPLES)
+        return holder
 
     def _name(self, account: str) -> str:
         """The exchange's own accounts have none, except a dealer's."""
@@ -143,3 +170,7 @@ class ProfitHistory:
         if len(self._named) < _MOST_NAMED:
             self._named.add(account)
         return account if account in self._named else _OTHERS
+
+
+def _last(samples: deque[T], count: int) -> list[T]:
+    return list(islice(reversed(samples), count))[::-1]

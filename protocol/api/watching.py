@@ -1,4 +1,4 @@
-"""What the operator can watch: profit over time, and the races that news sets off."""
+"""What the operator can watch: profit and positions over time, and the races that news sets off."""
 
 from decimal import Decimal
 from typing import Literal
@@ -23,6 +23,12 @@ class Profits(Struct):
     times_us: list[int]
     lines: list[ProfitLine]
     changes: list[Change]
+
+
+class Inventories(Struct):
+    now_us: int
+    times_us: list[int]
+    positions: dict[str, list[int]]  # By account, for the last so many of the times.
 
 
 class Move(Struct):

@@ -69,6 +69,31 @@ async def test_the_screen_fits_and_a_far_bid_squashes_nothing(start, visit):
     assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
+async def test_inventories_from_before_the_page_opened_are_drawn(start, visit):
+    live = await start(ONE_MARKET + VALUE)
+
+    async def trade(buyer, seller, held):
+        await live.ok("POST", "/v1/orders", seller, json=order("s", "sell", 20, "100"))
+        await live.ok("POST", "/v1/orders", buyer, json=order("b", "buy", 20, "100"))
+
+        async def is_sampled():
+            kept = await live.get("/v1/admin/inventories/ACME", "admin")
+            return kept["positions"]["alice"][-1:] == [held]
+
+        await eventually(is_sampled)
+
+    await trade("alice", "bob", 20)
+    await trade("bob", "alice", 0)
+    page = await visit(live.url + "/?token=admin-key#accounts")
+
+    async def has_one_line_above_the_other():
+        """Both are flat by now, so only their past can part them."""
+        one, other = await region(page, "Inventories of ACME").locator("canvas").evaluate(HEIGHTS)
+        return one and other and abs(one - other) > 0.1
+
+    await eventually(has_one_line_above_the_other)
+
+
 async def test_the_ticket_takes_units_and_every_type_of_order(start, visit):
     live = await start(f'{ONE_MARKET}lot = "0.001"\n{VALUE}')
     await live.ok("POST", "/v1/orders", "bob", json=order("s", "sell", 5_000, "100"))

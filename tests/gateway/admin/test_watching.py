@@ -1,10 +1,11 @@
-"""Profit over time, and races, against what the traders themselves were told."""
+"""Profit and positions over time, and races, against what the traders themselves were told."""
 
 import asyncio
 
 import pytest
 
 from tests.live import ONE_MARKET, eventually, order, pick, start_exchange
+from tickyard import Client
 
 VALUE = '[[value]]\nevery = "never"\n'
 
@@ -51,6 +52,25 @@ async def test_those_who_join_share_a_line(start):
         await live.ok("POST", "/v1/join", None, json={"code": "abcd", "name": name})
     await set_value(live, "102")
     assert await latest_profits(live) == ({"players": 12}, [])
+
+
+async def test_inventories_are_kept_for_a_few_of_each_line(start):
+    live = await start(f'{ONE_MARKET}{VALUE}[room]\ncode = "abcd"')
+    await live.ok("POST", "/v1/orders", "bob", json=order("s", "sell", 100, "100"))
+    for qty in range(1, 9):
+        joined = await live.ok("POST", "/v1/join", None, json={"code": "abcd", "name": f"P{qty}"})
+        async with Client(live.url, joined["api_key"]) as player:
+            await player.buy("ACME", qty, "100")
+    since_us = live.exchange.gateway.clock.now_us()
+    await latest_profits(live)
+    whole = await live.get("/v1/admin/inventories/ACME", "admin")
+    latest = await live.get(f"/v1/admin/inventories/ACME?since_us={since_us}", "admin")
+    held = {"bob": -36} | {f"player-{qty}": qty for qty in range(1, 7)}
+    assert {name: lots[-1] for name, lots in whole["positions"].items()} == held
+    assert latest["positions"] == {n: [qty] * len(latest["times_us"]) for n, qty in held.items()}
+    assert since_us <= latest["times_us"][0] <= latest["now_us"]
+    assert (await live.call("GET", "/v1/admin/inventories/ACME")).status_code == 403
+    assert (await live.call("GET", "/v1/admin/inventories/NONE", "admin")).status_code == 404
 
 
 async def run_race(start, rules, taker_is_first):
