@@ -1,7 +1,7 @@
 // One's own position, orders and fills.
 
 import { part } from "./api.js";
-import { button, card, classed, el, figures, outcome, setText, table, toolbar } from "./dom.js";
+import { button, card, classed, el, figures, outcome, region, setText, table, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { asOwner, leave, own, ownProfit, ownScore } from "./own.js";
 import { marketOf, state } from "./store.js";
@@ -14,8 +14,7 @@ const dealt = (each, qty) => `${each.side} ${f.amountOf(qty, marketOf(each))}${e
 export function position() {
   const numbers = figures("Position", "Entry price", state.about.has_room ? "Round profit" : "Profit", "Cash");
   const name = el("h2");
-  const node = classed("position", card("Your account", numbers.node));
-  node.firstChild.replaceWith(toolbar(name, button("Change account", leave)));
+  const node = classed("position", region("Your account", toolbar(name, button("Change account", leave)), numbers.node));
   function show(market) {
     node.hidden = !own.name;
     const { qty, price } = own.positions.get(market.symbol) ?? { qty: 0 };
@@ -30,8 +29,7 @@ export function orders() {
   const { node: result, attempt } = outcome();
   const [rows, title] = [table(["Order", "ID", ""], "No open orders.", (cells) => cells[1].text), el("h2")];
   const cancel = (path) => () => attempt(() => asOwner("DELETE", path).then(() => ""));
-  const node = card("Your orders", result, rows.node);
-  node.firstChild.replaceWith(title);
+  const node = region("Your orders", title, result, rows.node);
   function show() {
     node.hidden = !own.name;
     setText(title, own.orders.size > MOST_ROWS ? `Your latest ${MOST_ROWS} of ${f.whole(own.orders.size)} orders` : "Your orders");

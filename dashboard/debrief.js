@@ -2,7 +2,7 @@
 
 import { call, keys } from "./api.js";
 import { chart } from "./charts.js";
-import { card, classed, el, field, note, outcome, setOptions, table, toolbar } from "./dom.js";
+import { classed, el, field, note, outcome, region, setOptions, table, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { own } from "./own.js";
 import { titleOf } from "./scoreboard.js";
@@ -28,8 +28,7 @@ export function debrief() {
   const { node: result, attempt } = outcome();
   const [round, whose, body] = [el("select", { "aria-label": "Round", onchange: state.redraw }), el("select", { onchange: state.redraw }), el("div")];
   const [profit, player] = [chart("Profit over the round", 170, { timed: "since" }), field("Player", whose)];
-  const node = classed("debrief", card("Debrief", result, body));
-  node.firstChild.replaceWith(toolbar(el("h2", {}, "Debrief"), player, round));
+  const node = classed("debrief", region("Debrief", toolbar(el("h2", {}, "Debrief"), player, round), result, body));
   let [askedFor, points, newest] = ["", [], 0];
 
   async function load(wanted, account) {

@@ -16,8 +16,8 @@ export function setText(node, text) {
 
 export const note = (text = "") => el("p", { className: "note" }, text);
 export const row = (...cards) => el("div", { className: "row" }, ...cards);
-export const card = (title, ...children) =>
-  el("section", { className: "card", "aria-label": title }, el("h2", {}, title), ...children);
+export const region = (label, ...children) => el("section", { className: "card", "aria-label": label }, ...children);
+export const card = (title, ...children) => region(title, el("h2", {}, title), ...children);
 export const field = (text, control, className = "") => el("label", { className }, text, control);
 export const button = (text, onclick) => el("button", { type: "button", onclick }, text);
 

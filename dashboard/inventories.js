@@ -1,7 +1,8 @@
 // A few traders' positions in one symbol, over time.
 
+import { part } from "./api.js";
 import { timeChart } from "./charts.js";
-import { card, el, tabs, toolbar } from "./dom.js";
+import { el, region, tabs, toolbar } from "./dom.js";
 import { chosenMarket, fromGateway, shortName, SPANS_S, state } from "./store.js";
 
 const [MOST_LINES, CLOSE_UP_S] = [6, 5];
@@ -24,13 +25,13 @@ function charted(holders) {
 export function inventoryChart(symbol) {
   const title = `Inventories of ${symbol}`;
   const paths = timeChart(title, 230, { blank: `Nobody holds ${symbol}.` });
-  const node = card(title, paths.node);
-  node.firstChild.replaceWith(toolbar(el("h2", {}, title), tabs(Object.keys(WINDOWS_S), chosen, (each) => ((chosen = each), state.redraw()))));
+  const windows = tabs(Object.keys(WINDOWS_S), chosen, (each) => ((chosen = each), state.redraw()));
+  const node = region(title, toolbar(el("h2", {}, title), windows), paths.node);
   const [kept, fine] = [new Map(), new Map()];
   let lastUs = 0;
 
   async function read() {
-    const { now_us, times_us, positions } = await fromGateway(`/v1/admin/inventories/${encodeURIComponent(symbol)}`, { since_us: lastUs + 1 });
+    const { now_us, times_us, positions } = await fromGateway(`/v1/admin/inventories/${part(symbol)}`, { since_us: lastUs + 1 });
     for (const [name, lots] of Object.entries(positions)) {
       const times = times_us.slice(times_us.length - lots.length);
       const points = lots.map((qty, at) => [now() - (now_us - times[at]) / 1e6, qty]);

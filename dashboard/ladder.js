@@ -1,6 +1,6 @@
 // The book as a ladder of prices, with one's own orders on it.
 
-import { card, classed, el, setOptions, setText, toolbar } from "./dom.js";
+import { classed, el, region, setOptions, setText, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { ownOrders } from "./own.js";
 import { centreOf, focusOf, roundStep } from "./scale.js";
@@ -71,7 +71,6 @@ export function ladder(market, pick) {
       node.ariaLabel = [price.textContent, ...sizes.map(([name, sums]) => `${name} ${f.units(sums.get(row), market)}`)].join(", ");
     });
   }
-  const node = classed("ladder", card("Book", head, rows));
-  node.firstChild.replaceWith(toolbar(title, group));
+  const node = classed("ladder", region("Book", toolbar(title, group), head, rows));
   return { node, show };
 }

@@ -3,7 +3,7 @@
 import { fills, orders, position } from "./blotter.js";
 import { candleChart, INTERVALS_S } from "./candles.js";
 import { depthChart } from "./depth.js";
-import { el, figures, setText, tabs, toolbar } from "./dom.js";
+import { card, classed, el, figures, region, setText, tabs, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { heatMap } from "./heat.js";
 import { ladder } from "./ladder.js";
@@ -19,7 +19,7 @@ export const spanTabs = () => tabs(Object.keys(SPANS_S), state.span, (span) => (
 function chartCard() {
   const [spans, intervals] = [spanTabs(), tabs(Object.keys(INTERVALS_S), choice.interval, (each) => (choice.interval = each))];
   const bar = toolbar(tabs(Object.keys(CHARTS), choice.kind, choose), spans, intervals);
-  const node = el("section", { className: "card plot", "aria-label": "Chart" });
+  const node = classed("plot", region("Chart"));
   let chart = null;
   function choose(kind) {
     chart?.close();
@@ -41,7 +41,7 @@ function strip({ name }) {
     numbers.items[1].hidden = !market.value;
     numbers.show(market.last, f.price(market.value, market), market.bid, market.ask, f.spread(market), f.units(market.volume, market), f.shortMode(market.mode));
   }
-  return { node: el("section", { className: "card strip", "aria-label": name }, el("h2", {}, name), numbers.node, badge), show };
+  return { node: classed("strip", card(name, numbers.node, badge)), show };
 }
 
 export function marketView() {

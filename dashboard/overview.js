@@ -1,21 +1,14 @@
 // The first screen: each symbol's price, and who is winning in it.
 
 import { timeChart } from "./charts.js";
-import { el, figures, note, row, setText, table, toolbar } from "./dom.js";
+import { el, figures, note, region, row, setText, table, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { spanTabs } from "./market.js";
-import { quantile } from "./scale.js";
+import { isNoise } from "./scale.js";
 import { COLUMNS, columnsOf, fromGateway, SPANS_S, state } from "./store.js";
 import { alarm } from "./tape.js";
 
 const [AVERAGED_S, KEPT_S] = [10, SPANS_S["30m"]];
-
-// Whether each step goes a good part of the way across the whole range, as no trend does.
-function isNoise(points) {
-  const values = points.map(([, y]) => y);
-  const steps = values.slice(1).map((y, at) => Math.abs(y - values[at]));
-  return steps.length > 12 && quantile(steps, 0.5) > (quantile(values, 0.9) - quantile(values, 0.1)) / 5;
-}
 
 function averaged(points, count) {
   let total = 0;
@@ -27,7 +20,7 @@ function priceLines(markets) {
   const count = Math.max(8, Math.round(AVERAGED_S / stepS));
   const of = (market, name) => columnsOf(market).filter((column) => column[name]).map((column) => [column.ts_us / 1e6, column[name]]);
   const value = of(markets[0], "value");
-  const smooth = isNoise(value);
+  const smooth = isNoise(value.map(([, y]) => y));
   const lines = markets.map((market, at) => {
     const name = markets.length > 1 ? `traded on ${market.venue}` : "traded price";
     // The extreme that is further from the close comes first, so that a spike is not lost.
@@ -94,7 +87,7 @@ function symbolCard(symbol, isAlone) {
     const largest = Math.max(1e-9, ...lines.map(({ points }) => Math.abs(points.at(-1)[1])));
     totals.show(lines.map(({ name, points }) => [{ text: name, style: "name" }, { ...f.signed(points.at(-1)[1]), bar: [0.5, 0.5 + points.at(-1)[1] / largest / 2] }]));
   }
-  return { node: el("section", { className: "card", "aria-label": symbol }, ...parts), show, close: () => (prices.destroy(), profits.destroy()) };
+  return { node: region(symbol, ...parts), show, close: () => (prices.destroy(), profits.destroy()) };
 }
 
 export function overview() {

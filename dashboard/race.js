@@ -1,7 +1,7 @@
 // Replays one race in slow motion: the news on each trader's feed link, and its answer on its order link.
 
 import { part } from "./api.js";
-import { button, card, el, row, setText, table, tabs, toolbar } from "./dom.js";
+import { button, card, el, region, row, setText, table, tabs, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { roundStep } from "./scale.js";
 import { chosenMarket, fromFeed, fromGateway, marketOf } from "./store.js";
@@ -130,8 +130,7 @@ export function raceView() {
   const { name, symbol, venue } = chosenMarket();
   const [replay, list] = [player(), table(["News", "Mode", "Outcome", ""], "", (cells) => cells[0].text)];
   const latest = button("Latest race", () => races.length && replay.load(races.at(-1)));
-  const top = card("A race in slow motion", ...replay.nodes);
-  top.firstChild.replaceWith(toolbar(el("h2", {}, `A race in ${name}, in slow motion`), replay.zoom, latest));
+  const top = region("A race in slow motion", toolbar(el("h2", {}, `A race in ${name}, in slow motion`), replay.zoom, latest), ...replay.nodes);
   const below = row(card("Step by step", replay.steps), card("Latest races", list.node));
   let races = [];
   return {

@@ -7,6 +7,11 @@ export function quantile(values, share) {
   return sorted[Math.floor((sorted.length - 1) * share)];
 }
 
+const usualStep = (values) => quantile(values.slice(1).map((value, at) => Math.abs(value - values[at])), 0.5);
+
+// Whether each step goes a good part of the way across the whole range, as no trend does.
+export const isNoise = (values) => values.length > 12 && usualStep(values) > (quantile(values, 0.9) - quantile(values, 0.1)) / 5;
+
 // The median of the best prices, the last trade and the value, or null if there is none of them.
 export function centreOf({ bids, asks, last, value }) {
   const known = [bids[0]?.[0], asks[0]?.[0], last, value].filter(Boolean).sort((one, other) => one - other);
@@ -28,9 +33,8 @@ export function focusOf(columns, book, tick, levels) {
   const lately = [...columns.slice(-60), book].filter((column) => column.bids?.length || column.asks?.length);
   const centres = lately.map(centreOf);
   const reach = quantile(lately.map((column) => reachOf(column, tick, levels)), 0.5) ?? 4 * tick;
-  const leap = quantile(centres.slice(1).map((centre, at) => Math.abs(centre - centres[at])), 0.5);
-  const isNoise = centres.length > 12 && leap > (quantile(centres, 0.9) - quantile(centres, 0.1)) / 5 && leap > reach / 5;
-  return isNoise ? [quantile(centres, 0.5), reach + 2 * leap] : [centreOf(book), reach];
+  const leap = usualStep(centres);
+  return isNoise(centres) && leap > reach / 5 ? [quantile(centres, 0.5), reach + 2 * leap] : [centreOf(book), reach];
 }
 
 // The smallest of 1, 2, 5, 10, 20 and so on that is `least` or more.

@@ -1,5 +1,7 @@
 """What the scenario and the operator do to accounts: opening, terms, cash and the kill switch."""
 
+from decimal import Decimal
+
 from msgspec import structs
 
 from engine.core.accounts import Account
@@ -53,9 +55,13 @@ def deposit(context: Context, command: Deposit) -> None:
         message = f"cannot withdraw {amount(-nanos)}: {amount(account.free())} free"
         context.events.append(Declined(context.now_us, "buying_power", message))
         return
-    credit(context, account, nanos)
+    pay_in(context, account, command.amount)
+
+
+def pay_in(context: Context, account: Account, cash: Decimal) -> None:
+    credit(context, account, exact_nanos(cash))
     context.touch(account)
-    context.events.append(Deposited(context.now_us, account.name, command.amount))
+    context.events.append(Deposited(context.now_us, account.name, cash))
 
 
 def kill(registry: MarketRegistry, command: Kill) -> None:

@@ -168,9 +168,7 @@ def _level(registry: MarketRegistry, prices: list[tuple[Market, int]]) -> None:
                 buy, sell = (own, other) if own.buy else (other, own)
                 market.trade(buy, sell, ticks, abs(qty), is_free=True)
         if nanos := _opening_cash(account) - account.cash:
-            account_admin.credit(context, account, nanos)
-            context.touch(account)
-            context.events.append(events.Deposited(context.now_us, account.name, amount(nanos)))
+            account_admin.pay_in(context, account, amount(nanos))
 
 
 def _order(market: Market, account: Account, buy: bool, ticks: int, qty: int) -> Order:

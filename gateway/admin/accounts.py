@@ -1,7 +1,5 @@
 """The operator's routes for accounts and links. No operator's call crosses an injected link."""
 
-import secrets
-
 from fastapi import APIRouter, Request, Response
 
 from engine.port import AskAccount, AskAccounts
@@ -16,7 +14,7 @@ from protocol.journal import commands
 from protocol.journal.notices import FaultSet, LatencySet, SharedLatencySet, ValueSet
 from protocol.live.http import answer, body_bytes, described, parse
 from protocol.money import amount, price_nanos
-from protocol.network.keyring import digest, mask
+from protocol.network.keyring import digest, mask, new_key, new_secret
 from protocol.scenario import opening_of
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.delays import Latency, SharedLatency
@@ -49,14 +47,14 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         for fault in settings.faults:
             check_fault(gateway, fault)
         lots = {held.symbol: gateway.reporter.lot_nanos(held.symbol) for held in settings.positions}
-        key = settings.api_key or secrets.token_hex(16)
+        key = settings.api_key or new_key()
         if gateway.keys.is_taken(key):
             raise Refused("bad_request", "api_key: another account has this key")
         try:
             opening = opening_of(settings, lots, digest(key))
         except ValueError as error:
             raise Refused("bad_request", str(error)) from None
-        secret = settings.api_secret or secrets.token_hex(32)
+        secret = settings.api_secret or new_secret()
         opening.masked_secret = mask(secret.encode(), key)
         await gateway.operate(opening)
         links = LatencySet(gateway.clock.now_us(), settings.name, settings.latency)

@@ -1,7 +1,6 @@
 """A room's public routes: joining it, and its scoreboard."""
 
 import asyncio
-import secrets
 from contextlib import suppress
 
 from fastapi import APIRouter, Request, Response, WebSocket
@@ -19,7 +18,7 @@ from protocol.live.audience import Audience
 from protocol.live.futures import cross
 from protocol.live.http import answer, body_bytes, described, parse
 from protocol.live.peer import Frames, Peer
-from protocol.network.keyring import digest, mask
+from protocol.network.keyring import digest, mask, new_key, new_secret
 from protocol.network.links import EVERY_VENUE
 from protocol.network.scheduling import Line
 from protocol.scenario import opening_of
@@ -91,7 +90,7 @@ def room_routes(gateway: Gateway) -> APIRouter:
         others = {*gateway.kinds.values(), *gateway.network.accounts, OTHER_PLAYERS, PLAYERS}
         if name_key(asked.name) in map(name_key, others - {*gateway.room.names}):
             raise Refused("duplicate_account", "the scenario uses that name; choose another")
-        key, secret = secrets.token_hex(16), secrets.token_hex(32)
+        key, secret = new_key(), new_secret()
         opening = opening_of(terms.named("player"), scenario.lots_nanos(), digest(key))
         opening.masked_secret = mask(secret.encode(), key)
         happened = await gateway.operate(Join(entry.code, asked.name, opening))

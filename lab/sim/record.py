@@ -33,7 +33,7 @@ class Record:
         self.seed = seed
         self.engine = engine
         self.end_us = 0
-        self.kinds = {seat.account: seat.bot.kind for seat in scenario.seats()}
+        self.kinds = scenario.bot_kinds()
         self.events: list[Event] = []
         self.notes: defaultdict[str, list[Note]] = defaultdict(list)
         self.values: defaultdict[str, list[tuple[int, Decimal]]] = defaultdict(list)

@@ -3,11 +3,19 @@
 from collections.abc import Mapping
 from hashlib import sha256, shake_256
 from hmac import compare_digest
-from secrets import choice
+from secrets import choice, token_hex
 
 from protocol.errors import Refused
 
 _UNMISTAKABLE = "ACDEFHJKMNPRTUVWXY34679"
+
+
+def new_key() -> str:
+    return token_hex(16)
+
+
+def new_secret() -> str:
+    return token_hex(32)
 
 
 def new_join_code() -> str:

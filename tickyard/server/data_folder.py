@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from protocol.errors import TickyardError
-from protocol.network.keyring import new_join_code
+from protocol.network.keyring import new_join_code, new_key, new_secret
 from protocol.scenario import Scenario
 from protocol.settings.room import plain_code
 
@@ -76,19 +76,18 @@ def secrets_for(scenario: Scenario, folder: Path) -> Secrets:
 
 
 def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
-    kept = Secrets(_new_key(), secrets.randbits(53), {})
+    kept = Secrets(new_key(), secrets.randbits(53), {})
     if path.exists():
         try:
             kept = msgspec.json.decode(path.read_bytes(), type=Secrets)
         except msgspec.DecodeError as error:
             raise TickyardError(f"{path} is damaged ({error}); delete it to get new keys") from None
     keys = {
-        account.name: account.api_key or kept.api_keys.setdefault(account.name, _new_key())
+        account.name: account.api_key or kept.api_keys.setdefault(account.name, new_key())
         for account in scenario.every_account()
     }
     signing = {
-        account.name: account.api_secret
-        or kept.api_secrets.setdefault(account.name, secrets.token_hex(32))
+        account.name: account.api_secret or kept.api_secrets.setdefault(account.name, new_secret())
         for account in scenario.accounts
     }
     code = ""
@@ -131,10 +130,6 @@ def _read_note(path: Path) -> Running | None:
         if not _try_lock(note.fileno(), fcntl.LOCK_SH):
             return msgspec.json.decode(note.read(), type=Running)
     return None
-
-
-def _new_key() -> str:
-    return secrets.token_hex(16)
 
 
 def _write_private(path: Path, content: object) -> None:
