@@ -35,11 +35,17 @@ def launch(command: Sequence[str], log: Path) -> subprocess.Popen[bytes]:
 
 
 def free_ports(count: int) -> list[int]:
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [each.getsockname()[1] for each in sockets]
-    for each in sockets:
-        each.close()
-    return ports
+    """For servers that start within a minute, in which the system gives them to nobody else."""
+    return [_reserved_port() for _ in range(count)]
+
+
+def _reserved_port() -> int:
+    """The end that closes first lingers, and only a server that names its port can then have it."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port: int = server.getsockname()[1]
+        with socket.create_connection(("127.0.0.1", port)):
+            server.accept()[0].close()
+    return port
 
 
 async def fetch(port: int, path: str) -> str:

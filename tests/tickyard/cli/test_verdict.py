@@ -114,7 +114,12 @@ async def test_nothing_outlives_a_run_that_is_cut_short(poller, tmp_path, victim
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.STDOUT,
     )
-    await eventually(lambda: any(p.stat().st_size for p in tmp_path.glob("*/trace.jsonl")))
+
+    def has_begun():
+        return any(path.stat().st_size for path in tmp_path.glob("*/trace.jsonl"))
+
+    await eventually(lambda: has_begun() or process.returncode is not None)
+    assert process.returncode is None, (await process.communicate())[0].decode()
     family = [top := psutil.Process(process.pid), *top.children(recursive=True)]
     next(each for each in family if victim in each.cmdline()).send_signal(number)
     printed = (await process.communicate())[0].decode()
