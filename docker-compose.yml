@@ -83,9 +83,12 @@ services:
 
   gateway:
     <<: *service
-    command: tickyard gateway --port 8080 --with-feed --public-url http://127.0.0.1:${TICKYARD_PORT:-8080}
+    command: >-
+      tickyard gateway --port 8080 --with-feed --public-url http://127.0.0.1:${TICKYARD_PORT:-8080}
+      --fix-port ${TICKYARD_FIX_PORT:-9878}
     ports:
       - 127.0.0.1:${TICKYARD_PORT:-8080}:8080
+      - 127.0.0.1:${TICKYARD_FIX_PORT:-9878}:${TICKYARD_FIX_PORT:-9878}
     depends_on:
       engine: {condition: service_healthy}
     healthcheck:

@@ -7,6 +7,7 @@ from engine.chronicle import Chronicle
 from engine.core import room
 from engine.core.accounts import Account
 from engine.core.engine import Engine
+from engine.fix_desk import deliver, open_session
 from engine.instructions import Run, carry_out
 from engine.lookup import Lookup
 from engine.port import (
@@ -19,7 +20,9 @@ from engine.port import (
     AskRaces,
     AskScores,
     AskWallet,
+    Delivery,
     Instruction,
+    OpenSession,
     Query,
     Wallet,
 )
@@ -50,6 +53,11 @@ class Answers:
         if isinstance(query, AskRaces):
             return self._races.latest(query.market, query.since_us, now_us)
         account = accounts[query.name]
+        if isinstance(query, Delivery):
+            deliver(query, account, self._chronicle, run)
+            return None
+        if isinstance(query, OpenSession):
+            return open_session(query, account, self._chronicle, run)
         if isinstance(query, AskAccount):
             return statement(account, currency), open_orders(engine, account, query.order_ids)
         if isinstance(query, AskWallet):

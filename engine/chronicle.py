@@ -1,6 +1,7 @@
 """What became of orders: each account's latest fills and closed orders, and each market's trades.
 
-It follows the events beside the core, and is stored with each snapshot.
+It also holds what FIX sessions have been told. It follows the events beside the core, and is stored
+with each snapshot.
 """
 
 from typing import Final
@@ -11,6 +12,7 @@ from protocol.journal import events, rows
 from protocol.journal.commands import Conditions
 from protocol.journal.history import KEPT_ROWS, FillRow, HistoryState, OrderRow
 from protocol.journal.log import Log
+from protocol.journal.mailbox import Mailboxes
 from protocol.journal.prints import Prints
 from protocol.journal.state import State
 
@@ -22,6 +24,7 @@ class Chronicle:
         self.markets: dict[int, Prints] = {}
         self.fills: dict[str, Log] = {}
         self.closed: dict[str, Log] = {}
+        self.mailboxes = Mailboxes(state)
         self._open: list[dict[int, OrderRow]] = []  # For each market, by number.
         if state is not None:
             self.markets = {at: Prints(0, saved) for at, saved in enumerate(state.markets)}
@@ -37,6 +40,7 @@ class Chronicle:
             [self.markets[at].state() for at in range(len(self.markets))],
             [row for known in self._open for row in known.values()],
             {name: (log.state(), self.closed[name].state()) for name, log in self.fills.items()},
+            self.mailboxes.state(),
         )
 
     def open_order(self, market: int, number: int) -> OrderRow:
@@ -58,6 +62,7 @@ class Chronicle:
 
     def add(self, happened: list[events.Event]) -> None:
         """An order whose acceptance it never saw is passed over."""
+        self.mailboxes.add(happened)
         for event in happened:
             if type(event) is events.Accepted:
                 self._open_in(event.market)[event.number] = rows.accepted(event)

@@ -10,9 +10,10 @@ from msgspec import Struct
 from protocol.api.risk import Answer, Question
 from protocol.api.trading import Balance
 from protocol.errors import Refused
-from protocol.journal.commands import Command, Place
+from protocol.journal.commands import Command, Place, Reject
 from protocol.journal.events import Event
 from protocol.journal.history import FillRow, OrderRow, Span
+from protocol.journal.letters import REQUEST_NAMES, Left, Request, Said
 from protocol.journal.notices import Notice
 from protocol.journal.state import State
 from protocol.live.futures import settle
@@ -125,6 +126,52 @@ class Outcome(Struct):
     not_placed: tuple[str, str] | None = None
 
 
+class OpenSession(Struct, tag=True):
+    """Takes the account's FIX session from whoever holds it, unless the Logon's number is too low.
+
+    It gets an `Opening`.
+    """
+
+    name: str
+    holder: str
+    number: int | None  # None where the numbers start again.
+
+
+class Opening(Struct):
+    """If the session was not given, `next_out` has been set aside for saying so."""
+
+    is_held: bool
+    next_in: int
+    next_out: int
+    written: int = 0
+    has_lost: bool = False  # Some of the letters after that one.
+
+
+class Errand(Struct, array_like=True, tag=1, gc=False):
+    """A FIX request. Its cancel or amend is aimed anew, at the order that its chain has led to."""
+
+    request: Request
+    command: Command | None  # None for a question.
+    is_resent: bool = False  # If so, and it has been seen, it is dropped.
+    venue: str = ""
+    terms: dict[str, int | str] = {}  # What must be true of that order, by FIX's names.
+
+    def refusal(self, account: str, code: str, why: str) -> Reject:
+        asked = self.request
+        id = (asked.former_id or asked.client_id)[:64]
+        return Reject(account, id, REQUEST_NAMES[asked.kind], code, why)
+
+
+class Delivery(Struct, tag=True):
+    """What a FIX connection has read and would say. It counts only if that holds the session."""
+
+    name: str
+    holder: str
+    next_in: int
+    written: int
+    items: list[Errand | Said | Left]
+
+
 Query: TypeAlias = (
     AskAccount
     | AskAccounts
@@ -137,6 +184,8 @@ Query: TypeAlias = (
     | AskFillRows
     | AskWallet
     | Instruction
+    | OpenSession
+    | Delivery
 )
 
 
@@ -161,8 +210,8 @@ class EnginePort(Protocol):
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         """The answer reflects exactly the batches that listeners have had by then.
 
-        It is a `Refused` where an engine elsewhere knows no such account. Of the queries only an
-        `Instruction` changes anything, and it is carried out once.
+        It is a `Refused` where an engine elsewhere knows no such account. An `Instruction`, an
+        `OpenSession` and a `Delivery` change things, and each is carried out once.
         """
 
     def broadcast(self, notice: Notice) -> None:

@@ -26,6 +26,7 @@ from protocol.api.marketdata import Published
 from protocol.api.risk import Answer, Question
 from protocol.journal.commands import Command, Retire, Tick
 from protocol.journal.events import Event
+from protocol.journal.mailbox import Mail, Mailboxes
 from protocol.journal.notices import Notice, ValueSet
 from protocol.journal.state import State
 from protocol.live.clock import Clock
@@ -81,6 +82,7 @@ class Sequencer:
         self._races = Races(replica.engine)
         self._answers = Answers(replica.engine, replica.chronicle, self._races)
         self.listeners: list[Listener] = []
+        self._reader: Callable[[list[Mail]], None] = lambda _: None
         self.failure: BaseException | None = None
         self._journal = journal
         self._clock = clock
@@ -120,6 +122,11 @@ class Sequencer:
 
     def state(self) -> State:
         return whole_state(self.engine, self._chronicle)
+
+    def read_mail(self, reader: Callable[[list[Mail]], None]) -> Mailboxes:
+        """Spares a gateway in this process a copy of its own. `reader` gets only what is stored."""
+        self._reader, self._chronicle.mailboxes.is_read = reader, True
+        return self._chronicle.mailboxes
 
     def broadcast(self, notice: Notice) -> None:
         if type(notice) is ValueSet:
@@ -161,6 +168,7 @@ class Sequencer:
             self._work.clear()
             if self.failure is not None:
                 raise self.failure
+            self._pass_mail()
             taken, self._open = self._open, _Open()
             if taken.batch.events or taken.notes or taken.cursor:
                 await self._commit(taken)
@@ -185,8 +193,15 @@ class Sequencer:
         return events
 
     def _in_turn(self, action: Callable[[], None], strict: bool) -> None:
+        if strict:
+            self._pass_mail()
         self._open.turns.append(Turn(len(self._open.batch.ends), action, strict))
         self._work.set()
+
+    def _pass_mail(self) -> None:
+        if (mailboxes := self._chronicle.mailboxes).fresh:
+            action = partial(self._reader, mailboxes.take_mail())
+            self._open.turns.append(Turn(len(self._open.batch.ends), action, False))
 
     def _match(self, commands: Sequence[Command], now_us: int) -> list[Event]:
         apply, events, batch = self.engine.apply, self.engine.context.events, self._open.batch

@@ -26,21 +26,17 @@ from protocol.api.wire import Error, Login
 from protocol.errors import Refused
 from protocol.live.faults import Faults
 from protocol.live.peer import Frames, Peer
+from protocol.live.streams import topic_name
 from protocol.live.trace import Call
-from protocol.terms import DEFAULT_VENUE
 
 _READERS = {codec: Reader[FeedRequest](codec, FeedRequest) for codec in (JSON, MSGPACK)}
 _BOOKS: dict[type, str] = {Update: "book", OrdersUpdate: "orders"}
 
 
-def _name(channel: str, symbol: str, venue: str) -> str:
-    return f"{channel} of {symbol}" + f" on {venue}" * (venue not in ("", DEFAULT_VENUE))
-
-
 def _updated(message: Any) -> str:
     """The name of the book that a message updates, or ""."""
     channel = _BOOKS.get(type(message))
-    return _name(channel, message.symbol, message.venue) if channel else ""
+    return topic_name(channel, message.symbol, message.venue) if channel else ""
 
 
 class Session:
@@ -127,7 +123,7 @@ class Session:
             self._log_in(request)
             return
         topic = self._feed.topic(request)
-        name = _name(request.channel, request.symbol, topic.venue)
+        name = topic_name(request.channel, request.symbol, topic.venue)
         if isinstance(request, Unsubscribe):
             self._leave(topic)
             self._stream.leave(name)

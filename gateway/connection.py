@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from gateway.reports import Reportable
 from protocol.api.wire import Error
-from protocol.journal.events import Deposited
+from protocol.journal.events import Deposited, Reportable
 
 
 class Encoding(Protocol):

@@ -6,8 +6,8 @@ would scatter every later allocation across it.
 
 from collections import deque
 
-from gateway.reports import Reportable
 from protocol.api.codec import MSGPACK
+from protocol.journal.events import Reportable
 
 _decode = MSGPACK.decoder(list[Reportable])
 

@@ -1,26 +1,16 @@
 """The engine's events as reports to the accounts that they concern."""
 
-from typing import Any, Final, TypeAlias, get_args
+from typing import Any, Final, get_args
 
 from protocol.api import trading
 from protocol.api.marketdata import MarketInfo
 from protocol.directory import Directory
 from protocol.journal import events
+from protocol.journal.events import Reportable
 from protocol.journal.listing import Listing
 from protocol.money import NO_FEE, amount, exact_nanos, per_unit, without_exponents
 from protocol.terms import Side
 
-Reportable: TypeAlias = (
-    events.Accepted
-    | events.Amended
-    | events.Cancelled
-    | events.Rejected
-    | events.AllCancelled
-    | events.MarginCalled
-    | events.PositionClosed
-    | events.Traded
-    | events.Triggered
-)
 _NO_ORDER = ""
 _OWN: Final = set(get_args(Reportable)) - {events.Traded}
 
@@ -52,14 +42,14 @@ def by_account(happened: list[events.Event]) -> dict[str, tuple[int, list[Report
 class Reporter:
     def __init__(self) -> None:
         self.directory: Directory[Listing] = Directory()
-        self._listings: dict[int, Listing] = {}
+        self.listings: dict[int, Listing] = {}
 
     def list_market(self, rules: events.MarketSet) -> None:
-        listing = self._listings[rules.market] = Listing(rules)
+        listing = self.listings[rules.market] = Listing(rules)
         self.directory.add(listing.symbol, listing.venue, listing)
 
     def markets(self) -> list[MarketInfo]:
-        return [listing.info() for listing in self._listings.values()]
+        return [listing.info() for listing in self.listings.values()]
 
     def lot_nanos(self, symbol: str) -> int:
         return self.directory.matching(symbol, "")[0].lot_nanos
@@ -69,12 +59,12 @@ class Reporter:
 
     def report(self, account: str, seq: int, event: Reportable) -> trading.Report:
         if type(event) is events.Accepted:
-            return _accepted(self._listings[event.market], event)
+            return _accepted(self.listings[event.market], event)
         if type(event) is events.Traded:
             buy = event.buyer == account and event.buy_seq == seq
-            return _fill(self._listings[event.market], event, buy)
+            return _fill(self.listings[event.market], event, buy)
         if type(event) is events.Amended:
-            at = self._listings[event.market]
+            at = self.listings[event.market]
             price = at.grid.optional(event.price)
             stop, why = (
                 at.grid.optional(event.stop_nanos // at.grid.tick_nanos),
@@ -93,7 +83,7 @@ class Reporter:
                 why,
             )
         if type(event) is events.Cancelled:
-            at = self._listings[event.market]
+            at = self.listings[event.market]
             return trading.Cancelled(
                 event.id, seq, event.ts_us, at.symbol, at.venue, event.qty, event.reason
             )
@@ -106,7 +96,7 @@ class Reporter:
         if isinstance(event, events.MarginCalled):
             return _margin_call(event, self.lot_nanos(event.symbol))
         if isinstance(event, events.Triggered):
-            at = self._listings[event.market]
+            at = self.listings[event.market]
             number = None if at.hidden else event.number
             return trading.Triggered(event.id, seq, event.ts_us, at.symbol, at.venue, number)
         assert isinstance(event, events.PositionClosed)

@@ -1,7 +1,7 @@
 """Copies an account's reports into the trace."""
 
-from gateway.reports import Reportable, Reporter
-from protocol.journal.events import Deposited
+from gateway.reports import Reporter
+from protocol.journal.events import Deposited, Reportable
 from protocol.live.trace import Told, Trace
 
 

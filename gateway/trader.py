@@ -13,7 +13,7 @@ from engine.port import AskAccount, EnginePort, Query
 from gateway.connection import Connection, Encoding, Follower
 from gateway.history import History
 from gateway.publishing import Publisher
-from gateway.reports import Reportable, Reporter, addressed
+from gateway.reports import Reporter, addressed
 from gateway.requests import Run, in_runs, stamp, to_command
 from gateway.venues import VenueFinder
 from protocol.api import trading
@@ -21,7 +21,7 @@ from protocol.api.codec import Unreadable
 from protocol.api.wire import Error
 from protocol.errors import Refused
 from protocol.journal.commands import Command, SetDeadMan
-from protocol.journal.events import DeadManSet, Declined, Deposited, Event
+from protocol.journal.events import DeadManSet, Declined, Deposited, Event, Reportable
 from protocol.live.futures import settle
 from protocol.money import without_exponents
 from protocol.network.links import EVERY_VENUE, Network
@@ -167,7 +167,7 @@ class Trader:
     def disconnect(self) -> None:
         for peer in self._peers:
             peer.cut()
-        for follower in self.followers:
+        for follower in list(self.followers):
             follower.cut()
 
     def carry_in(self, deliver: Callable[[], None], size: int, venue: str) -> None:

@@ -135,6 +135,8 @@ def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
     # A command that had no effect moves the clock and leaves no event.
     if msgspec.structs.replace(stored, now_us=ours.now_us, history=None) != ours:
         found.append(f"the snapshot is not the state after entry {head.snapshot_seq}")
+    if kept.mailboxes.state() != chronicle.mailboxes.state():
+        found.append("the snapshot's FIX sessions are not those of the journal")
     true = _logs(chronicle)
     for what, log in _logs(kept).items():
         # Either may have begun later than the other, and a first candle may then lack trades.

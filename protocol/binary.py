@@ -15,14 +15,16 @@ ROOT = Path(__file__).parents[1]  # Of a checkout, or where the build has moved 
 STAMP = ROOT / f"protocol/native.{sys.implementation.cache_tag}.stamp"
 # The core, and what else runs for every order. None of it is async or defines a msgspec type.
 _COMPILED = {
-    "engine": "chronicle",
+    "engine": "chronicle fix_desk",
     "engine/core": "*",
     "engine/core/mechanisms": "*",
     "protocol": "money",
     "protocol/api": "depth",
-    "protocol/journal": "listing log prints ranks rows",
+    "protocol/fix": "checks codec dictionary instruments session",
+    "protocol/journal": "listing log mailbox prints ranks rows",
     "protocol/network": "links scheduling",
     "gateway": "profits publishing reports requests venues",
+    "gateway/fix": "orders reports",
     "feed": "checked display market mirror service sip tape topics",
     "clients": "driver holdings",
     "lab/debrief": "orders quotes tables waiting",

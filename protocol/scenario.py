@@ -16,6 +16,7 @@ from protocol.settings.accounts import AccountSettings, AccountTerms, Secret
 from protocol.settings.delays import SharedLatency
 from protocol.settings.faults import FaultSettings
 from protocol.settings.fees import fees_of
+from protocol.settings.fix import FixSession, FixSettings
 from protocol.settings.limits import Limits
 from protocol.settings.markets import MarketSettings
 from protocol.settings.room import MAX_ROUNDS, RoomSettings, RoundSettings
@@ -73,6 +74,7 @@ class Scenario(Settings, kw_only=True):
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
     latency: SharedLatency = field(default_factory=SharedLatency)
     limits: Limits = field(default_factory=Limits)
+    fix: FixSettings = field(default_factory=FixSettings)
     sim: SimSettings = field(default_factory=SimSettings)
     markets: list[MarketSettings] = field(name="market", default_factory=list)
     accounts: list[AccountSettings] = field(name="account", default_factory=list)
@@ -106,6 +108,7 @@ class Scenario(Settings, kw_only=True):
                 _known("account", [bot.account], [account.name for account in self.accounts])
         _once("account of a bot", (seat.account for seat in self.seats()))
         _once("account", (account.name for account in self.every_account()))
+        _once("FIX comp_id", (account.comp_id() for account in self.every_account()))
         for account in self.all_terms():
             _known("venue", account.latency.venues, venues)
             _known("symbol", [position.symbol for position in account.positions], symbols)
@@ -141,6 +144,9 @@ class Scenario(Settings, kw_only=True):
             _known("bot", [*plan.without, *plan.bot_latency], [bot.kind for bot in self.bots])
             for links in filter(None, [plan.latency, *plan.bot_latency.values()]):
                 _known("venue", links.venues, venues)
+
+    def fix_session(self, account: str) -> FixSession:
+        return next((a.fix for a in self.accounts if a.name == account and a.fix), FixSession())
 
     def has_room(self) -> bool:
         return self.room is not None or bool(self.rounds)

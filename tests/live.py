@@ -144,13 +144,13 @@ class Live:
 
 
 @asynccontextmanager
-async def start_exchange(folder, scenario=ONE_MARKET, port=0, **options):
+async def start_exchange(folder, scenario=ONE_MARKET, port=0, fix_port=None, **options):
     path = folder / "scenario.toml"
     path.write_text(scenario)
     running = run_exchange(
         load_scenario(path),
         folder / "data",
-        Endpoint("127.0.0.1", port, ["friend.test"], ["http://friend.test"]),
+        Endpoint("127.0.0.1", port, ["friend.test"], ["http://friend.test"], fix_port=fix_port),
         **options,
     )
     async with running as exchange, AsyncExitStack() as stack:

@@ -15,7 +15,7 @@ from engine.core.mechanisms.mechanism import Mechanism
 from protocol.errors import Refused
 from protocol.journal import commands
 from protocol.journal.commands import Amend, Cancel, CancelAll, Command, Place, Reject
-from protocol.journal.events import AllCancelled, Event, Rejected
+from protocol.journal.events import AllCancelled, Event, Noted, Rejected
 
 _SPARE_TIMERS: Final = 1024
 
@@ -47,6 +47,8 @@ class Engine:
             account = context.accounts[command.account]
             why = (command.code, command.message, command.retry_s)
             self._reject(account, command.id, command.request, *why)
+        elif type(command) is commands.Note:
+            context.events.append(Noted(context.now_us, command.account, command.note))
         else:
             self._operate(command)
         self.liquidator.settle()

@@ -48,6 +48,8 @@ _ANSWERS: dict[type, Any] = {
     port.AskFillRows: list[FillRow],
     port.AskWallet: port.Wallet,
     port.Instruction: port.Outcome,
+    port.OpenSession: port.Opening,
+    port.Delivery: None,
     risk.AskCascade: risk.Cascade,
     risk.AskThreshold: risk.Threshold,
     risk.AskCurve: risk.Curve,

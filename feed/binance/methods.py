@@ -9,11 +9,12 @@ from feed.binance.market import Market, Shape
 from feed.binance.rules import rules
 from feed.service import Feed
 from protocol.binance.errors import BinanceError, bad_combination, not_offered
-from protocol.binance.limits import RateLimits, wall_us
+from protocol.binance.limits import RateLimits
 from protocol.binance.methods import Method, Public, by_symbol
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbol, Symbols
 from protocol.journal.history import Span
+from protocol.live.clock import wall_us
 
 _STATUSES = {name: name for name in ("TRADING", "HALT", "BREAK")}
 _DEPTH_WEIGHTS = ((100, 5), (500, 25), (1_000, 50))

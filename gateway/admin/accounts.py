@@ -43,6 +43,9 @@ def admin_routes(gateway: Gateway) -> APIRouter:
         settings = parse(await body_bytes(request), AccountSettings)
         if settings.count is not None:
             raise Refused("bad_request", "count: this route opens one account at a time")
+        if settings.fix is not None:
+            why = "only a scenario sets it; an account opened here logs on with its name and key"
+            raise Refused("bad_request", f"fix: {why}")
         check_venues(settings.latency)
         for fault in settings.faults:
             check_fault(gateway, fault)

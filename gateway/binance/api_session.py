@@ -13,10 +13,10 @@ from gateway.binance.account import Account, Private, Step
 from gateway.binance.service import Reply, Request, Service, failure
 from gateway.binance.subscriptions import Subscriptions
 from protocol.binance.errors import BinanceError, missing, not_offered
-from protocol.binance.limits import wall_us
 from protocol.binance.methods import Method, Public
 from protocol.binance.options import check_options
 from protocol.binance.params import Params, check_count
+from protocol.live.clock import wall_us
 from protocol.live.peer import TRY_AGAIN, Frames, Peer
 
 _MAX_BACKLOG_BYTES = 64 << 20
@@ -40,7 +40,7 @@ class ApiSession:
         self._service = service
         self._peer = Peer(socket, _MAX_BACKLOG_BYTES, native=False)
         self._stream = service.gateway.faults.stream(self._peer)
-        self._subscriptions = Subscriptions(self._stream)
+        self._subscriptions = Subscriptions(self._stream, self._peer)
         public = [
             *public,
             *self._subscriptions.public(),

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from protocol.binance.errors import BinanceError
-from protocol.binance.limits import wall_us
 from protocol.binance.params import Params
+from protocol.live.clock import wall_us
 
 _USUAL_WINDOW_US, _LONGEST_WINDOW_US, _AHEAD_US = 5_000_000, 60_000_000, 1_000_000
 _OF_A_KEY_PAIR = re.compile(r"[A-Za-z0-9+/ ]{80,}={0,2}")

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from gateway.binance.account import Account, Private, Step
 from gateway.binance.user_stream import UserStream
 from protocol.binance.errors import BinanceError
-from protocol.binance.limits import wall_us
 from protocol.binance.methods import Method, Public
 from protocol.binance.params import Params
+from protocol.live.clock import wall_us
+from protocol.live.peer import Peer
 from protocol.live.streams import Stream
 from protocol.live.trace import USER_STREAM
 
@@ -20,9 +21,9 @@ class _Subscription(NamedTuple):
 
 
 class Subscriptions:
-    def __init__(self, connection: Stream) -> None:
+    def __init__(self, connection: Stream, peer: Peer) -> None:
         self._connection = connection
-        self._peer = connection.peer
+        self._peer = peer
         self._streams: dict[str, UserStream] = {}  # Both are by account.
         self._active: dict[str, _Subscription] = {}
         self._ids = count()

@@ -8,12 +8,12 @@ from engine.port import AskOrderRows, AskWallet, Wallet
 from gateway.binance.account import Account, Step
 from gateway.binance.shapes import OrderView, Shape, status
 from gateway.binance.wallet import balances
-from gateway.reports import Reportable
 from protocol.api.codec import JSON
 from protocol.binance.errors import BinanceError, translated
 from protocol.binance.symbols import money
 from protocol.errors import Refused
 from protocol.journal import events, rows
+from protocol.journal.events import Reportable
 from protocol.journal.history import FillRow, OrderRow
 from protocol.live.peer import Peer
 from protocol.network.links import EVERY_VENUE

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from fastapi import WebSocket
 
-from gateway.native.faults import by_socket
 from gateway.service import Gateway
+from gateway.socket_faults import by_socket
 from gateway.trader import Trader
 from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.api.trading import Ping, Publish, TradeRequest

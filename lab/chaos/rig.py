@@ -64,6 +64,7 @@ async def open_rig(
     engine_options: Sequence[str] = (),
     program: Mapping[str, Sequence[str]] | None = None,
     redis_url: str | None = None,
+    fix_port: int | None = None,
 ) -> AsyncIterator[Rig]:
     """Two engines, a gateway and a feed, or else one `up`. `program` swaps a command's launcher."""
     (folder / "scenario.toml").write_text(scenario)
@@ -73,10 +74,11 @@ async def open_rig(
             url = await stack.enter_async_context(embedded_redis(folder / "redis"))
         rig = Rig(folder, await stack.enter_async_context(connected(url)), url)
         shared = [str(folder / "scenario.toml"), "--data-dir", str(folder), "--redis-url", url]
-        commands = {"exchange": ["up", "--no-bots", *engine_options]}
+        fix = [] if fix_port is None else [f"--fix-port={fix_port}"]
+        commands = {"exchange": ["up", "--no-bots", *engine_options, *fix]}
         if split:
             commands = {name: ["engine", *engine_options] for name in ("engine-a", "engine-b")}
-            commands |= {"gateway": ["gateway"], "feed": ["feed"]}
+            commands |= {"gateway": ["gateway", *fix], "feed": ["feed"]}
         for (name, words), port in zip(commands.items(), free_ports(len(commands)), strict=True):
             launcher = (program or {}).get(words[0], TICKYARD)
             service = Service(name, [*launcher, *words, *shared], port, folder / f"{name}.log")

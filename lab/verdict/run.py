@@ -20,8 +20,8 @@ from lab.service import TICKYARD, Service, free_ports
 from lab.verdict.conduct import Conduct
 from lab.verdict.program import Program
 from lab.verdict.turns import Ended, Stage, one_round
-from protocol.binance.limits import wall_us
 from protocol.errors import TickyardError
+from protocol.live.clock import wall_us
 from protocol.live.trace import TraceReader
 
 _CROWD_S, _FIRST_ORDER_S, _CALM_S = 15.0, 60.0, 5.0
@@ -45,6 +45,7 @@ class Trial:
     opening: dict[str, Decimal]  # Positions in units, as the limits are.
     position_limits: dict[str, Decimal]
     impossible: dict[str, str] = field(default_factory=dict)  # Faults left out, and why.
+    comp_ids: tuple[str, str] = ("", "")  # In FIX: the account's, and the exchange's.
 
 
 @dataclass
@@ -66,7 +67,8 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
     async with AsyncExitStack() as stack:
         redis_url = await stack.enter_async_context(embedded_redis(folder / "redis"))
         words = ["--data-dir", str(folder), "--redis-url", redis_url, f"--trace={trial.account}"]
-        command, (port,) = [*TICKYARD, "up", *trial.exchange, *words], free_ports(1)
+        port, fix_port = free_ports(2)
+        command = [*TICKYARD, "up", *trial.exchange, *words, f"--fix-port={fix_port}"]
         exchange = Service("exchange", command, port, folder / "exchange.log")
         stack.callback(exchange.kill)
         exchange.start()
@@ -76,6 +78,8 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
         await _wait_for_crowd(operator)
 
         access = {"URL": url, "API_KEY": trial.api_key, "API_SECRET": trial.api_secret}
+        access |= {"FIX_HOST": "127.0.0.1", "FIX_PORT": str(fix_port)}
+        access |= {"FIX_SENDER": trial.comp_ids[0], "FIX_TARGET": trial.comp_ids[1]}
         settings = {f"TICKYARD_{name}": value for name, value in access.items()}
         run.started_us = wall_us()
         with closing(Program(trial.command, settings)) as program:

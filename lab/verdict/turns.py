@@ -11,8 +11,8 @@ from lab.service import Service
 from lab.verdict.conduct import Conduct
 from lab.verdict.duplicates import duplicates
 from lab.verdict.program import Program
-from protocol.binance.limits import wall_us
 from protocol.errors import TickyardError
+from protocol.live.clock import wall_us
 from protocol.live.trace import MAX_TRACE_BYTES, TraceReader
 from protocol.settings.faults import OF_AN_ORDER
 

@@ -1,18 +1,13 @@
 """Binance's rate limits: counts that start again at each round ten seconds, minute or day."""
 
-import time
 from typing import NamedTuple
 
 from protocol.binance.errors import BinanceError
+from protocol.live.clock import wall_us
 from protocol.settings.limits import Limits
 
 _SECONDS = {"SECOND": 1, "MINUTE": 60, "DAY": 86_400}
 _DAY_TO_TEN_SECONDS = 2_000
-
-
-def wall_us() -> int:
-    """Clients sign with their own wall clock, which the exchange's steady one can drift from."""
-    return time.time_ns() // 1000
 
 
 class Window:

@@ -213,6 +213,13 @@ class EndRound(_Stored, tag=23):
     number: int
 
 
+class Note(_Stored, tag=24):
+    """A note of the account's FIX session, which the core only carries."""
+
+    account: str
+    note: bytes
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -237,4 +244,5 @@ Command: TypeAlias = (
     | Join
     | StartRound
     | EndRound
+    | Note
 )

@@ -248,6 +248,23 @@ class RoundEnded(_Stored, tag=26):
     profits: dict[str, Decimal]
 
 
+class Noted(_Stored, tag=27):
+    account: str
+    note: bytes
+
+
+# Those that take a number in an account's sequence of reports.
+Reportable: TypeAlias = (
+    Accepted
+    | Amended
+    | Cancelled
+    | Rejected
+    | AllCancelled
+    | MarginCalled
+    | PositionClosed
+    | Traded
+    | Triggered
+)
 Event: TypeAlias = (
     Accepted
     | Amended
@@ -275,4 +292,5 @@ Event: TypeAlias = (
     | Joined
     | RoundStarted
     | RoundEnded
+    | Noted
 )

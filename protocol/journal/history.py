@@ -106,9 +106,11 @@ class HistoryState(Struct):
     markets: list[PrintsState]
     open_orders: list[OrderRow]
     accounts: dict[str, tuple[LogState, LogState]]  # Fills, and closed orders.
+    mailboxes: dict[str, bytes] = {}  # Each FIX session's `MailboxState`, by account.
 
     def size(self) -> int:
         """The bytes of its rows."""
         logs = [log for pair in self.accounts.values() for log in pair]
         logs += [log for market in self.markets for log in (market.trades, *market.candles)]
-        return sum(len(rows) for log in logs for _, _, rows in log.blocks)
+        blocks = [rows for log in logs for _, _, rows in log.blocks]
+        return sum(map(len, [*blocks, *self.mailboxes.values()]))

@@ -1,9 +1,14 @@
 """An open order's row, and what each event does to it."""
 
+from typing import Final
+
 from msgspec import structs
 
+from protocol.journal.commands import Conditions
 from protocol.journal.events import Accepted, Amended, Traded, Triggered
 from protocol.journal.history import FillRow, OrderRow
+
+_PLAIN: Final = Conditions()
 
 
 def accepted(order: Accepted) -> OrderRow:
@@ -68,6 +73,10 @@ def side_of(trade: Traded, buy: bool) -> FillRow:
         closure,
         fee,
     )
+
+
+def conditions(row: OrderRow) -> Conditions:
+    return row.conditions or _PLAIN
 
 
 def client_id(row: OrderRow) -> str:

@@ -8,6 +8,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from ipaddress import ip_address
 from typing import Any
 
 from protocol.errors import Refused
@@ -46,6 +47,10 @@ class Caller:
         self.transport.abort()
         if self.call is not None:
             self.call.cancel()
+
+
+def is_loopback(address: str) -> bool:
+    return ip_address(address.partition("%")[0]).is_loopback
 
 
 def caller_of(scope: Mapping[str, Any]) -> Caller:

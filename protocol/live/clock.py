@@ -17,6 +17,11 @@ from itertools import count
 _log = logging.getLogger("tickyard")
 
 
+def wall_us() -> int:
+    """Clients go by their own wall clock, which the exchange's steady one can drift from."""
+    return time.time_ns() // 1000
+
+
 class _LoopTimer:
     def __init__(self, ring: Callable[[], None]) -> None:
         self._loop = asyncio.get_running_loop()

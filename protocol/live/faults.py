@@ -14,8 +14,7 @@ from typing import NamedTuple
 from protocol.errors import Refused, Unavailable
 from protocol.journal.notices import FaultSet, FaultStruck, Notice
 from protocol.live.callers import KEYLESS
-from protocol.live.peer import Peer
-from protocol.live.streams import Stream
+from protocol.live.streams import Cuttable, Stream
 from protocol.live.trace import Asked, Call, Trace
 from protocol.live.triggers import Triggers
 from protocol.network.links import Network
@@ -118,7 +117,7 @@ class Faults:
         if self.trace is not None and owner in (KEYLESS, self.trace.account):
             self.trace.add(Asked(self._clock.now_us(), call, fault, retry_s))
 
-    def stream(self, peer: Peer) -> Stream:
+    def stream(self, peer: Cuttable) -> Stream:
         return Stream(peer, self._clock, self.trace)
 
     @contextmanager

@@ -1,15 +1,27 @@
-"""A WebSocket as injected faults see it: whose it is, and what it follows."""
+"""A connection that stays open, as injected faults see it: whose it is, and what it follows."""
 
 import secrets
-from typing import Any
+from typing import Any, Protocol
 
-from protocol.live.peer import Peer
+from protocol.live.callers import Caller
 from protocol.live.trace import Streamed, Trace
 from protocol.network.scheduling import Scheduler
+from protocol.terms import DEFAULT_VENUE
+
+
+class Cuttable(Protocol):
+    caller: Caller
+    closed: bool
+
+    def cut(self) -> None: ...
+
+
+def topic_name(channel: str, symbol: str, venue: str) -> str:
+    return f"{channel} of {symbol}" + f" on {venue}" * (venue not in ("", DEFAULT_VENUE))
 
 
 class Stream:
-    def __init__(self, peer: Peer, clock: Scheduler, trace: Trace | None) -> None:
+    def __init__(self, peer: Cuttable, clock: Scheduler, trace: Trace | None) -> None:
         self.peer = peer
         self.topics: dict[str, str] = {}  # Each with its symbol if it is a book's, and else "".
         # Books whose next update goes missing, and once it has, when that was.

@@ -9,6 +9,7 @@ from protocol.money import MAX_QTY, NANOS, price_nanos, to_nanos
 from protocol.settings.delays import Latency
 from protocol.settings.faults import MAX_FAULTS, FaultSettings
 from protocol.settings.fees import Fee, check_fees
+from protocol.settings.fix import FixSession
 from protocol.terms import Name, SelfTrade, Settings
 
 Secret: TypeAlias = Annotated[str, Meta(min_length=1, max_length=256)]
@@ -69,13 +70,19 @@ class AccountSettings(AccountTerms, kw_only=True):
     api_key: Secret | None = None
     api_secret: Secret | None = None
     count: Annotated[int, Meta(ge=1, le=1_000)] | None = None
+    fix: FixSession | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.count is not None and (self.api_key or self.api_secret):
             raise ValueError("with count, each account is given its own key, so name none")
+        if self.count is not None and self.fix is not None and self.fix.comp_id:
+            raise ValueError("with count, each account's comp_id is its own name, so name none")
         if self.count is not None and len(f"{self.name}-{self.count}") > 64:
             raise ValueError("with its number, the name would be over 64 characters")
+
+    def comp_id(self) -> str:
+        return (self.fix and self.fix.comp_id) or self.name
 
     def names(self) -> list[str]:
         if self.count is None:

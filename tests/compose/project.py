@@ -25,7 +25,7 @@ class Project:
         """`folder` is for the test's own files, and `settings` are the file's variables."""
         self.name = f"tickyard-test-{secrets.token_hex(4)}"
         self.clone = clone
-        names = ("gateway", "feed", *_INNER_PORTS)
+        names = ("gateway", "feed", "fix", *_INNER_PORTS)
         self.ports = dict(zip(names, free_ports(len(names)), strict=True))
         self.files = [clone / "docker-compose.yml", self._write_additions(folder)]
         inherited = {
@@ -35,6 +35,7 @@ class Project:
             "TICKYARD_IMAGE": image,
             "TICKYARD_PORT": str(self.ports["gateway"]),
             "TICKYARD_FEED_PORT": str(self.ports["feed"]),
+            "TICKYARD_FIX_PORT": str(self.ports["fix"]),
             **{name: str(value) for name, value in settings.items()},
         }
 

@@ -17,6 +17,7 @@ from playwright.async_api import expect
 from tests.compose.docker import docker, run
 from tests.compose.stand_ins import ROOT, TOOLS
 from tests.dashboard.conftest import visit  # noqa: F401
+from tests.fix import Fix
 from tests.gateway.binance.conftest import Signer, equipped, limit
 from tests.live import TICKYARD, Live, eventually
 
@@ -123,6 +124,20 @@ async def test_binances_api_from_the_host(project):
         await alice.place(limit("BUY", "0.001", "90000"))
         while await stream.reports(1, "X") != [("FILLED",)]:
             pass
+
+
+async def test_fix_from_the_host(project):
+    project.compose("up", "--detach")
+    log = await logged(project, "gateway", "connect quickfix")
+    _, *words = re.search(r"tickyard connect quickfix .*", log)[0].split()
+    settings = dict(re.findall(r"^(\w+)=(.*)", run(TICKYARD, *words), re.M))
+    async with AsyncExitStack() as stack:
+        fix = await Fix(
+            stack, int(settings["SocketConnectPort"]), settings["SenderCompID"]
+        ).connect()
+        fix.send("A", f"98=0|108=30|554={settings['Password']}")
+        fix.order("a", "buy", 1, "90", symbol="CRUX")
+        await fix.expect("35=A", "11=a|150=0")
 
 
 def health(project, service):

@@ -1,18 +1,22 @@
 """`tickyard connect`"""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from protocol.errors import TickyardError
 from tickyard.cli import access
-from tickyard.cli.options import check_public_url
-from tickyard.server.connecting import check_keys, configuration
+from tickyard.cli.options import check_public_url, notice
+from tickyard.server.connecting import QUICKFIX, check_keys, configuration, fix_configuration
+from tickyard.server.quickfix import DICTIONARY, find_dictionary
 
 
 def connect(
     client: Annotated[
-        str, typer.Argument(help="ccxt, freqtrade, python-binance, binance-sdk or nautilus.")
+        str,
+        typer.Argument(help="ccxt, freqtrade, python-binance, binance-sdk, nautilus or quickfix."),
     ],
     account: access.AccountName = None,
     url: access.Url = None,
@@ -24,9 +28,21 @@ def connect(
     public_url: Annotated[
         str | None, typer.Option(help="The exchange as the client reaches it, if that differs.")
     ] = None,
+    dictionary: Annotated[
+        Path | None, typer.Option(help=f"For quickfix, its {DICTIONARY}, if that is not found.")
+    ] = None,
 ) -> None:
-    """Print the configuration that points a Binance client at a running exchange."""
+    """Print the configuration that points a Binance or FIX client at a running exchange."""
     check_public_url(public_url)
+    if client == QUICKFIX:
+        path = dictionary or find_dictionary()
+        exchange = access.find_access(url, api_key, account, data_dir)
+        print(fix_configuration(*exchange, public_url, path), end="")
+        if path is None:
+            notice(f"found no {DICTIONARY}; copy QuickFIX's here, or name it with --dictionary")
+        return
+    if dictionary is not None:
+        raise TickyardError("--dictionary is for quickfix alone")
     found = access.find_signer(url, api_key, api_secret, account, data_dir)
     made = configuration(client, *found, public_url)
     if api_secret is not None:

@@ -6,6 +6,7 @@ A key or token that the scenario supplies may be a real secret, so only generate
 import shlex
 from decimal import Decimal
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from engine.store.connection import shown
 from feed.service import Feed
@@ -20,7 +21,7 @@ from tickyard.server.exchange import Exchange
 
 def greeting(exchange: Exchange, folder: Path, endpoint: Endpoint) -> str:
     url, scenario, kept = exchange.url, exchange.scenario, exchange.secrets
-    places = _addresses(url, scenario, kept)
+    places = _addresses(url, endpoint, scenario, kept)
     places += [("Keys", str(folder / "keys.json")), ("Redis", shown(exchange.redis_url))]
     places += [("From elsewhere", endpoint.address)] if endpoint.address else []
     lines = _opening(f"Tickyard is running at {url}. Ctrl-C stops it.", scenario, places)
@@ -30,7 +31,8 @@ def greeting(exchange: Exchange, folder: Path, endpoint: Endpoint) -> str:
             return "\n".join(lines)
     bot = f"{command_name()} init && {command_name()} bot bot.py"
     lines += _first_steps(url, scenario, kept, exchange.feed, bot)
-    return "\n".join(lines + _binance_steps(scenario, f"{command_name()} connect ccxt"))
+    lines += _binance_steps(scenario, f"{command_name()} connect ccxt")
+    return "\n".join(lines + _fix_steps(scenario, endpoint, f"{command_name()} connect quickfix"))
 
 
 def _room_steps(exchange: Exchange, endpoint: Endpoint) -> list[str]:
@@ -47,20 +49,21 @@ def _room_steps(exchange: Exchange, endpoint: Endpoint) -> list[str]:
     return [*lines, ""]
 
 
-def gateway_greeting(url: str, scenario: Scenario, kept: Secrets, feed: Feed) -> str:
+def gateway_greeting(
+    url: str, endpoint: Endpoint, scenario: Scenario, kept: Secrets, feed: Feed
+) -> str:
     """For a reader who has the log, but not the data folder."""
     keys = _keys(scenario, kept)
-    places = _addresses(url, scenario, kept)
+    places = _addresses(url, endpoint, scenario, kept)
     places += [(f"Key of {name}", key) for name, key in keys.items()]
     secrets = _secrets(scenario, kept)
     places += [(f"Secret of {name}", secret) for name, secret in secrets.items()]
     lines = _opening(f"Tickyard is running at {url}.", scenario, places)
-    bot = f"tickyard bot bot.py --url {url} --api-key {next(iter(keys.values()), '')}"
+    access = f"--url {url} --api-key {next(iter(keys.values()), '')}"
     signer = next((f"--api-key {keys[name]} --api-secret {secrets[name]}" for name in secrets), "")
-    lines += _first_steps(url, scenario, kept, feed, bot)
-    return "\n".join(
-        lines + _binance_steps(scenario, f"tickyard connect ccxt --url {url} {signer}")
-    )
+    lines += _first_steps(url, scenario, kept, feed, f"tickyard bot bot.py {access}")
+    lines += _binance_steps(scenario, f"tickyard connect ccxt --url {url} {signer}")
+    return "\n".join(lines + _fix_steps(scenario, endpoint, f"tickyard connect quickfix {access}"))
 
 
 def _secrets(scenario: Scenario, kept: Secrets) -> dict[str, str]:
@@ -78,6 +81,12 @@ def _binance_steps(scenario: Scenario, command: str) -> list[str]:
     return ["To point a bot that speaks Binance's API here:", f"  {command}", ""]
 
 
+def _fix_steps(scenario: Scenario, endpoint: Endpoint, command: str) -> list[str]:
+    if not scenario.accounts or endpoint.fix_port is None:
+        return []
+    return ["To point a FIX client here:", f"  {command}", ""]
+
+
 def _keys(scenario: Scenario, kept: Secrets) -> dict[str, str]:
     return {
         account.name: "$API_KEY" if account.api_key else kept.api_keys[account.name]
@@ -85,14 +94,18 @@ def _keys(scenario: Scenario, kept: Secrets) -> dict[str, str]:
     }
 
 
-def _addresses(url: str, scenario: Scenario, kept: Secrets) -> list[tuple[str, str]]:
+def _addresses(
+    url: str, endpoint: Endpoint, scenario: Scenario, kept: Secrets
+) -> list[tuple[str, str]]:
     sockets = url.replace("http", "ws", 1)
     token = "$ADMIN_TOKEN" if scenario.admin_token else kept.admin_token
+    fix = f"{urlsplit(url).hostname} port {endpoint.fix_port}, as {scenario.fix.comp_id}"
     return [
         ("Dashboard", f"{url}/?token={token}"),
         ("Orders", f"{sockets}/v1/trade"),
         ("Market data", f"{sockets}/v1/feed"),
         ("REST", f"{url}/docs"),
+        *[("FIX 4.4", fix)] * (endpoint.fix_port is not None),
     ]
 
 

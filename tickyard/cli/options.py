@@ -21,6 +21,9 @@ ScenarioName: TypeAlias = Annotated[
     ),
 ]
 Port: TypeAlias = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+FixPort: TypeAlias = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="Also take FIX 4.4 sessions, on this port.")
+]
 Host: TypeAlias = Annotated[
     str, typer.Option(envvar="TICKYARD_HOST", help="The address to listen on.")
 ]

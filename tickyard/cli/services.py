@@ -96,6 +96,7 @@ def gateway(
     data_dir: o.DataDir = None,
     partition: o.Partition = DEFAULT_PARTITION,
     port: o.Port = 8080,
+    fix_port: o.FixPort = None,
     host: o.Host = o.LOOPBACK,
     feed_url: o.FeedUrl = None,
     allow_host: o.AllowHost = None,
@@ -120,16 +121,16 @@ def gateway(
         raise TickyardError("--public-url is one address for everything, so it needs --with-feed")
     o.check_public_url(public_url)
     loaded = _load("gateway", scenario, data_dir)
-    endpoint = Endpoint(
-        host, port, allow_host or (), allow_origin or (), tls_context(tls_cert, tls_key)
-    )
+    tls = tls_context(tls_cert, tls_key)
+    endpoint = Endpoint(host, port, allow_host or (), allow_origin or (), tls, fix_port)
     endpoint.address = public_url or endpoint.address
 
     async def run(setup: "Setup") -> None:
         def greet(feed: "Feed") -> None:
             if public_url is not None:
                 url = public_url.rstrip("/")
-                print(gateway_greeting(url, setup.scenario, setup.secrets, feed), flush=True)
+                words = gateway_greeting(url, endpoint, setup.scenario, setup.secrets, feed)
+                print(words, flush=True)
 
         await run_gateway(setup, endpoint, feed_url, with_feed, greet)
 

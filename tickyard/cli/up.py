@@ -16,6 +16,7 @@ from tickyard.server.data_folder import DEFAULT_PARENT
 def up(
     scenario: o.ScenarioName = o.DEFAULT_SCENARIO,
     port: o.Port = 8080,
+    fix_port: o.FixPort = None,
     host: o.Host = o.LOOPBACK,
     data_dir: o.DataDir = None,
     redis_url: o.OutsideRedis = None,
@@ -45,9 +46,8 @@ def up(
     from tickyard.server.tls import tls_context
 
     async def main() -> None:
-        endpoint = Endpoint(
-            host, port, allow_host or (), allow_origin or (), tls_context(tls_cert, tls_key)
-        )
+        tls = tls_context(tls_cert, tls_key)
+        endpoint = Endpoint(host, port, allow_host or (), allow_origin or (), tls, fix_port)
         async with AsyncExitStack() as stack:
             chosen = mode and loaded.markets[0].mode
             running = run_exchange(

@@ -113,6 +113,7 @@ def _trial(wishes: Wishes, folder: Path) -> Trial:
         opening=opening,
         position_limits=_limits(wishes.position_limit, list(lots), opening),
         impossible=impossible,
+        comp_ids=(account.comp_id(), scenario.fix.comp_id),
     )
 
 

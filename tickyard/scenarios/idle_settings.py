@@ -1,6 +1,7 @@
 """Finds the changes to a scenario that could have no effect, so that none is passed over."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 
 from engine.modes import BUILT_IN
@@ -29,7 +30,8 @@ _ONLY_LIVE: tuple[str, ...] = (
     "limits.connections",
     "limits.login_within",
 )
-_ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "round.")
+_ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "round.", "fix.")
+_OF_FIX = re.compile(r"fix|account\.(.*\.)?fix(\.(comp_id|password|reset_on_logon))?")
 _log = logging.getLogger("tickyard")
 
 
@@ -63,8 +65,8 @@ def check_simulated(
         )
     for path in [*changes, *swept]:
         key = _market_key(path)
-        is_key = path.endswith((".api_key", ".api_secret"))
-        if path.startswith(_ONLY_LIVE) or is_key or key == "partition":
+        is_access = path.endswith((".api_key", ".api_secret")) or _OF_FIX.fullmatch(path)
+        if path.startswith(_ONLY_LIVE) or is_access or key == "partition":
             raise _refusal(path, "it counts only on a live exchange")
         if key == "mode" and has_mode:
             raise _refusal(path, "the mode that is given holds for every market")

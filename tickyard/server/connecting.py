@@ -1,13 +1,16 @@
-"""Configurations that point Binance's clients here. A URL that one left out would stay real."""
+"""Configurations that point outside clients here. A URL that one left out would stay real."""
 
 import hmac
 import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from protocol.errors import TickyardError, unknown
+from tickyard.server.quickfix import find_dictionary, quickfix_settings
 
+QUICKFIX = "quickfix"
 _CCXT_REST = {
     "/api/v1": "v1",
     "/api/v3": "public private",
@@ -102,16 +105,23 @@ class Access(NamedTuple):
 def configuration(
     client: str, url: str, key: str, secret: str, public_url: str | None = None
 ) -> Any:
-    """A dictionary where the client reads JSON, and else Python source."""
+    """A dictionary where the client reads JSON, and else the text of a file."""
+    if client == QUICKFIX:
+        return fix_configuration(url, key, public_url, find_dictionary())
     if client not in CLIENTS:
-        raise TickyardError(unknown("client", client, CLIENTS, list_all=True))
+        raise TickyardError(unknown("client", client, [*CLIENTS, QUICKFIX], list_all=True))
     return CLIENTS[client](Access((public_url or _http(url)).rstrip("/"), key, secret, _pairs(url)))
+
+
+def fix_configuration(url: str, key: str, public_url: str | None, dictionary: Path | None) -> str:
+    access = _get(url, "/v1/fix", {"Authorization": f"Bearer {key}"})
+    return quickfix_settings(access, public_url or _http(url), key, dictionary)
 
 
 def check_keys(url: str, key: str, secret: str) -> None:
     query = f"timestamp={time.time_ns() // 10**6}&recvWindow=60000"
     query += f"&signature={hmac.digest(secret.encode(), query.encode(), 'sha256').hex()}"
-    found = _get(url, f"openOrderList?{query}", key)
+    found = _get(url, f"/api/v3/openOrderList?{query}", {"X-MBX-APIKEY": key})
     wrong = {-2015: "--api-key", -1022: "--api-secret"}
     if isinstance(found, dict) and found.get("code") in wrong:
         raise TickyardError(f"the exchange at {url} refuses this {wrong[found['code']]}")
@@ -121,20 +131,17 @@ def _http(url: str) -> str:
     return re.sub(r"^ws", "http", url).rstrip("/")
 
 
-def _get(url: str, path: str, key: str = "") -> object:
+def _get(url: str, path: str, headers: dict[str, str] | None = None) -> object:
     import httpx  # It is slow to import, and every command imports this module.
 
     try:
-        headers = {"X-MBX-APIKEY": key}
-        return httpx.get(
-            f"{_http(url)}/api/v3/{path}", headers=headers, trust_env=False, timeout=30
-        ).json()
+        return httpx.get(_http(url) + path, headers=headers, trust_env=False, timeout=30).json()
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         raise TickyardError(f"no exchange answers at {url}: {error}") from None
 
 
 def _pairs(url: str) -> list[tuple[str, str]]:
-    found = _get(url, "exchangeInfo")
+    found = _get(url, "/api/v3/exchangeInfo")
     if isinstance(found, dict) and "msg" in found:
         raise TickyardError(f"cannot read the markets at {url}: {found['msg']}")
     listed = found.get("symbols") if isinstance(found, dict) else None

@@ -14,6 +14,7 @@ from protocol.errors import TickyardError
 from protocol.network.keyring import new_join_code, new_key, new_secret
 from protocol.scenario import Scenario
 from protocol.settings.room import plain_code
+from tickyard.server.endpoint import Endpoint
 
 DEFAULT_PARENT = Path(".tickyard")
 _LOCK_PATIENCE_S = 2.0
@@ -33,6 +34,7 @@ class Running(msgspec.Struct):
     api_keys: dict[str, str]  # Of the [[account]] tables, in the scenario's order.
     hosts: list[str] = []  # Its other names, such as the one that it has among containers.
     api_secrets: dict[str, str] = {}
+    fix_port: int | None = None
 
 
 @contextmanager
@@ -101,16 +103,17 @@ def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
 
 @contextmanager
 def advertised(
-    folder: Path, url: str, hosts: list[str], scenario: Scenario, kept: Secrets
+    folder: Path, endpoint: Endpoint, scenario: Scenario, kept: Secrets
 ) -> Iterator[None]:
     """The note is locked for as long as it is true, so one left by a crash is not believed."""
     keys = {account.name: kept.api_keys[account.name] for account in scenario.accounts}
-    path = folder / f"running.{url.rpartition(':')[2]}.json"
+    path = folder / f"running.{endpoint.url.rpartition(':')[2]}.json"
     for stale in folder.glob("running.*.json"):
         with suppress(FileNotFoundError):
             if _read_note(stale) is None and time.time() - stale.stat().st_mtime > 60:
                 stale.unlink()
-    _write_private(path, Running(url, kept.admin_token, keys, hosts, kept.api_secrets))
+    more = (endpoint.hosts, kept.api_secrets, endpoint.fix_port)
+    _write_private(path, Running(endpoint.url, kept.admin_token, keys, *more))
     try:
         with path.open() as note:
             fcntl.flock(note, fcntl.LOCK_EX)

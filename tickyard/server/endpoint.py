@@ -1,4 +1,4 @@
-"""A listening socket, who may come in by it, and the addresses at which it is reached."""
+"""The listening sockets, who may come in by them, and the addresses at which they are reached."""
 
 import errno
 import fcntl
@@ -26,23 +26,35 @@ class Endpoint:
         hosts: Sequence[str] = (),
         origins: Sequence[str] = (),
         tls: ssl.SSLContext | None = None,
+        fix_port: int | None = None,
     ) -> None:
         self.hosts, self.origins, self.tls = [host, *hosts], origins, tls
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            self.listener = socket.create_server((host, port), family=family, backlog=2048)
-        except OSError as error:
-            if error.errno == errno.EADDRINUSE:
-                raise TickyardError(f"port {port} is in use; choose another with --port") from None
-            raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
-        # Connections inherit this. Without it, the second write of an answer can wait 40 ms.
-        self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.listener = _listen(host, port, "--port")
+        self.fix = None if fix_port is None else _listen(host, fix_port, "--fix-port")
+        self.fix_port: int | None = None if self.fix is None else self.fix.getsockname()[1]
         bound, port = self.listener.getsockname()[:2]
         self.url = _url("http", _EVERYWHERE.get(bound, bound), port)
         self.is_open = not (bound.startswith("127.") or bound == "::1")
         outside = hosts[0] if hosts else _own_address() if bound == "0.0.0.0" else host
         is_known = (self.is_open or tls is not None) and outside not in (None, *_EVERYWHERE)
         self.address = _url("https" if tls else "http", outside or "", port) if is_known else None
+
+    def close(self) -> None:
+        for each in filter(None, (self.listener, self.fix)):
+            each.close()
+
+
+def _listen(host: str, port: int, flag: str) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise TickyardError(f"port {port} is in use; choose another with {flag}") from None
+        raise TickyardError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+    # Connections inherit this. Without it, the second write of an answer can wait 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _url(scheme: str, host: str, port: int) -> str:

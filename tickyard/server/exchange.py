@@ -27,6 +27,7 @@ from protocol.scenario import Scenario
 from tickyard.server import data_folder, web
 from tickyard.server.crowd import Plan, crowd
 from tickyard.server.endpoint import Endpoint
+from tickyard.server.fix import FixServer
 from tickyard.server.services import Setup, leading
 from tickyard.server.store import advising_repair
 
@@ -55,7 +56,7 @@ async def run_exchange(
 ) -> AsyncIterator[Exchange]:
     """What the account `traced` does is written to the folder, for a chaos run to judge."""
     async with AsyncExitStack() as stack:
-        stack.enter_context(endpoint.listener)
+        stack.enter_context(closing(endpoint))
         stack.enter_context(advising_repair(folder, redis_url))
         lock = stack.enter_context(data_folder.locked(folder))
         kept = data_folder.secrets_for(scenario, folder)
@@ -87,18 +88,17 @@ async def run_exchange(
         faults = setup.faults(sequencer, clock, trace)
         gateway = setup.gateway(sequencer, clock, secrets.token_hex(8), faults)
         feed = setup.feed(clock, faults)
+        fix = FixServer(gateway, feed, endpoint, setup.callers)
+        fix.read_from(sequencer)
         lead = leading(setup, sequencer, journal, clock, [gateway, feed, faults], history)
         crew = await stack.enter_async_context(lead)
         gone = [ForgetGateway(name) for name in sequencer.engine.gateways()]
         await crew.guard(submit(sequencer, gone))
 
-        app = web.build_app(
-            setup, sequencer.problem, faults, gateway, feed, address=endpoint.address
-        )
+        app = web.build_app(setup, sequencer.problem, faults, gateway, feed, endpoint=endpoint)
+        await stack.enter_async_context(fix.serving())
         await stack.enter_async_context(web.serving(app, endpoint, setup, faults))
-        stack.enter_context(
-            data_folder.advertised(folder, endpoint.url, endpoint.hosts, scenario, kept)
-        )
+        stack.enter_context(data_folder.advertised(folder, endpoint, scenario, kept))
         yield Exchange(endpoint.url, url, scenario, kept, sequencer, gateway, feed, crew)
 
 

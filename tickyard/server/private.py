@@ -27,6 +27,7 @@ class PrivateExchange:
         self, scenario: str | Path | None = None, mode: str | None = None, bots: bool = True
     ) -> None:
         self.url = self.admin_token = ""
+        self.fix_port = 0
         self._scenario = str(scenario or "empty")
         self._options = ["--no-bots"] * (not bots) + (["--mode", mode] if mode else [])
         self._keys: dict[str, str] = {}
@@ -59,7 +60,7 @@ class PrivateExchange:
         return self._secrets[account]
 
     def connect(self, client: str, account: str = "alice") -> Any:
-        """What `tickyard connect` prints: a dictionary in place of JSON, or Python source."""
+        """What `tickyard connect` prints: a dictionary in place of JSON, and else the text."""
         return configuration(client, self.url, self.api_key(account), self.api_secret(account))
 
     def client(self, account: str = "alice", **options: Any) -> Client:
@@ -106,7 +107,7 @@ class PrivateExchange:
     def _start(self, port: str) -> None:
         log = self._folder / "up.log"
         log.unlink(missing_ok=True)
-        where = ["--port", port, "--data-dir", str(self._folder)]
+        where = ["--port", port, "--fix-port", str(self.fix_port), "--data-dir", str(self._folder)]
         self._process = launch([*TICKYARD, "up", self._scenario, *self._options, *where], log)
         give_up = time.monotonic() + START_WITHIN_S
         while not (running := find_running(self._folder)):
@@ -114,6 +115,7 @@ class PrivateExchange:
                 raise TickyardError(f"the exchange did not start: {log.read_text().strip()}")
             time.sleep(0.02)
         self.url, self.admin_token = running[0].url, running[0].admin_token
+        self.fix_port = running[0].fix_port or 0
         self._keys, self._secrets = running[0].api_keys, running[0].api_secrets
 
     def _stop(self) -> None:

@@ -28,10 +28,12 @@ from gateway.service import Gateway
 from protocol.errors import TickyardError
 from protocol.journal.commands import ChangeMarket
 from protocol.journal.events import Event
+from protocol.live.callers import Callers
 from protocol.live.clock import Clock
 from protocol.live.faults import Faults
 from protocol.live.futures import settle
 from protocol.live.metrics import Metrics
+from protocol.live.open_files import allow_open_files
 from protocol.live.tasks import Crew
 from protocol.live.trace import Trace
 from protocol.network.keyring import Keyring
@@ -44,6 +46,7 @@ from tickyard.server.results import ResultsFile
 from tickyard.server.store import watermark_of
 
 _LAST_COMMIT_S = 3.0
+_IDLE_SOCKETS, _OWN_FILES = 1_024, 128
 _log = logging.getLogger("tickyard")
 
 
@@ -66,6 +69,11 @@ class Setup:
     @cached_property
     def keys(self) -> Keyring:
         return Keyring(self.secrets.admin_token, self.secrets.api_keys, self.secrets.api_secrets)
+
+    @cached_property
+    def callers(self) -> Callers:
+        """All of this process's ports share the limit on connections."""
+        return _callers(self.scenario.limits.connections)
 
     def watermark(self) -> Watermark:
         return watermark_of(self.redis, self.folder, self.redis_url, self.partition)
@@ -181,6 +189,20 @@ async def leading(
         finally:
             sequencer.stop()
             await asyncio.wait([matching], timeout=_LAST_COMMIT_S)
+
+
+def _callers(connections: int) -> Callers:
+    wanted = connections + _IDLE_SOCKETS + _OWN_FILES
+    allowed = allow_open_files(wanted)
+    sockets = max(allowed - _OWN_FILES, allowed // 2)
+    calls = connections if allowed == wanted else min(connections, sockets * 7 // 8)
+    if calls < connections:
+        _log.warning(
+            f"the limit on open files is {allowed:,}, so this process takes {calls:,} connections "
+            f"and not the {connections:,} of limits.connections. For those, `ulimit -n` must be "
+            f"{wanted:,} or more"
+        )
+    return Callers(calls, sockets)
 
 
 def _new_modes(setup: Setup, engine: Engine) -> tuple[list[int], list[ChangeMarket]]:

@@ -20,6 +20,7 @@ from protocol.live.clock import Clock
 from protocol.live.tasks import Crew
 from tickyard.server import data_folder, web
 from tickyard.server.endpoint import Endpoint
+from tickyard.server.fix import FixServer
 from tickyard.server.services import Setup, leading
 
 _TRY_LEASE_EVERY_S = _LOOK_FOR_MARKETS_S = 0.05
@@ -107,19 +108,21 @@ async def run_gateway(
             faults = setup.faults(port, clock)
             gateway = setup.gateway(port, clock, name, faults)
             has_base = any(market.base for market in setup.scenario.markets)
-            own_feed = setup.feed(clock, faults) if with_feed or has_base else None
+            has_feed = with_feed or has_base or endpoint.fix is not None
+            own_feed = setup.feed(clock, faults) if has_feed else None
             feed = own_feed if with_feed else None
             port.listeners += [gateway, faults] if own_feed is None else [gateway, own_feed, faults]
+            fix = FixServer(gateway, own_feed, endpoint, setup.callers)
+            port.listeners += fix.listeners
             await port.start()
-            async with Crew() as crew:
+            async with Crew() as crew, fix.serving():
                 for work in (port.follow(), port.send(), port.stay_present()):
                     crew.start(work)
+                for_binance = own_feed if has_base else None
                 app = web.build_app(
-                    setup, port.problem, faults, gateway, feed, feed_url, own_feed, endpoint.address
+                    setup, port.problem, faults, gateway, feed, feed_url, for_binance, endpoint
                 )
-                with data_folder.advertised(
-                    setup.folder, endpoint.url, endpoint.hosts, setup.scenario, setup.secrets
-                ):
+                with data_folder.advertised(setup.folder, endpoint, setup.scenario, setup.secrets):
                     async with web.serving(app, endpoint, setup, faults, gateway.reporter.markets):
                         _log.info("the gateway is at %s", endpoint.url)
                         if feed is not None and greet is not None:

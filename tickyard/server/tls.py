@@ -10,10 +10,10 @@ import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
-from ipaddress import ip_address
 from pathlib import Path
 
 from protocol.errors import TickyardError
+from protocol.live.callers import is_loopback
 from protocol.live.futures import settle
 
 MOST_GREETINGS = 256  # Connections that have yet to finish a handshake. The oldest makes way.
@@ -85,16 +85,12 @@ async def accept_tls(
             if len(greetings) >= MOST_GREETINGS:
                 (oldest := next(iter(greetings))).cancel()
                 del greetings[oldest]
-            task = asyncio.create_task(greet(connection, _is_local(peer[0])))
+            task = asyncio.create_task(greet(connection, is_loopback(peer[0])))
             task.add_done_callback(lambda done: greetings.pop(done, None))
             greetings[task] = None
     finally:
         for task in greetings:
             task.cancel()
-
-
-def _is_local(address: str) -> bool:
-    return ip_address(address.partition("%")[0]).is_loopback
 
 
 async def _first_byte(connection: socket.socket) -> bytes:

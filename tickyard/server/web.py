@@ -1,7 +1,6 @@
 """The web application, and the uvicorn server that runs it on a socket of ours."""
 
 import asyncio
-import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -25,11 +24,12 @@ from gateway.admin.faults import fault_routes
 from gateway.admin.risk import risk_routes
 from gateway.admin.room import round_routes
 from gateway.admin.watching import watching_routes
+from gateway.fix.routes import fix_routes
 from gateway.native.room import room_routes
 from gateway.native.routes import trading_routes
 from gateway.service import Gateway
 from protocol.api.wire import MAX_FRAME_BYTES, Error
-from protocol.live.callers import OPERATOR, Callers, caller_of
+from protocol.live.callers import OPERATOR, caller_of
 from protocol.live.faults import Faults
 from protocol.live.http import (
     answer,
@@ -37,7 +37,6 @@ from protocol.live.http import (
     described,
     refuse_unknown_parameters,
 )
-from protocol.live.open_files import allow_open_files
 from protocol.reading.durations import duration_us
 from tickyard._version import __version__
 from tickyard.server.binance import add_binance
@@ -50,8 +49,6 @@ from tickyard.server.services import Setup
 from tickyard.server.tls import accept_tls
 
 _DRAIN_S = 0.5
-_IDLE_SOCKETS, _OWN_FILES = 1_024, 128
-_log = logging.getLogger("tickyard")
 
 
 class Health(Struct):
@@ -74,19 +71,20 @@ def build_app(
     feed: Feed | None = None,
     feed_url: str | None = None,
     binance_feed: Feed | None = None,
-    address: str | None = None,
+    endpoint: Endpoint | None = None,
 ) -> FastAPI:
     """`binance_feed` serves that API's market data, where the native feed is elsewhere."""
     about = "Orders also go by WebSocket to `/v1/trade`, and market data comes from `/v1/feed`."
     app = FastAPIOffline(title="Tickyard", version=__version__, description=about, redoc_url=None)
     answer_errors(app)
     routers = [] if feed is None or faults is None else [feed_routes(feed, faults)]
-    if gateway is not None:
+    if gateway is not None and endpoint is not None:
         routers += [trading_routes(gateway), admin_routes(gateway), risk_routes(gateway)]
         routers.append(control_routes(gateway, setup.check_rules))
         routers += [bot_routes(gateway, find_strategy), fault_routes(gateway)]
         routers += [watching_routes(gateway), room_routes(gateway), result_routes(setup, gateway)]
-        routers.append(round_routes(gateway, setup.check_rules, address))
+        routers.append(round_routes(gateway, setup.check_rules, endpoint.address))
+        routers.append(fix_routes(gateway, endpoint.fix_port, endpoint.tls is not None))
     for router in routers:
         app.include_router(router, dependencies=[Depends(refuse_unknown_parameters)])
     if gateway is not None and feed is None:
@@ -163,20 +161,6 @@ class _Server(uvicorn.Server):
             self.listening.set()
 
 
-def _callers(connections: int) -> Callers:
-    wanted = connections + _IDLE_SOCKETS + _OWN_FILES
-    allowed = allow_open_files(wanted)
-    sockets = max(allowed - _OWN_FILES, allowed // 2)
-    calls = connections if allowed == wanted else min(connections, sockets * 7 // 8)
-    if calls < connections:
-        _log.warning(
-            f"the limit on open files is {allowed:,}, so this process takes {calls:,} connections "
-            f"and not the {connections:,} of limits.connections. For those, `ulimit -n` must be "
-            f"{wanted:,} or more"
-        )
-    return Callers(calls, sockets)
-
-
 @asynccontextmanager
 async def serving(
     app: FastAPI,
@@ -190,7 +174,7 @@ async def serving(
         app.add_middleware(CORSMiddleware, allow_origins=endpoint.origins, **anything)  # type: ignore[arg-type]
     limits = setup.scenario.limits
     within_s = duration_us(limits.login_within) / 1e6
-    protocol = http(_callers(limits.connections), within_s)
+    protocol = http(setup.callers, within_s)
     config = uvicorn.Config(
         Guard(
             app, endpoint.hosts, endpoint.origins, setup.keys, setup.metrics, faults, has_markets

@@ -56,7 +56,7 @@ async def test_up_serves_https_and_wss_and_its_bots_still_trade(up, tmp_path, mo
 
 
 async def test_plain_http_from_elsewhere_is_sent_on_and_idlers_make_way(tmp_path, monkeypatch):
-    monkeypatch.setattr(tls, "_is_local", lambda _: False)
+    monkeypatch.setattr(tls, "is_loopback", lambda _: False)
     monkeypatch.setattr(tls, "MOST_GREETINGS", 8)
     certificate, key = certify(tmp_path)
     (tmp_path / "s.toml").write_text('limits.login_within = "1h"' + ONE_MARKET)

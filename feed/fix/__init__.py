@@ -1,0 +1,1 @@
+"""Market data in FIX 4.4."""
