@@ -35,11 +35,11 @@ test-compose: .venv/dev.stamp .venv/compiled.stamp
 
 # Other people's clients know a real exchange's addresses, so they run where there is only loopback.
 ISOLATED := unshare -rn $(BIN)/python tests/outside/isolate.py $(BIN)/pytest -q
-LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk fixture)
+LIBRARIES := $(patsubst %,.venv/clients/%.stamp,ccxt python-binance binance-sdk quickfix fixture)
 FRAMEWORKS := $(patsubst %,.venv/clients/%.stamp,freqtrade nautilus)
 
 test-clients: .venv/dev.stamp .venv/compiled.stamp $(LIBRARIES)
-	$(ISOLATED) -n 2 --dist worksteal tests/outside/test_libraries.py tests/outside/test_learner.py
+	$(ISOLATED) -n 2 --dist worksteal $(patsubst %,tests/outside/test_%.py,quickfix libraries learner)
 
 # The example bots under `tickyard chaos --run`. For a longer run: make test-chaos SEEDS=10
 test-chaos: .venv/dev.stamp .venv/compiled.stamp $(patsubst %,.venv/clients/%.stamp,ccxt node)

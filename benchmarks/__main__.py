@@ -11,7 +11,8 @@ from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 
 PARTS = ["book", "modes", "scaling", "margin", "simulation", "wire", "load", "timers", "fanout"]
-PARTS += ["signed", "episodes", "startup", "failover", "dashboard", "room", "replay", "agreement"]
+PARTS += ["signed", "fix", "episodes", "startup", "failover", "dashboard", "room", "replay"]
+PARTS += ["agreement"]
 ONLY_BY_NAME = ["endurance"]
 
 known = ", ".join(PARTS + ONLY_BY_NAME)

@@ -12,17 +12,15 @@ from websockets.asyncio.client import ClientConnection, connect
 from benchmarks.flows import Step, Trades
 from tickyard import PrivateExchange
 
-SCENARIO = """
+ACCOUNT = """
 [[account]]
 name = "alice"
 api_key = "alice-key"
 cash = "1000000000"
 margin = "0.1"
 self_trade = "allow"
-
-[[market]]
-symbol = "X"
 """
+SCENARIO = f'{ACCOUNT}\n[[market]]\nsymbol = "X"\n'
 _runs = count()
 
 

@@ -304,7 +304,10 @@ async def test_the_bots_and_clients_run(up, tmp_path):
     assert "carol's key" in await asyncio.to_thread(subprocess.check_output, command, text=True)
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
+# The one that needs QuickFIX runs among the outside clients.
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in ROOT.glob("examples/*.py")} - {"quickfix_trader.py"})
+)
 async def test_each_example_runs(live, tmp_path, name):
     arguments, printed = {
         "inventory_maker.py": ([], ""),  # It only defines a bot, which is simulated above.
