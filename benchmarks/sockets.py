@@ -90,11 +90,14 @@ async def flood(
 
 
 def trades_in(frames: list[bytes]) -> Trades:
-    """Each trade reaches us twice, as the buyer and then as the seller."""
-    fills = [each for frame in frames for each in msgspec.json.decode(frame)]
-    fills = [each for each in fills if each["type"] == "fill"]
+    told = [each for frame in frames for each in msgspec.json.decode(frame)]
+    return paired([(e["id"], e["price"], e["qty"]) for e in told if e["type"] == "fill"])
+
+
+def paired(fills: list[tuple[str, str, int]]) -> Trades:
+    """Each trade reaches us twice, as the buyer and then as the seller: ID, price and quantity."""
     return [
-        (int(buy["price"].replace(".", "")), buy["qty"], max(ids), min(ids))
-        for buy, sell in zip(fills[::2], fills[1::2], strict=True)
-        for ids in [[int(fill["id"].partition("-")[2]) for fill in (buy, sell)]]
+        (int(price.replace(".", "")), qty, max(ids), min(ids))
+        for (buy, price, qty), (sell, _, _) in zip(fills[::2], fills[1::2], strict=True)
+        for ids in [[int(id.partition("-")[2]) for id in (buy, sell)]]
     ]

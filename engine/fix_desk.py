@@ -126,7 +126,7 @@ class _Desk:
 
 def _terms(order: OrderRow) -> dict[str, int | str]:
     return {
-        "Symbol": order.market,
+        "Symbol or venue": order.market,
         "Side": int(order.buy),
         "OrderID": str(order.serial),
         "OrdType": letters.order_type(order),

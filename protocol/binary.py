@@ -20,7 +20,7 @@ _COMPILED = {
     "engine/core/mechanisms": "*",
     "protocol": "money",
     "protocol/api": "depth",
-    "protocol/fix": "checks codec dictionary instruments session",
+    "protocol/fix": "*",
     "protocol/journal": "listing log mailbox prints ranks rows",
     "protocol/network": "links scheduling",
     "gateway": "profits publishing reports requests venues",

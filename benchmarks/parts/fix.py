@@ -71,11 +71,7 @@ async def _flood(
 
 def _trades_in(heard: bytes) -> Trades:
     fills = [m for m in Framer().feed(heard) if isinstance(m, Message) and m.get("150") == "F"]
-    return [
-        (int(buy.get("31").replace(".", "")), buy.count("32"), max(ids), min(ids))
-        for buy, sell in zip(fills[::2], fills[1::2], strict=True)
-        for ids in [[int(fill.get("11").partition("-")[2]) for fill in (buy, sell)]]
-    ]
+    return sockets.paired([(fill.get("11"), fill.get("31"), fill.count("32")) for fill in fills])
 
 
 async def _measure(name: str, steps: list[Step], exchange: PrivateExchange) -> list[Target]:

@@ -120,6 +120,7 @@ class StatusWatch:
         self._id = id
         self._market = market
         self._status: md.Status | None = None
+        self._is_indicated = False
 
     def opening(self) -> object:
         return self._market.opening("status")[0]
@@ -130,12 +131,13 @@ class StatusWatch:
             self._status = news
             state = _RESUMED if before is not None and before.halted else _READY
             fields = {326: _HALTED if news.halted else state, 58: news.reason}
-        elif isinstance(news, md.Auction) and news.price is not None:
-            price = f"{news.price:f}"
-            if news.state == "call":
+        elif isinstance(news, md.Auction) and (news.price is not None or self._is_indicated):
+            price = None if news.price is None else f"{news.price:f}"
+            self._is_indicated = news.state == "call" and price is not None
+            if self._is_indicated:
                 fields = {326: _INDICATION, 332: price, 333: price}
-            elif before is not None and not before.halted:
-                fields = {326: _READY, 31: price}
+            else:
+                fields = {326: _HALTED if before and before.halted else _READY, 31: price}
         if fields and self._status is not None and isinstance(news, md.Status | md.Auction):
             head = f"324={self._id}\x01{instrument(self._market.listing)}"
             about = {625: self._status.mode, 325: "N" if before is None else "Y"}

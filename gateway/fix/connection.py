@@ -16,7 +16,9 @@ from protocol.errors import Refused
 from protocol.fix import checks
 from protocol.fix.checks import Flaw, session_reject
 from protocol.fix.codec import Framer, Garbled, Message, fields_of
-from protocol.fix.session import Close, Deliver, Drop, Resend, Say, Session, Step, no_logon, too_low
+from protocol.fix.logon import no_logon, too_low
+from protocol.fix.session import Session
+from protocol.fix.steps import Close, Deliver, Drop, Resend, Say, Step
 from protocol.journal.letters import KEPT_LETTERS
 from protocol.journal.mailbox import Mail, has_lost
 from protocol.live.callers import KEYLESS, Caller

@@ -17,7 +17,7 @@ from gateway.trader import MAX_IN_FLIGHT, Trader
 from protocol.errors import Refused
 from protocol.fix.checks import business_reject
 from protocol.fix.codec import Message
-from protocol.fix.session import Deliver, Resend, Say, Step
+from protocol.fix.steps import Deliver, Resend, Say, Step
 from protocol.journal.letters import Left, Said
 from protocol.live.streams import Stream
 from protocol.live.trace import Call

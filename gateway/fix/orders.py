@@ -80,12 +80,17 @@ def errand_of(account: str, message: Message, markets: Directory[Listing]) -> Er
 
 def _complete(errand: Errand, account: str, message: Message, markets: Directory[Listing]) -> None:
     get, request = message.get, errand.request
-    listing = markets.find(get("55"), get("207") or get("100"))
+    venue = get("207") or get("100")
+    if get("100") not in ("", venue):
+        raise Refused("unknown_venue", "SecurityExchange (207) and ExDestination (100) differ")
+    listing = markets.find(get("55"), venue)
     errand.venue = listing.venue
+    if listing.lot_nanos != NANOS:
+        request.lot = str(plain(listing.lot_nanos))
     if (buy := _SIDES.get(get("54"))) is None:
         raise Refused("unsupported", "Side must be 1 (buy), or 2, 5 or 6 (sell)")
     if request.kind != NEW:
-        errand.terms = {"Symbol": listing.rules.market, "Side": int(buy)}
+        errand.terms = {"Symbol or venue": listing.rules.market, "Side": int(buy)}
         if get("37") not in ("", "NONE"):
             errand.terms["OrderID"] = get("37")[:MAX_ECHO]
     if request.kind == CANCEL:

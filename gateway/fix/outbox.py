@@ -10,7 +10,7 @@ from gateway.fix.reports import worded
 from gateway.reports import Reporter
 from gateway.trader import Trader
 from protocol.fix.codec import Message, fields_of, frame, time_text
-from protocol.fix.session import Say
+from protocol.fix.steps import Say
 from protocol.journal.history import Span
 from protocol.journal.letters import KEPT_LETTERS, Letter
 from protocol.journal.log import Log

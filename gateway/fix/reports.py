@@ -15,6 +15,7 @@ from protocol.terms import DEFAULT_VENUE
 
 _TIMES: Final = {"gtc": "1", "ioc": "3", "fok": "4"}
 _NO_ORDER: Final = "37=NONE\x0139=8\x01151=0\x0114=0\x016=0\x01"
+_IN_LOTS: Final = ("min_notional", "not_held", "order_limit", "position_limit")
 _ORDER_REASONS: Final = {
     "unknown_symbol": 1,
     "unknown_venue": 1,
@@ -130,7 +131,7 @@ def _answer(letter: Letter, request: Request, reporter: Reporter) -> tuple[str, 
             why = "103=5\x0158=unknown_order: no order has this ClOrdID\x01"
             return "8", f"{head}{asked}{request.echo}{_NO_ORDER}{why}{when}"
         return "8", f"{head}{_order(ticket, reporter.listings[ticket.order.market])}{when}"
-    why = fields_of({58: f"{event.code}: {event.message}"}) + when
+    why = fields_of({58: f"{event.code}: {_why(event, request, ticket)}"}) + when
     if request.kind == NEW:
         # The refusal of a duplicate tells how the first order stands.
         state = _NO_ORDER
@@ -146,6 +147,17 @@ def _answer(letter: Letter, request: Request, reporter: Reporter) -> tuple[str, 
         order = f"37={ticket.order.serial}\x0139={_status(ticket.order)}\x01"
     codes = f"434={1 if request.kind == CANCEL else 2}\x01102={_cancel_reason(event.code, ticket)}"
     return "9", f"{order}{asked}41={request.former_id}\x01{codes}\x01{why}"
+
+
+def _why(refusal: events.Rejected, request: Request, ticket: Ticket | None) -> str:
+    """The core speaks of lots, of its own fields and of an order's first ID."""
+    if refusal.code == "unknown_order" and ticket is not None and ticket.order.key:
+        return "the order has filled or been cancelled"
+    if refusal.code == "expired":
+        return "the ExpireTime or ExpireDate has passed"
+    if request.lot and refusal.code in _IN_LOTS:
+        return f"{refusal.message} (quantities here are in lots of {request.lot})"
+    return refusal.message
 
 
 def _cancel_reason(code: str, ticket: Ticket | None) -> int:

@@ -13,7 +13,7 @@ from gateway.service import Gateway
 from gateway.trader import Trader
 from protocol.errors import Refused
 from protocol.fix.codec import Message
-from protocol.fix.session import bad_terms
+from protocol.fix.logon import bad_terms
 from protocol.journal.mailbox import Mail, Mailboxes
 from protocol.journal.state import State
 from protocol.live.callers import Caller, is_loopback

@@ -9,94 +9,14 @@ from protocol.fix import checks
 from protocol.fix.checks import Flaw, business_reject, flaw_in, session_reject
 from protocol.fix.codec import VERSION, Garbled, Message, fields_of, read_time
 from protocol.fix.dictionary import LAYOUTS
+from protocol.fix.logon import bad_terms, is_timely, too_low
+from protocol.fix.steps import Close, Deliver, Drop, Resend, Say, Step
 
-MAX_SKEW_US: Final = 120_000_000
 _LOGOUT_US: Final = 2_000_000  # How long a Logout of ours waits for its answer.
 _CLOSING_US: Final = 30_000_000
 _MOST_EARLY_BYTES: Final = 1 << 20  # Any more come again, since a gap is asked for to the end.
-_LONGEST_BEAT_S: Final = 86_400
 _UNSUPPORTED: Final = 3
 _ADMIN: Final = {"0", "1", "2", "3", "4", "5", "A"}
-
-
-class Step:
-    """Once it is stored, the session expects `next_in`. A plain step does no more than that."""
-
-    def __init__(self, size: int = 0) -> None:
-        self.next_in = 0
-        self.size = size  # In bytes.
-
-
-class Deliver(Step):
-    def __init__(self, message: Message) -> None:
-        super().__init__(message.size)
-        self.message = message
-
-
-class Say(Step):
-    """Without a `type` it is lost, and leaves a gap."""
-
-    def __init__(
-        self, type: str, body: str, resets: bool = False, has_crossed: bool = False
-    ) -> None:
-        super().__init__(len(body))
-        self.type = type
-        self.body = body
-        self.resets = resets  # Whether this is to be number 1.
-        self.has_crossed = has_crossed  # Market data comes over a link of its own.
-
-
-class Resend(Step):
-    def __init__(self, message: Message, first: int, last: int) -> None:
-        super().__init__(message.size)
-        self.message = message
-        self.first = first
-        self.last = last  # 0 for the latest.
-
-
-class Close(Step):
-    """Behind all that was said before."""
-
-
-class Drop(Step):
-    """At once."""
-
-
-def no_logon(first: Message | Garbled, wall_us: int) -> str:
-    """Why a connection that begins so gets no answer, or ""."""
-    if isinstance(first, Garbled):
-        return f"its first message is garbled: {first.why}"
-    if first.version != VERSION:
-        return f"it speaks {first.version}, and the exchange speaks {VERSION}"
-    if first.type != "A":
-        return "its first message is not a Logon"
-    if not _is_timely(first, wall_us):
-        return f"its SendingTime is over {MAX_SKEW_US // 10**6} s from the exchange's clock, in UTC"
-    return ""
-
-
-def bad_terms(logon: Message) -> str:
-    """Why the answer to this Logon is a Logout, or ""."""
-    if (flaw := flaw_in(logon)) is not None:
-        return f"{flaw.text}: tag {flaw.tag}"
-    if not logon.count("34"):
-        return too_low(1, 0)
-    if int(logon.get("98")):
-        return "EncryptMethod (98) must be 0; the port itself can take TLS"
-    if not 0 <= logon.count("108") <= _LONGEST_BEAT_S:
-        return f"HeartBtInt (108) must be from 0 to {_LONGEST_BEAT_S}"
-    if logon.get("141") == "Y" and logon.count("34") != 1:
-        return "with ResetSeqNumFlag (141), MsgSeqNum must be 1"
-    return ""
-
-
-def too_low(expected: int, received: int) -> str:
-    return f"MsgSeqNum too low, expecting {expected} but received {received}"
-
-
-def _is_timely(message: Message, wall_us: int) -> bool:
-    sent_us = read_time(message.get("52"))
-    return sent_us is None or abs(sent_us - wall_us) <= MAX_SKEW_US
 
 
 class Session:
@@ -188,7 +108,7 @@ class Session:
             self.log_out("MsgSeqNum (34) is missing, or is no number", False)
         elif (sender and sender != self._ids[0]) or (target and target != self._ids[1]):
             self._reject_and_leave(message, Flaw(checks.COMP_ID))
-        elif not _is_timely(message, wall_us):
+        elif not is_timely(message, wall_us):
             self._reject_and_leave(message, Flaw(checks.SENDING_TIME))
         elif type in _ADMIN and _ignores_number(message) and flaw_in(message) is None:
             self._out_of_turn(message, number)

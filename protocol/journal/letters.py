@@ -24,6 +24,7 @@ class Request(Struct, array_like=True, gc=False):
     echo: str = ""  # For every report of the order.
     more: str = ""  # For a refusal, or for a status.
     order_id: str = ""  # Of the order that it turned out to mean.
+    lot: str = ""  # Its market's, unless that is 1.
 
 
 class Held(Struct, array_like=True, tag=1):

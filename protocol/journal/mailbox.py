@@ -85,7 +85,10 @@ class Mailbox:
         )
 
     def find(self, client_id: str) -> Ticket | None:
-        """By any ClOrdID of its chain."""
+        """By any ClOrdID of its chain. Another protocol may have used one again."""
+        found = self._open.get(client_id)
+        if found is not None and found.client_id == client_id and client_id not in self._renamed:
+            return found
         return self._ticket(self._renamed.get(client_id) or self.names.get(client_id) or client_id)
 
     def knows(self, client_id: str) -> bool:

@@ -38,8 +38,10 @@ def connect(
         path = dictionary or find_dictionary()
         exchange = access.find_access(url, api_key, account, data_dir)
         print(fix_configuration(*exchange, public_url, path), end="")
-        if path is None:
-            notice(f"found no {DICTIONARY}; copy QuickFIX's here, or name it with --dictionary")
+        if path is None or not path.is_file():
+            notice(
+                f"found no {path or DICTIONARY}; copy QuickFIX's here, or name it with --dictionary"
+            )
         return
     if dictionary is not None:
         raise TickyardError("--dictionary is for quickfix alone")

@@ -1,14 +1,10 @@
 from random import Random
 
+from tests.gateway.fix.test_orders import bob
 from tests.live import ACCOUNTS, ONE_MARKET, order
 
 BOOK = "267=2|269=0|269=1|146=1|55=ACME"
 ALL = "267=3|269=0|269=1|269=2|146=1|55=ACME"
-
-
-async def bob(live, *orders):
-    for each in orders:
-        await live.ok("POST", "/v1/orders", "bob", json=each)
 
 
 def levels(got):
@@ -44,15 +40,15 @@ async def test_increments_and_full_refreshes_keep_a_book_of_any_depth(fix_at):
 
 async def test_trades_a_plain_snapshot_and_the_end_of_a_subscription(fix_at):
     live, fix = await fix_at()
-    await bob(live, order("a", "sell", 5, 10))
+    await bob(live, "a", "sell", 5, 10)
     fix.send("V", "262=t|263=1|264=0|267=1|269=2|146=1|55=ACME")
     await fix.expect("35=W|268=0")
-    await bob(live, order("b", "buy", 2, 10, self_trade="allow"))
+    await bob(live, "b", "buy", 2, 10, self_trade="allow")
     await fix.expect("35=X|262=t|279=0|269=2|278=1|55=ACME|270=10.00|271=2")
     fix.send("V", "262=t|263=2|264=0|267=0|146=0")
     fix.send("V", f"262=s|263=0|264=0|{ALL}")
     assert levels(await fix.expect("35=W|262=s")) == {("1", "10.00"): "3", ("2", "10.00"): "2"}
-    await bob(live, order("c", "buy", 1, 10, self_trade="allow"))
+    await bob(live, "c", "buy", 1, 10, self_trade="allow")
     fix.send("x", "320=end|559=4")
     await fix.expect("35=y")
     fix.send("2", "7=2|16=0")
@@ -94,17 +90,28 @@ async def test_the_list_of_markets_and_a_halt(fix_at):
     await fix.expect("35=f|324=s|326=17|325=N|625=cda")
     await live.ok("POST", "/v1/admin/markets/ACME/halt", "admin", json={})
     await fix.expect("35=f|326=2|325=Y|58=operator")
+    await bob(live, "a", "sell", 1, 10)
+    for id in "bc":
+        await bob(live, id, "buy", 1, 10, self_trade="allow")
+        await fix.expect("35=f|326=5|332=10.00")
+        if id == "b":
+            await live.ok("DELETE", "/v1/orders/b", "bob")
+            await fix.expect("35=f|326=2|332=|31=")
     await live.ok("POST", "/v1/admin/markets/ACME/resume", "admin")
-    await fix.expect("35=f|326=3")
+    told = [await fix.next(), await fix.next()]
+    assert ("3" in [got[326] for got in told], {got.get(31) for got in told}) == (
+        True,
+        {None, "10.00"},
+    )
 
 
 async def test_a_sealed_book_shows_nothing_before_its_auction(fix_at):
     live, fix = await fix_at(
         ACCOUNTS + '[[market]]\nsymbol = "ACME"\nmode = "fba"\ninterval = "1h"'
     )
-    await bob(live, order("a", "sell", 5, 10))
+    await bob(live, "a", "sell", 5, 10)
     fix.send("V", f"262=a|263=1|264=0|{ALL}")
     await fix.expect("35=W|268=0")
-    await bob(live, order("b", "sell", 5, 11))
+    await bob(live, "b", "sell", 5, 11)
     await live.ok("POST", "/v1/admin/markets/ACME/clear", "admin")
     await fix.expect("35=X|268=2")

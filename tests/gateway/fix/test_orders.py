@@ -70,6 +70,7 @@ async def test_an_order_that_cannot_be_taken_gets_one_rejection(fix_at):
     cases = [
         ((1, 10), {"symbol": "INTC"}, 1),
         ((1, 10, "207=elsewhere"), {}, 1),
+        ((1, 10, "207=main|100=other"), {}, 1),
         ((10**6, 10), {}, 3),
         ((1, 10, "59=6|126=20200101-00:00:00"), {}, 4),
         ((1, 10, "111=5"), {}, 11),
@@ -142,6 +143,22 @@ async def test_an_auction_fills_in_units_with_a_fee_on_the_venue_that_is_named(f
     (fill,) = await live.get("/v1/fills")
     price, fee = fill["price"], fill["fee"]
     await fix.expect(f"150=F|32=0.2|31={price}|6={price}|151=0.3|851=|12={fee}|527=1")
+
+
+async def test_a_refusal_that_counts_in_lots_says_so(fix_at):
+    _, fix = await fix_at(ONE_MARKET + 'lot = "0.001"\nmin_notional = 5')
+    fix.order("a", "buy", "0.001", 100)
+    assert (await fix.expect("150=8"))[58].endswith("50 (quantities here are in lots of 0.001)")
+
+
+async def test_an_open_order_is_found_before_an_old_chain_that_had_its_id(fix_at):
+    live, fix = await fix_at()
+    fix.order("a", "buy", 1, 10)
+    fix.cancel("b", "a")
+    await fix.expect("150=0", "150=4")
+    await live.ok("POST", "/v1/orders", json=order("b", "buy", 2, 10))
+    fix.cancel("c", "b")
+    await fix.expect("11=b|150=0", "11=c|41=b|150=4|38=2")
 
 
 async def test_mass_cancel(fix_at):

@@ -11,7 +11,8 @@ from lab.chaos.rig import open_rig
 from lab.service import TICKYARD, Service, free_ports
 from tests.fix import Fix, now
 from tests.gateway.fix.test_market_data import BOOK
-from tests.live import ONE_MARKET, Live, eventually, order, tickyard
+from tests.gateway.fix.test_orders import bob
+from tests.live import ONE_MARKET, Live, eventually, tickyard
 
 
 async def inject(live, kind, **options):
@@ -80,14 +81,14 @@ async def test_the_other_faults(fix_at):
     await fix.expect("35=W")
     await inject(live, "feed_gap")
     for id in "12":
-        await live.ok("POST", "/v1/orders", "bob", json=order(id, "sell", 1, 10))
+        await bob(live, id, "sell", 1, 10)
     (await fix.next(in_turn=False)).has(f"34={fix.next_in + 1}|35=X|271=2")
     fix.next_in += 2
     fix.send("V", f"262=a|263=2|264=0|{BOOK}")
     fix.send("V", f"262=whole|263=1|264=0|265=0|{BOOK}")
     await fix.expect("35=W")
     await inject(live, "feed_gap")
-    await live.ok("POST", "/v1/orders", "bob", json=order("3", "sell", 1, 10))
+    await bob(live, "3", "sell", 1, 10)
     await fix.expect("35=W|271=3")
     fix.send("V", f"262=whole|263=2|264=0|{BOOK}")
     fix.send("x", "320=behind|559=4")
@@ -134,7 +135,7 @@ async def test_a_session_outlives_its_gateway_and_its_engine_and_can_move(tmp_pa
         await other.healthy()
         live = Live(f"http://127.0.0.1:{web}", stack)
         for id in "123":
-            await live.ok("POST", "/v1/orders", "bob", json=order(id, "sell", 1, 10))
+            await bob(live, id, "sell", 1, 10)
         fix.port = there
         assert [(got[11], got[14]) for got in await fix.recover()] == [("a2", n) for n in "123"]
         assert await fix.settle() == []

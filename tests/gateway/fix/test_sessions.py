@@ -5,6 +5,7 @@ import pytest
 
 from protocol.errors import TickyardError
 from tests.fix import Fix, now, wire
+from tests.gateway.fix.test_orders import bob
 from tests.live import ONE_MARKET, eventually, order, start_exchange, tickyard
 from tickyard.scenarios.loading import load_scenario
 from tickyard.server.connecting import configuration
@@ -102,7 +103,7 @@ async def test_what_happens_between_connections_is_told_once(fix_at):
 
     async def fill_while_away(id):
         await fix.log_out()
-        await live.ok("POST", "/v1/orders", "bob", json=order(id, "sell", 1, 10))
+        await bob(live, id, "sell", 1, 10)
 
     await fill_while_away("b1")
     (fill,) = await fix.recover()
@@ -134,7 +135,7 @@ async def test_a_reset_brings_a_report_that_an_earlier_logon_passed_over(fix_at,
     fix.order("a", "buy", 1, 10)
     await fix.expect("150=0")
     await fix.log_out()
-    await live.ok("POST", "/v1/orders", "bob", json=order("b", "sell", 1, 10))
+    await bob(live, "b", "sell", 1, 10)
     (await fix.connect()).send("A", f"98=0|108=30|554=alice-key{between}")
     (await fix.next(in_turn=False)).has("34=5")
     assert await start_afresh(fix) == [("a", "F", "Y")]
@@ -243,7 +244,7 @@ async def test_a_client_that_never_reads_is_dropped_and_holds_up_nobody(fix_at, 
     fix.writer.transport.pause_reading()
     for _ in range(300):
         fix.send("1", "112=" + "x" * 60_000)
-    await live.ok("POST", "/v1/orders", "bob", json=order("b", "sell", 1, 10))
+    await bob(live, "b", "sell", 1, 10)
     await eventually(lambda: not live.exchange.gateway.trader("alice").sessions)
 
 

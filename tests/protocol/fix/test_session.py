@@ -3,7 +3,9 @@
 import pytest
 
 from protocol.fix.codec import Framer, read_time
-from protocol.fix.session import Deliver, Resend, Say, Session, bad_terms, no_logon
+from protocol.fix.logon import bad_terms, no_logon
+from protocol.fix.session import Session
+from protocol.fix.steps import Deliver, Resend, Say
 from tests.fix import wire
 
 TIME, EARLIER, LATER = "20260102-03:04:05", "20260102-03:04:04", "20260102-03:04:06"
