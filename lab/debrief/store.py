@@ -11,14 +11,14 @@ from engine.core.engine import Engine
 from engine.replica import Replica, reading
 from engine.store.layout import Entry, decode_events, decode_steps
 from engine.store.watermark import Watermark
+from lab.debrief.names import Found, Search
 from lab.debrief.orders import OrderLog
 from lab.debrief.past import Opening, Past, Prices, markets_of
 from lab.debrief.quotes import Quotes
 from lab.replay.progress import progress
-from protocol.binance import ids
 from protocol.errors import TickyardError, unknown
 from protocol.journal.commands import Command, Place
-from protocol.journal.events import Accepted, AccountSet, Event, Rejected, Remembered, Traded
+from protocol.journal.events import Accepted, Event, Rejected, Remembered, Traded
 from protocol.journal.room import VALUE_KEY
 from protocol.money import NANOS, exact_nanos
 
@@ -59,31 +59,15 @@ class History:
             back *= 100
         return last_us
 
-    async def named(self, name: str, account: str | None) -> list[tuple[str, str]]:
-        """The accounts and IDs of the orders that go by a name in any protocol, the oldest first.
-
-        Binance's `orderId` counts only where no order has that name as its client's ID.
-        """
+    async def named(self, name: str, account: str | None) -> Found:
+        """The orders that go by a name in any protocol."""
         self._check(account)
-        by_id, by_serial, origin = [], [], self._origin()
-        numbers = {each.terms.name: at for at, each in enumerate(origin.state().accounts, 1)}
+        origin = self._origin()
+        search = Search(name, (each.terms.name for each in origin.state().accounts))
         async for entry in self._entries(origin.seq):
             with reading(f"entry {entry.seq}"):
-                happened = decode_events(entry.events)
-            for event in happened:
-                if type(event) is Accepted:
-                    if name in (event.id, event.conditions and event.conditions.alias):
-                        by_id.append((event.account, event.id))
-                    elif name == str(ids.order_id(numbers.get(event.account, 0), event.seq)):
-                        by_serial.append((event.account, event.id))
-                elif type(event) is Rejected and (event.id, event.request) == (name, "new"):
-                    by_id.append((event.account, event.id))
-                elif type(event) is AccountSet:
-                    numbers.setdefault(event.terms.name, len(numbers) + 1)
-        found = (
-            [each for each in pairs if account in (None, each[0])] for pairs in (by_id, by_serial)
-        )
-        return next(filter(None, found), [])
+                search.read(decode_events(entry.events))
+        return search.found(account)
 
     async def past(self, account: str, since_us: int, keeps_all: bool) -> Past:
         """It begins with the account's first order, or at `since_us` if that is later."""

@@ -92,7 +92,7 @@ def debrief(
 
 
 def explain(
-    order: Annotated[str, typer.Argument(help="Its ID, or Binance's clientOrderId or orderId.")],
+    order: Annotated[str, typer.Argument(help="Its ID, or what Binance's API or FIX calls it.")],
     account: Account = None,
     report: Annotated[
         Path | None, typer.Option(help="For a simulated order: the folder that --out wrote.")

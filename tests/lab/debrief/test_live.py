@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from lab.chaos.rig import open_rig
+from tests.fix import Fix
 from tests.gateway.binance.conftest import BTC, SPOT, equipped, limit
 from tests.live import ONE_MARKET, Live, order, start_exchange, tickyard
 from tests.stores.test_released import STORES
@@ -110,6 +111,31 @@ async def test_an_account_that_speaks_binances_api(start, tmp_path, mode):
     account = await spot.get("/v1/account")
     assert float(debrief["profit"]) == pytest.approx(float(account["profit"]))
     assert float(debrief["fees"]) > 0
+
+
+async def test_an_account_that_speaks_fix(start, tmp_path):
+    live, store = await start(fix_port=0), ["--data-dir", tmp_path / "data"]
+    await (fix := Fix(live.stack, (await live.get("/v1/fix"))["port"])).log_on()
+    bob = await live.trader("bob")
+    await bob.ask(order("under", "buy", 7, "99"))
+    fix.order("other", "buy", 1, 98)
+    fix.order("first", "buy", 5, 100)
+    fix.replace("second", "first", "buy", 3, 100)
+    fix.cancel("other", "second")  # It is refused, and so takes no name from the other order.
+    replaced = await fix.expect("150=0", "150=0", "150=5")
+    await fix.expect("35=9|102=6")
+    await live.set_latency("alice", order="1s", report="1s")
+    fix.cancel("third", "second")
+    await bob.ask(order("hit", "sell", 3, "100"))
+    await fix.expect("150=F", "35=9|102=0")
+    story = await told("explain", "first", *store)
+    assert "bought 3 from bob at 100.00" in story
+    assert story.endswith("after the order that hit it.")
+    for name in ("second", "third", replaced[37]):
+        assert await told("explain", name, *store) == story
+    assert "Order other of alice" in await told("explain", "other", *store)
+    assert "has no order" in await told("explain", "1", "--account", "bob", *store)
+    assert "bob beat its cancel" in await told("debrief", "--account", "alice", *store)
 
 
 @pytest.mark.parametrize("released", STORES, ids=lambda path: path.name)
