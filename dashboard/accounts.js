@@ -57,7 +57,8 @@ export function accountsView() {
   const paths = inventoryChart(symbol);
   const inventories = table(["Account", "Position", "Limit", "Used"], `Nobody holds ${symbol}.`);
   const leaders = table(["Account", "Profit", "Margin used", "Of equity"], "There are no accounts.");
-  const closures = table(["Account", "Time", "Position", "Trigger", "State"], "No position has been closed by force.");
+  const closures = table(["Account", "Time", "Position", "Trigger", "State"]);
+  const liquidations = card("Liquidations", closures.node);
   const latency = table(["Account", "Order", "Report", "Feed"], "No link has been used.");
   let [links, called, readAt] = [[], [], -Infinity];
   return {
@@ -66,7 +67,7 @@ export function accountsView() {
         paths.node,
         card("Against their limits", note("A bar that fills its half of the cell is at the limit."), inventories.node),
       ),
-      row(card("Leaderboard", leaders.node), card("Margin closures", closures.node)),
+      row(card("Leaderboard", leaders.node), liquidations),
       card("Latency", note("As set → as measured, by the median of the latest messages."), latency.node),
     ],
     close: paths.close,
@@ -85,6 +86,7 @@ export function accountsView() {
       inventories.show(own.map((holder) => inventoryRow(holder, largest, symbol)));
       paths.show(own);
       leaders.show(leaderboardRows());
+      liquidations.hidden = !called.length;
       closures.show(
         called.toReversed().map((call) => [
           { text: shortName(call.account), style: "wrap" },

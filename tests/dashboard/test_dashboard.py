@@ -126,7 +126,7 @@ async def test_the_slider_draws_a_cascade_and_closures_are_listed(start, visit):
     await expect(page.locator(".u-marker").nth(1)).to_have_css("border-top-style", "dashed")
     await live.ok("POST", "/v1/orders", json={"symbol": "ACME", "side": "sell", "qty": 5000})
     await page.get_by_role("link", name="Accounts").click()
-    ended = region(page, "Margin closures").get_by_role("cell", name=re.compile("closed|owes"))
+    ended = region(page, "Liquidations").get_by_role("cell", name=re.compile("closed|owes"))
     await expect(ended).to_have_count(2)
 
 

@@ -92,6 +92,7 @@ async def test_inventories_from_before_the_page_opened_are_drawn(start, visit):
         return one and other and abs(one - other) > 0.1
 
     await eventually(has_one_line_above_the_other)
+    await expect(region(page, "Liquidations")).to_be_hidden()
 
 
 async def test_the_ticket_takes_units_and_every_type_of_order(start, visit):
