@@ -42,7 +42,7 @@ def _with_hint(text: str, steps: list[str], there: list[inspect.Type]) -> str:
     """Says how TOML writes what was expected."""
     tables = [each for each in there if isinstance(each, inspect.StructType)]
     if text.startswith("Expected `array`, got `object`") and len(steps) == 1:
-        return f"write [[{steps[0]}]], with double brackets"
+        return f"expected a list of tables; in TOML, write [[{steps[0]}]], with double brackets"
     if text.startswith("Expected `object") and tables:
         return f"expected a table of {', '.join(field.encode_name for field in tables[0].fields)}"
     if re.match(r"Expected `str.*got `(int|float)`", text):
