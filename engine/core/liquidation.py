@@ -15,6 +15,7 @@ from heapq import heappop, heappush
 from engine.core import entry
 from engine.core.accounts import Account, Position
 from engine.core.book import Order
+from engine.core.context import Context
 from engine.core.markets import MarketRegistry
 from engine.core.mechanisms.mechanism import Mechanism
 from engine.core.triggers import Watchlist, is_due, trigger
@@ -26,6 +27,18 @@ def _turn(position: Position) -> tuple[int, int]:
     """Longs with the highest trigger come first, and shorts with the lowest."""
     price = position.called_at or 0
     return (-price if position.called_long else price), position.age
+
+
+def end_call(context: Context, position: Position) -> None:
+    """For a called position that is now flat, or on the other side."""
+    account = context.accounts[position.account]
+    position.called_at = None
+    position.queued = False
+    seq, deficit = context.next_seq(account), amount(max(0, -account.equity()))
+    symbol = position.instrument.symbol
+    context.events.append(PositionClosed(context.now_us, account.name, seq, symbol, deficit))
+    if position.qty:
+        context.review(account)
 
 
 class Liquidator:
@@ -71,7 +84,7 @@ class Liquidator:
             # Sorted, so that nothing depends on the order in which the watchlist found them.
             if ended or due:
                 for position in sorted(ended, key=_turn):
-                    self._end(position)
+                    end_call(context, position)
                 for position in sorted(due, key=_turn):
                     self._call(position)
 
@@ -131,17 +144,6 @@ class Liquidator:
         )
         self._withdraw(account, "" if account.cross else instrument.symbol)
         self._enqueue(position)
-
-    def _end(self, position: Position) -> None:
-        context = self._context
-        account = context.accounts[position.account]
-        position.called_at = None
-        position.queued = False
-        seq, deficit = context.next_seq(account), amount(max(0, -account.equity()))
-        symbol = position.instrument.symbol
-        context.events.append(PositionClosed(context.now_us, account.name, seq, symbol, deficit))
-        if position.qty:
-            context.review(account)
 
     def _withdraw(self, account: Account, symbol: str) -> None:
         if account.orders:

@@ -11,16 +11,17 @@ from typing import Final
 from msgspec import structs
 
 from engine.core import account_admin
-from engine.core.accounts import Account
+from engine.core.accounts import Account, Position
 from engine.core.book import Order
 from engine.core.context import Context
+from engine.core.liquidation import end_call
 from engine.core.market import Market
 from engine.core.markets import MarketRegistry
 from protocol.api.room import name_key
 from protocol.journal import events
 from protocol.journal.commands import Join, SetJoinCode, StartRound
 from protocol.journal.room import VALUE_KEY
-from protocol.money import amount, exact_nanos, plain
+from protocol.money import NANOS, amount, exact_nanos, plain
 from protocol.settings.room import MAX_ROUNDS
 
 HOUSE: Final = "house:settlement"
@@ -117,11 +118,14 @@ def _opening_cash(account: Account) -> int:
     return exact_nanos(account.terms.cash) - paid
 
 
+def _opening_qty(account: Account, symbol: str) -> int:
+    return sum([qty for name, qty, _ in account.terms.positions if name == symbol])
+
+
 def _traded_qty(account: Account, symbol: str) -> int:
     """Its position, beyond the one that it opened with."""
     position = account.positions.get(symbol)
-    opening = sum([qty for name, qty, _ in account.terms.positions if name == symbol])
-    return (0 if position is None else position.qty) - opening
+    return (0 if position is None else position.qty) - _opening_qty(account, symbol)
 
 
 def _profit(context: Context, account: Account, lot_prices: dict[str, int]) -> Decimal:
@@ -162,13 +166,34 @@ def _level(registry: MarketRegistry, prices: list[tuple[Market, int]]) -> None:
     context = registry.context
     for account in _traders(context):
         for market, ticks in prices:
-            if qty := _traded_qty(account, market.settings.symbol):
-                own = _order(market, account, qty < 0, ticks, abs(qty))
-                other = _order(market, market.open_house(HOUSE), qty > 0, ticks, abs(qty))
-                buy, sell = (own, other) if own.buy else (other, own)
-                market.trade(buy, sell, ticks, abs(qty), is_free=True)
+            symbol = market.settings.symbol
+            position = account.positions.get(symbol)
+            if position is not None and _must_reopen(account, position, market.nanos(ticks)):
+                _sell_to_house(market, account, ticks, position.qty)
+                if position.called_at is not None:
+                    end_call(context, position)
+            _sell_to_house(market, account, ticks, _traded_qty(account, symbol))
         if nanos := _opening_cash(account) - account.cash:
             account_admin.pay_in(context, account, amount(nanos))
+
+
+def _must_reopen(account: Account, position: Position, lot_nanos: int) -> bool:
+    """A margin call, or an average price that sets the trigger, would outlast a change of size."""
+    opening = _opening_qty(account, position.instrument.symbol)
+    if not opening or account.unlimited:
+        return False
+    has_trigger = not account.cross and (opening < 0 or account.margin < NANOS)
+    is_at_price = position.cost == position.qty * lot_nanos
+    return position.called_at is not None or (has_trigger and not is_at_price)
+
+
+def _sell_to_house(market: Market, account: Account, ticks: int, qty: int) -> None:
+    """`qty` is negative for a purchase."""
+    if qty:
+        own = _order(market, account, qty < 0, ticks, abs(qty))
+        other = _order(market, market.open_house(HOUSE), qty > 0, ticks, abs(qty))
+        buy, sell = (own, other) if own.buy else (other, own)
+        market.trade(buy, sell, ticks, abs(qty), is_free=True)
 
 
 def _order(market: Market, account: Account, buy: bool, ticks: int, qty: int) -> Order:

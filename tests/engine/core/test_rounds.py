@@ -118,6 +118,38 @@ def test_a_position_that_waits_to_be_liquidated_is_settled():
     assert (holding(core, "ann"), core.statement("ann").positions[0].closing) == ((100, 0), False)
 
 
+@pytest.mark.parametrize(("held", "margin", "trigger"), [(10, "0.1", "93.6"), (-10, "1", "208")])
+def test_an_opening_position_starts_a_round_equally_far_from_liquidation(held, margin, trigger):
+    core, names = Core(), ("buyer", "seller", "idle")
+    for name in names:
+        core.holder(name, held, 100, margin)
+    start(core)
+    core.sell("s", 30, 104, by="seller")
+    core.buy("b", 30, 104, by="buyer")
+    assert set(end(core, 104).values()) == {0}
+    core.holder("late", held, 100, margin)
+    start(core)
+    found = {
+        (*holding(core, name), core.statement(name).positions[0].trigger_price)
+        for name in (*names, "late")
+    }
+    assert found == {(10**6 - held * 100, held, Decimal(trigger))}
+    assert set(end(core, 90).values()) == {0}
+
+
+@pytest.mark.parametrize("margin_mode", ["isolated", "cross"])
+def test_a_margin_call_does_not_reach_into_the_next_round(margin_mode):
+    core = Core()
+    core.holder("ann", 10, 100, "0.1", cash=100, margin_mode=margin_mode)
+    start(core)
+    core.trade_at(50)
+    assert core.statement("ann").positions[0].closing
+    end(core, 100)
+    start(core)
+    core.buy("b", 10, 99)
+    assert (holding(core, "ann"), core.statement("ann").positions[0].closing) == ((-900, 10), False)
+
+
 def test_a_round_begins_once_and_ends_once():
     core = Core()
     for command, codes in [
@@ -154,8 +186,10 @@ def test_seats_and_names_are_given_once():
 def test_random_rounds_add_up_and_recover(seed):
     random, names = Random(seed), ["ann", "ben", "cy", "di"]
     core = Core(maker_fee="0.1%" if seed % 2 else None)
+    held = 5 if seed % 3 else 0
     for name in names:
-        core.account(name, 2_000, margin=random.choice(["1", "0.1"]))
+        opening = [("ACME", held, 100 * NANOS)] * bool(held)
+        core.account(name, 2_000, margin=random.choice(["1", "0.1"]), positions=opening)
     for number in range(4):
         start(core, random.choice(MODES))
         before, cash, lots = len(core.journal), dict.fromkeys(names, 0), dict.fromkeys(names, 0)
@@ -174,7 +208,7 @@ def test_random_rounds_add_up_and_recover(seed):
                 cash[name] -= sign * trade.qty * trade.price + fee
         value = random.randint(50, 150)
         assert end(core, value) == {name: cash[name] + lots[name] * value for name in names}
-        assert [holding(core, name) for name in names] == [(2_000, 0)] * 4
+        assert [holding(core, name) for name in names] == [(2_000 - 100 * held, held)] * 4
     recovery.replay(replayed := new_engine(), core.journal)
     state = recovery.snapshot(core.engine)
     recovery.restore(
