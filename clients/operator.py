@@ -134,9 +134,9 @@ class Operator(RestClient):
         return await self._call("POST", _path("bots", name, "stop"), list[BotState])
 
     async def set_joining(
-        self, join: bool = True, *, code: str | None = None, seats: int | None = None
+        self, join: bool | None = None, *, code: str | None = None, seats: int | None = None
     ) -> Entry:
-        """Switching it on makes a new join code, unless one is given."""
+        """Switching it on makes a new join code, unless one is given. `seats` alone keeps it."""
         body = {"join": join, "code": code, "seats": seats}
         return await self._call("PUT", _path("room"), Entry, body)
 

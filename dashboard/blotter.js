@@ -4,6 +4,7 @@ import { part } from "./api.js";
 import { button, card, classed, el, figures, outcome, region, setText, table, toolbar } from "./dom.js";
 import * as f from "./format.js";
 import { asOwner, leave, own, ownProfit, ownScore } from "./own.js";
+import { isPractice } from "./scoreboard.js";
 import { marketOf, state } from "./store.js";
 
 const MOST_ROWS = 50;
@@ -12,14 +13,16 @@ const tone = (side) => (side === "buy" ? "up" : "down");
 const dealt = (each, qty) => `${each.side} ${f.amountOf(qty, marketOf(each))}${each.venue === "main" ? "" : ` on ${each.venue}`}`;
 
 export function position() {
-  const numbers = figures("Position", "Entry price", state.about.has_room ? "Round profit" : "Profit", "Cash");
+  const numbers = figures("Position", "Entry price", "Profit", "Cash");
   const name = el("h2");
   const node = classed("position", region("Your account", toolbar(name, button("Change account", leave)), numbers.node));
   function show(market) {
     node.hidden = !own.name;
     const { qty, price } = own.positions.get(market.symbol) ?? { qty: 0 };
     setText(name, ownScore()?.name ?? own.name ?? "");
-    const profit = state.about.has_room ? Number(ownScore()?.profit ?? 0) : ownProfit();
+    const [label, scored] = isPractice() ? ["Practice profit", "practice"] : ["Round profit", "profit"];
+    const profit = state.about.has_room ? Number(ownScore()?.[scored] ?? 0) : ownProfit();
+    if (state.about.has_room) setText(numbers.items[2].firstChild, label);
     numbers.show(f.signed(qty, (lots) => f.amountOf(lots, market)), qty ? f.price(price, market) : null, f.signed(profit), f.money(own.cash));
   }
   return { node, show };

@@ -49,11 +49,13 @@ function entry() {
   const { node: result, attempt } = outcome();
   const [address, code, seats] = [el("p", { className: "address" }), el("p", { className: "code" }), note()];
   let now = null;
-  const change = (join) => () => attempt(async () => void (now = await call("PUT", "/v1/admin/room", { body: { join } })));
-  const [renew, shut] = [button("New code", change(true)), button("Stop joining", change(false))];
+  const change = (body) => attempt(async () => void (now = await call("PUT", "/v1/admin/room", { body })));
+  const [renew, shut] = [button("New code", () => change({ join: true })), button("Stop joining", () => change({ join: false }))];
+  const widen = button("Add 10 seats", () => change({ seats: now.joined + 10 }));
+  widen.hidden = true;
   const projector = el("a", { href: "/#scoreboard", target: "_blank", rel: "noopener" }, "Open the scoreboard for a projector");
   return {
-    node: card("Joining", address, code, seats, toolbar(projector, renew, shut), result),
+    node: card("Joining", address, code, seats, toolbar(projector, widen, renew, shut), result),
     read: async () => (now = await fromGateway("/v1/admin/room")),
     show() {
       if (!now) return;
@@ -61,10 +63,13 @@ function entry() {
       setText(address, isLocal ? (now.address ?? location.origin) : location.origin);
       setText(code, now.code ?? "Closed");
       setText(seats, `${now.joined} of ${now.seats} seats are taken.${isLocal && !now.address ? " Other machines need the exchange to be started with --host 0.0.0.0." : ""}`);
-      shut.hidden = !now.code;
+      [shut.hidden, widen.hidden] = [!now.code, now.joined < now.seats];
     },
   };
 }
+
+// What the operator has entered for the next round. It outlasts a look at another view.
+let entered = { number: 0 };
 
 function rounds() {
   const { node: result, attempt } = outcome();
@@ -80,6 +85,7 @@ function rounds() {
   }
   const results = button("Download the results", () => attempt(download));
   let plannedFor = 0;
+  next.oninput = () => (entered = { number: plannedFor, mode: mode.value, length: length.value });
   function show() {
     if (!state.board) return;
     const plan = state.board.next;
@@ -90,6 +96,7 @@ function rounds() {
     const modes = [...new Set(["cda", "fba", "ama", plan.mode ?? "cda"])].map((each) => [each, f.modeName(each)]);
     setOptions(mode, plan.mode ? modes : [["", "as in the scenario"], ...modes]).value = plan.mode ?? "";
     [plannedFor, length.value] = [plan.number, plan.duration_us % 6e7 ? `${plan.duration_us / 1e6}s` : `${plan.duration_us / 6e7}m`];
+    if (entered.number === plan.number) [mode.value, length.value] = [entered.mode, entered.length];
   }
   return { node: card("Rounds", words, next, toolbar(el("span"), end, results), result), show };
 }

@@ -8,6 +8,7 @@ import { state } from "./store.js";
 const PROJECTED = 30;
 
 export const running = () => state.board?.rounds.find((round) => round.ended_us === null);
+export const isPractice = () => Boolean(state.board) && !running() && !(state.board.rounds.length && state.markets[0].halted);
 export const titleOf = (round) => `Round ${round.number}${round.name && `: ${round.name}`}`;
 const secondsLeft = (round) => Math.max(0, (round.started_us + round.duration_us) / 1e6 - state.now);
 const rankOf = (score) => 1 + state.board.players.findIndex((other) => Number(other.profit) === Number(score.profit));
@@ -20,7 +21,7 @@ function leader() {
 
 function stage() {
   const last = state.board.rounds.at(-1);
-  if (!last || (!running() && !state.markets[0].halted)) return ["Practice", `Nothing counts until round ${state.board.next.number} begins.`];
+  if (isPractice()) return ["Practice", `Nothing counts until round ${state.board.next.number} begins.`];
   if (running()) return [titleOf(last), `${[...new Set(state.markets.map(({ mode }) => f.modeName(mode)))].join(", ")}`];
   const prices = Object.entries(last.prices).map(([symbol, price]) => `${symbol} at ${price}`);
   return [`Round ${last.number} is over`, prices.length ? `It settled ${prices.join(", ")}.` : ""];
@@ -28,7 +29,8 @@ function stage() {
 
 export function roundWords() {
   if (!state.board) return "The room";
-  const [[title, about], score] = [stage(), ownScore()];
+  // Ranks are those of the latest round, so practice after one has none.
+  const [[title, about], score] = [stage(), !(isPractice() && state.board.rounds.length) && ownScore()];
   const [standing, round] = [score && `you are ${ordinal(rankOf(score))} of ${state.board.players.length}`, running()];
   const parts = round ? [`Round ${round.number}`, `${f.countdown(secondsLeft(round))} left`, standing, round.name] : [title, standing, innerWidth > 600 || !standing ? about.replace(/\.$/, "") : ""];
   return parts.filter(Boolean).join(" · ");

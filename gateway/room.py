@@ -74,7 +74,7 @@ def scoreboard(
     current: Mapping[str, Decimal],
     hidden: set[str],
 ) -> Scoreboard:
-    """`current` has the profits of the round that is running, or of the time before the first."""
+    """`current` has the profits since the latest round began, or those from before the first."""
     results = [each.profits for each in room.ended] + [dict(current)] * bool(room.running())
     latest = results[-1] if results else current
     members: defaultdict[tuple[str, str | None], list[str]] = defaultdict(list)
@@ -92,7 +92,9 @@ def scoreboard(
     for (name, owner), accounts in members.items():
         profits = [summed(accounts, each) for each in results]
         profit, total = summed(accounts, latest) or _NOTHING, sum(filter(None, profits), _NOTHING)
-        scores.append(Score(name, owner, profit, total, profits[-_SHOWN_ROUNDS:]))
+        scores.append(score := Score(name, owner, profit, total, profits[-_SHOWN_ROUNDS:]))
+        if room.running() is None:
+            score.practice = (summed(accounts, current) or _NOTHING) - (profit if results else 0)
     scores.sort(key=lambda score: (-score.profit, -score.total))
     return Scoreboard(
         joining=bool(room.entry and room.entry.code and len(room.names) < room.entry.seats),

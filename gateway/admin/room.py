@@ -40,9 +40,12 @@ def round_routes(
 
     @router.put("/room", **described(Entry, EntryChange))
     async def change_entry(request: Request) -> Response:
-        """Switches joining off, or on with a new code. Those who have joined stay."""
+        """Sets the seats, or switches joining off, or on with a new code. Players stay."""
         change, before = parse(await body_bytes(request) or b"{}", EntryChange), gateway.room.entry
-        code = plain_code(change.code or new_join_code()) * change.join
+        if change.seats and change.join is None and change.code is None:
+            code = entry().code or ""
+        else:
+            code = "" if change.join is False else plain_code(change.code or new_join_code())
         declared = "" if before is None else before.declared
         await gateway.operate(SetJoinCode(code, change.seats or entry().seats, declared))
         return answer(entry())

@@ -45,6 +45,7 @@ def player_debrief(past: Past, account: str, kinds: Mapping[str, str]) -> Debrie
             for row in sorted(against, key=lambda row: row["markout"])
         ],
         _costliest(past, fills, measure[0]),
+        _liquidations(past, fills),
     ]
     paths: dict[str, list[profit.Row]] = {}
     for row in profit.sampled(past, profit.path(past, fills, []), "", []):
@@ -81,3 +82,9 @@ def _costliest(past: Past, fills: list[Execution], measure: str) -> str:
             *[f"The order had waited {lasting(waited_us)}."] * bool(waited_us),
         ]
     )
+
+
+def _liquidations(past: Past, fills: list[Execution]) -> str:
+    forced = {past.markets[fill.order.market].symbol for fill in fills if fill.order.is_closure}
+    what = f"the exchange closed your position in {' and '.join(sorted(forced))} by force"
+    return f"You were liquidated: your margin ran out, and {what}." * bool(forced)

@@ -43,16 +43,16 @@ class Admitted(Struct):
 
 
 class EntryChange(Settings, kw_only=True):
-    """Switching joining on makes a new code, unless one is given."""
+    """Switching joining on makes a new code, unless one is given. `seats` alone keeps the code."""
 
-    join: bool = True
+    join: bool | None = None
     code: str | None = None
     seats: Seats | None = None
 
     def __post_init__(self) -> None:
         if self.code is not None:
             check_code(self.code)
-            if not self.join:
+            if self.join is False:
                 raise ValueError("a code needs join to be true")
 
 
@@ -93,6 +93,7 @@ class Score(Struct):
     profit: Decimal
     total: Decimal
     profits: list[Decimal | None]
+    practice: Decimal | None = None  # What it has made since the last round, until the next begins.
 
 
 class Scoreboard(Struct):

@@ -9,7 +9,7 @@ from playwright.async_api import expect
 
 from benchmarks.parts.room import SOCKETS, hellos
 from tests.dashboard.pages import PHONE, is_in_sight, press, region, rung
-from tests.live import ONE_MARKET, eventually
+from tests.live import ONE_MARKET, eventually, order
 from tickyard import Client
 
 NAME = "<img src=x><b>&amp;"
@@ -91,6 +91,34 @@ async def test_players_join_trade_and_finish_two_rounds(start, visit, tmp_path):
     assert [await page.locator("img, b").count() for page in (teacher, projector, ada, bo)] == [
         0
     ] * 4
+
+
+async def test_a_teacher_adds_seats_keeps_a_choice_and_lets_the_class_practise(start, visit):
+    live = await start(LESSON.replace("[room]", "[room]\nseats = 1"))
+    code, teacher = live.exchange.secrets.join_code, await visit(live.url + "/?token=admin-key")
+    await join(ada := await visit(live.url), code, "Ada")
+    await press(teacher, "Add 10 seats")
+    await expect(region(teacher, "Joining")).to_contain_text(f"{code}1 of 11 seats")
+    await region(teacher, "Rounds").get_by_label("Mode").select_option("ama")
+    await teacher.get_by_label("Lasts").fill("7m")
+    await teacher.get_by_role("link", name="Race").click()
+    await expect(region(teacher, "Rounds")).to_be_hidden()
+    await teacher.get_by_role("link", name="Room").click()
+    await press(teacher, "Start round 1")
+    await press(teacher, "End the round now")
+    await expect(ada.locator("#round")).to_contain_text("Round 1 is over")
+    (played,) = (await live.get("/v1/scoreboard", None))["rounds"]
+    assert (played["mode"], played["duration_us"]) == ("ama", 420_000_000)
+
+    await live.ok("PATCH", "/v1/admin/markets/ACME", "admin", json={"mode": "cda"})
+    await live.ok("POST", "/v1/admin/markets/ACME/resume", "admin")
+    for price in ("100.00", "102.00"):
+        await live.ok("POST", "/v1/orders", json=order(price, "sell", 10, price))
+        await ada.get_by_label("Price", exact=True).fill(price)
+        await press(ada, "Buy")
+        await expect(region(ada, "Your fills")).to_contain_text(price)
+    await expect(region(ada, "Your account")).to_contain_text("Practice profit+20.00")
+    await expect(ada.locator("#round")).not_to_contain_text("you are")
 
 
 async def test_a_players_page_asks_just_what_the_benchmark_asks(start, visit):

@@ -69,6 +69,22 @@ async def test_the_screen_fits_and_a_far_bid_squashes_nothing(start, visit):
     assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
+async def test_a_fill_does_not_move_the_ticket_on_a_narrow_phone(start, visit):
+    live = await start(ONE_MARKET + VALUE)
+    await live.ok("POST", "/v1/orders", "bob", json=order("s", "sell", 5_000, "100"))
+    page = await visit(live.url + "/#market", {"width": 320, "height": 640})
+    await sign_in(page, "alice-key")
+    await expect(region(page, "Your account")).to_be_visible()
+    await page.get_by_label("Price", exact=True).fill("100")
+    await page.get_by_label("Quantity").fill("4321")
+    top = "node => node.getBoundingClientRect().top + scrollY"
+    before = await page.get_by_role("button", name="Cancel all").evaluate(top)
+    await press(page, "Buy")
+    await expect(region(page, "Your account")).to_contain_text("+4,321 ACME")
+    await expect(region(page, "Trades")).to_contain_text("100.00")
+    assert await page.get_by_role("button", name="Cancel all").evaluate(top) == before
+
+
 async def test_inventories_from_before_the_page_opened_are_drawn(start, visit):
     live = await start(ONE_MARKET + VALUE)
 

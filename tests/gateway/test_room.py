@@ -65,10 +65,12 @@ async def test_people_join_with_the_code_until_the_seats_are_taken(start):
     answers = await asyncio.gather(*(join(live, name) for name in ("李雷", "B\u200co", "Cy", "Di")))
     assert sorted(each.json().get("code", "") for each in answers) == ["", "", *["room_full"] * 2]
     assert not (await live.get("/v1/scoreboard", None))["joining"]
-    renewed = await admin(live, "PUT", "room", seats=4)
+    assert pick(await admin(live, "PUT", "room", seats=4), "code", "seats") == ("ABC123", 4)
+    renewed = await admin(live, "PUT", "room")
     assert (await join(live, "Eve")).json()["code"] == "wrong_code"
     assert (await join(live, "Eve", renewed["code"])).status_code == 200
     await admin(live, "PUT", "room", join=False, seats=9)
+    assert pick(await admin(live, "PUT", "room", seats=10), "code", "seats") == (None, 10)
     assert (await join(live, "Fay", "")).json()["message"] == "joining is switched off"
 
 
@@ -198,6 +200,44 @@ async def test_a_round_is_told_alike_by_the_board_the_file_the_client_and_the_de
     words = ("debrief", "--round", 1, "--account", "player-1", "--data-dir", tmp_path / "data")
     printed = (await asyncio.to_thread(tickyard, *words)).stdout
     assert ("=cmd|x" in printed, "-14.00" in printed) == (True, True)
+
+
+async def test_practice_between_rounds_is_scored_apart(start):
+    live = await start(ROOM)
+
+    async def trade(number, price):
+        await live.ok("POST", "/v1/orders", "bob", json=order(f"s{number}", "sell", 10, price))
+        await live.ok("POST", "/v1/orders", json=order(f"b{number}", "buy", 10, price))
+
+    async def shows(profit, practice):
+        players = (await live.get("/v1/scoreboard", None))["players"]
+        return ("alice", profit, practice) in [
+            pick(p, "name", "profit", "practice") for p in players
+        ]
+
+    await admin(live, "POST", "rounds/start")
+    await trade(1, "99")
+    assert await shows("0.00", None)
+    await admin(live, "POST", "rounds/end")
+    assert await shows("10.00", "0.00")
+    await admin(live, "POST", "markets/ACME/resume")
+    await trade(2, "100")
+    await trade(3, "103")
+    await eventually(lambda: shows("10.00", "30.00"))
+
+
+async def test_a_debrief_tells_of_a_liquidation(start):
+    live = await start(ROOM.replace('cash = "5000"', 'cash = "5000", margin = "0.1"'))
+    ada, key = await player(live, "Ada")
+    await admin(live, "POST", "rounds/start")
+    await live.ok("POST", "/v1/orders", json=order("s", "sell", 10, "100"))
+    await ada.buy("ACME", 10, 100)
+    await live.ok("POST", "/v1/orders", json=order("b", "buy", 11, "80"))
+    await live.ok("POST", "/v1/orders", "bob", json=order("s", "sell", 1, "80"))
+    await admin(live, "POST", "rounds/end")
+    told = (await as_key(live, key, "/v1/rounds/1/debrief")).json()
+    assert told["blocks"][-1].startswith("You were liquidated")
+    assert "liquidated" not in str(await live.get("/v1/rounds/1/debrief"))
 
 
 @pytest.mark.parametrize("snapshot_every", [5, 50_000])
