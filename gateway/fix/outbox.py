@@ -35,8 +35,14 @@ class Envelope:
         more = fields_of({to: logon.get(tag) for tag, to in _TURNED.items()})
         self._target = f"56={logon.get('49')}\x01{more}"
 
-    def around(self, type: str, body: str, number: int, time_us: int, flags: str = "") -> bytes:
-        head = f"35={type}\x0134={number}\x01{self._sender}52={time_text(time_us)}\x01"
+    def around(
+        self, type: str, body: str, number: int, time_us: int, flags: str = "", first_us: int = 0
+    ) -> bytes:
+        """A repeat has `first_us`. Some test suites expect PossDupFlag right after the number."""
+        again = ""
+        if first_us:
+            again, flags = "43=Y\x01", f"{flags}122={time_text(first_us)}\x01"
+        head = f"35={type}\x0134={number}\x01{again}{self._sender}52={time_text(time_us)}\x01"
         return frame(f"{head}{self._target}{flags}{body}")
 
 
@@ -133,13 +139,13 @@ class Outbox:
 
     def _repeat(self, letter: Letter) -> bytes:
         now_us = wall_us()
-        first = time_text(min(now_us, letter.ts_us + (self._drift_us or 0)))
-        flags = f"43=Y\x01122={first}\x01" + "97=Y\x01" * letter.may_be_known
-        return self._envelope.around(*self._worded(letter), letter.key, now_us, flags)
+        first_us = min(now_us, letter.ts_us + (self._drift_us or 0))
+        flags = "97=Y\x01" * letter.may_be_known
+        return self._envelope.around(*self._worded(letter), letter.key, now_us, flags, first_us)
 
     def _gap_fill(self, number: int, next_number: int) -> bytes:
-        flags = f"43=Y\x01122={time_text(now_us := wall_us())}\x01"
-        return self._envelope.around("4", f"36={next_number}\x01123=Y\x01", number, now_us, flags)
+        body, now_us = f"36={next_number}\x01123=Y\x01", wall_us()
+        return self._envelope.around("4", body, number, now_us, first_us=now_us)
 
     def _send(self, data: bytes, last: int, venue: str | None) -> None:
         arrived = self._queue.reserve(partial(self._write, data, last))

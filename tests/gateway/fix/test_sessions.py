@@ -85,6 +85,7 @@ async def test_a_resend_repeats_reports_and_rejects_and_fills_the_gaps_between(f
     await fix.expect("35=4|43=Y|123=Y|36=2")
     again = await fix.expect(f"35=8|43=Y|122={first[52]}")
     assert {tag for tag in again if again[tag] != first.get(tag)} - {52} == {9, 43, 122}
+    assert list(again)[:9] == [8, 9, 35, 34, 43, 49, 52, 56, 122]
     await fix.expect("35=4|36=4", "35=3|43=Y", "35=4|36=6")
     fix.send("2", "7=6|16=0")
     await fix.expect("35=3|371=7|373=5")
