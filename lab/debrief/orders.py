@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, Final
 
 from engine.core.engine import Engine
+from lab.debrief.quotes import NO_TOP, Quotes, Top
 from protocol.errors import Refused
 from protocol.journal import events
 from protocol.journal.commands import Amend, Cancel, CancelAll, Command, Place
@@ -33,6 +34,7 @@ class OrderLife:
         self.arrived_us: int | None = None
         self.queued_us: int | None = None  # When it last went to the back of a queue.
         self.ended_us: int | None = None
+        self.top: Top = NO_TOP  # Just before it was last queued, or else arrived.
         self.ahead: int | None = None
         self.better: int | None = None
         self.ahead_at_end: int | None = None
@@ -53,6 +55,7 @@ class Execution:
         self.trade_id = trade_id
         self.nanos = nanos
         self.qty = qty
+        self.top: Top = NO_TOP  # Just before the request or the auction that led to it.
         self.liquidity = ""
         self.fee_nanos = 0
         self.counterparty = ""
@@ -70,10 +73,13 @@ class _Account:
 class OrderLog:
     """Unless it `keeps_all`, it drops each resting order that ends without a fill."""
 
-    def __init__(self, engine: Engine, accounts: list[str], keeps_all: bool) -> None:
+    def __init__(
+        self, engine: Engine, quotes: Quotes, accounts: list[str], keeps_all: bool
+    ) -> None:
         self.orders: list[OrderLife] = []
         self.fills: list[Execution] = []
         self._engine = engine
+        self._quotes = quotes
         self._accounts = {name: _Account() for name in accounts}
         self._keeps_all = keeps_all
 
@@ -108,7 +114,7 @@ class OrderLog:
                 _came_late(order, word, now_us)
 
     def add(self, happened: list[events.Event]) -> None:
-        """The engine must have got just as far as these."""
+        """The engine must have got just as far as these, and the quotes must not have seen them."""
         for event in happened:
             if type(event) is events.Accepted:
                 if (account := self._accounts.get(event.account)) is not None:
@@ -167,6 +173,7 @@ class OrderLog:
             order = OrderLife(event.account, event.id, event.market, event.buy, nanos, event.qty)
         order.tif, order.fate, order.arrived_us = event.tif, _OPEN, event.ts_us
         order.serial, order.is_closure = event.seq, event.closure
+        order.top = self._quotes.top(event.market)
         if event.conditions is not None:
             order.stop_nanos = event.conditions.stop_nanos
         if event.number > 0:
@@ -182,6 +189,7 @@ class OrderLog:
         if order is None:  # The gateway could not read it.
             order = OrderLife(event.account, event.id, -1, False, 0, 0)
         order.arrived_us = order.ended_us = event.ts_us
+        order.top = self._quotes.top(order.market)
         order.fate, order.reason = "rejected", f"{event.code}: {event.message}"
         if self._keeps_all:
             self.orders.append(order)
@@ -211,6 +219,7 @@ class OrderLog:
         is_taker = trade.taker == ("buy" if buy else "sell")
         fill.liquidity = "taker" if is_taker else "maker" if trade.taker else "auction"
         fill.counterparty = trade.seller if buy else trade.buyer
+        fill.top = self._quotes.top(trade.market)
         if fee := trade.buy_fee if buy else trade.sell_fee:
             fill.fee_nanos = exact_nanos(fee)
         self.fills.append(fill)
@@ -231,7 +240,7 @@ class OrderLog:
         return isinstance(command, Cancel) and command.id == order.id
 
     def _join_queue(self, order: OrderLife, place: int, now_us: int) -> None:
-        order.place, order.queued_us = place, now_us
+        order.place, order.queued_us, order.top = place, now_us, self._quotes.top(order.market)
         if self._keeps_all and order.tif == "gtc" and order.nanos:
             order.ahead, order.better = self._queue(order)
 

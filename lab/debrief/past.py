@@ -1,6 +1,6 @@
 """All that a debrief is worked out from, wherever it was read."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
@@ -32,6 +32,12 @@ class MarketPast:
     def quote_at(self, ts_us: int) -> int:
         """The index of the quote that held at the end of that instant."""
         return max(0, bisect_right(self.quotes, ts_us, key=_TIME) - 1)
+
+    def traded(self, first_us: int, last_us: int) -> list[tuple[int, int]]:
+        """The prices and quantities from the one instant to the other."""
+        begin = bisect_left(self.trades, first_us, key=_TIME)
+        end = bisect_right(self.trades, last_us, key=_TIME)
+        return [(self.trades[at][1], self.sizes[at]) for at in range(begin, end)]
 
     def twice_mid(self, ts_us: int) -> int | None:
         """Twice, so that it is whole. While a side is empty, trades move it."""

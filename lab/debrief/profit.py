@@ -34,6 +34,8 @@ class Point(NamedTuple):
 def twice_mid_before(past: Past, fill: Execution) -> int:
     """A true value is taken from when the order was placed, before any news made it stale."""
     market = past.markets[fill.order.market]
+    if all(fill.top) and not market.values:
+        return sum(fill.top) * market.tick_nanos
     placed_us = fill.order.queued_us if market.values else None
     return market.twice_mid(placed_us or fill.ts_us - 1) or 2 * fill.nanos
 

@@ -1,11 +1,13 @@
 """Each market's best prices over time, and who moved them."""
 
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 from engine.core.engine import Engine
 from protocol.journal.events import Event
 
 Series: TypeAlias = list[tuple[int, int, int]]  # The time, and the best bid and ask in ticks, or 0.
+Top: TypeAlias = tuple[int, int]  # The same without the time.
+NO_TOP: Final[Top] = (0, 0)
 
 
 class Quotes:
@@ -36,6 +38,13 @@ class Quotes:
                     is_auction = market.sealed or not happened
                     mover = "" if is_auction else getattr(happened[0], "account", "")
                     self.movers[market.index].append(mover)
+
+    def top(self, market: int) -> Top:
+        """As it was last seen."""
+        if not 0 <= market < len(self.series):
+            return NO_TOP
+        _, bid, ask = self.series[market][-1]
+        return bid, ask
 
     def _grow(self, markets: int) -> None:
         while len(self.series) < markets:

@@ -7,7 +7,7 @@ from lab.debrief.past import Past
 from lab.debrief.profit import Row, markout_money
 
 AUCTION = "(auction)"
-_UNFILLED = ("ioc", "fok")
+_UNFILLED = ("ioc", "fok", "no_liquidity")
 
 
 class Missed(NamedTuple):
@@ -17,20 +17,27 @@ class Missed(NamedTuple):
 
 def missed(past: Past, order: OrderLife) -> Missed | None:
     """If an order got nothing because the price that its sender saw had gone when it arrived."""
-    if order.filled or order.reason not in _UNFILLED or not order.nanos or order.stop_nanos:
+    if order.filled or order.reason not in _UNFILLED or order.stop_nanos:
         return None
     if order.knew_us is None or order.arrived_us is None:
         return None
     market = past.markets[order.market]
 
+    def takes(nanos: int) -> bool:
+        return not order.nanos or (nanos <= order.nanos if order.buy else nanos >= order.nanos)
+
     def reaches(at: int) -> bool:
-        nanos = market.quotes[at][2 if order.buy else 1] * market.tick_nanos
-        return nanos > 0 and (nanos <= order.nanos if order.buy else nanos >= order.nanos)
+        ticks = market.quotes[at][2 if order.buy else 1]
+        return ticks > 0 and takes(ticks * market.tick_nanos)
 
     # News is heard before what it causes in the same instant.
     seen, gone = market.quote_at(order.knew_us - 1), market.quote_at(order.arrived_us)
     if reaches(gone) or not (reaches(seen) or reaches(market.quote_at(order.knew_us))):
         return None
+    if order.tif == "fok":  # Only what others took shows that there had been enough.
+        meanwhile = market.traded(order.knew_us, order.arrived_us)
+        if sum(qty for nanos, qty in meanwhile if takes(nanos)) < order.qty:
+            return None
     while not reaches(gone - 1):
         gone -= 1
     mover = market.movers[gone]

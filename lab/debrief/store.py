@@ -18,7 +18,7 @@ from lab.debrief.quotes import Quotes
 from lab.replay.progress import progress
 from protocol.errors import TickyardError, unknown
 from protocol.journal.commands import Command, Place
-from protocol.journal.events import Accepted, Event, Rejected, Remembered, Traded
+from protocol.journal.events import Accepted, Amended, Event, Rejected, Remembered, Traded
 from protocol.journal.room import VALUE_KEY
 from protocol.money import NANOS, exact_nanos
 
@@ -134,8 +134,8 @@ class _Reader:
         """If it `waits`, the past begins only once one of the accounts is in the market."""
         self._engine, self._since_us, self._waits = engine, since_us, waits
         self._accounts = dict.fromkeys(accounts, "")
-        self._log = OrderLog(engine, accounts, keeps_all)
         self._quotes = Quotes(engine)
+        self._log = OrderLog(engine, self._quotes, accounts, keeps_all)
         self._trades: list[Traded] = []
         self._openings: list[Opening] = []
         self._marks: dict[str, int] = {}
@@ -167,10 +167,11 @@ class _Reader:
         if self._start_us is None:
             recovery.replay(self._engine, instant)
             return
-        for part in _by_order(instant, self._accounts):
-            recovery.replay(self._engine, part)
-            self._log.add(part)
-        self._quotes.look(instant)
+        for request in _by_request(instant):
+            for part in _by_order(request, self._accounts):
+                recovery.replay(self._engine, part)
+                self._log.add(part)
+            self._quotes.look(request)
         for event in instant:
             if type(event) is Remembered and event.key == VALUE_KEY:
                 symbol = self._engine.markets[event.market].settings.symbol
@@ -213,6 +214,17 @@ class _Reader:
         traders |= engine.context.room.names
         logged = (self._log.orders, self._log.fills, self._openings)
         return Past(start_us, end_us, markets, *logged, traders, self._accounts, marks)
+
+
+def _by_request(instant: list[Event]) -> Iterator[list[Event]]:
+    """A part begins at each order or amend that a trader sent, since any of them may trade."""
+    begin = 0
+    for at, event in enumerate(instant):
+        is_order = type(event) is Accepted and not event.closure
+        if at and (is_order or (type(event) is Amended and not event.reason)):
+            yield instant[begin:at]
+            begin = at
+    yield instant[begin:]
 
 
 def _by_order(instant: list[Event], accounts: Collection[str]) -> Iterator[list[Event]]:

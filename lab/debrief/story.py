@@ -28,7 +28,7 @@ _ENDINGS = {
 
 
 def story(order: Row, fills: Sequence[Row]) -> str:
-    sentences = [*_arrival(order), *_queue(order), *_fills(order, fills)]
+    sentences = [*_arrival(order), *_trigger(order), *_queue(order), *_fills(order, fills)]
     return " ".join([*sentences, *_late_request(order, fills), *_end(order)])
 
 
@@ -84,12 +84,19 @@ def _arrival(order: Row) -> Iterator[str]:
         yield f"It arrived at {moment(arrived_us)}."
 
 
+def _trigger(order: Row) -> Iterator[str]:
+    """An amend may have queued it again since."""
+    has_fired = order["stop_price"] is not None and order["queued_us"] is not None
+    if has_fired and not order["amends"] and (us := order["queued_us"] - order["arrived_us"]):
+        yield f"A trade set it off after {lasting(us)}."
+
+
 def _queue(order: Row) -> Iterator[str]:
     if order["ahead"] is None or _crosses(order):
         return
     queue = "first in the queue" if not order["ahead"] else f"behind {order['ahead']:,}"
     better = f", with {order['better']:,} at better prices" * bool(order["better"])
-    moved_us = order["queued_us"] - order["arrived_us"]
+    moved_us = order["queued_us"] - order["arrived_us"] if order["amends"] else 0
     subject = f"It last joined a queue {lasting(moved_us)} after that, and" if moved_us else "It"
     yield f"{subject} stood {queue} at its price{better}."
 
@@ -138,7 +145,9 @@ def _late_request(order: Row, fills: Sequence[Row]) -> Iterator[str]:
     hit = {"auction": "the auction", "maker": "the order that hit it"}.get(
         fill["liquidity"], "that"
     )
-    is_moot = not raced and order["sent_us"] is not None and fill["liquidity"] != "taker"
+    # An amend that would not have prevented the fill is no race, whenever it was sent.
+    is_moot = not raced and order["late_request"] == "cancel" and order["sent_us"] is not None
+    is_moot = is_moot and fill["liquidity"] != "taker"
     moot = ", and was sent when the fill could have been known" * is_moot
     yield f"Its {order['late_request']} arrived {late} after {hit}{moot}."
 
@@ -172,7 +181,7 @@ def _why_not(order: Row) -> Iterator[str]:
     elif order["queued_us"] is None:
         yield from ["No trade reached its stop price."] * (order["stop_price"] is not None)
     elif order["tif"] != "gtc":
-        if order[facing] is not None:
+        if order[facing] is not None and order["stop_price"] is None:
             yield f"The best {facing} was {figure(order[facing])} when it arrived."
     elif order["traded_there"]:
         yield f"Meanwhile {order['traded_there']:,} traded at its price, between other orders."

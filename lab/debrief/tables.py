@@ -82,9 +82,8 @@ def _order(past: Past, order: OrderLife, traded: tuple[int, int] | None) -> tupl
     if order.market >= 0:
         market = past.markets[order.market]
         symbol, venue = market.symbol, market.venue
-        if (ts_us := order.queued_us or order.arrived_us) is not None:
-            _, bids, asks = market.quotes[market.quote_at(ts_us - 1)]
-            bid, ask = _price(bids * market.tick_nanos), _price(asks * market.tick_nanos)
+        bid = _price(order.top[0] * market.tick_nanos)
+        ask = _price(order.top[1] * market.tick_nanos)
     side = ("buy" if order.buy else "sell") if order.qty else None
     forced = "settlement" if order.id.startswith("settlement-") else "liquidation"
     reason = order.reason or (forced if order.is_closure else None)

@@ -7,7 +7,7 @@ import numpy as np
 from lab.experiment import Tables
 from lab.measures.market import Row
 from lab.report import plots
-from lab.report.debrief import Column, split_of
+from lab.report.debrief import Column, columns_of, split_of
 from lab.report.equity import first_run, total_profit
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ def debrief_figure(tables: Tables, column: Column) -> "Figure | None":
     gains.step(times(total), profit, where="post", color=_BLUE, linewidth=1.2)
     shade = {"color": _ORANGE, "alpha": 0.25, "linewidth": 0, "step": "post", "label": "drawdown"}
     gains.fill_between(times(total), profit, np.maximum.accumulate(profit), **shade)
-    plots.label(gains, title="Profit", legend=True)
+    is_one_of_several = len(columns_of(tables, column.where["trader"])) > 1
+    plots.label(gains, title="Profit" + f", for {column.title}" * is_one_of_several, legend=True)
     for (symbol, rows), colour in zip(paths.items(), plots.COLOURS, strict=False):
         position = [row["position"] for row in rows]
         held.step(times(rows), position, where="post", color=colour, linewidth=1.2, label=symbol)

@@ -88,7 +88,8 @@ class Simulation:
             if seat.bot.kind in traders and seat.account not in self._flows
         ]
         if accounts:
-            self.record.orders = OrderLog(self.record.engine, accounts, keeps_all)
+            record = self.record
+            record.orders = OrderLog(record.engine, record.best_prices, accounts, keeps_all)
 
     def run(self, until: Callable[[Record], bool] | None = None) -> Record:
         timeline, end_us = self.timeline, self.end_us

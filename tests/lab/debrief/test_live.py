@@ -83,6 +83,16 @@ async def test_a_cancel_in_answer_to_a_fill_lost_no_race(live, tmp_path):
     assert "races lost" not in printed
 
 
+async def test_orders_of_one_frame_each_meet_the_book_that_the_last_one_left(live, tmp_path):
+    alice, bob = await live.trader(), await live.trader("bob")
+    for id, side, price in [("b", "buy", "99"), ("s1", "sell", "101"), ("s2", "sell", "103")]:
+        await bob.ask(order(id, side, 1, price))
+    await alice.send([order("x", "buy", 1), order("y", "buy", 1)])
+    await alice.take(4)
+    await told("debrief", "--account", "alice", "--out", tmp_path, "--data-dir", tmp_path / "data")
+    assert [float(row["mid"]) for row in table(tmp_path / "fills.csv")] == [100, 101]
+
+
 async def test_separate_services(tmp_path):
     async with open_rig(tmp_path, ONE_MARKET) as rig, AsyncExitStack() as stack:
         await lose_a_race(Live(rig.url("gateway"), stack))

@@ -132,3 +132,47 @@ def test_a_fill_in_an_auction(mode):
     results = played([(10, buy(3, 101, "x"))], QUOTES, mode=mode)
     assert cells(results.fills, "x", "liquidity", "qty", "ts_us")[:2] == ("auction", 3)
     assert "bought 3 from rival at 101.00 in an auction" in results.explain("x")
+
+
+def test_the_mid_before_a_fill_counts_what_came_earlier_in_the_same_instant():
+    lift = [(18, lambda bot: (bot.amend("s", price=111), bot.amend("b", price=109)))]
+    theirs = [(1, buy(10, 99, "b")), (1, sell(10, 101, "s")), *lift]
+    mine = [(10, buy(10, 111, "x", tif="ioc")), (10, buy(10, 111, "y", tif="ioc"))]
+    results = played(mine, theirs)
+    assert cells(results.fills, "x", "ts_us", "mid") == (18_000, 110)
+    assert cells(results.orders, "x", "bid", "ask") == (109, 111)
+    assert cells(results.orders, "y", "bid", "ask") == (109, None)
+    assert rows_where(results.debrief, trader="me")[0]["spread_earned"] == -10
+
+
+@pytest.mark.parametrize(
+    ("order", "missed_by_us"),
+    [
+        (buy(9, 101, "x", tif="fok"), 2_000),
+        (buy(10, 101, "x", tif="fok"), None),
+        (buy(10, None, "x"), 2_000),
+    ],
+)
+def test_an_order_loses_a_race_only_for_what_it_could_have_had(order, missed_by_us):
+    class Taker(tickyard.Strategy):
+        def on_start(self):
+            self.after("16ms", lambda: self.buy(9))
+
+    links = {"order": "4ms", "report": "4ms", "feed": "4ms"}
+    mine = {"strategy": script((10, order)), "name": "me", "account": {"latency": links}}
+    bots = [{"strategy": script(*QUOTES), "name": "maker"}, {"strategy": Taker}, mine]
+    results = tickyard.simulate({"market": [{"symbol": "ACME"}], "bot": bots}, duration="1s")
+    assert cells(results.orders, "x", "filled", "missed_by_us") == (0, missed_by_us)
+
+
+def test_a_late_amend_that_would_have_changed_nothing_is_not_said_to_have_known():
+    mine = [(10, buy(3, 100, "x")), (44, lambda bot: bot.amend("x", price="100.50"))]
+    results = played(mine, [*QUOTES, (50, sell(3, 100, "hit", self_trade="allow"))])
+    assert results.explain("x").endswith("Its amend arrived 2 ms after the order that hit it.")
+
+
+def test_a_stops_story_says_when_it_fired():
+    theirs = [*QUOTES, (50, buy(9, 101, "sweep", self_trade="allow"))]
+    story = played([(10, buy(5, None, "x", stop_price=101))], theirs).explain("x")
+    assert "A trade set it off after 32 ms." in story
+    assert story.endswith("since nothing was left to trade with.")
