@@ -161,6 +161,8 @@ def test_execution_finishes_by_the_deadline_and_its_shortfall_is_its_loss():
         ({"symbol": "NONE"}, "NONE"),
         ({"scenario": 7}, "a name, a file or a dict"),
         ({"step": "1min"}, "first turn"),
+        ({"step": "0ms"}, "step must be longer than zero"),
+        ({"distances": [1, -3]}, "distances"),
     ],
 )
 def test_a_mistake_is_named(given, message):
@@ -181,3 +183,14 @@ def test_a_step_out_of_turn_or_out_of_the_space():
     env.reset()
     with pytest.raises(gymnasium.error.InvalidAction):
         env.step([0, 6])
+
+
+@pytest.mark.parametrize(("mode", "latency"), [("fba", "2ms"), ("cda", "150ms")])
+def test_a_maker_keeps_to_its_limit_though_its_cancels_are_late(mode, latency):
+    env, most = gymnasium.make(IDS[0], mode=mode, latency=latency, limit=12), 0
+    for seed in range(1, 5):
+        draw = np.random.default_rng(seed).integers
+        episode(env, seed, lambda _, draw=draw: [draw(1, 3), 0])
+        fills = rows_where(env.unwrapped.results().fills, trader="agent")
+        most = max(most, sum(fill["qty"] for fill in fills))
+    assert 7 < most <= 12

@@ -77,6 +77,12 @@ class Agent(Strategy):
         bid = _best("buy", book.bids(depth), own, tick)
         return Top(*bid, *_best("sell", book.asks(depth), own, tick))
 
+    def _outstanding(self, side: Side) -> int:
+        """All that may yet fill, which includes an order that is being cancelled."""
+        host = self._host
+        resting = sum([each.left for each in host.holdings.orders.values() if each.side == side])
+        return resting + sum([each.qty for each in host.in_flight.values() if each.side == side])
+
     def _take_turn(self) -> None:
         observation = self.observe()
         if not self.is_done():

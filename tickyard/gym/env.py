@@ -20,6 +20,7 @@ from lab.sim.run import Simulation
 from lab.trial import Wanted, tables_of
 from protocol.api.profit import profits_by_symbol
 from protocol.errors import TickyardError
+from protocol.reading.durations import positive_us
 from tickyard._experiment import Experiment, Source
 from tickyard.gym.agent import Agent
 
@@ -49,6 +50,10 @@ class TradingEnv(gymnasium.Env[Any, Any]):
         if render_mode is not None:  # After a TypeError, Stable-Baselines3 tries without one.
             raise TypeError("nothing is rendered; after an episode, call results().plot()")
         made = configure(agent, own)
+        try:
+            positive_us(made.step, "step")
+        except ValueError as error:
+            raise TickyardError(f"{agent.__name__}: {error}") from None
         for name in ("observation_space", "action_space"):
             if not isinstance(getattr(made, name, None), gymnasium.Space):
                 raise TickyardError(f"{agent.__name__} needs an {name}")

@@ -104,10 +104,7 @@ class Execution(Agent):
             self._resting = self._send(self.size, ticks, "gtc"), ticks
 
     def _send(self, most: int, ticks: int | None, tif: Any) -> str:
-        """An order that is being cancelled may yet fill, so it counts against what is left."""
-        out = sum(order.left for order in self.orders.values())
-        out += sum(order.qty for order in self._host.in_flight.values())
-        if (qty := min(most, self.left - out)) <= 0:
+        if (qty := min(most, self.left - self._outstanding(self.side))) <= 0:
             return ""
         place = self.buy if self.side == "buy" else self.sell
         return place(qty, None if ticks is None else ticks * self.market.tick, tif=tif)

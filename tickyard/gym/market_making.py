@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space, spaces
 
-from clients.bots.terms import Count
+from clients.bots.terms import Count, Whole
 from protocol.terms import Side
 from tickyard.gym.agent import Agent, Top, clipped
 
@@ -16,7 +16,7 @@ class MarketMaking(Agent):
 
     size: Count = 5
     limit: Count = 50  # It does not quote a side whose fill would take its inventory past this.
-    distances: tuple[int, ...] = (1, 2, 3, 5, 12)  # In ticks.
+    distances: tuple[Whole, ...] = (1, 2, 3, 5, 12)  # In ticks.
     scale: Count = 20  # The ticks that an observation shows as 1.
 
     observation_space: Space[Any] = spaces.Box(-1, 1, (6,), np.float32)
@@ -67,9 +67,9 @@ class MarketMaking(Agent):
             self.cancel(self._quotes.pop("buy")[0])
         if old_ask and old_ask != ask:
             self.cancel(self._quotes.pop("sell")[0])
-        if bid and bid != old_bid:
+        if bid and bid != old_bid and held + self._outstanding("buy") <= room:
             self._quotes["buy"] = self.buy(self.size, bid * self._host.market.tick), bid
-        if ask and ask != old_ask:
+        if ask and ask != old_ask and held - self._outstanding("sell") >= -room:
             self._quotes["sell"] = self.sell(self.size, ask * self._host.market.tick), ask
 
     def _look(self) -> Top:
