@@ -149,6 +149,18 @@ async def test_the_controls_stay_put_while_they_load(start, visit):
     assert await last.bounding_box() == before
 
 
+@pytest.mark.parametrize("name", ["main.js", "ladder.js", "views.css"])
+async def test_a_file_that_is_lost_on_the_way_is_fetched_again(live, visit, name):
+    page, is_cut = await visit("about:blank"), True
+    await page.route(f"**/{name}", lambda route: route.abort() if is_cut else route.continue_())
+    await page.goto(live.url + "/?token=admin-key#accounts")
+    await expect(page.get_by_text("Part of the page did not load")).to_be_visible()
+    is_cut = False
+    await expect(page.get_by_text("Part of the page did not load")).to_be_hidden()
+    await expect(page.locator("main")).to_contain_text("alice")
+    assert await page.evaluate("[...document.styleSheets].every((s) => s.cssRules.length)")
+
+
 async def test_the_page_outlives_a_restart(visit):
     with PrivateExchange() as exchange:
         page = await visit(f"{exchange.url}/?token={exchange.admin_token}#market")

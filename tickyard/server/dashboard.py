@@ -1,5 +1,8 @@
 """Serves the dashboard's files. The page itself is a client of the public routes."""
 
+import re
+from base64 import b64encode
+from hashlib import sha256
 from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Request, Response
@@ -13,15 +16,22 @@ _FOLDER = ROOT / "dashboard"
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
+def _inline_script() -> str:
+    """The page's one script that is no file, as a content security policy names it."""
+    page = (_FOLDER / "index.html").read_text(encoding="utf-8")
+    (script,) = re.findall("<script>(.*?)</script>", page, re.S)
+    return f"'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'"
+
+
 def add_dashboard(app: FastAPI, feed_url: str | None, has_gateway: bool) -> None:
     """Only a gateway has the page, since that needs the operator's and the trader's routes."""
     feed = urlsplit(feed_url or "")
     schemes = (feed.scheme, feed.scheme.replace("http", "ws")) if feed_url else ()
     elsewhere = "".join(f" {scheme}://{feed.netloc}" for scheme in schemes)
     headers = {
-        "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-        f"img-src 'self'; connect-src 'self'{elsewhere}; base-uri 'none'; form-action 'none'; "
-        "frame-ancestors 'none'",
+        "Content-Security-Policy": f"default-src 'none'; script-src 'self' {_inline_script()}; "
+        f"style-src 'self'; img-src 'self'; connect-src 'self'{elsewhere}; base-uri 'none'; "
+        "form-action 'none'; frame-ancestors 'none'",
         "Referrer-Policy": "no-referrer",
         "X-Content-Type-Options": "nosniff",
         "Cache-Control": "no-cache",
