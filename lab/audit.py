@@ -145,9 +145,8 @@ def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
         stated, due = ([row for row in each if row.key >= first] for each in rows)
         if what[0] == "closed orders":
             whole = [{row.key for row in each if row.created_us} for each in (stated, due)]
-            stated, due = (
-                [r for r in each if r.key in whole[0] & whole[1]] for each in (stated, due)
-            )
+            both = whole[0] & whole[1]
+            stated, due = ([r for r in each if r.key in both] for each in (stated, due))
         if what[0] == "fills":
             # An order that is older than the history has no true serial.
             known = [
