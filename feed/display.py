@@ -35,6 +35,7 @@ class Display:
     ) -> tuple[Levels, Levels, list[MirroredOrder]]:
         """Catches up with the mirror. Returns the bids, asks and orders that now look different."""
         mirror = self._mirror
+        mirror.admit_arrivals()
         if cap != self._cap or transparency != self._transparency:
             for side in (mirror.bids, mirror.asks):
                 if transparency != self._transparency:

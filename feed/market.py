@@ -1,18 +1,17 @@
 """One market's channels: its events in, its public messages out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Final
 
 from msgspec import structs
 
+from feed.book import BookFeed
 from feed.candles import Candles
-from feed.checked import CheckedSide
-from feed.display import Display, Levels
-from feed.mirror import Mirror, MirroredOrder
+from feed.display import Levels
 from feed.tape import Recent
 from feed.topics import Topic
 from protocol.api import marketdata as md
-from protocol.api.depth import checksum_of
 from protocol.api.tape import MarketTape
 from protocol.journal import events
 from protocol.journal.history import Span
@@ -20,7 +19,7 @@ from protocol.journal.listing import Listing
 from protocol.journal.prints import Prints
 from protocol.journal.state import MarketState
 
-_NO_CHECKSUM: Final = 0xFFFF_FFFF  # As long on the wire as nearly every real one.
+_MOST_UNSHOWN: Final = 10_000  # Orders that have changed, even where nobody looks.
 CHANNELS = ("book", "orders", "trades", "quotes", "auction", "status")
 
 
@@ -37,28 +36,23 @@ class MarketFeed:
         self.candles = candles
         self._prints = prints
         self._has_candle_news = False
-        self.topics = {channel: Topic(self.listing.venue) for channel in CHANNELS}
+        self.topics = {channel: Topic(self.listing.venue, self.catch_up) for channel in CHANNELS}
         self.last_price = self.volume = self.trades = self.closure_volume = 0
         self.recent = Recent()
-        self._on_quote = on_quote
-        self._checksums = checksums
         self._unsettled = False
-        self._book, self._orders = self.topics["book"], self.topics["orders"]
-        self._quotes = self.topics["quotes"]
-        self._mirror = Mirror()
-        self._display = Display(self._mirror)
-        self._checked_bids = CheckedSide(self._display.bids, self.listing.grid)
-        self._checked_asks = CheckedSide(self._display.asks, self.listing.grid)
+        self._is_heard = True
+        self._is_behind = False  # Whether commands have ended whose changes have not been shown.
+        self._channels = list(self.topics.values())
+        self._book = BookFeed(self.listing, self.topics, on_quote, checksums)
+        self._mirror = self._book.mirror
         self._call: events.CallChanged | None = None
         self._halt: events.HaltChanged | None = None
         # The latest event may be a hidden one, so each channel has the time of its own last change.
-        self._now_us = self._shown_us = self._status_us = self._auction_us = rules.ts_us
+        self._now_us = self._status_us = self._auction_us = rules.ts_us
+        self._latest: events.Event | None = None
         self._timer_us: int | None = None
         self._rang_us = -1
         self._withheld: md.Auction | None = None
-        self._book_seq = self._orders_seq = 0
-        self._top = (0, 0, 0, 0)
-        self._quote = md.Quote(*self._about(rules.ts_us), None, 0, None, 0)
 
     def restore(self, state: MarketState, now_us: int) -> None:
         self.last_price, self.volume, self.trades = state.last_price, state.volume, state.trades
@@ -75,26 +69,49 @@ class MarketFeed:
             self._mirror.replace_all(state.orders)
 
     def watchers(self) -> int:
-        """How many subscriptions hear of an order that joins or leaves the book."""
-        book, orders, quotes = self._book, self._orders, self._quotes
-        return len(book.subscribers) + len(orders.subscribers) + len(quotes.subscribers)
+        return self._book.watchers()
+
+    def expect(self, is_consolidated: bool) -> None:
+        """Before a batch. Unless someone hears of it, the book is worked out only at a look."""
+        self._is_heard = is_consolidated or bool(self.candles.running)
+        for topic in self._channels:
+            self._is_heard = self._is_heard or bool(topic.subscribers)
+        if self._is_heard:
+            self.catch_up()
+
+    def catch_up(self) -> None:
+        if self._is_behind:
+            self._show()
 
     def apply(self, event: events.Event) -> None:
-        self._now_us, self._unsettled = event.ts_us, True
         if type(event) is events.Accepted:
             # A stop that waits has a negative number, and the public never learns of it.
-            if (number := event.number) > 0:
-                self._mirror.add(number, event.buy, event.price, event.qty, number)
+            if (number := event.number) < 0:
+                return
+            self._mirror.arrive(number, event)
         elif type(event) is events.Cancelled:
-            if (number := event.number) > 0:
-                self._mirror.reduce(number, event.qty)
-        elif type(event) is events.Traded:
-            self._trade(event)
+            if (number := event.number) < 0:
+                return
+            self._mirror.remove(number)
         elif type(event) is events.Amended:
-            if event.number > 0:
-                self._mirror.amend(event.number, event.price, event.left, event.place)
+            if event.number < 0:
+                return
+            self._mirror.amend(event.number, event.price, event.left, event.place)
+        elif type(event) is events.Remembered:
+            return
+        else:
+            self._apply_other(event)
+        self._latest, self._unsettled = event, True
+
+    def _apply_other(self, event: events.Event) -> None:
+        if type(event) is events.MarketSet and not self.watchers():
+            self.settle()  # What earlier commands changed is shown under the old rules.
+            self.catch_up()
+        self._latest = event
+        if type(event) is events.Traded:
+            self._trade(event)
         elif type(event) is events.Triggered:
-            self._mirror.add(event.number, event.buy, event.price, event.qty, event.number)
+            self._mirror.arrive(event.number, event)
         elif type(event) is events.BatchStarted and self.listing.sealed:
             self._show()
         elif type(event) is events.TimerSet:
@@ -121,7 +138,9 @@ class MarketFeed:
     def settle(self) -> None:
         """A command has ended, so the book is fit to be seen, unless it is sealed."""
         if self._unsettled and not self.listing.sealed:
-            self._show()
+            self._is_behind = True
+            if self._is_heard or len(self._mirror.changed) > _MOST_UNSHOWN:
+                self._show()
         self._unsettled = False
         if self._has_candle_news:
             self._has_candle_news = False
@@ -141,36 +160,30 @@ class MarketFeed:
         if channel == "book":
             return [self.snapshot()]
         if channel == "orders":
-            orders = self._display.orders()
-            about = self._about(self._shown_us)
-            return [md.OrdersSnapshot(*about, self._orders_seq, self._public(orders))]
+            return [self._look().orders()]
         if channel == "status":
             return [self._status()]
         if channel == "quotes":
-            return [self._quote]
+            return [self._look().quote]
         return [self._auction()] if channel == "auction" and self._call is not None else []
 
     def size(self, channel: str) -> int:
         """About how many entries the channel's opening is made from."""
-        if channel == "book":
-            return len(self._display.bids.qty) + len(self._display.asks.qty)
-        return len(self._mirror.orders) if channel == "orders" else 0
+        return self._look().size(channel)
 
     def snapshot(self, depth: int | None = None) -> md.Snapshot:
-        bids, asks = self.levels(depth)
-        about = self._about(self._shown_us)
-        priced = self._priced(bids), self._priced(asks)
-        return md.Snapshot(*about, self._book_seq, *priced, self._checksum())
+        return self._look().snapshot(depth)
 
     def levels(self, depth: int | None) -> tuple[Levels, Levels]:
         """The bids and asks that the public is shown, in ticks."""
-        return self._display.bids.best(depth), self._display.asks.best(depth)
+        return self._look().levels(depth)
 
     def summary(self, value: md.Value | None) -> md.MarketSummary:
+        quote = self._look().quote
         return md.MarketSummary(
             **structs.asdict(self.listing.info()),
-            bid=self._quote.bid,
-            ask=self._quote.ask,
+            bid=quote.bid,
+            ask=quote.ask,
             last=self.listing.grid.optional(self.last_price),
             volume=self.volume,
             trades=self.trades,
@@ -184,7 +197,7 @@ class MarketFeed:
         return MarketTape(
             symbol=self.listing.symbol,
             venue=self.listing.venue,
-            quote=self._quote,
+            quote=self._look().quote,
             nbbo=nbbo,
             headline=headline,
             status=self._status(),
@@ -229,45 +242,18 @@ class MarketFeed:
         closure = trade.buy_closure or trade.sell_closure
         return md.Trade(*about, trade.trade_id, price, trade.qty, trade.taker or None, closure)
 
-    def _show(self) -> None:
-        cap = 0 if self._call is None else self._call.price
-        bids, asks, orders = self._display.refresh(
-            self.listing.transparency, cap, self.listing.sealed
-        )
-        withheld, self._withheld = self._withheld, None
-        if not (bids or asks or orders):
-            return
-        if withheld is not None:
-            self._tell_result(withheld)
-        self._shown_us = self._now_us
-        about = self._about(self._now_us)
-        if orders:
-            self._orders_seq += 1
-            if self._orders.subscribers:
-                orders.sort(key=lambda order: order.shown_number)
-                update = md.OrdersUpdate(*about, self._orders_seq, self._public(orders))
-                self._orders.publish(update)
-        if bids or asks:
-            self._book_seq += 1
-            if self._checksums:
-                self._checked_bids.changed(bids)
-                self._checked_asks.changed(asks)
-            if self._book.subscribers:
-                priced = self._priced(bids), self._priced(asks)
-                levels = md.Update(*about, self._book_seq, *priced, self._checksum())
-                self._book.publish(levels)
-            self._requote()
+    def _look(self) -> BookFeed:
+        self.catch_up()
+        return self._book
 
-    def _requote(self) -> None:
-        bids, asks, grid = self._display.bids, self._display.asks, self.listing.grid
-        bid, ask = bids.top() or 0, asks.top() or 0
-        top = (bid, bids.qty.get(bid, 0), ask, asks.qty.get(ask, 0))
-        if top != self._top:
-            self._top = top
-            about = self._about(self._now_us)
-            self._quote = md.Quote(*about, grid.optional(bid), top[1], grid.optional(ask), top[3])
-            self._quotes.publish(self._quote)
-            self._on_quote(self._quote)
+    def _show(self) -> None:
+        self._is_behind = False
+        if self._latest is not None:
+            self._now_us = self._latest.ts_us
+        withheld, self._withheld = self._withheld, None
+        first = None if withheld is None else partial(self._tell_result, withheld)
+        cap = 0 if self._call is None else self._call.price
+        self._book.show(self.listing, cap, self._now_us, first)
 
     def _status(self) -> md.Status:
         halt, mode = self._halt, self.listing.rules.settings.mode
@@ -284,26 +270,6 @@ class MarketFeed:
         if self.listing.transparency == "price":
             return md.Auction(*about, "call", price)
         return md.Auction(*about, "call", price, call.volume, call.imbalance)
-
-    def _checksum(self) -> int:
-        if not self._checksums:
-            return _NO_CHECKSUM
-        return checksum_of(self._checked_bids.text(), self._checked_asks.text())
-
-    def _priced(self, levels: Levels) -> list[md.Level]:
-        return [(self.listing.grid.price(ticks), qty) for ticks, qty in levels]
-
-    def _public(self, orders: list[MirroredOrder]) -> list[md.PublicOrder]:
-        return [
-            md.PublicOrder(
-                order.shown_number,
-                "buy" if order.buy else "sell",
-                self.listing.grid.price(order.shown_price),
-                order.shown_left,
-                order.shown_place,
-            )
-            for order in orders
-        ]
 
     def _about(self, ts_us: int) -> tuple[str, str, int]:
         return self.listing.symbol, self.listing.venue, ts_us

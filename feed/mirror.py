@@ -1,10 +1,15 @@
-"""A market's true book, rebuilt from its events, with a note of what has changed."""
+"""A market's true book, rebuilt from its events, with a note of what has changed.
+
+Most orders are cancelled before anyone has seen them. So one joins a level only when it trades or
+is amended, or the book is about to be shown.
+"""
 
 from bisect import bisect_left, bisect_right, insort
 from typing import final
 
 from mypy_extensions import mypyc_attr
 
+from protocol.journal.events import Accepted, Triggered
 from protocol.journal.ranks import rank_of
 from protocol.journal.state import OrderState
 
@@ -77,20 +82,36 @@ class Mirror:
         self.asks = MirroredSide(False)
         self.orders: dict[int, MirroredOrder] = {}
         self.changed: list[MirroredOrder] = []  # Those that have gone are here too.
+        self._arrivals: dict[int, Accepted | Triggered] = {}
+
+    def arrive(self, number: int, order: Accepted | Triggered) -> None:
+        self._arrivals[number] = order
+
+    def admit_arrivals(self) -> None:
+        if self._arrivals:
+            for number, order in self._arrivals.items():
+                self.add(number, order.buy, order.price, order.qty, number)
+            self._arrivals.clear()
+
+    def remove(self, number: int) -> None:
+        if number in self._arrivals:
+            del self._arrivals[number]
+        else:
+            self.reduce(number, self.orders[number].left)
 
     def add(self, number: int, buy: bool, price: int, left: int, place: int) -> None:
         order = self.orders[number] = MirroredOrder(number, buy)
         self._put(order, price, left, place)
 
     def reduce(self, number: int, qty: int) -> None:
-        order = self.orders[number]
+        order = self._find(number)
         self._side(order).reduce(order, qty)
         if not order.left:
             del self.orders[number]
         self._note(order)
 
     def amend(self, number: int, price: int, left: int, place: int) -> None:
-        order = self.orders[number]
+        order = self._find(number)
         self._side(order).reduce(order, order.left)
         self._put(order, price, left, place)
 
@@ -110,6 +131,11 @@ class Mirror:
             if rank in side.levels:
                 for order in side.levels[rank].orders:
                     self._note(order)
+
+    def _find(self, number: int) -> MirroredOrder:
+        if (new := self._arrivals.pop(number, None)) is not None:
+            self.add(number, new.buy, new.price, new.qty, number)
+        return self.orders[number]
 
     def _side(self, order: MirroredOrder) -> MirroredSide:
         return self.bids if order.buy else self.asks

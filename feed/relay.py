@@ -47,7 +47,7 @@ class Relay:
         audience = self._audiences.setdefault(topic, _Audience(self))
         if listener not in audience.listeners:
             audience.listeners += (listener,)
-        topic.subscribers[audience] = None
+        topic.join(audience)
 
     def leave(self, topic: Topic, listener: Listener) -> None:
         if (audience := self._audiences.get(topic)) is not None:

@@ -94,8 +94,10 @@ class Feed:
                 self._headline_topics[symbol].publish(self._headlines[symbol])
 
     def on_batch(self, batch: Batch) -> None:
-        """A watched market is shown after each command, and any other once for the whole batch."""
+        """A watched book is shown after each command, and an unheard market only at a look."""
         happened, markets, at = batch.events, self.markets, 0
+        for market in markets:
+            market.expect(self._sip.is_waiting_for(market.listing.symbol))
         watched = [market for market in markets if market.watchers()]
         for end in batch.ends if watched else [len(happened)]:
             while at < end:
@@ -130,7 +132,7 @@ class Feed:
     def subscribe(self, subscriber: Subscriber, request: md.Subscribe) -> Topic:
         """Subscribing again is allowed, and brings a fresh snapshot."""
         topic, opening = self.topic(request), self.opening(request)
-        topic.subscribers[subscriber] = None
+        topic.join(subscriber)
         for message in opening:
             subscriber.send(Publication(message), topic.venue)
         return topic
@@ -168,7 +170,7 @@ class Feed:
         elif channel in CHANNELS:
             messages.extend(self.directory.find(symbol, request.venue).opening(channel))
         elif channel == "nbbo":
-            messages.extend(self._sip.opening(symbol))
+            messages.extend(self._nbbo(symbol))
         elif channel == "value" and symbol in self._values:
             messages.append(self._values[symbol])
         elif channel == "headlines" and symbol in self._headlines:
@@ -210,10 +212,15 @@ class Feed:
         markets = []
         for market in self.markets:
             symbol = market.listing.symbol
-            nbbo = next(iter(self._sip.opening(symbol)), None)
+            nbbo = next(iter(self._nbbo(symbol)), None)
             headline = self._headlines.get(symbol) if self.hears_news(account) else None
             markets.append(market.tape(since_us, nbbo, headline))
         return Tape(self.clock.now_us(), markets)
+
+    def _nbbo(self, symbol: str) -> list[md.Nbbo]:
+        for market in self.directory.matching(symbol, ""):
+            market.catch_up()
+        return self._sip.opening(symbol)
 
     def _open(self, rules: events.MarketSet, saved: PrintsState | None) -> MarketFeed:
         prints, scenario = Prints(rules.ts_us, saved), self._scenario

@@ -148,7 +148,7 @@ class Session:
             self._tell(publication, topic.venue)
         self._topics.add(topic)
         if self._caller.owner:
-            topic.subscribers[self] = None
+            topic.join(self)
         else:
             self._relay.join(topic, self)
 
@@ -161,7 +161,7 @@ class Session:
 
         def hold() -> None:
             self._leave(topic)
-            topic.subscribers[meanwhile] = None
+            topic.join(meanwhile)
 
         try:
             data = await self._snapshots.make(

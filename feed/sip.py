@@ -25,14 +25,18 @@ class Sip:
     def on_quote(self, quote: Quote) -> None:
         """While the line is full, only each market's newest quote waits for it."""
         symbol = quote.symbol
-        quotes = self._quotes[symbol]
-        is_alone = len(quotes) == 1 and quote.venue in quotes
-        if is_alone and not self.topics[symbol].subscribers and self._line.passes_at_once():
+        is_known = quote.venue in self._quotes[symbol]
+        if is_known and not self.is_waiting_for(symbol) and self._line.passes_at_once():
             self._unheard[symbol] = quote
             return
         self._catch_up(symbol)
         self._waiting[symbol, quote.venue] = quote
         self._send_waiting()
+
+    def is_waiting_for(self, symbol: str) -> bool:
+        """Whether it needs each quote as it comes, and not just the last when someone asks."""
+        is_alone = len(self._quotes[symbol]) == 1
+        return not is_alone or bool(self.topics[symbol].subscribers) or not self._line.is_instant()
 
     def opening(self, symbol: str) -> list[Nbbo]:
         self._catch_up(symbol)

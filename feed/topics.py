@@ -1,5 +1,6 @@
 """Who listens to what."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from mypy_extensions import mypyc_attr
@@ -29,9 +30,15 @@ class Subscriber(Protocol):
 
 @mypyc_attr(weakrefs=True)
 class Topic:
-    def __init__(self, venue: str = "") -> None:
+    def __init__(self, venue: str = "", before_join: Callable[[], None] | None = None) -> None:
         self.venue = venue
         self.subscribers: dict[Subscriber, None] = {}
+        self._before_join = before_join
+
+    def join(self, subscriber: Subscriber) -> None:
+        if self._before_join is not None:
+            self._before_join()
+        self.subscribers[subscriber] = None
 
     def publish(self, message: FeedMessage) -> None:
         if self.subscribers:

@@ -111,7 +111,7 @@ class _Stream:
         self._source = source
         self._streams = streams
         if source.topic is not None:
-            source.topic.subscribers[self] = None
+            source.topic.join(self)
         if source.period_us:
             self._beat_later()
 

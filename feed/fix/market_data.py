@@ -134,7 +134,7 @@ class MarketData:
         if stays and not subscription.is_over:
             self._stream.join(subscription.name, symbol if watch.name == "book" else "")
             for topic in subscription.topics():
-                topic.subscribers[subscription] = None
+                topic.join(subscription)
 
     def _end(self, key: tuple[str, str]) -> None:
         for subscription in self._requests.pop(key):

@@ -24,9 +24,8 @@ from protocol.settings.delays import (
     SharedLatency,
     as_table,
     bytes_per_second,
-    constant_us,
-    distribution,
 )
+from protocol.settings.distributions import distribution
 
 LinkName: TypeAlias = Literal["order", "report", "feed", "sip", "public_feed"]
 EVERY_VENUE: Final = "*"
@@ -40,9 +39,9 @@ class _Phase:
     def __init__(self, conditions: Conditions, start_us: int) -> None:
         spike, stall, bandwidth = conditions.spike, conditions.stall, conditions.bandwidth
         self.start_us = start_us
-        self.draw = distribution(conditions.delay)
+        self.delay = distribution(conditions.delay)
         self.spike_chance = spike.chance if spike else 0.0
-        self.draw_spike = distribution(spike.delay if spike else "0")
+        self.spike = distribution(spike.delay if spike else "0")
         self.stall_every_us = duration_us(stall.every) if stall else 0
         self.stall_us = duration_us(stall.lasts) if stall else 0
         self.us_per_byte = 1e6 / bytes_per_second(bandwidth) if bandwidth else 0.0
@@ -57,7 +56,9 @@ class _Path:
         self.phases = [self.first]
         self.phases += [_Phase(step, start_us + duration_us(step.at)) for step in table.schedule]
         self.changes_us = [phase.start_us for phase in self.phases[1:]]
-        self.constant_us = constant_us(table)
+        is_plain = not (table.spike or table.stall or table.bandwidth or table.schedule)
+        delay = self.first.delay
+        self.constant_us = delay.longest_us if is_plain and delay.is_constant else None
         self.last_due_us = behind_us
         self.busy_until_us = 0
 
@@ -69,9 +70,9 @@ class _Path:
         if phase.us_per_byte:
             due_us = max(now_us, self.busy_until_us) + ceil(size * phase.us_per_byte)
             self.busy_until_us = due_us
-        due_us += phase.draw(random)
+        due_us += phase.delay.draw(random)
         if phase.spike_chance and random.random() < phase.spike_chance:
-            due_us += phase.draw_spike(random)
+            due_us += phase.spike.draw(random)
         if phase.stall_every_us:
             # A stall fills the end of each period, so a link starts out working.
             left_us = -(due_us - phase.start_us) % phase.stall_every_us
@@ -153,6 +154,14 @@ class Link:
         cuts = [path.next_cut_us(now_us) for path in self._paths.values()]
         return min((cut for cut in cuts if cut is not None), default=None)
 
+    def longest_us(self) -> int | None:
+        """How long a message can take, or None if the link has a bandwidth or is ever cut."""
+        phases = [phase for path in self._paths.values() for phase in path.phases]
+        if self.by_size or any(phase.cut_every_us for phase in phases):
+            return None
+        delays = [each.delay.longest_us + each.spike.longest_us + each.stall_us for each in phases]
+        return max(delays) + self._extra_us
+
 
 class Network:
     """Everyone's latency settings, and the open links that follow them as they change."""
@@ -197,8 +206,8 @@ class Network:
         key = (account, name, venue)
         if key not in self._usual_us:
             paths, random = self._paths(account, name), Random(0)
-            draw = distribution(as_table(paths.get(venue, paths[_OTHER_VENUES]) or "0").delay)
-            self._usual_us[key] = sorted([draw(random) for _ in range(_GAUGED)])[_GAUGED // 2]
+            delay = distribution(as_table(paths.get(venue, paths[_OTHER_VENUES]) or "0").delay)
+            self._usual_us[key] = sorted([delay.draw(random) for _ in range(_GAUGED)])[_GAUGED // 2]
         return self._usual_us[key]
 
     def slow_down(self, account: str, extra_us: int) -> None:

@@ -48,6 +48,29 @@ class Alarm:
                 self.set(self._due_us)
 
 
+class Cuts:
+    """Calls `on_cut` whenever a link's settings say that it is cut. The link keeps it alive."""
+
+    def __init__(self, scheduler: Scheduler, link: Link, on_cut: Callable[[], None]) -> None:
+        self._scheduler = scheduler
+        self._link = link
+        self._on_cut = on_cut
+        self._alarm = Alarm(scheduler, self._cut)
+        link.on_change = self._plan
+        self._plan()
+
+    def stop(self) -> None:
+        self._link.on_change = self._on_cut = lambda: None
+        self._alarm.set(None)
+
+    def _plan(self) -> None:
+        self._alarm.set(self._link.next_cut_us(self._scheduler.now_us()))
+
+    def _cut(self) -> None:
+        self._plan()
+        self._on_cut()
+
+
 class Line:
     """Carries things over a link: each is delivered when the link says that it arrives."""
 
@@ -58,10 +81,7 @@ class Line:
         self._scheduler = scheduler
         self._gauge = link.gauge
         self._in_transit = 0
-        self._on_cut = on_cut
-        self._cutter = Alarm(scheduler, self._cut)
-        link.on_change = self._plan_cut
-        self._plan_cut()
+        self._cuts = Cuts(scheduler, link, on_cut)
 
     @property
     def full(self) -> bool:
@@ -73,9 +93,12 @@ class Line:
             return self.link.constant_us
         return (self._gauge.median_us() or 0) if self._gauge is not None else 0
 
+    def is_instant(self) -> bool:
+        return not self._in_transit and self.link.constant_us == 0
+
     def passes_at_once(self) -> bool:
         """If so, the caller may deliver the thing itself, which saves work on a wide fan-out."""
-        if self._in_transit or self.link.constant_us != 0:
+        if not self.is_instant():
             return False
         if self._gauge is not None:
             self._gauge.taken_us.append(0)
@@ -98,15 +121,7 @@ class Line:
             self._gauge.taken_us.append(self._scheduler.now_us() - sent_us)
 
     def close(self) -> None:
-        self.link.on_change = self._on_cut = lambda: None
-        self._cutter.set(None)
-
-    def _plan_cut(self) -> None:
-        self._cutter.set(self.link.next_cut_us(self._scheduler.now_us()))
-
-    def _cut(self) -> None:
-        self._plan_cut()
-        self._on_cut()
+        self._cuts.stop()
 
 
 class _Passage:

@@ -1,81 +1,16 @@
-"""Latency settings, and the distributions that their delays are drawn from."""
+"""Latency settings."""
 
-import math
 import re
-from collections.abc import Callable
-from functools import lru_cache
 from itertools import pairwise
-from random import Random
 from typing import Annotated, TypeAlias
 
 from msgspec import Meta
 
-from protocol.reading.durations import MAX_DURATION_US, duration_us, positive_us, range_us
+from protocol.reading.durations import duration_us, positive_us
+from protocol.settings.distributions import Delay, distribution
 from protocol.terms import Settings
 
-Delay: TypeAlias = str | list[str]
-Draw: TypeAlias = Callable[[Random], int]
-
-_CALL = re.compile(r"(\w+) ?\((.*)\)")
 _BANDWIDTH = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([kMG]?)(B|bit)/s")
-
-
-def distribution(delay: Delay) -> Draw:
-    """A function that draws delays in microseconds, never below zero."""
-    if isinstance(delay, list):
-        samples = [duration_us(sample) for sample in delay]
-        if not samples:
-            raise ValueError("a list of sample delays cannot be empty")
-        return lambda random: random.choice(samples)
-    return _written(delay)
-
-
-@lru_cache(maxsize=1024)
-def _written(delay: str) -> Draw:
-    call = _CALL.fullmatch(delay.strip().lower())
-    if call is None:
-        low, high = range_us(delay)
-        return (lambda _: low) if low == high else _uniform(low, high)
-    # The comma that parts the two follows a unit, so a decimal comma does not.
-    first, second = [
-        *re.split(r"(?<=[^\d\s])\s*,|(?<=^0),(?!\d+\s*\D+[,;])|;", call[2], maxsplit=1),
-        "",
-    ][:2]
-    if call[1] == "uniform" and second:
-        return distribution(f"{first}..{second}")
-    if call[1] == "normal" and second:
-        mean, deviation = duration_us(first), duration_us(second)
-        return lambda random: max(0, round(random.gauss(mean, deviation)))
-    if call[1] == "lognormal" and re.fullmatch(r"\d(\.\d+)?", second.strip()):
-        mu, sigma = math.log(positive_us(first, "a median")), float(second)
-        return lambda random: min(MAX_DURATION_US, round(random.lognormvariate(mu, sigma)))
-    raise ValueError(
-        f"{delay[:60]!r} is no delay; write '5ms', '1ms..3ms', 'normal(5ms, 1ms)', "
-        "'lognormal(5ms, 0.5)', a list of samples or, in a scenario file, 'samples(FILE)'"
-    )
-
-
-def _uniform(low: int, high: int) -> Draw:
-    """It draws what `randint` would, without that function's layers of calls."""
-    choices = high - low + 1
-    bits = choices.bit_length()
-
-    def draw(random: Random) -> int:
-        while (drawn := random.getrandbits(bits)) >= choices:
-            pass
-        return low + drawn
-
-    return draw
-
-
-def constant_us(link: "LinkTable") -> int | None:
-    """The delay of every message, if it is always the same."""
-    if link.spike or link.stall or link.bandwidth or link.schedule:
-        return None
-    if isinstance(link.delay, list) or _CALL.fullmatch(link.delay.strip().lower()):
-        return None
-    low, high = range_us(link.delay)
-    return low if low == high else None
 
 
 def bytes_per_second(text: str) -> float:

@@ -98,6 +98,44 @@ def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, 
             watchers.append(Watcher(feeds[-1]))
 
 
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_feed_that_nobody_hears_gives_the_same_answers_at_any_look(mode, seed):
+    core, random = Core(**random_rules(mode, seed), **TIMING), Random(seed)
+    for name, rule in TRADERS.items():
+        core.account(name, self_trade=rule)
+    watched, idle = feed_of(core), feed_of(core)
+    Watcher(watched)
+    looks = [
+        lambda feed: feed.markets[0].levels(None),
+        lambda feed: feed.markets[0].snapshot().checksum,
+        lambda feed: feed.summaries(),
+        lambda feed: feed.size(md.Subscribe("orders", "ACME")),
+        lambda feed: feed.tape(0, None).markets[0].quote.bid_qty,
+        lambda feed: [
+            (n.bid, n.ask) for n in feed.opening(md.Subscribe("nbbo", "ACME"))[1:] if n.bid
+        ],
+    ]
+    for now_us, command in random_flow(seed):
+        for timers_only in (True, False):
+            core.at(now_us / 1000) if timers_only else core.apply(command)
+            for feed in (watched, idle):
+                feed.on_batch(Batch(core.events, [len(core.events)]))
+        if random.random() < 0.3:
+            look = random.choice(looks)
+            assert look(idle) == look(watched)
+
+
+def test_whoever_joins_a_feed_that_is_behind_hears_nothing_that_its_snapshot_has():
+    core, heard = Core(), []
+    feed = feed_of(core)
+    core.sell("A", 5, at=100)
+    feed.on_batch(Batch(core.events, [len(core.events)]))
+    late = type("Late", (), {"send": lambda _, publication, venue: heard.append(publication)})
+    feed.topic(md.Subscribe("book", "ACME")).join(late())
+    assert (feed.markets[0].snapshot().asks, heard) == ([(100, 5)], [])
+
+
 @pytest.mark.parametrize(
     ("transparency", "calls"),
     [

@@ -5,7 +5,8 @@ import msgspec
 import pytest
 
 from protocol.network.links import EVERY_VENUE, Network
-from protocol.settings.delays import Latency, SharedLatency, distribution
+from protocol.settings.delays import Latency, SharedLatency
+from protocol.settings.distributions import distribution
 
 
 def network(**links):
@@ -17,7 +18,7 @@ def link(settings):
 
 
 def draws(delay):
-    draw, random = distribution(delay), Random(1)
+    draw, random = distribution(delay).draw, Random(1)
     return [draw(random) for _ in range(5_000)]
 
 
@@ -112,5 +113,5 @@ def test_a_link_is_constant_only_if_nothing_can_vary(order, delay_us):
 
 @pytest.mark.parametrize("high", [2, 8, 9, 5_000])
 def test_a_uniform_delay_draws_what_randint_would(high):
-    draw, ours, theirs = distribution(f"1us..{high}us"), Random(1), Random(1)
+    draw, ours, theirs = distribution(f"1us..{high}us").draw, Random(1), Random(1)
     assert [draw(ours) for _ in range(200)] == [theirs.randint(1, high) for _ in range(200)]
