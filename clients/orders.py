@@ -48,8 +48,6 @@ def _is_unicode(text: str) -> bool:
 def new_order(
     default_id: str, symbol: str, side: Side, qty: int, price: Price | None, options: OrderOptions
 ) -> New:
-    if len(options) == 1 and "venue" in options:  # The usual order, which is quicker by position.
-        return New(default_id, symbol, side, qty, optional_decimal(price), options["venue"])
     named: dict[str, Any] = {"id": default_id, **options}
     named["stop_price"] = optional_decimal(options.get("stop_price"))
     return New(symbol=symbol, side=side, qty=qty, price=optional_decimal(price), **named)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 from protocol.errors import Refused
 
 Price: TypeAlias = Decimal | str | int | float
+_EXACT = (Decimal, str, int)
 
 
 def as_decimal(price: Price) -> Decimal:
@@ -13,7 +14,7 @@ def as_decimal(price: Price) -> Decimal:
     if type(price) is Decimal:
         return price
     try:
-        if isinstance(price, Decimal | str | int):
+        if isinstance(price, _EXACT):
             return Decimal(price)
         # numpy's other numbers print as they were written, which a float32 would not at 15 digits.
         return Decimal(f"{price:.15g}" if isinstance(price, float) else str(price))

@@ -272,10 +272,14 @@ class Strategy:
         self, side: Side, qty: int, price: Price | None, symbol: str | None, options: OrderOptions
     ) -> str:
         host = self._host
-        if symbol is None:
-            symbol = host.market.symbol
-            options.setdefault("venue", host.market.venue)
-        order = new_order(host.new_id(), symbol, side, qty, price, options)
+        id, market = host.new_id(), host.market
+        if symbol is None and price is not None and not options:  # The usual order, made directly.
+            order = trading.New(id, market.symbol, side, qty, as_decimal(price), market.venue)
+        else:
+            if symbol is None:
+                symbol = market.symbol
+                options.setdefault("venue", market.venue)
+            order = new_order(id, symbol, side, qty, price, options)
         host.send(order)
         return order.id
 

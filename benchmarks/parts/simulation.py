@@ -42,8 +42,16 @@ class BlindRequoter(Requoter):
     wants_book = False
 
 
-def _scenario() -> Scenario:
-    latency = {"order": "1ms..5ms", "report": "1ms..5ms", "feed": "3ms"}
+class Looker(Requoter):
+    """It looks at the book at every turn."""
+
+    def _requote(self) -> None:
+        self.mid = self.book.mid
+        super()._requote()
+
+
+def _scenario(feed: str) -> Scenario:
+    latency = {"order": "1ms..5ms", "report": "1ms..5ms", "feed": feed}
     account = {"cash": "1000000", "margin": "0.1", "latency": latency}
     tables = {
         "market": [{"symbol": "X"}],
@@ -53,24 +61,40 @@ def _scenario() -> Scenario:
     return msgspec.convert(tables, Scenario)
 
 
-def rate(bot: type[Strategy]) -> float:
+def rate(bot: type[Strategy], feed: str = "3ms") -> float:
     """Setting the bots up is timed too."""
     started = perf_counter()
-    record = run(_scenario(), 1, strategies={"requoter": bot})
+    record = run(_scenario(feed), 1, strategies={"requoter": bot})
     seconds = perf_counter() - started
     require(bool(record.trades()), "the simulated bots did not trade")
     return sum(type(event) in (Accepted, Cancelled) for event in record.events) / seconds
 
 
 def report(_: Flows) -> list[Target]:
-    ours = {"bots without the book": BlindRequoter, "bots with the book": Requoter}
+    blind, idle, looking = "bots without the book", "bots with the book", "bots that look"
+    jittery = {f"{looking}, {feed}": feed for feed in ("1ms..5ms", "lognormal(3ms, 0.3)")}
     with running_peers() as peers:
-        runs = {name: partial(rate, bot) for name, bot in ours.items()}
-        rates = in_turns({"SimPy": partial(peers, "SimPy", (BOTS, 500)), **runs}, ROUNDS)
+        runs = {
+            "SimPy": partial(peers, "SimPy", (BOTS, 500)),
+            blind: partial(rate, BlindRequoter),
+            idle: partial(rate, Requoter),
+            looking: partial(rate, Looker),
+        }
+        runs |= {name: partial(rate, Looker, feed) for name, feed in jittery.items()}
+        rates = in_turns(runs, ROUNDS)
+    ratios = {who: median_ratio(each, rates["SimPy"]) for who, each in rates.items()}
     print(f"\nSimulated time, with {BOTS:,} processes or bots")
     for who, each in rates.items():
-        print(f"  {who:<24}{median(each):9,.0f} /s")
+        print(f"  {who:<38}{median(each):9,.0f} /s {ratios[who]:6.2f} x SimPy")
     return [
-        Target(f"{name} against SimPy", median_ratio(rates[name], rates["SimPy"]), least=0.15)
-        for name in ours
+        Target(f"{blind} against SimPy", ratios[blind], least=0.17),
+        Target(f"{idle} against SimPy", ratios[idle], least=0.15),
+        *(
+            Target(
+                f"time with a feed link of {feed} against 3ms",
+                median_ratio(rates[looking], rates[name]),
+                most=2,
+            )
+            for name, feed in jittery.items()
+        ),
     ]

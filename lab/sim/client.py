@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Final, final
 
 from clients.book import LocalBook
 from clients.driver import Driver, overrides
@@ -12,12 +12,14 @@ from feed.topics import Publication, Topic
 from gateway.publishing import Publisher
 from gateway.requests import stamp, to_command
 from gateway.venues import VenueFinder
-from lab.sim.books import SharedBook
+from lab.sim.books import Viewer
 from lab.sim.checks import as_received
 from lab.sim.failure import RunFailed, describe
 from lab.sim.record import Note
-from lab.sim.timeline import Soon, Timeline
+from lab.sim.seen_book import SeenBook
+from lab.sim.timeline import Action, Timeline
 from lab.sim.venue import Venue
+from lab.sim.wire import Errand, Message, Wire
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.api.codec import MSGPACK, Reader
@@ -25,17 +27,16 @@ from protocol.api.wire import Error
 from protocol.errors import Refused
 from protocol.journal.commands import Command, Place, Tether
 from protocol.network.links import EVERY_VENUE, LinkName
-from protocol.network.scheduling import Line
 from protocol.network.throttle import Throttle
 from protocol.reading.plugins import Stuck
 from protocol.scenario import Seat
 from protocol.settings.limits import USUAL_RATE
 
-MOST_AT_ONCE = 100_000
-_RECEIPTS = ("on_accepted", "on_amended", "on_cancelled")
+MOST_AT_ONCE: Final = 100_000
 _SUBSCRIPTIONS = Reader[md.Subscribe](MSGPACK, md.Subscribe | md.Unsubscribe)
 
 
+@final
 class SimulatedClient:
     """It is the driver's transport and scheduler, and the feed's subscriber."""
 
@@ -46,16 +47,15 @@ class SimulatedClient:
         self._venue = venue
         self._timeline = timeline
         self._last_id = 0
-        self._match, self._take_report = venue.match, self._on_report
         self._books: dict[tuple[str, str], LocalBook] = {}
         self._shared: LocalBook | None = None
-        self._not_listening: SharedBook | None = None
+        self._viewer: Viewer | None = None
+        self._is_listening = False
         self._attributes: dict[str, object] = {}  # The strategy's own.
-        self._attributes_seen = 0
         self._venues = VenueFinder(venue.reporter.directory)
-        self._orders, self._reports = self._line("order"), self._line("report")
-        self._feed = self._line("feed")
-        self._subscriber = _Subscriber(self._feed, timeline, self._on_feed)
+        self._orders, self._reports = self._wire("order"), self._wire("report")
+        self._feed = self._wire("feed")
+        self._subscriber = _Subscriber(self)
         self._by_venue = bool(venue.network.accounts[self._name].venues)
         self._instant_us = self._actions = 0
         self._publisher = Publisher(self._name, venue.reporter.directory, timeline)
@@ -77,8 +77,6 @@ class SimulatedClient:
         try:
             strategy = make()
             self._attributes = vars(strategy)
-            if any(overrides(strategy, callback) for callback in _RECEIPTS):
-                self._venue.reads_receipts = True
             if strategy.wants_book and not overrides(strategy, "on_book"):
                 self._share_book(market.symbol, market.venue)
             self._driver = Driver(strategy, self, self, welcome, *where, self._note)
@@ -103,10 +101,7 @@ class SimulatedClient:
         return any(order.tif != "gtc" for order in orders.values())
 
     def _follow_last(self, _: list[Any]) -> None:
-        if self._orders is None:
-            self._arrived()
-        else:
-            self._orders.send(self._arrived, 0, EVERY_VENUE)
+        self._orders.call(self._arrived, 0, EVERY_VENUE)
 
     def _arrived(self) -> None:
         self._on_the_way = False
@@ -116,7 +111,7 @@ class SimulatedClient:
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
         self._count_action()
-        self._timeline.call_at(due_us, _Guarded(self, action))
+        self._timeline.book(_Timer(self, action), due_us)
 
     def new_id(self) -> str:
         self._last_id += 1
@@ -143,11 +138,8 @@ class SimulatedClient:
             stamp([command], now_us, feed_us, now_us - self._told_us)
             if type(command) is Place:
                 self._log.expect(command)
-        if self._orders is None:
-            self._timeline.soon(self._match, command)
-        else:
-            size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
-            self._orders.send(Soon(self._timeline, self._match, command), size, via)
+        size = len(MSGPACK.encode(request)) if self._orders.by_size else 0
+        self._orders.send(_Order(self._venue, command), size, via)
 
     def post(self, request: trading.Publish) -> None:
         self._count_action()
@@ -162,11 +154,8 @@ class SimulatedClient:
         except Refused as refusal:
             self._timeline.soon(self._tell, Error(refusal.code, refusal.message))
             return
-        if self._orders is None:
-            self._deliver_post(request, venue)
-        else:
-            size = len(MSGPACK.encode(request)) if self._orders.link.by_size else 0
-            self._orders.send(partial(self._deliver_post, request, venue), size, venue)
+        size = len(MSGPACK.encode(request)) if self._orders.by_size else 0
+        self._orders.call(partial(self._deliver_post, request, venue), size, venue)
 
     def _deliver_post(self, request: trading.Publish, venue: str) -> None:
         self._venue.publish_soon(self._publisher.stamp(request, venue))
@@ -177,13 +166,16 @@ class SimulatedClient:
         if not isinstance(read, md.Subscribe):
             raise Refused(read.code, read.message)
         self._venue.feed.check(read, self._name, len(self._topics))
+        if read.channel == "book":
+            venue = self._venue.feed.topic(read).venue
+            if self.local_book(read.symbol, venue) is self._shared:
+                self._venue.send_snapshot(self._subscriber, read)
+                return
         topic = self._venue.subscribe(self._subscriber, read)
         if read.topic is not None:
             self._topics.add(topic)
         if not any(topic is known for _, known in self._watched):
             self._watched.append((read, topic))
-        if read.channel == "book" and self.local_book(read.symbol, topic.venue) is self._shared:
-            del topic.subscribers[self._subscriber]  # The snapshot is all that it needs, to start.
 
     def local_book(self, symbol: str, venue: str) -> LocalBook:
         if (symbol, venue) not in self._books:
@@ -191,55 +183,49 @@ class SimulatedClient:
         return self._books[symbol, venue]
 
     def _share_book(self, symbol: str, venue: str) -> None:
-        delay_us = 0 if self._feed is None else self._feed.link.constant_us
-        if delay_us is not None and (self._feed is None or self._feed.link.next_cut_us(0) is None):
-            self._not_listening = self._venue.books.find(symbol, venue, delay_us)
-            self._shared = self._books[symbol, venue] = self._not_listening.book
+        link = self._feed.link
+        longest_us = 0 if link is None else link.longest_us()
+        is_steady = link is None or link.constant_us is not None
+        if longest_us is not None and (is_steady or self._venue.is_crowded):
+            self._viewer = self._venue.books.viewer(symbol, venue, self._feed, longest_us)
+            self._shared = self._books[symbol, venue] = SeenBook(symbol, venue, self._viewer)
 
     def _listen_if_asked(self) -> None:
         """A bot can give itself a callback such as `on_book`, and is called from then on."""
-        if self._not_listening is not None and "on_book" in self._attributes:
-            self._venue.catch_up()
-            self._not_listening.listeners.append(self._tell)
-            self._not_listening = None
-        if self._venue.after_command and len(self._attributes) != self._attributes_seen:
-            self._attributes_seen = len(self._attributes)
-            if not self._attributes.keys().isdisjoint(_RECEIPTS):
-                self._venue.reads_receipts = True
+        if self._viewer is not None and not self._is_listening and "on_book" in self._attributes:
+            self._is_listening = True
+            self._venue.listen(self._viewer, self._tell)
 
-    def _line(self, name: LinkName) -> Line | None:
-        """None for a link without settings, which delivers at once."""
+    def _wire(self, name: LinkName) -> Wire:
         network = self._venue.network
         latency = network.accounts[self._name]
-        if getattr(latency, name) is None and not latency.venues:
-            return None
+        is_linked = getattr(latency, name) is not None or bool(latency.venues)
         on_cut = self._resubscribe if name == "feed" else self._reconnect
-        return Line(self._timeline, network.open(name, self._name), on_cut)
+        return Wire(self._timeline, network.open(name, self._name) if is_linked else None, on_cut)
 
     def _report(self, report: trading.Report) -> None:
-        line = self._reports
-        if line is None:
-            self._timeline.soon(self._take_report, report)
-        else:
-            size = len(MSGPACK.encode(report)) if line.link.by_size else 0
-            via = self._venues.of_report(report) if self._by_venue else ""
-            line.send(Soon(self._timeline, self._take_report, report), size, via)
+        size = len(MSGPACK.encode(report)) if self._reports.by_size else 0
+        via = self._venues.of_report(report) if self._by_venue else ""
+        self._reports.send(_Report(self, report), size, via)
+
+    def _send_news(self, subscriber: "_Subscriber", publication: Publication, venue: str) -> None:
+        if self._viewer is not None and not self._viewer.is_steady:
+            self._viewer.catch_up()
+        size = len(publication.encoded(MSGPACK)) if self._feed.by_size else 0
+        self._feed.send(_News(subscriber, publication.message), size, venue)
 
     def _reconnect(self) -> None:
         """As live, a cut cancels the bot's orders. Here it is back at once."""
         for on in (True, False):
             self._venue.match(Tether(self._name, "simulated", on))
-        arrive = Soon(self._timeline, self._tell, self._venue.welcome(self._name))
-        if self._reports is None:
-            arrive()
-        else:
-            self._reports.send(arrive, 0, EVERY_VENUE)
+        arrive = partial(self._tell, self._venue.welcome(self._name))
+        self._reports.send(Errand(arrive), 0, EVERY_VENUE)
 
     def _resubscribe(self) -> None:
         """As live, a cut loses what was on the link, and each channel opens again."""
         old = self._subscriber
         old.is_cut = True
-        self._subscriber = _Subscriber(self._feed, self._timeline, self._on_feed)
+        self._subscriber = _Subscriber(self)
         for book in self._books.values():
             book.live = False
         for request, topic in self._watched:
@@ -292,32 +278,56 @@ class SimulatedClient:
             )
 
 
-class _Guarded:
+@final
+class _Subscriber:
+    def __init__(self, client: SimulatedClient) -> None:
+        self.client = client
+        self.is_cut = False
+
+    def send(self, publication: Publication, venue: str) -> None:
+        self.client._send_news(self, publication, venue)
+
+
+@final
+class _Timer(Action):
     def __init__(self, client: SimulatedClient, action: Callable[[], None]) -> None:
+        super().__init__()
         self._client = client
         self._action = action
 
-    def __call__(self) -> None:
+    def play(self) -> None:
         self._client.guarded(self._action)
 
 
-class _Subscriber:
-    def __init__(
-        self, line: Line | None, timeline: Timeline, deliver: Callable[[md.FeedMessage], None]
-    ) -> None:
-        self._line = line
-        self._timeline = timeline
-        self._deliver = deliver
-        self._arrive: Callable[[Any], None] = self._unless_cut
-        self.is_cut = False
+@final
+class _Order(Message):
+    def __init__(self, venue: Venue, command: Command) -> None:
+        super().__init__()
+        self._venue = venue
+        self._command = command
 
-    def _unless_cut(self, message: md.FeedMessage) -> None:
-        if not self.is_cut:
-            self._deliver(message)
+    def arrive(self) -> None:
+        self._venue.match(self._command)
 
-    def send(self, publication: Publication, venue: str) -> None:
-        if self._line is None:
-            self._timeline.soon(self._deliver, publication.message)
-        else:
-            size = len(publication.encoded(MSGPACK)) if self._line.link.by_size else 0
-            self._line.send(Soon(self._timeline, self._arrive, publication.message), size, venue)
+
+@final
+class _Report(Message):
+    def __init__(self, client: SimulatedClient, report: trading.Report) -> None:
+        super().__init__()
+        self._client = client
+        self._report = report
+
+    def arrive(self) -> None:
+        self._client._on_report(self._report)
+
+
+@final
+class _News(Message):
+    def __init__(self, subscriber: _Subscriber, message: md.FeedMessage) -> None:
+        super().__init__()
+        self._subscriber = subscriber
+        self._message = message
+
+    def arrive(self) -> None:
+        if not self._subscriber.is_cut:
+            self._subscriber.client._on_feed(self._message)

@@ -89,7 +89,6 @@ class DirectFlow(Sender):
             self._venue.end_recorded()
             if player.used_up:
                 self._tidy_soon()
-        self._venue.catch_up()
 
     def _tidy_soon(self) -> None:
         if self._player.used_up and not self._is_tidying:
@@ -100,5 +99,4 @@ class DirectFlow(Sender):
         if self._is_running:
             self._player.tidy()
             self._venue.end_recorded()
-            self._venue.catch_up()
         self._is_tidying = False

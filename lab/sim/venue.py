@@ -10,10 +10,10 @@ from engine.modes import find_mechanism
 from engine.port import Batch
 from engine.statements import open_orders, statement
 from feed.service import NEWS_CHANNELS, Feed
-from feed.topics import Subscriber, Topic
+from feed.topics import Publication, Subscriber, Topic
 from feed.values import PublicValue
 from gateway.reports import Reporter, addressed
-from lab.sim.books import SharedBooks
+from lab.sim.books import CROWD, SharedBooks, Viewer
 from lab.sim.record import Record
 from lab.sim.timeline import Timeline
 from protocol.api import trading
@@ -26,6 +26,7 @@ from protocol.network.links import Network
 from protocol.scenario import Scenario
 
 _MOST_UNFED: Final = 200_000
+_MOST_FED_APART: Final = 10_000
 _QUIET: Final = {events.Accepted, events.Amended, events.Cancelled, events.AllCancelled}
 
 
@@ -39,9 +40,9 @@ class Venue:
         self.reporter = Reporter()
         self.record = Record(scenario, seed, self.engine, keep_events)
         self.inboxes: dict[str, Callable[[trading.Report], None]] = {}
-        self.books = SharedBooks(timeline, self.subscribe)
+        self.books = SharedBooks(timeline, self._subscribe, self.catch_up)
         self.after_command: list[Callable[[], None]] = []
-        self.reads_receipts = False  # Whether any bot is called for an order's comings and goings.
+        self.is_crowded = len(self.record.kinds) > CROWD
         self.has_news = True  # Until the bots are stopped, after which the value stands still.
         self._timeline = timeline
         self._quotes = quotes
@@ -56,12 +57,11 @@ class Venue:
                 self.reporter.list_market(event)
         state = recovery.snapshot(self.engine)
         self.feed.start(state, [])
-        # The feed follows the books only from the first subscription to them.
-        self._is_followed = False
+        self._is_followed = False  # Whether any bot has asked for a market's data.
+        self._is_heard = False  # Whether any is sent some of it.
         self._unfed: list[events.Event] = []
+        self._marks: list[int] = []  # For each command among those: its end, time and ticket.
         self._has_sip_link = scenario.latency.sip is not None
-        self._may_wait = False
-        self._catch_up_soon: Callable[[None], None] = self._catch_up_now
         self._values = [
             PublicValue(value, scenario.symbols_of(value), seed, timeline, self._broadcast)
             for value in scenario.values
@@ -74,53 +74,62 @@ class Venue:
             self.record.orders.arrive(command, self._timeline.now)
         self.engine.apply(command, self._timeline.now)
         happened = self._take_events()
-        if not happened:
-            return
-        may_wait = bool(self.after_command) and self._is_followed and not self.reads_receipts
-        if may_wait and self._can_wait(happened):
-            # A bot's new quotes follow its cancel at once, and the feed can take them together.
+        if happened:
             self._report(happened)
-            if not self._unfed:
-                self._timeline.soon(self._catch_up_soon, None)
-            self._unfed.extend(happened)
-        else:
-            self._tell(happened)
-        for action in self.after_command:
-            action()
+            self._feed_or_keep(happened)
+            for action in self.after_command:
+                action()
 
     def end_recorded(self) -> None:
-        """Recorded flow has applied the commands of one instant, and they are told as one.
-
-        Most recorded orders come and go between two looks at the book. Unless someone hears of
-        each change, the feed gets those later, so call `catch_up` before any bot has a turn.
-        """
+        """Recorded flow has applied the commands of one instant, and they are told as one."""
         happened = self._take_events()
-        if self._can_wait(happened):
-            self._unfed.extend(happened)
-            if len(self._unfed) > _MOST_UNFED:
-                self._feed_unfed()
-        elif happened:
-            self._tell(happened)
+        if happened:
+            if not _is_quiet(happened):
+                self._report(happened)
+            self._feed_or_keep(happened)
 
     def catch_up(self) -> None:
-        self._may_wait = False
-        if self._is_followed and self._unfed:
-            self._feed_unfed()
+        """Gives the feed the commands that nobody had to hear of at once.
+
+        Recorded orders mostly come and go between two looks at the book. Those, and any other long
+        backlog, go as one, as far as they are old enough to have reached every bot.
+        """
+        if not self._unfed:
+            return
+        unfed, marks, books = self._unfed, self._marks, self.books
+        self._unfed, self._marks = [], []
+        at = 0
+        if self.after_command or len(unfed) > _MOST_FED_APART:
+            at, arrived_us = len(marks) - 3, self._timeline.now - books.longest_delay_us
+            while at and marks[at + 1] >= arrived_us:
+                at -= 3
+        fed = 0
+        while at < len(marks):
+            end, books.late_us, books.late_ticket = marks[at], marks[at + 1], marks[at + 2]
+            self.feed.on_batch(Batch(unfed[fed:end], [end - fed]))
+            fed, at = end, at + 3
+        books.late_ticket = 0
 
     def publish_soon(self, message: Published) -> None:
         """In its turn behind the orders of this instant."""
-        self.catch_up()
         self._timeline.soon(self._tell_feed, message)
 
     def tick(self) -> None:
         self.match(Tick())
 
     def subscribe(self, subscriber: Subscriber, request: Subscribe) -> Topic:
-        if not self._is_followed and request.channel not in NEWS_CHANNELS:
-            self._feed_unfed()
-            self._is_followed = True
+        self._is_heard = self._is_heard or request.channel not in NEWS_CHANNELS
+        return self._subscribe(subscriber, request)
+
+    def send_snapshot(self, subscriber: Subscriber, request: Subscribe) -> None:
+        """All that a bot needs of a book that it shares, to start."""
         self.catch_up()
-        return self.feed.subscribe(subscriber, request)
+        for message in self.feed.opening(request):
+            subscriber.send(Publication(message), self.feed.topic(request).venue)
+
+    def listen(self, viewer: Viewer, tell: Callable[[object], None]) -> None:
+        self._is_heard = True
+        viewer.listen(tell)
 
     def welcome(self, name: str) -> trading.Welcome:
         account = self.engine.context.accounts[name]
@@ -147,39 +156,42 @@ class Venue:
                 self.record.best_prices.look(happened)
         return happened
 
-    def _can_wait(self, happened: list[events.Event]) -> bool:
-        for event in happened:
-            if type(event) not in _QUIET:
-                return False
-        if not self._may_wait and not self._has_sip_link:
-            self._may_wait = self.feed.watchers() == self.books.count_unheard()
-        return self._may_wait
+    def _subscribe(self, subscriber: Subscriber, request: Subscribe) -> Topic:
+        if request.channel not in NEWS_CHANNELS:
+            self.catch_up()
+            self._is_followed = True
+        return self.feed.subscribe(subscriber, request)
 
     def _report(self, happened: list[events.Event]) -> None:
         for account, seq, event in addressed(happened):
             if (inbox := self.inboxes.get(account)) is not None:
                 inbox(self.reporter.report(account, seq, event))
 
-    def _tell(self, happened: list[events.Event]) -> None:
-        self.catch_up()
-        self._report(happened)
-        if self._is_followed:
+    def _feed_or_keep(self, happened: list[events.Event]) -> None:
+        if self._must_feed(happened):
+            self.catch_up()
             self.feed.on_batch(Batch(happened, [len(happened)]))
-        else:
-            self._unfed.extend(happened)
-            if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
-                self._feed_unfed()
+            return
+        self._unfed.extend(happened)
+        if not self._is_followed:
+            self._marks.clear()
+        self._marks.append(len(self._unfed))
+        self._marks.append(self._timeline.now)
+        self._marks.append(self._timeline.ticket())
+        if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
+            self.catch_up()
 
-    def _catch_up_now(self, _: None) -> None:
-        self.catch_up()
+    def _must_feed(self, happened: list[events.Event]) -> bool:
+        if self._is_followed and self._has_sip_link:
+            return True
+        if not self._is_heard:
+            return False
+        return not _is_quiet(happened) or self.feed.watchers() > self.books.count_unheard()
 
-    def _feed_unfed(self) -> None:
-        """What may still be on its way to a bot goes an instant at a time, to arrive on time."""
-        unfed, self._unfed = self._unfed, []
-        at, arrived_us = len(unfed), self._timeline.now - self.books.longest_delay_us
-        ends = [at]
-        while self._is_followed and at and (ts_us := unfed[at - 1].ts_us) > arrived_us:
-            at -= 1
-            if at and unfed[at - 1].ts_us != ts_us:
-                ends.append(at)
-        self.feed.on_batch(Batch(unfed, ends[::-1]))
+
+def _is_quiet(happened: list[events.Event]) -> bool:
+    """Whether only the books can have changed."""
+    for event in happened:  # noqa: SIM110 (mypyc makes a generator of `all`)
+        if type(event) not in _QUIET:
+            return False
+    return True
