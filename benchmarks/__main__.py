@@ -12,7 +12,7 @@ from protocol.errors import TickyardError
 
 PARTS = ["book", "modes", "scaling", "margin", "simulation", "wire", "load", "timers", "fanout"]
 PARTS += ["signed", "fix", "episodes", "startup", "failover", "dashboard", "room", "replay"]
-PARTS += ["agreement"]
+PARTS += ["match", "agreement"]
 ONLY_BY_NAME = ["endurance"]
 
 known = ", ".join(PARTS + ONLY_BY_NAME)

@@ -23,12 +23,15 @@ _COMPILED = {
     "protocol/fix": "*",
     "protocol/journal": "listing log mailbox prints ranks rows",
     "protocol/network": "links scheduling",
+    "protocol/settings": "distributions",
     "gateway": "profits publishing reports requests venues",
     "gateway/fix": "orders reports",
-    "feed": "checked display market mirror service sip tape topics",
+    "feed": "book checked display market mirror service sip tape topics",
     "clients": "driver holdings",
+    "lab": "match",
+    "lab/files": "decimal_mark orders sheet times",
     "lab/debrief": "orders quotes tables waiting",
-    "lab/sim": "books checks client record recorded timeline venue",
+    "lab/sim": "books checks client record recorded timeline venue wire",
     "lab/replay": "alignment conversion databento_events follower lobster lobster_rows messages "
     "player record_books repair shadow summary tick",
 }

@@ -1,16 +1,27 @@
 """Reads the file of orders that `tickyard match` takes."""
 
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Final, final
 
-from msgspec import Struct
-
-from lab.files.sheet import Header, find_header, plain_name, records, split, tell_ignored
+from lab.files.decimal_mark import Numbers
+from lab.files.sheet import (
+    HEADER_WITHIN,
+    Header,
+    find_header,
+    plain_name,
+    records,
+    split,
+    tell_ignored,
+)
 from lab.files.times import Times
 from protocol.errors import TickyardError, unknown
 from protocol.reading.durations import US_PER_UNIT, split_unit
-from protocol.reading.numerals import marks_shown, read_number, readings
+from protocol.reading.numerals import marks_shown, readings
 from protocol.reading.text import read_lines
 
 COLUMNS = ("time_ms", "action", "id", "account", "side", "price", "qty", "tif")
@@ -30,60 +41,159 @@ _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "tif": {"gtc": ("",), "ioc": (), "fok": ()},
     **{name: {"true": ("1", "yes"), "false": ("", "0", "no")} for name in _CONDITIONS[1:]},
 }
-_Cells = dict[str, str]
+_NUMERIC = ("time_ms", "price", "qty", "stop_price")
+_ABSENT: Final = 1 << 30
+_MOST_UNCLEAR: Final = 100_000
 
 
-class OrderRow(Struct):
-    line: int
-    time_us: int
-    action: str
-    id: str
-    account: str
-    side: str
-    price: Decimal | None
-    qty: Decimal | None
-    tif: str
-    stop_price: Decimal | None = None
-    take_profit: bool = False
-    reduce_only: bool = False
+@final
+class OrderRow:
+    def __init__(self, line: int, time_us: int, action: str, id: str, account: str) -> None:
+        self.line = line
+        self.time_us = time_us
+        self.action = action
+        self.id = id
+        self.account = account
+        self.side = ""
+        self.price: Decimal | None = None
+        self.qty: Decimal | None = None
+        self.tif = "gtc"
+        self.stop_price: Decimal | None = None
+        self.take_profit = False
+        self.reduce_only = False
 
 
-def read_orders(path: Path, encoding: str | None = None, mark: str | None = None) -> list[OrderRow]:
-    """Reads the whole file first, so that one which cannot be understood matches nothing."""
-    lines = list(read_lines(path, encoding))
-    header = find_header(lines, lambda cells: len(_NAMES & set(map(plain_name, cells))), 3)
+def read_orders(
+    path: Path, encoding: str | None = None, mark: str | None = None
+) -> Iterator[OrderRow]:
+    """Row by row, so a fault comes to light only after the rows above it have been given."""
+    lines: Callable[[], Iterable[str]] = partial(read_lines, path, encoding)
+    if not path.is_file():  # A pipe cannot be read twice.
+        lines = partial(iter, list(lines()))
+    top = list(islice(lines(), HEADER_WITHIN))
+    header = find_header(top, lambda cells: len(_NAMES & set(map(plain_name, cells))), 3)
     if header is None:
-        fault = "has no header" if "".join(lines).strip() else "is empty"
+        fault = "has no header" if any(line.strip() for line in lines()) else "is empty"
         raise TickyardError(f"{path} {fault}; its first line should be {','.join(COLUMNS)}")
-    line = header.line
-    rows: list[OrderRow] = []
+    body = partial(_body, lines, header, path)
+    numbers = Numbers(mark, lambda: _decimal_mark(body(), header))
     try:
-        places = _places(header.cells)
-        ignored = [
-            cell for at, cell in enumerate(header.cells) if cell and at not in places.values()
-        ]
-        for line, above in enumerate(lines[: header.line - 1], 1):  # noqa: B007
-            if len(cells := split(above, header.separator)) > 3 and _action(cells, places):
+        numbers.line = header.line
+        table = _Table(header, numbers)
+        for line, above in enumerate(top[: header.line - 1], 1):
+            numbers.line = line
+            if len(cells := split(above, header.separator)) > 3 and table.action.meaning(cells):
                 raise ValueError(f"an order stands above the header, which is line {header.line}")
-        table: list[tuple[int, _Cells]] = []
-        for line, cells in records(lines, header.separator, path, header.line + 1):
-            if cells != header.cells and (_action(cells, places) or cells[0][:1] != "#"):
-                _check_width(cells, header, places, bool(ignored))
-                table.append(
-                    (line, {name: cells[at] for name, at in places.items() if at < len(cells)})
-                )
-        mark = mark or _decimal_mark([cells for _, cells in table], header.separator)
-        named = plain_name(header.cells[places["time_ms"]]).replace("timems", "time_ms")
-        times = Times(_TIME_UNITS.get(named), mark)
-        for line, by_name in table:
-            rows.append(_row(line, by_name, times, mark))
-            if len(rows) > 1 and rows[-1].time_us < rows[-2].time_us:
-                raise ValueError(f"time_ms runs backwards after line {rows[-2].line}")
+        for line, cells in body():
+            numbers.line = line
+            if table.is_order(cells):
+                yield table.row(line, cells)
     except ValueError as error:
         advice = "; give --decimal point or --decimal comma" * ("is ambiguous" in str(error))
-        raise TickyardError(f"{path}, line {line}: {error}{advice}") from None
-    tell_ignored(path, ignored)
-    return rows
+        raise TickyardError(f"{path}, line {numbers.line}: {error}{advice}") from None
+    tell_ignored(path, table.ignored)
+
+
+def _body(
+    lines: Callable[[], Iterable[str]], header: Header, path: Path
+) -> Iterator[tuple[int, list[str]]]:
+    return records(lines(), header.separator, path, header.line + 1)
+
+
+@final
+class _Column:
+    def __init__(self, name: str, places: dict[str, int]) -> None:
+        self._name = name
+        self._at = places.get(name, _ABSENT)
+        words = _WORDS.get(name, {})
+        self._meanings = {text: word for word, more in words.items() for text in (word, *more)}
+
+    def text(self, cells: list[str]) -> str:
+        return cells[self._at] if self._at < len(cells) else ""
+
+    def meaning(self, cells: list[str]) -> str | None:
+        text = self.text(cells)
+        return self._meanings.get(text) or self._meanings.get(text.lower())
+
+    def word(self, cells: list[str]) -> str:
+        if (word := self.meaning(cells)) is None:
+            raise ValueError(unknown(self._name, self.text(cells), _WORDS[self._name]))
+        return word
+
+    def number(self, cells: list[str], numbers: Numbers) -> Decimal | None:
+        text = self.text(cells)
+        return numbers.read(text, self._name) if text else None
+
+
+@final
+class _Table:
+    def __init__(self, header: Header, numbers: Numbers) -> None:
+        places = self._places = _places(header.cells)
+        used = places.values()
+        self.ignored = [cell for at, cell in enumerate(header.cells) if cell and at not in used]
+        self.action = _Column("action", places)
+        self._time = _Column("time_ms", places)
+        self._id = _Column("id", places)
+        self._account = _Column("account", places)
+        self._side = _Column("side", places)
+        self._price = _Column("price", places)
+        self._qty = _Column("qty", places)
+        self._tif = _Column("tif", places)
+        self._stop = _Column("stop_price", places)
+        self._take_profit = _Column("take_profit", places)
+        self._reduce_only = _Column("reduce_only", places)
+        self._header = header
+        self._full_width = len(header.cells) if all(header.cells) else -1
+        self._numbers = numbers
+        named = plain_name(header.cells[places["time_ms"]]).replace("timems", "time_ms")
+        self._times = Times(_TIME_UNITS.get(named), numbers)
+        self._last_line = self._last_us = 0
+
+    def is_order(self, cells: list[str]) -> bool:
+        """The header may be repeated, and a row may be a comment."""
+        return self.action.meaning(cells) is not None or (
+            cells != self._header.cells and cells[0][:1] != "#"
+        )
+
+    def row(self, line: int, cells: list[str]) -> OrderRow:
+        if len(cells) != self._full_width:
+            self._check_width(cells)
+        time_us, action = self._times.read_us(self._time.text(cells)), self.action.word(cells)
+        row = OrderRow(line, time_us, action, self._id.text(cells), self._account.text(cells))
+        if not row.id:
+            raise ValueError("the id is empty")
+        if action != "cancel":
+            if action != "new" or self._price.text(cells).lower() not in ("market", "mkt"):
+                row.price = self._price.number(cells, self._numbers)
+            row.qty = self._qty.number(cells, self._numbers)
+            row.stop_price = self._stop.number(cells, self._numbers) or None
+        if action == "new":
+            row.side, row.tif = self._side.word(cells), self._tif.word(cells)
+            row.reduce_only = self._reduce_only.word(cells) == "true"
+            row.take_profit = bool(row.stop_price) and self._take_profit.word(cells) == "true"
+        if time_us < self._last_us:
+            raise ValueError(f"time_ms runs backwards after line {self._last_line}")
+        self._last_line, self._last_us = line, time_us
+        return row
+
+    def _check_width(self, cells: list[str]) -> None:
+        header, places = self._header, self._places
+        beyond = cells[len(header.cells) :]
+        # An ignored column could swallow half of a number that has an unquoted comma in it.
+        unnamed = any(cell for cell, name in zip(cells, header.cells, strict=False) if not name)
+        if (
+            any(beyond)
+            or (beyond and self.ignored and header.separator == ",")
+            or (unnamed and header.cells[0])
+        ):
+            advice = "; a number with a comma in it needs quotes" * (header.separator == ",")
+            raise ValueError(
+                f"{len(cells)} values under {sum(map(bool, header.cells))} column names{advice}"
+            )
+        # Only a cancel may stop short: on any other row a missing price would change its meaning.
+        lost = [name for name, at in places.items() if at >= len(cells) and name not in _OPTIONAL]
+        if lost and self.action.meaning(cells) != "cancel":
+            raise ValueError(f"only {len(cells)} values under {len(header.cells)} column names")
 
 
 def _places(cells: list[str]) -> dict[str, int]:
@@ -107,77 +217,22 @@ def _places(cells: list[str]) -> dict[str, int]:
     return places
 
 
-def _action(cells: list[str], places: dict[str, int]) -> str | None:
-    return _meaning("action", cells[places["action"]]) if places["action"] < len(cells) else None
-
-
-def _check_width(cells: list[str], header: Header, places: dict[str, int], ignores: bool) -> None:
-    beyond = cells[len(header.cells) :]
-    # An ignored column could swallow half of a number that has an unquoted comma in it.
-    unnamed = any(cell for cell, name in zip(cells, header.cells, strict=False) if not name)
-    if (
-        any(beyond)
-        or (beyond and ignores and header.separator == ",")
-        or (unnamed and header.cells[0])
-    ):
-        advice = "; a number with a comma in it needs quotes" * (header.separator == ",")
-        raise ValueError(
-            f"{len(cells)} values under {sum(map(bool, header.cells))} column names{advice}"
-        )
-    # Only a cancel may stop short: on any other row a missing price would change its meaning.
-    lost = [name for name, at in places.items() if at >= len(cells) and name not in _OPTIONAL]
-    if lost and _action(cells, places) != "cancel":
-        raise ValueError(f"only {len(cells)} values under {len(header.cells)} column names")
-
-
-def _decimal_mark(table: list[_Cells], separator: str) -> str | None:
-    """The one that the file's clear numbers use. With none to go by, commas between mean points."""
-    texts = [
-        split_unit(cells.get(name, ""))[0]
-        for cells in table
-        for name in ("time_ms", "price", "qty", "stop_price")
-    ]
-    marks = marks_shown(texts)
-    if not marks and separator == ",":
+def _decimal_mark(body: Iterable[tuple[int, list[str]]], header: Header) -> str | None:
+    """That of the file's first clear number. With none to go by, commas between mean points."""
+    table, places = _Table(header, Numbers(None, lambda: None)), _places(header.cells)
+    columns = [_Column(name, places) for name in _NUMERIC]
+    unclear: set[str] = set()
+    by_qty: set[str] = set()  # The marks under which alone some quantity is whole.
+    for _, cells in body:
+        for name, column in zip(_NUMERIC, columns if table.is_order(cells) else (), strict=False):
+            text = column.text(cells)
+            if ("." in text or "," in text) and name + text not in unclear:
+                if marks := marks_shown([split_unit(text)[0]]):
+                    return marks.pop()
+                whole = [mark for mark, n in readings(text).items() if n == n.to_integral()]
+                by_qty.update(whole if name == "qty" and len(whole) == 1 else ())
+                if len(unclear) < _MOST_UNCLEAR:
+                    unclear.add(name + text)
+    if header.separator == ",":
         return "."
-    if not marks:
-        for cells in table:
-            whole = [
-                mark
-                for mark, qty in readings(cells.get("qty", "")).items()
-                if qty == qty.to_integral()
-            ]
-            marks |= set(whole) if len(whole) == 1 else set()
-    return marks.pop() if len(marks) == 1 else None
-
-
-def _row(line: int, cells: _Cells, times: Times, mark: str | None) -> OrderRow:
-    time_us, action = times.read_us(cells.get("time_ms", "")), _word(cells, "action")
-    if not cells.get("id"):
-        raise ValueError("the id is empty")
-    row = OrderRow(
-        line, time_us, action, cells["id"], cells.get("account", ""), "", None, None, "gtc"
-    )
-    if action != "cancel":
-        if cells["price"].lower() not in ("", *("market", "mkt") * (action == "new")):
-            row.price = read_number(cells["price"], "price", mark)
-        row.qty = read_number(cells["qty"], "qty", mark) if cells["qty"] else None
-        if cells.get("stop_price"):
-            row.stop_price = read_number(cells["stop_price"], "stop_price", mark) or None
-    if action == "new":
-        row.side, row.tif = _word(cells, "side"), _word(cells, "tif")
-        row.reduce_only = _word(cells, "reduce_only") == "true"
-        row.take_profit = bool(row.stop_price) and _word(cells, "take_profit") == "true"
-    return row
-
-
-def _meaning(column: str, text: str) -> str | None:
-    words = _WORDS[column].items()
-    return next((word for word, others in words if text.lower() in (word, *others)), None)
-
-
-def _word(cells: _Cells, column: str) -> str:
-    text = cells.get(column, "")
-    if (word := _meaning(column, text)) is None:
-        raise ValueError(unknown(column, text, _WORDS[column]))
-    return word
+    return by_qty.pop() if len(by_qty) == 1 else None

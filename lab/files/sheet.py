@@ -3,14 +3,15 @@
 import csv
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from protocol.errors import TickyardError
 
 SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 100
+HEADER_WITHIN = 100
 _log = logging.getLogger("tickyard")
 
 
@@ -25,28 +26,37 @@ def plain_name(cell: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", cell.lower()))
 
 
+class _Quotes:
+    """Passes lines on, and counts their quotation marks."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def counting(self, lines: Iterable[str]) -> Iterator[str]:
+        for line in lines:
+            if '"' in line:
+                self.count += line.count('"')
+            yield line
+
+
 def records(
-    lines: list[str], separator: str, path: Path, first: int = 1
+    lines: Iterable[str], separator: str, path: Path, first: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold something, from line `first`, each with the line on which it begins."""
-    reader = csv.reader(lines[first - 1 :], delimiter=separator, skipinitialspace=True)
-    begins = first
+    quotes, begins = _Quotes(), first
+    wanted = quotes.counting(islice(lines, first - 1, None))
+    reader = csv.reader(wanted, delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:
-            if any("\n" in cell for cell in record) and _is_unclosed(
-                lines[begins - 1 : first - 1 + reader.line_num]
-            ):
+            if quotes.count % 2 and "\n" in "".join(record):
                 raise csv.Error("a quotation mark is never closed")
             cells = [cell.strip() for cell in record]
-            if any(cells):
+            if cells and (cells[0] or any(cells)):
                 yield begins, cells
-            begins = first + reader.line_num
+            begins = first + reader.line_num if quotes.count else begins + 1
+            quotes.count = 0
     except csv.Error as error:
         raise TickyardError(f"{path}, line {begins}: {error}") from None
-
-
-def _is_unclosed(lines: list[str]) -> bool:
-    return sum(line.count('"') for line in lines) % 2 == 1
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -62,7 +72,7 @@ def find_header(
     """The first line with the highest score, so that a title which uses a column's name loses."""
     candidates = [
         Header(number, separator, split(line, separator))
-        for number, line in enumerate(lines[:_HEADER_WITHIN], 1)
+        for number, line in enumerate(lines[:HEADER_WITHIN], 1)
         for separator in separators
     ]
     # A comment may well list the columns, so it is the header only if no other line is as good.

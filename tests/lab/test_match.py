@@ -1,8 +1,18 @@
-import pytest
+import os
+from decimal import Decimal
+from itertools import permutations
+from threading import Thread
 
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lab.files.decimal_mark import Numbers
 from lab.files.orders import read_orders
+from lab.files.times import Times
 from lab.match import match_orders
 from protocol.errors import TickyardError
+from protocol.reading.durations import US_PER_UNIT
 from protocol.settings.markets import MarketSettings
 from tests.live import tickyard
 
@@ -68,7 +78,7 @@ def test_an_id_cannot_become_a_formula(file):
 )
 def test_a_file_that_cannot_be_read_names_the_line(file, text, words):
     with pytest.raises(TickyardError, match=words):
-        read_orders(file(text))
+        list(read_orders(file(text)))
 
 
 def test_stops_and_reduce_only_orders_are_what_their_columns_say(file):
@@ -80,3 +90,39 @@ def test_stops_and_reduce_only_orders_are_what_their_columns_say(file):
         "only",
         [("first", 1), ("stop", 2)],
     )
+
+
+def test_a_fault_in_the_last_row_leaves_nothing_printed_but_itself(file):
+    done = tickyard("match", file(RACE + "4,cancel,unknown,,,,,\n5,new,late,,buy,1_0,1,\n"))
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "line 6: price '1_0' is no number" in done.stderr
+    assert "refused" not in done.stderr
+
+
+def test_rows_are_given_before_the_file_has_been_read_to_its_end(file):
+    rows = read_orders(file(RACE + "4,cancel,s1,,,,,\n" * 50_000 + "\0"))
+    assert next(rows).id == "s1"
+    with pytest.raises(TickyardError, match="line 50005: this is damaged"):
+        list(rows)
+
+
+def test_orders_may_come_down_a_pipe_whose_decimal_mark_shows_late(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    text = HEADER.replace(",", ";") + "0;new;a;;sell;1,250;1;\n1;new;b;;buy;1,5;1;\n"
+    Thread(target=pipe.write_text, args=(text,), daemon=True).start()
+    assert [str(row.price) for row in read_orders(pipe)] == ["1.250", "1.5"]
+
+
+@pytest.mark.parametrize("prices", list(permutations(["1,250", "1,5", "1.5"])))
+def test_a_file_with_both_marks_is_refused_at_the_number_that_could_be_either(file, prices):
+    rows = "".join(f"0;new;{at};;buy;{price};1;\n" for at, price in enumerate(prices))
+    with pytest.raises(TickyardError, match=f"line {prices.index('1,250') + 2}: .* is ambiguous"):
+        list(read_orders(file(HEADER.replace(",", ";") + rows)))
+
+
+@given(
+    st.from_regex(r"[0-9]{1,9}(\.[0-9]{0,9})?", fullmatch=True), st.sampled_from(["s", "ms", "ns"])
+)
+def test_a_plain_time_is_what_decimal_arithmetic_gives(text, unit):
+    times = Times(US_PER_UNIT[unit], Numbers(".", lambda: None))
+    assert times.read_us(text) == int(Decimal(text) * US_PER_UNIT[unit])

@@ -2,6 +2,8 @@
 
 import csv
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, get_args
 
@@ -10,7 +12,7 @@ import typer
 
 from engine.modes import check_market, find_mechanism
 from engine.supervision import blaming
-from lab.files.orders import read_orders
+from lab.files.orders import OrderRow, read_orders
 from lab.match import Match, match_orders
 from lab.tables import no_formula
 from protocol.errors import TickyardError, unknown
@@ -23,6 +25,7 @@ from tickyard.scenarios.idle_settings import unread_by
 from tickyard.scenarios.locate import locate
 
 _MARKS = {"point": ".", "comma": ","}
+_REFUSAL = "!"  # No row of a trade begins with it.
 
 
 def match(
@@ -74,13 +77,43 @@ def match(
         if getattr(market, key) != getattr(usual, key) and (why := unread_by(key, {market.mode})):
             notice(f"--{key.replace('_', '-')} has no effect: {why}")
     rows = read_orders(orders, encoding, _MARKS.get(decimal or ""))
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(Match.__struct_fields__)
-    with blaming([find_mechanism(market.mode)]):
-        for outcome in match_orders(rows, market, seed, self_trade):
+    with _Held() as held, blaming([find_mechanism(market.mode)]):
+        held.add_row(Match._fields)
+        for outcome in match_orders(held.unless_unreadable(rows), market, seed, self_trade):
             if isinstance(outcome, Match):
-                outcome.buy_id, outcome.sell_id = map(printable, (outcome.buy_id, outcome.sell_id))
-                writer.writerow(map(no_formula, msgspec.structs.astuple(outcome)))
+                ids = _as_cell(outcome.buy_id), _as_cell(outcome.sell_id)
+                held.add_row((*outcome[:3], *ids))
             else:
-                refusal = f"line {outcome.line}: {outcome.id} refused: {outcome.message}"
-                print(printable(refusal), file=sys.stderr)
+                held.add_refusal(f"line {outcome.line}: {outcome.id} refused: {outcome.message}")
+
+
+def _as_cell(id: str) -> object:
+    return id if id.isalnum() else no_formula(printable(id))
+
+
+class _Held:
+    """The output, held back until the end so that a file which cannot be read prints nothing."""
+
+    def __enter__(self) -> "_Held":
+        self._file = tempfile.TemporaryFile("w+", encoding="utf-8", newline="\n")
+        self.add_row = csv.writer(self._file, lineterminator="\n").writerow
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._file:
+            self._file.seek(0)
+            for line in self._file:
+                if line[0] == _REFUSAL:
+                    sys.stderr.write(line[1:])
+                else:
+                    sys.stdout.write(line)
+
+    def add_refusal(self, text: str) -> None:
+        self._file.write(f"{_REFUSAL}{printable(text)}\n")
+
+    def unless_unreadable(self, rows: Iterator[OrderRow]) -> Iterator[OrderRow]:
+        try:
+            yield from rows
+        except TickyardError:
+            self._file.truncate(0)
+            raise

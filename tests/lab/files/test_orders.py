@@ -1,10 +1,10 @@
 import csv
 import io
 import re
+from collections import namedtuple
 from decimal import Decimal
 
 import pytest
-from msgspec import structs
 
 from lab.files.orders import read_orders
 from protocol.errors import TickyardError
@@ -16,6 +16,9 @@ CLEAN = """time_ms,action,id,account,side,price,qty,tif
 61000,cancel,s1,,,,,
 """
 ROWS = list(csv.reader(io.StringIO(CLEAN)))
+Row = namedtuple(
+    "Row", "time_us action id account side price qty tif stop_price take_profit reduce_only"
+)
 
 
 def table(rows=ROWS, separator=",", **options):
@@ -48,7 +51,7 @@ def read(tmp_path):
     def read(content, *options):
         path = tmp_path / "orders.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return [structs.replace(row, line=0) for row in read_orders(path, *options)]
+        return [Row(*(getattr(row, f) for f in Row._fields)) for row in read_orders(path, *options)]
 
     return read
 
@@ -86,8 +89,8 @@ FORMS = {
 
 
 def test_the_clean_file(read):
-    expected = (0, 1500, "new", "b1", "Zoë", "buy", Decimal("1234.75"), 1500, "ioc")
-    assert structs.astuple(read(CLEAN)[1]) == (*expected, None, False, False)
+    expected = (1500, "new", "b1", "Zoë", "buy", Decimal("1234.75"), 1500, "ioc")
+    assert read(CLEAN)[1] == (*expected, None, False, False)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -96,7 +99,7 @@ def test_each_form_gives_the_clean_result(read, form):
 
 
 def test_optional_columns_may_be_absent(read):
-    plain = [structs.replace(row, account="", tif="gtc") for row in read(CLEAN)]
+    plain = [row._replace(account="", tif="gtc") for row in read(CLEAN)]
     assert read(table(changed(account=None, tif=None))) == plain
 
 
