@@ -45,7 +45,7 @@ async def _throughput(
         print(f"  {way:<18}{median(each):9,.0f} /s {ratios[way]:6.2f} x echo")
     return [
         Target(f"stored, {way}, against the echo, {name}", ratios[way], least=least)
-        for way, least in zip(ways, (1, 4), strict=True)
+        for way, least in zip(ways, (1.1, 4), strict=True)
     ]
 
 

@@ -2,9 +2,9 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from msgspec import Raw
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -16,9 +16,13 @@ from protocol.live.callers import caller_of
 _FRAME_BYTES = 256 * 1024  # Well within the 1 MiB that client libraries accept by default.
 _GOODBYE_S = 5.0
 _GONE = (WebSocketDisconnect, RuntimeError, OSError)
-FOLLOWING = "following"  # In an ASGI message, those that came after it in the same read.
+FOLLOWING = "following"  # In an ASGI event, the frames that were waiting behind its own.
 Frames: TypeAlias = list[bytes | str]
 POLICY, TRY_AGAIN = 1008, 1013
+
+
+def frames_in(event: Mapping[str, Any]) -> Frames:
+    return [event["text"] if "text" in event else event["bytes"], *event.get(FOLLOWING, ())]
 
 
 class Peer:
@@ -115,16 +119,10 @@ class Peer:
     async def _read(self, on_frames: Callable[[Frames], Awaitable[None]]) -> None:
         try:
             while not self.closed:
-                first = await self._socket.receive()
-                messages = [first, *first.get(FOLLOWING, ())]
-                frames = [
-                    each["text"] if "text" in each else each["bytes"]
-                    for each in messages
-                    if each["type"] == "websocket.receive"
-                ]
-                await on_frames(frames)
-                if len(frames) < len(messages):
+                event = await self._socket.receive()
+                if event["type"] != "websocket.receive":
                     break
+                await on_frames(frames_in(event))
         finally:
             self.close(None, 1000)
 

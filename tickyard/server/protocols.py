@@ -11,13 +11,12 @@ from functools import cached_property
 from typing import Any
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 from websockets.frames import Frame
 from websockets.protocol import State
 
 from protocol.api.wire import MAX_FRAME_BYTES
 from protocol.live.callers import STATE_KEY, Caller, Callers
-from protocol.live.peer import FOLLOWING
+from tickyard.server.frames import Framing
 
 _AT_ONCE_BYTES, _PIECE_BYTES = 2048, 512
 _ECHO, _MOST_ECHOES = b"echo?", 100  # Longer than the payloads of uvicorn's own pings.
@@ -72,8 +71,8 @@ class _Paced(asyncio.Protocol):
             transport.resume_reading()
 
 
-class WebSockets(_Paced, WebSocketsSansIOProtocol):
-    """Adds what ASGI lacks: pings, and every frame of one read in a single message."""
+class WebSockets(_Paced, Framing):
+    """Adds what ASGI lacks: pings."""
 
     def wants_more(self) -> bool:
         return not self.read_paused
@@ -104,13 +103,6 @@ class WebSockets(_Paced, WebSocketsSansIOProtocol):
         if event.data == _ECHO and self._echoes:
             self._echoes.popleft()()
         super().handle_pong(event)
-
-    async def receive(self) -> Any:
-        message: Any = await super().receive()
-        if message["type"] == "websocket.receive" and (waiting := self.queue.qsize()):
-            message[FOLLOWING] = [self.queue.get_nowait() for _ in range(waiting - 1)]
-            message[FOLLOWING].append(await super().receive())  # The last one resumes reading.
-        return message
 
 
 def http(callers: Callers, within_s: float) -> type[H11Protocol]:
