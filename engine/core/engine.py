@@ -17,6 +17,9 @@ from protocol.journal import commands
 from protocol.journal.commands import Amend, Cancel, CancelAll, Command, Place, Reject
 from protocol.journal.events import AllCancelled, Event, Noted, Rejected
 
+# Compiled code looks an imported name up at every use, but not a final one.
+_PLACE: Final = Place
+_CANCEL: Final = Cancel
 _SPARE_TIMERS: Final = 1024
 
 
@@ -35,9 +38,9 @@ class Engine:
         if context.earliest_us <= now_us or len(context.timers) > self._timers_kept:
             self._fire_timers(now_us, command.catch_up if type(command) is commands.Tick else 0)
         context.now_us = max(context.now_us, now_us)
-        if type(command) is Place:
+        if type(command) is _PLACE:
             self._place(command)
-        elif type(command) is Cancel:
+        elif type(command) is _CANCEL:
             self._cancel(command)
         elif type(command) is Amend:
             self._amend(command)

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import astuple
+
 from engine.core.accounts import Account
 from engine.core.arithmetic import times
 from engine.core.book import Order
@@ -23,26 +25,28 @@ def check_new(
 ) -> Order:
     market = mechanism.market
     context = market.context
-    order_id, qty = command.id, command.qty
+    # One call costs less than reading so many fields by name.
+    fields = astuple(command)
+    _, order_id, _, _, buy, nanos, qty, tif, post_only, expires_us, ttl_us, rule = fields[:12]
     if account.has_used(order_id):
         raise Refused("duplicate_id", f"the id {order_id!r} has been used; no new order was made")
     if account.max_open_orders and len(account.orders) >= account.max_open_orders:
         raise Refused("too_many_orders", f"the limit is {account.max_open_orders} open orders")
     _check_qty(qty, 1)
     stop = 0 if conditions is None else _ticks(market, conditions.stop_nanos, 0, "stop_price")
-    price = _ticks(market, command.price_nanos, stop or market.last_price, "price")
+    price = _ticks(market, nanos, stop or market.last_price, "price")
     number = market.stops.last_number - 1 if stop else market.last_number + 1
-    order = Order(number, command.buy, price, qty)
+    order = Order(number, buy, price, qty)
     order.account = account.name
     order.id = order_id
-    order.tif = command.tif
+    order.tif = tif
     if not price and order.tif == "gtc":
         order.tif = "ioc"
-    order.post_only = command.post_only
+    order.post_only = post_only
     if order.post_only and order.tif != "gtc":
         raise Refused("bad_request", "post_only needs a price and the tif gtc")
-    order.self_trade = command.self_trade or account.self_trade
-    order.expires_us = context.now_us + command.ttl_us if command.ttl_us else command.expires_us
+    order.self_trade = rule or account.self_trade
+    order.expires_us = context.now_us + ttl_us if ttl_us else expires_us
     if order.expires_us and order.expires_us <= context.now_us:
         raise Refused("expired", f"expires_us has passed: the time is {context.now_us}")
     if conditions is not None:
