@@ -5,7 +5,6 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -17,41 +16,21 @@ from protocol import WHY_UNCOMPILED
 from protocol.errors import TickyardError
 from protocol.reading.text import printable
 from tickyard._version import __version__
-from tickyard.cli import (
-    bot,
-    chaos,
-    connect,
-    debrief,
-    init,
-    match,
-    replay,
-    risk,
-    services,
-    sim,
-    store,
-    up,
-)
+from tickyard.cli.menu import Menu, add_commands
 from tickyard.cli.options import notice
 from tickyard.server.logs import log_to_stderr
 
 _DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO)
 
 app = typer.Typer(
+    cls=Menu,
+    epilog="Each command lists its options with --help.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-command: Callable[..., None]
-for command in (up.up, init.init, bot.bot, connect.connect, match.match, replay.replay):
-    app.command()(command)
-for command in (sim.sim, sim.compare, debrief.debrief, debrief.explain, sim.study):
-    app.command()(command)
-for command in (services.engine, services.gateway, services.feed, services.bots):
-    app.command()(command)
-for command in (chaos.chaos, store.audit, store.export, store.repair):
-    app.command()(command)
-app.add_typer(risk.app, name="risk")
+add_commands(app)
 
 
 def _show_version(asked: bool) -> None:
