@@ -1,6 +1,7 @@
 """After a chaos run: what the clients saw, against the store."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from decimal import Decimal
 
 from msgspec import Struct
@@ -8,6 +9,8 @@ from msgspec import Struct
 from engine.core.engine import Engine
 from gateway.reports import Reporter, addressed
 from lab.chaos.players import Player, fingerprint
+from lab.chaos.trader import Trader
+from lab.chaos.trader_checks import Dealings
 from protocol.journal import events
 from protocol.money import PriceGrid, amount
 
@@ -25,7 +28,8 @@ class BotResult(Struct):
 class Record:
     """The reports that the journal implies."""
 
-    def __init__(self) -> None:
+    def __init__(self, traders: Sequence[Trader] = ()) -> None:
+        self.dealings = Dealings(traders)
         self.reports: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         self.orders = self.trades = self.closures = 0
         self.repeated: Counter[str] = Counter()
@@ -33,6 +37,7 @@ class Record:
 
     def add(self, happened: list[events.Event]) -> None:
         for event in happened:
+            self.dealings.add(event)
             self.orders += type(event) is events.Accepted
             self.trades += type(event) is events.Traded
             self.closures += type(event) is events.PositionClosed

@@ -23,8 +23,10 @@ class Rig:
         self.services: dict[str, Service] = {}
 
     def url(self, name: str) -> str:
-        service = self.services.get(name) or self.services["exchange"]
-        return f"http://127.0.0.1:{service.port}"
+        return f"http://127.0.0.1:{self.port(name)}"
+
+    def port(self, name: str) -> int:
+        return (self.services.get(name) or self.services["exchange"]).port
 
     async def leader(self) -> Service:
         while True:

@@ -18,6 +18,8 @@ from lab.chaos.cast import Cast, answered, settle, stop
 from lab.chaos.checks import BotResult
 from lab.chaos.faults import inflict, plan
 from lab.chaos.rig import Rig, open_rig
+from lab.chaos.trader_checks import Activity
+from lab.service import free_ports
 from protocol.errors import TickyardError
 
 _RECOVER_WITHIN_S = 60
@@ -47,10 +49,12 @@ class Outcome(Struct):
     findings: list[str]
     bot: BotResult | None  # The first of `bots`.
     bots: list[BotResult]
+    protocols: dict[str, Activity]
 
 
 async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None]) -> Outcome:
-    cast = Cast(chaos.seed, chaos.modes, chaos.guests)
+    cast = Cast(chaos.seed, chaos.modes, chaos.guests, every_protocol=True)
+    [fix_port] = free_ports(1)
     # Snapshots are frequent, so that faults fall on them and on the journal's trimming too.
     options = ["--snapshot-every", "10000", *(["--lease", "800ms"] if chaos.split else [])]
     faults: Counter[str] = Counter()
@@ -62,19 +66,21 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
             split=chaos.split,
             engine_options=options,
             program=chaos.program,
+            fix_port=fix_port,
         )
         rig = await stack.enter_async_context(opening)
         operator = await stack.enter_async_context(Operator(rig.url("gateway"), cast.secret))
         await cast.join(stack, rig.url("gateway"), [rig.url("feed")])
+        await cast.start_traders(stack, rig.port("gateway"), fix_port)
         try:
             await _torment(chaos, rig, operator, cast, faults, progress)
             async with asyncio.timeout(_RECOVER_WITHIN_S):
-                await settle(operator, cast.players, cast.symbols)
+                await settle(operator, cast.players, cast.symbols, cast.traders)
         except TimeoutError:
             findings.append(f"service did not resume within {_RECOVER_WITHIN_S} seconds")
         except TickyardError as error:
             findings.append(str(error))
-            stop(cast.players)
+            stop(cast.players, cast.traders)
 
         watermark = Watermark(folder / "journal", Reader(rig.redis, Keys()))
         found, record, fared = await cast.judge(watermark, is_settled=not findings)
@@ -83,7 +89,8 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
             faults=dict(sorted(faults.items())),
             kills=sum(count for name, count in faults.items() if name.startswith("kill")),
             takeovers=await rig.meta("epoch") - 1,
-            reconnections=sum(player.logins - 1 for player in cast.players),
+            reconnections=sum(player.logins - 1 for player in cast.players)
+            + sum(max(0, trader.logins - 1) for trader in cast.traders),
             orders=record.orders,
             trades=record.trades,
             closures=record.closures,
@@ -91,6 +98,7 @@ async def run_chaos(chaos: Chaos, folder: Path, progress: Callable[[str], None])
             findings=findings + found,
             bot=fared[0] if fared else None,
             bots=fared,
+            protocols=record.dealings.protocols,
         )
 
 
@@ -104,7 +112,8 @@ async def _torment(
 ) -> None:
     targets = ["engine", "gateway", "feed", "redis"] if chaos.split else ["exchange", "redis"]
     kills = 0
-    for fault in plan(chaos.seed, targets, [player.account for player in cast.players]):
+    accounts = [p.account for p in cast.players] + [t.account for t in cast.traders]
+    for fault in plan(chaos.seed, targets, accounts):
         await asyncio.sleep(_BETWEEN_FAULTS_S)
         if kills == chaos.kills:
             return
@@ -116,4 +125,4 @@ async def _torment(
         async with asyncio.timeout(_RECOVER_WITHIN_S):
             await inflict(fault, rig, operator, cast.symbols)
             await rig.healthy()
-            await answered(cast.players)
+            await answered(cast.players, cast.traders)

@@ -4,7 +4,8 @@ import asyncio
 import sys
 from itertools import count
 
-from engine.remote.server import Server
+from engine.port import Delivery
+from engine.remote.server import Server, _decode
 from engine.store.journal import Journal
 from tickyard.cli import main
 
@@ -26,9 +27,11 @@ def acknowledge_before_storing():
 def apply_a_batch_twice():
     take, turns = Server._take, count(1)
 
-    def sometimes_twice(*arguments):
-        for _ in range(2 if next(turns) % 20 == 0 else 1):
-            take(*arguments)
+    def sometimes_twice(server, origin, data, fatal):
+        # A FIX Logon that is numbered twice would stop the gateway before any order was doubled.
+        has_fix = any(type(getattr(each, "query", None)) is Delivery for each in _decode(data))
+        for _ in range(2 if not has_fix and next(turns) % 20 == 0 else 1):
+            take(server, origin, data, fatal)
 
     Server._take = sometimes_twice
 

@@ -17,6 +17,7 @@ from protocol.api.marketdata import Snapshot
 from tests.core import Core
 from tests.live import ONE_MARKET, PATIENCE_S, eventually, order, tickyard
 from tickyard import Operator, Strategy
+from tickyard.cli.chaos import _words
 
 FORGETFUL = """
 from tickyard import Strategy
@@ -54,6 +55,8 @@ def test_a_short_run_loses_nothing_and_tells_how_a_bot_fared(tmp_path):
         result["faults"][f"kill {name}"] for name in ("engine", "gateway", "feed", "redis")
     } == {2}
     assert min(result["trades"], result["reconnections"], result["takeovers"]) > 1
+    assert list(result["protocols"]) == ["native", "binance", "fix"]
+    assert min(count for each in result["protocols"].values() for count in each.values()) > 3
     bot = result["bot"]
     assert (bot["position"], bot["orphaned_orders"], bot["exceptions"]) == (0, ["forgotten"], 1)
     assert bot["believed_position"] > 0
@@ -63,6 +66,9 @@ def test_a_short_run_loses_nothing_and_tells_how_a_bot_fared(tmp_path):
 async def test_so_does_a_single_process(tmp_path):
     outcome = await run_chaos(Chaos(seed=1, kills=4, split=False), tmp_path, print)
     assert (outcome.findings, outcome.faults["kill exchange"]) == ([], 2)
+    native, binance, fix = (each.orders for each in outcome.protocols.values())
+    line = f"Orders placed by protocol: native {native:,}, Binance {binance:,}, FIX {fix:,}."
+    assert line in _words(outcome, [])
 
 
 @pytest.mark.parametrize(

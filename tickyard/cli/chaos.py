@@ -133,12 +133,16 @@ def _break_exchange(
 
 
 def _words(outcome: "Outcome", files: list[str]) -> list[str]:
+    from lab.chaos.trader_checks import PROTOCOLS
+
+    placed = [f"{PROTOCOLS[name]} {each.orders:,}" for name, each in outcome.protocols.items()]
     lines = [
         "Faults: " + ", ".join(f"{name} {count}" for name, count in outcome.faults.items()),
         f"{outcome.kills} kills, {outcome.takeovers} changes of engine, "
         f"{outcome.reconnections:,} reconnections.",
         f"{outcome.orders:,} orders, {outcome.trades:,} trades, {outcome.closures:,} closures, "
         f"{outcome.reports:,} reports.",
+        f"Orders placed by protocol: {', '.join(placed)}.",
         *(outcome.findings or ["Nothing was lost or doubled, and every book and account agrees."]),
     ]
     for file, bot in zip(files, outcome.bots, strict=True):
