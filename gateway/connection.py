@@ -3,20 +3,14 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from protocol.api.codec import Codec
 from protocol.api.wire import Error
 from protocol.journal.events import Deposited, Reportable
 
 
-class Encoding(Protocol):
-    """Connections that share one are sent the same bytes."""
-
-    @property
-    def encode(self) -> Callable[[object], bytes]: ...
-
-
 class Connection(Protocol):
     @property
-    def codec(self) -> Encoding: ...
+    def codec(self) -> Codec: ...
     @property
     def closed(self) -> bool: ...
     def send(self, encoded: list[bytes]) -> None: ...

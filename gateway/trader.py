@@ -10,14 +10,14 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from engine.port import AskAccount, EnginePort, Query
-from gateway.connection import Connection, Encoding, Follower
+from gateway.connection import Connection, Follower
 from gateway.history import History
 from gateway.publishing import Publisher
 from gateway.reports import Reporter, addressed
 from gateway.requests import Run, in_runs, stamp, to_command
 from gateway.venues import VenueFinder
 from protocol.api import trading
-from protocol.api.codec import Unreadable
+from protocol.api.codec import Codec, Unreadable
 from protocol.api.wire import Error
 from protocol.errors import Refused
 from protocol.journal.commands import Command, SetDeadMan
@@ -192,7 +192,7 @@ class Trader:
             message = trading.Deposit(deposit.ts_us, without_exponents(deposit.amount))
             self._tell(self._peers, [message], EVERY_VENUE)
 
-    async def request(self, command: Command, size: int, codec: Encoding) -> list[trading.Report]:
+    async def request(self, command: Command, size: int, codec: Codec) -> list[trading.Report]:
         """A REST call: the reports that the command brought about at once."""
         while self._in_flight >= MAX_IN_FLIGHT:
             await self.wait_for_room()
@@ -209,7 +209,7 @@ class Trader:
         self.submit([command], size, done)
         return _raising(await future)
 
-    async def look(self, query: Query, codec: Encoding) -> Any:
+    async def look(self, query: Query, codec: Codec) -> Any:
         future: asyncio.Future[Any] = asyncio.Future()
         done = partial(self._answer, future, codec, venue=EVERY_VENUE)
         ask = partial(self._port.ask, query, done)
@@ -220,7 +220,7 @@ class Trader:
             self.throttle.forget(future)
             raise
 
-    async def refuse(self, error: Error, codec: Encoding) -> Error:
+    async def refuse(self, error: Error, codec: Codec) -> Error:
         """A REST call that is turned down here still crosses both links."""
         future: asyncio.Future[Error] = asyncio.Future()
         self._orders.send(lambda: self._answer(future, codec, error, ""))
@@ -253,7 +253,7 @@ class Trader:
 
         self._orders.send(arrive, size, venue)
 
-    def _answer(self, future: asyncio.Future[T], codec: Encoding, result: T, venue: str) -> None:
+    def _answer(self, future: asyncio.Future[T], codec: Codec, result: T, venue: str) -> None:
         weighed = self._reports.link.by_size and not isinstance(result, Refused)
         size = len(codec.encode(result)) if weighed else 0
         self._reports.send(partial(settle, future, result), size, venue)
@@ -293,7 +293,7 @@ class Trader:
                 peer.drop_as_slow()
             return
         codecs = {peer.codec for peer in peers}
-        encoded = {codec: list(map(codec.encode, messages)) for codec in codecs}
+        encoded = {codec: codec.parts(messages) for codec in codecs}
 
         told_us = getattr(messages[-1], "ts_us", 0)
 

@@ -1,10 +1,12 @@
 """How late injected delays and auction timers fire, by the exchange's own clock, under load.
 
 The exchange runs in this process, where its links can be watched, and the load comes from another.
+A third only sleeps, to show how late the machine itself wakes a process at the same time.
 """
 
 import asyncio
 import tempfile
+import time
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -36,6 +38,16 @@ CASES: dict[str, dict[str, object]] = {
 
 def _send(url: str, steps: list[Step], rate: int) -> None:
     uvloop.run(offer(url, steps, rate))
+
+
+def _only_sleep() -> list[int]:
+    """Like the exchange's timers, it is due at set times, so a stall counts against several."""
+    time.sleep(2)  # By then the exchange and its load have started.
+    late, first_us = [], time.monotonic_ns() // 1000
+    for due_us in range(first_us, first_us + (SECONDS - 2) * 10**6, DELAY_US + 1):
+        time.sleep(max(0, due_us - time.monotonic_ns() // 1000) / 1e6)
+        late.append(time.monotonic_ns() // 1000 - due_us)
+    return late
 
 
 @asynccontextmanager
@@ -73,14 +85,17 @@ async def _lateness(settings: dict[str, object], steps: list[Step], rate: int) -
 
 
 def report(flows: Flows) -> list[Target]:
-    print("\nLateness, seeded: how many; least, median and p99 in ms")
+    print("\nLateness, seeded: how many; least, median and p99 in ms; a sleeper's p99")
     targets = []
     for name, settings in CASES.items():
         for rate in RATES:
-            late = uvloop.run(_lateness(settings, flows["seeded"][: SECONDS * rate], rate))
+            with fresh_process() as process:
+                sleeper = process.submit(_only_sleep)
+                late = uvloop.run(_lateness(settings, flows["seeded"][: SECONDS * rate], rate))
+            floor = percentile(sleeper.result(), 99) / 1000
             require(min(late) >= 0, f"{name} came {-min(late)} us early")
             what = f"{name}, at {rate:,} orders a second"
             least, middle, high = (percentile(late, percent) / 1000 for percent in (0, 50, 99))
-            print(f"  {what:<50}{len(late):7,} {least:6.2f} {middle:6.2f} {high:6.2f}")
+            print(f"  {what:<50}{len(late):7,} {least:6.2f} {middle:6.2f} {high:6.2f} {floor:6.2f}")
             targets.append(Target(f"p99 lateness of {what}", high, most=1, unit="ms"))
     return targets

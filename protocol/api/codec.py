@@ -1,7 +1,7 @@
 """Frames to messages and back, in JSON or MessagePack."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, Generic, SupportsIndex, TypeVar, get_args
 
@@ -12,6 +12,7 @@ from protocol.errors import unknown
 from protocol.reading.validation import explain
 
 T = TypeVar("T")
+_MOST_IN_A_PART = 100
 _MALFORMED = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
@@ -31,6 +32,13 @@ class Codec:
         self.binary = module is msgspec.msgpack
         self.encode: Callable[[object], bytes] = module.Encoder(enc_hook=_plain).encode
         self._module = module
+
+    def parts(self, messages: Sequence[object]) -> list[bytes]:
+        """To be joined into frames. In JSON a part may hold many messages, which is quicker."""
+        if self.binary or len(messages) == 1:
+            return list(map(self.encode, messages))
+        starts = range(0, len(messages), _MOST_IN_A_PART)
+        return [self.encode(messages[at : at + _MOST_IN_A_PART])[1:-1] for at in starts]
 
     def decoder(self, model: Any) -> Callable[[bytes | str | msgspec.Raw], Any]:
         decode: Callable[[bytes | str | msgspec.Raw], Any] = self._module.Decoder(model).decode
