@@ -38,10 +38,14 @@ def of_finding(finding: Finding) -> list[str]:
     ]
 
 
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def totals(verdict: Verdict) -> str:
     return (
-        f"In {verdict.duration_s:.0f} s the program made {verdict.requests:,} requests, and had "
-        f"{verdict.orders:,} orders and {verdict.fills:,} fills. "
+        f"In {verdict.duration_s:.0f} s the program made {_some(verdict.requests, 'request')}, "
+        f"and had {_some(verdict.orders, 'order')} and {_some(verdict.fills, 'fill')}. "
         f"Orders left open: {verdict.left_open:,}."
     )
 
@@ -57,7 +61,7 @@ def conclusion(verdict: Verdict) -> str:
     if verdict.exchange_faults:
         return "NO VERDICT: the exchange itself failed"
     if count := len(verdict.findings):
-        return f"FAILED with {count} finding{'s' * (count > 1)}"
+        return f"FAILED with {_some(count, 'finding')}"
     met = len({turn.kind for turn in verdict.faults if turn.met})
     return f"PASSED: it met {met} of {met + len(verdict.never_met)} kinds of fault"
 

@@ -1,7 +1,10 @@
 """ccxt, python-binance and Binance's own SDK. What each does is in `programs/`."""
 
 import ast
+import os
+import re
 import subprocess
+import sys
 
 import pytest
 
@@ -43,8 +46,9 @@ def test_ccxt_among_the_crowd(play, case):
         play(exchange, "ccxt", case)
 
 
-async def test_the_five_lines_of_the_readme(up, tmp_path):  # noqa: F811
-    start, connect = (line.split("#")[0].split() for line in blocks("README", "sh")[1].splitlines())
+async def test_the_ccxt_bots_of_the_readme_and_the_guide_trade(up, tmp_path):  # noqa: F811
+    lines = blocks("README", "sh")[1].splitlines()
+    _, start, connect, _ = (line.split("#")[0].split() for line in lines)
     live = await up(*start[2:])
     printed = tickyard(*connect[1:-2], cwd=tmp_path).stdout
     (tmp_path / connect[-1]).write_text(printed)
@@ -52,11 +56,35 @@ async def test_the_five_lines_of_the_readme(up, tmp_path):  # noqa: F811
     async def has_offers():
         return (await live.levels("/v1/book/BTCUSDT"))[1]
 
+    def output(page):
+        program = [ENVIRONMENTS / "ccxt/bin/python", "-c", CHECKED + blocks(page, "python")[0]]
+        return subprocess.check_output(
+            program, cwd=tmp_path, env=bare_environment(tmp_path)
+        ).decode()
+
     await eventually(has_offers)
-    program = [ENVIRONMENTS / "ccxt/bin/python", "-c", CHECKED + blocks("README", "python")[0]]
-    trades = subprocess.check_output(program, cwd=tmp_path, env=bare_environment(tmp_path))
-    assert sum(each["amount"] for each in ast.literal_eval(trades.decode())) == pytest.approx(0.001)
-    assert blocks("README", "python")[0] == blocks("binance", "python")[0]
+    trades = ast.literal_eval(output("binance"))
+    assert sum(each["amount"] for each in trades) == pytest.approx(0.001)
+    assert re.fullmatch(r"(bought at [\d.]+\n){20}", output("README"))
+
+
+def test_the_readmes_ccxt_bot_gets_the_verdict_shown(tmp_path):
+    (tmp_path / "buyer.py").write_text(CHECKED + blocks("README", "python")[0])
+    command, _, finding, cure = blocks("README", "console")[0].splitlines()
+    path = os.pathsep.join(
+        [str(ENVIRONMENTS / "ccxt/bin"), os.path.dirname(sys.executable), os.defpath]
+    )
+    done = subprocess.run(
+        command.removeprefix("$ "),
+        shell=True,
+        cwd=tmp_path,
+        env=bare_environment(tmp_path) | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 3, done.stderr
+    assert finding.partition(",")[0] in done.stdout
+    assert cure in done.stdout
 
 
 def test_the_guides_test_with_the_fixture(tmp_path):
