@@ -178,7 +178,7 @@ class Venue:
         self._marks.append(len(self._unfed))
         self._marks.append(self._timeline.now)
         self._marks.append(self._timeline.ticket())
-        if len(self._unfed) > _MOST_UNFED and not self.record.keeps_events:
+        if len(self._unfed) > _MOST_UNFED and (self._is_followed or not self.record.keeps_events):
             self.catch_up()
 
     def _must_feed(self, happened: list[events.Event]) -> bool:

@@ -128,6 +128,17 @@ def test_a_book_that_is_worked_out_at_a_look_is_the_one_that_updates_would_give(
     assert seen == seen_by(Keeper, QUIET, count=2, **given)
 
 
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+def test_after_a_long_time_without_a_look_only_the_books_seq_differs(mode):
+    busy = ("zero_intelligence", {"count": 3, "settings": {"rate": 2_000}})
+    given = {"feed": "3ms", "period": "1s", "duration": "1.1s"}
+    given["market"] = [{"symbol": "ACME", "mode": mode}]
+    kinds = [type("Idle", (kind,), {"buy": lambda *_: None}) for kind in (Looker, Keeper)]
+    (shared,), (own,) = (seen_by(kind, busy, **given) for kind in kinds)
+    assert shared.what[1:] == own.what[1:]
+    assert shared.what[0] < own.what[0] or mode == "fba"
+
+
 def test_in_a_small_crowd_a_link_with_jitter_draws_a_delay_for_every_update():
     assert seen_by(Looker, QUIET, feed="1ms..9ms") == seen_by(Keeper, QUIET, feed="1ms..9ms")
 
