@@ -29,7 +29,7 @@ from lab.sim.record import Record
 from lab.sim.run import Simulation
 from protocol.errors import TickyardError
 from protocol.money import exact_nanos
-from protocol.reading.plugins import class_in
+from protocol.reading.plugins import class_in, source_of
 from protocol.scenario import Scenario
 
 _TAKEN = {*OF_TRADERS, *PARTS, "drawdown", "races_lost", "seed", "symbol", "trader", "home", "mode"}
@@ -64,11 +64,7 @@ class Code(Struct):
     @classmethod
     def of(cls, scenario: Scenario, classes: dict[str, type[Strategy]]) -> "Code":
         files = {bot.strategy: Path(bot.strategy.partition(":")[0]) for bot in scenario.bots}
-        sources = {
-            name: file.read_text("utf-8-sig")
-            for name, file in files.items()
-            if file.suffix == ".py"
-        }
+        sources = {name: source_of(file) for name, file in files.items() if file.suffix == ".py"}
         modes = sorted({Path(market.mode.partition(":")[0]) for market in scenario.markets})
         inputs = [file.read_bytes() for file in modes if file.suffix == ".py"]
         inputs += [

@@ -34,7 +34,7 @@ _ALIASES = {
     "qty": ("quantity", "size"),
     "tif": ("time_in_force", "timeinforce"),
 }
-_NAMES = {*COLUMNS, *(name for names in _ALIASES.values() for name in names)}
+_NAMES = set(COLUMNS).union(*_ALIASES.values())
 _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "action": {"new": ("add",), "amend": ("modify",), "cancel": ("delete",)},
     "side": {"buy": ("b", "bid"), "sell": ("s", "a", "ask", "offer")},
@@ -67,16 +67,18 @@ def read_orders(
     path: Path, encoding: str | None = None, mark: str | None = None
 ) -> Iterator[OrderRow]:
     """Row by row, so a fault comes to light only after the rows above it have been given."""
-    lines: Callable[[], Iterable[str]] = partial(read_lines, path, encoding)
+    lines: Iterable[str] = read_lines(path, encoding)
+    again: Callable[[], Iterable[str]] = partial(read_lines, path, encoding, told=True)
     if not path.is_file():  # A pipe cannot be read twice.
-        lines = partial(iter, list(lines()))
-    top = list(islice(lines(), HEADER_WITHIN))
+        lines = list(lines)
+        again = partial(iter, lines)
+    top = list(islice(again(), HEADER_WITHIN))
     header = find_header(top, lambda cells: len(_NAMES & set(map(plain_name, cells))), 3)
     if header is None:
-        fault = "has no header" if any(line.strip() for line in lines()) else "is empty"
+        fault = "has no header" if any(line.strip() for line in lines) else "is empty"
         raise TickyardError(f"{path} {fault}; its first line should be {','.join(COLUMNS)}")
-    body = partial(_body, lines, header, path)
-    numbers = Numbers(mark, lambda: _decimal_mark(body(), header))
+    body = partial(records, separator=header.separator, path=path, first=header.line + 1)
+    numbers = Numbers(mark, lambda: _decimal_mark(body(again()), header))
     try:
         numbers.line = header.line
         table = _Table(header, numbers)
@@ -84,7 +86,7 @@ def read_orders(
             numbers.line = line
             if len(cells := split(above, header.separator)) > 3 and table.action.meaning(cells):
                 raise ValueError(f"an order stands above the header, which is line {header.line}")
-        for line, cells in body():
+        for line, cells in body(lines):
             numbers.line = line
             if table.is_order(cells):
                 yield table.row(line, cells)
@@ -92,12 +94,6 @@ def read_orders(
         advice = "; give --decimal point or --decimal comma" * ("is ambiguous" in str(error))
         raise TickyardError(f"{path}, line {numbers.line}: {error}{advice}") from None
     tell_ignored(path, table.ignored)
-
-
-def _body(
-    lines: Callable[[], Iterable[str]], header: Header, path: Path
-) -> Iterator[tuple[int, list[str]]]:
-    return records(lines(), header.separator, path, header.line + 1)
 
 
 @final

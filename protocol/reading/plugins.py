@@ -4,14 +4,17 @@ import importlib
 import logging
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
+from importlib.util import decode_source
 from inspect import iscoroutinefunction
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import TypeVar
 
 from protocol.errors import TickyardError, unknown
+from protocol.reading.text import read_lines
 
 T = TypeVar("T")
 _log = logging.getLogger("tickyard")
@@ -32,6 +35,14 @@ def load_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise TickyardError(f"there is no file {path.resolve()}")
     return _run(path.resolve(), path.read_bytes())
+
+
+def source_of(path: Path) -> str:
+    """As Python reads it, or else as an editor may have saved it."""
+    with suppress(SyntaxError, UnicodeError):
+        if "\0" not in (text := decode_source(path.read_bytes())):
+            return text
+    return "".join(read_lines(path, told=True))
 
 
 def own_classes(module: ModuleType, base: type) -> list[str]:
@@ -108,5 +119,10 @@ def _run(path: Path, source: bytes) -> ModuleType:
         sys.path.append(str(path.parent))
     module = ModuleType(f"tickyard_user_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
-    exec(compile(source, path, "exec"), vars(module))
+    try:
+        code = compile(source_of(path), path, "exec")
+    except SyntaxError as error:
+        line = f": {error.text.strip()[:100]}" if error.text else ""
+        raise TickyardError(f"{path}, line {error.lineno}: {error.msg}{line}") from None
+    exec(code, vars(module))
     return module

@@ -32,25 +32,29 @@ def printable(text: str, keep: str = "") -> str:
     )
 
 
-def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
-    """Streams the lines, each ending in a plain newline."""
+def read_lines(path: Path, encoding: str | None = None, told: bool = False) -> Iterator[str]:
+    """Streams the lines, each ending in a plain newline. `told` leaves out any notice."""
     try:
         with path.open("rb") as raw:
             if raw.peek(4).startswith(_ARCHIVES):
                 raise TickyardError(f"{path} is an archive or a workbook; give a text file from it")
-            yield from decode_lines(raw, str(path), encoding)
+            yield from decode_lines(raw, str(path), encoding, told=told)
     except OSError as error:
         raise TickyardError(f"cannot read {path}: {error.strerror}") from None
 
 
 def decode_lines(
-    raw: io.BufferedReader, name: str, encoding: str | None = None, longest: int = _LONGEST_LINE
+    raw: io.BufferedReader,
+    name: str,
+    encoding: str | None = None,
+    longest: int = _LONGEST_LINE,
+    told: bool = False,
 ) -> Iterator[str]:
     """What is neither marked nor UTF-8 is read as Windows-1252, with a notice."""
     known = _marked(raw.peek(64)[:64]) or encoding
     errors = "surrogateescape" if known is None else "replace"
     try:
-        lines, told = io.TextIOWrapper(raw, known or "utf-8", errors), False
+        lines = io.TextIOWrapper(raw, known or "utf-8", errors)
     except LookupError:
         raise TickyardError(f"unknown encoding {encoding!r}; try cp1250 or cp1251") from None
     with lines:

@@ -126,3 +126,9 @@ def test_a_file_with_both_marks_is_refused_at_the_number_that_could_be_either(fi
 def test_a_plain_time_is_what_decimal_arithmetic_gives(text, unit):
     times = Times(US_PER_UNIT[unit], Numbers(".", lambda: None))
     assert times.read_us(text) == int(Decimal(text) * US_PER_UNIT[unit])
+
+
+def test_a_file_that_is_read_ahead_gives_its_notice_once(file, caplog):
+    text = HEADER.replace(",", ";") + "0;new;a;Zoë;sell;1,250;1;\n1;new;b;;buy;1,5;1;\n"
+    assert [row.account for row in read_orders(file(text, "cp1252"))] == ["Zoë", ""]
+    assert caplog.text.count("Windows-1252") == 1
