@@ -54,8 +54,9 @@ def conduct(setup: Setup) -> Report:
     report = Report(
         "Sniping under adaptive micro auctions (Sellberg 2010)",
         "Two makers need 10 ms to hear of a jump in value and pull their quotes. A sniper needs "
-        "0.4 ms. The paper gives no figures, so the market is the built-in scenario `sniping`, "
-        f"run {len(runs['cda'].results)} times in each setting.",
+        "0.4 ms. Under ama, X is how long a call waits after its last restart, and Y is the "
+        "longest that it may last. The paper gives no numbers, so the market is the built-in "
+        f"scenario named sniping, run {len(runs['cda'].results)} times in each setting.",
     )
     report.data("runs", (row for name, own in runs.items() for row in own.rows(setting=name)))
     _claims(report, runs)
@@ -93,7 +94,7 @@ def _claims(report: Report, runs: dict[str, Runs]) -> None:
     report.question(
         "Do batches every 100 ms also take most of the sniper's profit?",
         s.smaller(sniped["fba"], sniped["cda"] / 2)._replace(
-            measured=f"{estimate(sniped['fba'])} against {estimate(sniped['cda'])}"
+            measured=f"{estimate(sniped['fba'])} against {estimate(sniped['cda'])} under cda"
         ),
     )
     report.question(

@@ -29,7 +29,8 @@ def greeting(exchange: Exchange, folder: Path, endpoint: Endpoint) -> str:
         lines += _room_steps(exchange, endpoint)
         if not scenario.accounts:
             return "\n".join(lines)
-    bot = f"{command_name()} init && {command_name()} bot bot.py"
+    init = f"{command_name()} init && " * (not Path("bot.py").exists())
+    bot = f"{init}{command_name()} bot bot.py"
     lines += _first_steps(url, scenario, kept, exchange.feed, bot)
     lines += _binance_steps(scenario, f"{command_name()} connect ccxt")
     return "\n".join(lines + _fix_steps(scenario, endpoint, f"{command_name()} connect quickfix"))
