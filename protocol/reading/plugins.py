@@ -123,6 +123,7 @@ def _run(path: Path, source: bytes) -> ModuleType:
         code = compile(source_of(path), path, "exec")
     except SyntaxError as error:
         line = f": {error.text.strip()[:100]}" if error.text else ""
-        raise TickyardError(f"{path}, line {error.lineno}: {error.msg}{line}") from None
+        where = f"{path.name}, line {error.lineno}"
+        raise TickyardError(f"syntax error at {where}: {error.msg}{line}") from None
     exec(code, vars(module))
     return module
