@@ -88,7 +88,7 @@ async def test_up_prints_all_that_a_first_trade_needs_even_behind_a_proxy(projec
     page, asked = await visit("about:blank"), set()
     page.on("request", lambda request: asked.add(httpx.URL(request.url).port))
     await page.goto(re.search(r"Dashboard +(\S+)", log)[1])
-    await expect(page.locator("main")).to_contain_text(re.compile("ACME.*BOLT.*CRUX.*sniper", re.S))
+    await expect(page.locator("main")).to_contain_text(re.compile("ACME.*sniper.*BOLT.*CRUX", re.S))
     assert asked == {project.ports["gateway"]}
 
     assert "The store is sound." in project.compose("exec", "-T", "engine", "tickyard", "audit")
