@@ -78,10 +78,10 @@ def read_orders(
         fault = "has no header" if any(line.strip() for line in lines) else "is empty"
         raise TickyardError(f"{path} {fault}; its first line should be {','.join(COLUMNS)}")
     body = partial(records, separator=header.separator, path=path, first=header.line + 1)
-    numbers = Numbers(mark, lambda: _decimal_mark(body(again()), header))
+    numbers: Numbers = Numbers(mark, lambda: table.decimal_mark(body(again())))
     try:
         numbers.line = header.line
-        table = _Table(header, numbers)
+        table: _Table = _Table(header, numbers)
         for line, above in enumerate(top[: header.line - 1], 1):
             numbers.line = line
             if len(cells := split(above, header.separator)) > 3 and table.action.meaning(cells):
@@ -172,6 +172,27 @@ class _Table:
         self._last_line, self._last_us = line, time_us
         return row
 
+    def decimal_mark(self, body: Iterable[tuple[int, list[str]]]) -> str | None:
+        """That of the first clear number. With none to go by, commas between mean points."""
+        columns = [_Column(name, self._places) for name in _NUMERIC]
+        unclear: set[str] = set()
+        by_qty: set[str] = set()  # The marks under which alone some quantity is whole.
+        for _, cells in body:
+            for name, column in zip(
+                _NUMERIC, columns if self.is_order(cells) else (), strict=False
+            ):
+                text = column.text(cells)
+                if ("." in text or "," in text) and name + text not in unclear:
+                    if marks := marks_shown([split_unit(text)[0]]):
+                        return marks.pop()
+                    whole = [mark for mark, n in readings(text).items() if n == n.to_integral()]
+                    by_qty.update(whole if name == "qty" and len(whole) == 1 else ())
+                    if len(unclear) < _MOST_UNCLEAR:
+                        unclear.add(name + text)
+        if self._header.separator == ",":
+            return "."
+        return by_qty.pop() if len(by_qty) == 1 else None
+
     def _check_width(self, cells: list[str]) -> None:
         header, places = self._header, self._places
         beyond = cells[len(header.cells) :]
@@ -211,24 +232,3 @@ def _places(cells: list[str]) -> dict[str, int]:
     if missing := [column for column in absent if column not in _OPTIONAL]:
         raise ValueError(f"missing column {', '.join(missing)}")
     return places
-
-
-def _decimal_mark(body: Iterable[tuple[int, list[str]]], header: Header) -> str | None:
-    """That of the file's first clear number. With none to go by, commas between mean points."""
-    table, places = _Table(header, Numbers(None, lambda: None)), _places(header.cells)
-    columns = [_Column(name, places) for name in _NUMERIC]
-    unclear: set[str] = set()
-    by_qty: set[str] = set()  # The marks under which alone some quantity is whole.
-    for _, cells in body:
-        for name, column in zip(_NUMERIC, columns if table.is_order(cells) else (), strict=False):
-            text = column.text(cells)
-            if ("." in text or "," in text) and name + text not in unclear:
-                if marks := marks_shown([split_unit(text)[0]]):
-                    return marks.pop()
-                whole = [mark for mark, n in readings(text).items() if n == n.to_integral()]
-                by_qty.update(whole if name == "qty" and len(whole) == 1 else ())
-                if len(unclear) < _MOST_UNCLEAR:
-                    unclear.add(name + text)
-    if header.separator == ",":
-        return "."
-    return by_qty.pop() if len(by_qty) == 1 else None

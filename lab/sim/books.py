@@ -113,7 +113,7 @@ class Viewer:
     """One bot's place among a shared book's changes."""
 
     def __init__(self, shared: SharedBook, wire: Wire, timeline: Timeline) -> None:
-        self.is_steady = wire.link is None or wire.link.constant_us is not None
+        self.is_steady = wire.constant_us is not None
         self._shared = shared
         self._wire = wire
         self._timeline = timeline
@@ -154,11 +154,10 @@ class Viewer:
             self._seen = shared.first
         for at in range(self._seen + len(self._dues) - shared.first, len(shared.changes)):
             change = shared.changes[at]
-            due_us = change.sent_us
-            if link is not None and self.is_steady:
-                due_us += link.constant_us or 0
-            elif link is not None:
-                due_us = link.due_us(due_us, 0, shared.venue)
+            if link is None or self.is_steady:
+                due_us = change.sent_us + (self._wire.constant_us or 0)
+            else:
+                due_us = link.due_us(change.sent_us, 0, shared.venue)
             self._dues.append(due_us)
             self._announce(change, due_us)
 

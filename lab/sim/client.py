@@ -185,7 +185,7 @@ class SimulatedClient:
     def _share_book(self, symbol: str, venue: str) -> None:
         link = self._feed.link
         longest_us = 0 if link is None else link.longest_us()
-        is_steady = link is None or link.constant_us is not None
+        is_steady = self._feed.constant_us is not None
         if longest_us is not None and (is_steady or self._venue.is_crowded):
             self._viewer = self._venue.books.viewer(symbol, venue, self._feed, longest_us)
             self._shared = self._books[symbol, venue] = SeenBook(symbol, venue, self._viewer)

@@ -41,6 +41,7 @@ class Wire:
         self.link = link
         self.in_transit = 0
         self.by_size = link is not None and link.by_size
+        self.constant_us: int | None = 0 if link is None else link.constant_us
         self._timeline = timeline
         if link is not None:
             Cuts(timeline, link, on_cut)

@@ -51,6 +51,13 @@ class Watcher:
         return self.book.bids(), self.book.asks(), [(self.is_sealed or n, *o[:3]) for n, o in queue]
 
 
+def random_core(mode, seed):
+    core = Core(**random_rules(mode, seed), **TIMING)
+    for name, rule in TRADERS.items():
+        core.account(name, self_trade=rule)
+    return core
+
+
 def feed_of(core):
     scenario = Scenario(markets=[core.market.settings])
     feed = Feed(scenario, Keyring("admin", {}), Network(0, {}, SharedLatency(), 0), Stopped())
@@ -74,9 +81,7 @@ def public(market):
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 @pytest.mark.parametrize("seed", range(20))
 def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, seed):
-    core, random = Core(**random_rules(mode, seed), **TIMING), Random(seed)
-    for name, rule in TRADERS.items():
-        core.account(name, self_trade=rule)
+    core, random = random_core(mode, seed), Random(seed)
     watched, idle = feed_of(core), feed_of(core)
     feeds, watchers, allowed = [watched, idle], [Watcher(watched)], public(core.market)
     late_at, restart_at = random.sample(range(20, 130), 2)
@@ -101,9 +106,7 @@ def test_early_late_and_restarted_feeds_show_exactly_what_the_rules_allow(mode, 
 @pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
 @pytest.mark.parametrize("seed", range(6))
 def test_a_feed_that_nobody_hears_gives_the_same_answers_at_any_look(mode, seed):
-    core, random = Core(**random_rules(mode, seed), **TIMING), Random(seed)
-    for name, rule in TRADERS.items():
-        core.account(name, self_trade=rule)
+    core, random = random_core(mode, seed), Random(seed)
     watched, idle = feed_of(core), feed_of(core)
     Watcher(watched)
     looks = [
