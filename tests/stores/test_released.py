@@ -4,9 +4,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.fix import Fix
 from tests.live import order, pick, start_exchange, tickyard
+from tickyard.server.data_folder import find_running
 
-STORES = sorted(Path(__file__).parent.glob("v*"))
+HERE = Path(__file__).parent
+STORES = sorted(HERE.glob("v*"))
+ZOE = "2823f01b1ae0fc06bc974cdd4f5e519a"  # The key that she was given when she joined.
 
 
 def holds(answer, expected):
@@ -23,10 +27,19 @@ def store(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "store")
 
 
-async def test_it_opens_whole_and_trades_on(store):
-    async with start_exchange(store, (store / "scenario.toml").read_text()) as live:
+def opened(store):
+    return start_exchange(store, (store / "scenario.toml").read_text(), fix_port=0)
+
+
+async def test_it_opens_whole(store):
+    async with opened(store) as live:
         for call in json.loads((store / "expected.json").read_text()):
             assert holds(await live.get(call["path"], call["as"]), call["answer"]), call["path"]
+
+
+@pytest.mark.parametrize("store", [HERE / "v1"], indirect=True)
+async def test_a_closure_a_queue_and_an_auction_go_on(store):
+    async with opened(store) as live:
         # First a closure that was pending, and then a queue whose head had lost its place.
         alice = await live.trader()
         fills = await live.ok("POST", "/v1/orders", "bob", json=order("x", "buy", 60, "96"))
@@ -34,6 +47,29 @@ async def test_it_opens_whole_and_trades_on(store):
         await live.ok("POST", "/v1/orders", "bob", json=order("y", "buy", 1))
         assert (await alice.next())["id"] == "B"
         assert (await live.ok("POST", "/v1/admin/markets/BOLT/clear", "admin"))["volume"] == 3
+
+
+@pytest.mark.parametrize("store", [HERE / "v1-room"], indirect=True)
+async def test_a_room_a_fix_session_and_a_stop_go_on(store):
+    async with opened(store) as live:
+        leader = (await live.get("/v1/scoreboard", None))["players"][0]
+        assert pick(leader, "name", "total") == ("Zoë", "9.01")
+        player = await live.http.get("/v1/account", headers={"Authorization": f"Bearer {ZOE}"})
+        assert player.json()["name"] == "player-1"
+
+        fix = Fix(live.stack, find_running(store / "data")[0].fix_port)
+        fix.next_in, fix.next_out = 7, 6
+        (missed,) = await fix.recover()
+        missed.has("150=F|11=F2|32=3|14=7|17=4|37=1")
+
+        sale = order("x", "sell", 1000, "190", symbol="COIN")
+        await live.ok("POST", "/v1/orders", "bob", json=sale)
+        for who, side in (("bob", "buy"), ("alice", "sell")):
+            low = order("y", side, 400 if side == "buy" else 100, "180", symbol="COIN")
+            await live.ok("POST", "/v1/orders", who, json=low)
+        guard = await live.get("/v1/orders/guard?status=any", "carol")
+        assert pick(guard, "status", "fee") == ("filled", "0.108")
+    assert tickyard("audit", "--data-dir", store / "data").returncode == 0
 
 
 def test_its_history_is_sound_and_exports(store):
