@@ -14,11 +14,14 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
 
+_LONGEST_WAIT_US = (
+    1_000_000  # Timers sleep with the machine too, so the time is checked this often.
+)
 _log = logging.getLogger("tickyard")
 
 
 def wall_us() -> int:
-    """Clients go by their own wall clock, which the exchange's steady one can drift from."""
+    """Clients go by their own wall clock, which may have been set back behind the exchange's."""
     return time.time_ns() // 1000
 
 
@@ -64,10 +67,14 @@ class _KernelTimer:
 
 
 class Clock:
-    """Microseconds since 1970, counted on the monotonic clock so that they never jump."""
+    """Microseconds since 1970, counted on the monotonic clock so that they never run backwards.
+
+    That clock stands still while the machine sleeps, so this one jumps forward to the wall clock
+    whenever it finds itself behind.
+    """
 
     def __init__(self, *, precise: bool = sys.platform == "linux") -> None:
-        self._offset_us = (time.time_ns() - time.monotonic_ns()) // 1000
+        self._offset_ns = time.time_ns() - time.monotonic_ns()
         self._heap: list[tuple[int, int, Callable[[], None]]] = []
         self._order = count()
         self._ringing = False
@@ -75,16 +82,21 @@ class Clock:
         self._timer = _KernelTimer(self._ring) if precise else _LoopTimer(self._ring)
 
     def now_us(self) -> int:
-        return time.monotonic_ns() // 1000 + self._offset_us
+        # In this order, a pause between the two readings cannot pass for a sleep.
+        wall_ns, steady_ns = time.time_ns(), time.monotonic_ns()
+        if wall_ns - steady_ns > self._offset_ns:
+            self._offset_ns = wall_ns - steady_ns
+        return (steady_ns + self._offset_ns) // 1000
 
     def advance_to(self, time_us: int) -> None:
         """Keeps time from running backwards after a restart with the wall clock set back."""
-        self._offset_us += max(0, time_us - self.now_us())
+        behind_us = time_us - self.now_us()
+        self._offset_ns += 1000 * max(0, behind_us)
 
     def call_at(self, due_us: int, action: Callable[[], None]) -> None:
         if not self._closed:
             if not self._ringing and (not self._heap or due_us < self._heap[0][0]):
-                self._timer.start(max(0, due_us - self.now_us()))
+                self._wake_at(due_us)
             heappush(self._heap, (due_us, next(self._order), action))
 
     def close(self) -> None:
@@ -103,4 +115,7 @@ class Clock:
                 _log.exception("a timer's action failed")
         self._ringing = False
         if self._heap:
-            self._timer.start(max(0, self._heap[0][0] - self.now_us()))
+            self._wake_at(self._heap[0][0])
+
+    def _wake_at(self, due_us: int) -> None:
+        self._timer.start(max(0, min(_LONGEST_WAIT_US, due_us - self.now_us())))

@@ -1,5 +1,7 @@
 import asyncio
 import sys
+import time
+from contextlib import closing
 from functools import partial
 from random import Random
 
@@ -7,6 +9,7 @@ import pytest
 import uvloop
 
 from protocol.live.clock import Clock
+from tests.live import PATIENCE_S
 
 
 @pytest.mark.parametrize("precise", {False, sys.platform == "linux"})
@@ -28,3 +31,16 @@ def test_timers_are_never_early_and_keep_their_order_on_uvloop(precise):
     assert len(fired) == 400
     assert fired == sorted(fired)
     assert all(now_us >= due_us for due_us, _, now_us in fired)
+
+
+@pytest.mark.parametrize("precise", {False, sys.platform == "linux"})
+async def test_it_catches_up_after_a_sleep_and_never_runs_backwards(monkeypatch, precise):
+    """A machine that sleeps stops its monotonic clock, and its timers, but not its wall clock."""
+    hour_us, wall_ns = 3_600 * 10**6, time.time_ns
+    with closing(Clock(precise=precise)) as clock:
+        before_us, rang = clock.now_us(), asyncio.Event()
+        clock.call_at(before_us + hour_us, rang.set)
+        monkeypatch.setattr(time, "time_ns", lambda: wall_ns() + 2_000 * hour_us)
+        await asyncio.wait_for(rang.wait(), PATIENCE_S)
+        monkeypatch.undo()
+        assert clock.now_us() >= before_us + 2 * hour_us
