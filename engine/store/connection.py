@@ -4,8 +4,8 @@ import asyncio
 import logging
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import aclosing, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from redis.asyncio import Redis, RedisCluster
@@ -46,7 +46,30 @@ return table.concat(forbidden, ', ')
 """
 
 
+@contextmanager
+def _cancellable() -> Iterator[None]:
+    """Under Python 3.11 the client library can swallow a cancel, and with it a time limit."""
+    task = asyncio.current_task()
+    assert task is not None
+    cancels = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > cancels:
+            raise asyncio.CancelledError
+
+
+class _Cluster(RedisCluster):
+    async def execute_command(self, *args: Any, **options: Any) -> Any:
+        with _cancellable():
+            return await super().execute_command(*args, **options)
+
+
 class _Client(Redis):
+    async def execute_command(self, *args: Any, **options: Any) -> Any:
+        with _cancellable():
+            return await super().execute_command(*args, **options)  # type: ignore[no-untyped-call]
+
     async def parse_response(self, connection: Any, command_name: Any, **options: Any) -> Any:
         try:
             return await super().parse_response(connection, command_name, **options)
@@ -58,8 +81,9 @@ class _Client(Redis):
 async def reconnect(redis: Redis) -> None:
     """After a failover, the address leads to the new primary and old connections do not."""
     if (pool := getattr(redis, "connection_pool", None)) is not None:  # A cluster finds its own.
-        await pool.update_active_connections_for_reconnect()
-        await pool.disconnect(inuse_connections=False)
+        with _cancellable():
+            await pool.update_active_connections_for_reconnect()
+            await pool.disconnect(inuse_connections=False)
 
 
 def shown(url: str) -> str:
@@ -84,10 +108,11 @@ async def connected(url: str, *, warn: bool = False, wait_s: float = 0) -> Async
         if not is_cluster:
             yield redis
             return
-    cluster: Any = RedisCluster.from_url(url, **options)
+    cluster: Any = _Cluster.from_url(url, **options)
     async with aclosing(cluster):
         try:
-            await cluster.initialize()
+            with _cancellable():
+                await cluster.initialize()
         except FAULTS as error:
             raise TickyardError(f"cannot use the Redis Cluster at {shown(url)}: {error}") from None
         yield cluster
@@ -117,7 +142,8 @@ async def _meet(redis: Redis, where: str, wait_s: float) -> bool:
 async def _server_info(redis: Redis) -> dict[str, Any]:
     """A managed server may keep INFO from us, and we can do without it."""
     pool: Any = redis.connection_pool
-    await pool.release(await pool.get_connection())
+    with _cancellable():
+        await pool.release(await pool.get_connection())
     with suppress(ResponseError):
         return dict(await redis.info("server"))
     with suppress(ResponseError):
@@ -146,29 +172,23 @@ async def patiently(
     call: Callable[[], Any], on_fault: Callable[[Exception], None] = lambda _: None
 ) -> Any:
     """Repeats a call, which must be harmless to repeat, until Redis has carried it out."""
-    task = asyncio.current_task()
-    assert task is not None
-    cancels = task.cancelling()
-    # Under Python 3.11 the client library can swallow a cancel, and with it a caller's time limit.
-    while task.cancelling() <= cancels:
+    while True:
         try:
-            result = await call()
+            with _cancellable():
+                return await call()
         except NoPermissionError as error:
             raise TickyardError(f"Redis does not allow what Tickyard needs: {error}") from None
         except FAULTS as error:
             on_fault(error)
             await asyncio.sleep(_RETRY_S)
-        else:
-            if task.cancelling() <= cancels:
-                return result
-    raise asyncio.CancelledError
 
 
 async def answering(redis: Redis) -> str | None:
     """Why Redis does not answer, or None if it does."""
     try:
         with suppress(NoPermissionError):
-            await asyncio.wait_for(redis.ping(), 1)
+            async with asyncio.timeout(1):
+                await redis.ping()
     except FAULTS as error:
         return f"Redis is not answering: {str(error) or 'no reply to a ping'}"
     return None
