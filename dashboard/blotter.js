@@ -15,9 +15,14 @@ const dealt = (each, qty) => `${each.side} ${f.amountOf(qty, marketOf(each))}${e
 export function position() {
   const numbers = figures("Position", "Entry price", "Profit", "Cash");
   const name = el("h2");
-  const node = classed("position", region("Your account", toolbar(name, button("Change account", leave)), numbers.node));
+  const alarm = el("span", { role: "alert" });
+  const dismiss = button("Dismiss", () => ((own.alarm = ""), state.redraw()));
+  const banner = el("p", { className: "outcome refused alarm" }, alarm, dismiss);
+  const node = classed("position", region("Your account", toolbar(name, button("Change account", leave)), banner, numbers.node));
   function show(market) {
     node.hidden = !own.name;
+    banner.hidden = !own.alarm;
+    setText(alarm, own.alarm);
     const { qty, price } = own.positions.get(market.symbol) ?? { qty: 0 };
     setText(name, ownScore()?.name ?? own.name ?? "");
     const [label, scored] = isPractice() ? ["Practice profit", "practice"] : ["Round profit", "profit"];
@@ -50,7 +55,7 @@ export function orders() {
 export function fills() {
   const rows = table(["Time", "Fill", "Price", "As"], "No fills yet.");
   const node = card("Your fills", rows.node);
-  const how = (fill) => (!fill.closure ? fill.liquidity : fill.id.startsWith("settlement") ? "settled" : "forced");
+  const how = (fill) => (!fill.closure ? fill.liquidity : fill.id.startsWith("settlement") ? "settled" : "liquidated");
   function show() {
     node.hidden = !own.name;
     rows.show(own.fills.slice(-MOST_ROWS).reverse().map((fill) => [f.clock(fill.ts_us), { text: dealt(fill, fill.qty), style: tone(fill.side) }, fill.price, how(fill)]));

@@ -20,7 +20,8 @@ const TYPES = {
 function fillWords(fills) {
   const { side, price, id, ...last } = fills.at(-1);
   const qty = fills.reduce((sum, fill) => sum + (fill.id === id ? fill.qty : 0), 0);
-  const verb = last.closure && id.startsWith("settlement") ? "Settled" : side === "buy" ? "Bought" : "Sold";
+  const dealt = side === "buy" ? "Bought" : "Sold";
+  const verb = !last.closure ? dealt : id.startsWith("settlement") ? "Settled" : `Liquidated: ${dealt.toLowerCase()}`;
   return `${verb} ${f.amountOf(qty, marketOf(last))}${fills.some((fill) => fill.id === id && fill.price !== price) ? ", last" : ""} at ${price}.`;
 }
 
@@ -113,12 +114,14 @@ export function ticket(market) {
     (priceField.hidden || (lastUsed === stop && !stopField.hidden) ? stop : price).value = text;
   }
 
-  // A fill that comes later is told here too, and old words are taken away.
+  // A fill or a cancellation that comes later is told here too, and old words are taken away.
   function tellNews() {
     const fills = own.fills.filter(({ seq }) => seq > toldSeq);
-    if (fills.length) say(fillWords(fills));
+    const ended = own.ended?.seq > toldSeq && own.ended;
+    const news = [fills.length && fillWords(fills), ended && `Your order to ${ended.side} ${f.amountOf(ended.left, marketOf(ended))} was cancelled: ${f.spoken(ended.reason)}.`];
+    if (fills.length || ended) say(news.filter(Boolean).join(" "));
     toldSeq = own.name ? Math.max(own.seq, Number.isFinite(toldSeq) ? toldSeq : 0) : Infinity;
-    if (result.textContent !== said[0] || fills.length) said = [result.textContent, performance.now()];
+    if (result.textContent !== said[0] || fills.length || ended) said = [result.textContent, performance.now()];
     else if (performance.now() - said[1] > SAID_MS) say("");
   }
 

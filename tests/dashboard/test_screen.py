@@ -184,3 +184,28 @@ async def test_the_operator_sees_who_won_and_replays_the_race(start, visit):
     await expect(region(page, "Latest races")).to_contain_text("the auction came too soon")
     await page.get_by_role("link", name="Overview").click()
     await expect(region(page, "ACME")).to_contain_text(re.compile(r"bob\+34\.40"))
+
+
+async def test_a_liquidation_is_called_one_and_a_lost_order_has_its_reason(live, visit):
+    page = await visit(live.url + "/#market")
+    await sign_in(page, "alice-key")
+    await expect(region(page, "Your account")).to_contain_text("alice")
+    for who, id, side, qty, price in [
+        ("bob", "a", "buy", 10, "100"),
+        ("alice", "short", "sell", 10, "100"),
+        ("alice", "cover", "buy", 10, "90"),
+        ("bob", "b", "sell", 20, "210"),
+        ("bob", "c", "buy", 1, "210"),
+    ]:
+        terms = order(id, side, qty, price, self_trade="allow")
+        await live.ok("POST", "/v1/orders", who, json=terms)
+    alarm, ticket = page.get_by_role("alert"), region(page, "Trade ACME").get_by_role("status")
+    await expect(alarm).to_contain_text("ACME was liquidated, by buying at 210.00")
+    await expect(alarm).to_contain_text("Your open orders there were cancelled.")
+    await expect(ticket).to_have_text("Liquidated: bought 10 ACME at 210.00.")
+    await expect(region(page, "Your fills")).to_contain_text("210.00liquidated")
+    await press(page, "Dismiss")
+    await expect(alarm).to_be_hidden()
+    await live.ok("POST", "/v1/orders", json=order("d", "buy", 3, "90"))
+    await live.ok("POST", "/v1/admin/accounts/alice/kill", "admin")
+    await expect(ticket).to_have_text("Your order to buy 3 ACME was cancelled: killed.")
