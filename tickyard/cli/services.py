@@ -14,8 +14,8 @@ from protocol.terms import DEFAULT_PARTITION
 from tickyard.cli import access
 from tickyard.cli import options as o
 from tickyard.cli.running import run_until_signal
-from tickyard.scenarios.loading import find_scenario, load_scenario
-from tickyard.server.data_folder import DEFAULT_PARENT, secrets_for
+from tickyard.scenarios.loading import BUILT_IN, find_scenario, load_scenario
+from tickyard.server.data_folder import claim, default_folder, secrets_for
 from tickyard.server.endpoint import Endpoint
 from tickyard.server.logs import log_to_stderr
 from tickyard.server.tls import tls_context
@@ -32,7 +32,13 @@ def _load(
     logging.getLogger("tickyard").setLevel(logging.INFO)
     path = find_scenario(name)
     scenario = load_scenario(path, mode, matches=service == "engine", live=True)
-    return scenario, data_dir or DEFAULT_PARENT / path.stem
+    return scenario, data_dir or _default_folder(path)
+
+
+def _default_folder(path: Path) -> Path:
+    is_built_in = path in BUILT_IN.values()
+    claim(folder := default_folder(path, is_built_in), path, is_built_in)
+    return folder
 
 
 def _serve(

@@ -14,7 +14,7 @@ from protocol.reading.text import printable
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.cli import access
 from tickyard.cli import options as o
-from tickyard.server.data_folder import DEFAULT_PARENT, locked
+from tickyard.server.data_folder import DEFAULT_PARENT, find_stores, locked
 
 if TYPE_CHECKING:
     from engine.store.watermark import Watermark
@@ -34,9 +34,7 @@ def with_store(
     from engine.store.embedded import embedded_redis, running_at
     from tickyard.server.store import advising_repair, watermark_of
 
-    found = (
-        [folder] if folder else sorted(each.parent for each in DEFAULT_PARENT.glob("*/keys.json"))
-    )
+    found = [folder] if folder else find_stores()
     if len(found) > 1:
         raise TickyardError(f"choose with --data-dir: {', '.join(map(str, found))}")
     chosen = found[0] if found else DEFAULT_PARENT

@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
+from protocol.errors import TickyardError
 from tickyard.cli import options as o
 from tickyard.cli.running import Duration, run_until_signal, seconds, stopping
 from tickyard.scenarios.idle_settings import check_live
-from tickyard.scenarios.loading import find_scenario, load_scenario
-from tickyard.server.data_folder import DEFAULT_PARENT
+from tickyard.scenarios.loading import BUILT_IN, find_scenario, load_scenario
+from tickyard.server.data_folder import claim, default_folder, set_aside
 
 
 def up(
@@ -19,6 +20,9 @@ def up(
     fix_port: o.FixPort = None,
     host: o.Host = o.LOOPBACK,
     data_dir: o.DataDir = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Set the old store aside, and begin a new one.")
+    ] = False,
     redis_url: o.OutsideRedis = None,
     mode: o.Mode = None,
     no_bots: Annotated[bool, typer.Option("--no-bots", help="Leave the bots stopped.")] = False,
@@ -36,7 +40,13 @@ def up(
     changes = o.pairs("--set", setting)
     loaded = load_scenario(path, mode, changes, live=True)
     check_live(changes, mode)
-    folder = data_dir or DEFAULT_PARENT / path.stem
+    if fresh and redis_url:
+        raise TickyardError(
+            "--fresh cannot set an outside Redis aside; give an empty database and another "
+            "--data-dir instead"
+        )
+    is_built_in = path in BUILT_IN.values()
+    folder = data_dir or default_folder(path, is_built_in)
 
     # The web stack and Redis take half a second to import, which other commands are spared.
     from tickyard.cli.board import showing
@@ -48,12 +58,16 @@ def up(
     async def main() -> None:
         tls = tls_context(tls_cert, tls_key)
         endpoint = Endpoint(host, port, allow_host or (), allow_origin or (), tls, fix_port)
+        if fresh and (aside := set_aside(folder)):
+            print(f"The old store is now in {aside}. To open it, give that as --data-dir.")
         async with AsyncExitStack() as stack:
             chosen = mode and loaded.markets[0].mode
             running = run_exchange(
                 loaded, folder, endpoint, redis_url, snapshot_every, chosen, trace
             )
             exchange = await stack.enter_async_context(running)
+            if data_dir is None:
+                claim(folder, path, is_built_in)
             print(greeting(exchange, folder, endpoint), flush=True)
             if loaded.seats():
                 await stack.enter_async_context(scenario_bots(exchange, not no_bots))

@@ -1,4 +1,4 @@
-"""The data folder: its lock, its generated keys, and the note that tells commands where we run."""
+"""The data folder: its scenario, lock and keys, and the note that tells commands where we run."""
 
 import fcntl
 import os
@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 import msgspec
@@ -18,6 +19,8 @@ from tickyard.server.endpoint import Endpoint
 
 DEFAULT_PARENT = Path(".tickyard")
 _LOCK_PATIENCE_S = 2.0
+_OWNER = "scenario.txt"
+_STORE = ("journal", "results.csv", "redis", "keys.json")
 
 
 class Secrets(msgspec.Struct):
@@ -37,14 +40,66 @@ class Running(msgspec.Struct):
     fix_port: int | None = None
 
 
+def default_folder(scenario: Path, is_built_in: bool) -> Path:
+    """The folder that belongs to this scenario, which is named after it.
+
+    A folder that holds a store but names no scenario is given to any of its name, and stays
+    nobody's until it is `claim`ed.
+    """
+    owner, usual = _owner(scenario, is_built_in), DEFAULT_PARENT / scenario.stem
+    with _for_data(DEFAULT_PARENT), (DEFAULT_PARENT / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Services that start together must agree.
+        for note in sorted(DEFAULT_PARENT.glob(f"*/{_OWNER}")):
+            if note.read_bytes() == owner:
+                return note.parent
+        others = (usual.with_name(f"{usual.name}-{number}") for number in count(2))
+        folder = next(f for f in others if not f.exists()) if (usual / _OWNER).exists() else usual
+        if not (folder / "keys.json").exists():
+            claim(folder, scenario, is_built_in)
+        return folder
+
+
+def claim(folder: Path, scenario: Path, is_built_in: bool) -> None:
+    with _for_data(folder):
+        if not (folder / _OWNER).exists():
+            (folder / _OWNER).write_bytes(_owner(scenario, is_built_in))
+
+
+def _owner(scenario: Path, is_built_in: bool) -> bytes:
+    """A file below the current folder goes by its path from there, so both can move together."""
+    if is_built_in:
+        return f"the built-in scenario {scenario.stem}\n".encode()
+    path, here = scenario.resolve(), Path.cwd()
+    return bytes(path.relative_to(here) if path.is_relative_to(here) else path) + b"\n"
+
+
+def set_aside(folder: Path) -> Path | None:
+    """Moves any store into a data folder of its own, and returns that."""
+    with locked(folder), _for_data(folder):
+        if not ((folder / "redis").is_dir() or (folder / "keys.json").exists()):
+            return None
+        aside = next(f for f in (folder / f"old-{n}" for n in count(1)) if not f.exists())
+        aside.mkdir(mode=0o700)
+        for name in _STORE:
+            if (folder / name).exists():
+                (folder / name).rename(aside / name)
+        return aside
+
+
+@contextmanager
+def _for_data(folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        yield
+    except OSError as error:
+        raise TickyardError(f"cannot use {folder} for data: {error.strerror}") from None
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[int]:
     """Yields the lock's descriptor. A child that inherits it keeps the folder locked."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with _for_data(folder):
         descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
-    except OSError as error:
-        raise TickyardError(f"cannot use {folder} for data: {error.strerror}") from None
     try:
         # The Redis of an exchange that was just killed needs a moment to finish.
         give_up = time.monotonic() + _LOCK_PATIENCE_S
@@ -67,14 +122,9 @@ def _try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
 
 def secrets_for(scenario: Scenario, folder: Path) -> Secrets:
     """The scenario's own keys and seed. What it leaves out is made once and kept in keys.json."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        # Services that start together must all end up with the same keys.
-        with (folder / "keys.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            return _secrets_in(folder / "keys.json", scenario)
-    except OSError as error:
-        raise TickyardError(f"cannot use {folder} for data: {error.strerror}") from None
+    with _for_data(folder), (folder / "keys.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Services that start together must get the same keys.
+        return _secrets_in(folder / "keys.json", scenario)
 
 
 def _secrets_in(path: Path, scenario: Scenario) -> Secrets:
@@ -126,6 +176,12 @@ def find_running(folder: Path | None) -> list[Running]:
     """The exchanges and gateways that run on `folder`, or else on any default folder here."""
     paths = folder.glob("running.*.json") if folder else DEFAULT_PARENT.glob("*/running.*.json")
     return list(filter(None, map(_read_note, sorted(paths))))
+
+
+def find_stores() -> list[Path]:
+    """The default folders here whose exchange is running, or if none is, all of them."""
+    folders = sorted(each.parent for each in DEFAULT_PARENT.glob("*/keys.json"))
+    return [folder for folder in folders if find_running(folder)] or folders
 
 
 def _read_note(path: Path) -> Running | None:
