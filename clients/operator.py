@@ -7,7 +7,7 @@ from clients.client import DEFAULT_URL
 from clients.prices import Price, as_decimal, optional_decimal
 from clients.rest import RestClient
 from protocol.api import risk
-from protocol.api.marketdata import Value
+from protocol.api.marketdata import MarketSummary, Value
 from protocol.api.operating import BotState, Cleared, FaultState, Halted, LinkReading, NewAccount
 from protocol.api.room import Entry, Round, Scoreboard
 from protocol.api.trading import Account
@@ -87,6 +87,9 @@ class Operator(RestClient):
         """With `fake` the value stays, and only the headlines say otherwise."""
         body = {"value": as_decimal(value), "fake": fake}
         return await self._call("PUT", _path("values", symbol), Value, body)
+
+    async def markets(self) -> list[MarketSummary]:
+        return await self._call("GET", "/v1/markets", list[MarketSummary])
 
     async def accounts(self) -> list[Account]:
         return await self._call("GET", _path("accounts"), list[Account])

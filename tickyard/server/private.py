@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 
 from clients.client import Client
 from clients.operator import Operator
+from lab.crowd import wait_for_crowd
 from lab.service import START_WITHIN_S, TICKYARD, launch
 from protocol.errors import TickyardError, unknown
 from tickyard.server.connecting import configuration
@@ -30,6 +31,7 @@ class PrivateExchange:
         self.fix_port = 0
         self._scenario = str(scenario or "empty")
         self._options = ["--no-bots"] * (not bots) + (["--mode", mode] if mode else [])
+        self._has_bots = bots
         self._keys: dict[str, str] = {}
         self._secrets: dict[str, str] = {}
         self._latency: dict[str, dict[str, object]] = {}
@@ -44,6 +46,7 @@ class PrivateExchange:
                 (self._folder / "scenario.toml").write_text(self._scenario, encoding="utf-8")
                 self._scenario = str(self._folder / "scenario.toml")
             self._start("0")
+            self._wait_for_crowd()
             self._stack = stack.pop_all()
         return self
 
@@ -93,6 +96,11 @@ class PrivateExchange:
         self._start(self.url.rpartition(":")[2])
         for account, links in self._latency.items():
             self.set_latency(account, **links)
+        self._wait_for_crowd()
+
+    def _wait_for_crowd(self) -> None:
+        if self._has_bots:
+            self._operate(wait_for_crowd)
 
     def _operate(self, ask: Callable[[Operator], Awaitable[T]]) -> T:
         """It blocks, so plain and async tests can both call it."""
