@@ -13,6 +13,7 @@ from clients.prices import Price, as_decimal, optional_decimal
 from protocol.api import marketdata as md
 from protocol.api import trading
 from protocol.directory import Directory
+from protocol.errors import Refused
 from protocol.network.scheduling import next_beat
 from protocol.reading.durations import duration_us
 from protocol.terms import Side
@@ -259,6 +260,15 @@ class Strategy:
 
     def to_tick(self, price: Price, side: Side | None = None) -> Decimal:
         """The nearest valid price. With a side, the nearest that is no worse for that side."""
+        exact, tick = as_decimal(price), self.market.tick
+        if not exact.is_finite() or exact <= 0:
+            raise Refused("bad_price", f"to_tick needs a price above 0, not {price}")
+        if side == "buy" and exact < tick:
+            raise Refused("bad_price", f"no bid is as low as {price}, since the tick is {tick:f}")
+        return self._to_tick(exact, side)
+
+    def _to_tick(self, price: Price, side: Side | None = None) -> Decimal:
+        """For a model whose prices have no floor. Where they fall too low, it gives one tick."""
         if side not in _ROUNDING:
             raise ValueError(f"side must be 'buy', 'sell' or None, not {side!r}")
         ticks = (as_decimal(price) / self.market.tick).to_integral_value(_ROUNDING[side])

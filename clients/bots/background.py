@@ -68,7 +68,7 @@ class BackgroundTraders(Strategy):
             home = self._venues[self._arrived % len(self._venues)]
             self._arrived += 1
             worth = max(0.0, self._value + noise)
-            price = self.to_tick(worth - shade if buy else worth + shade)
+            price = self._to_tick(worth - shade if buy else worth + shade)
             venue = route(buy, price, home, self._quotes.get(home), self._nbbo)
             options: OrderOptions = {"venue": venue, "self_trade": "allow"}
             if self.lifetime:

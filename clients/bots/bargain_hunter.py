@@ -40,9 +40,9 @@ class BargainHunter(Strategy):
 
     def _pounce(self, buy: bool, value: float) -> None:
         if buy:
-            self.buy(self.size, self.to_tick(value - self.edge, "buy"))
+            self.buy(self.size, self._to_tick(value - self.edge, "buy"))
         else:
-            self.sell(self.size, self.to_tick(value + self.edge, "sell"))
+            self.sell(self.size, self._to_tick(value + self.edge, "sell"))
         self.after(self.hold, self._give_up)
 
     def _give_up(self) -> None:

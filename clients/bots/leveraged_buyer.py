@@ -24,5 +24,5 @@ class LeveragedBuyer(Strategy):
     def _look(self) -> None:
         self.after(self.random.uniform(0.5, 1.5) / self.rate, self._look)
         if self._value is not None and self.position < self.size and not self.orders:
-            price = self.to_tick(self._value + self.premium, "buy")
+            price = self._to_tick(self._value + self.premium, "buy")
             self.buy(self.size - self.position, price, tif="ioc")

@@ -41,6 +41,6 @@ class MarketMaker(Strategy):
         for level in range(self.levels):
             distance = self.half_spread + level * self.step
             if self.position < self.max_position and centre > distance:
-                self.buy(self.size, self.to_tick(centre - distance, "buy"))
+                self.buy(self.size, self._to_tick(centre - distance, "buy"))
             if self.position > -self.max_position:
-                self.sell(self.size, self.to_tick(centre + distance, "sell"))
+                self.sell(self.size, self._to_tick(centre + distance, "sell"))

@@ -39,7 +39,7 @@ class RetailTraders(Strategy):
         if not self._value:
             return
         beyond = -away * self.reach if is_patient else self.slippage
-        price = self.to_tick(self._value * (1 + beyond if buy else 1 - beyond))
+        price = self._to_tick(self._value * (1 + beyond if buy else 1 - beyond))
         send, qty = self.buy if buy else self.sell, lots_for(self, money, float(price))
         if is_patient:
             send(qty, price, ttl="30s", self_trade="allow")

@@ -26,8 +26,8 @@ class Sniper(Strategy):
     def on_value(self, value: Value) -> None:
         self._value = float(value.value)
         bid, ask = self.book.bid, self.book.ask
-        highest = self.to_tick(self._value - self.edge, "buy")
-        lowest = self.to_tick(self._value + self.edge, "sell")
+        highest = self._to_tick(self._value - self.edge, "buy")
+        lowest = self._to_tick(self._value + self.edge, "sell")
         if self._open:
             self.cancel_all()
         if ask is not None and ask <= highest:
@@ -52,8 +52,8 @@ class Sniper(Strategy):
         if self._value is None or self._open:
             return
         if self.position > 0:
-            price = self.to_tick(self._value - self.exit_cost, "sell")
+            price = self._to_tick(self._value - self.exit_cost, "sell")
             self._open.add(self.sell(self.position, price, tif="ioc"))
         elif self.position < 0:
-            price = self.to_tick(self._value + self.exit_cost, "buy")
+            price = self._to_tick(self._value + self.exit_cost, "buy")
             self._open.add(self.buy(-self.position, price, tif="ioc"))

@@ -36,5 +36,5 @@ class Spoofer(Strategy):
             self._wall = self.sell(self.wall, ask + self.distance * tick)
         else:
             self.sell(self.size, ask - inside)
-            self._wall = self.buy(self.wall, self.to_tick(bid - self.distance * tick))
+            self._wall = self.buy(self.wall, self._to_tick(bid - self.distance * tick))
         self.after(self.hold, self.cancel_all)

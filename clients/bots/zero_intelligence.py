@@ -41,7 +41,7 @@ class ZeroIntelligence(Strategy):
             buy = self.position < 0
         self.cancel_all()
         if buy:
-            id = self.buy(qty, self.to_tick(self._value + noise - shade, "buy"))
+            id = self.buy(qty, self._to_tick(self._value + noise - shade, "buy"))
         else:
-            id = self.sell(qty, self.to_tick(self._value + noise + shade, "sell"))
+            id = self.sell(qty, self._to_tick(self._value + noise + shade, "sell"))
         self._host.note("worth", (id, self._value + noise))

@@ -50,8 +50,8 @@ class InventoryMaker(RoundTrader):
         tick, room = float(self.market.tick), (limit - 1 - held) / (2 * limit - 2)
         mid = (float(self.book.bid or self._last_bid) + float(self.book.ask or self._last_ask)) / 2
         power = _POWERS[self.pricing]
-        bid = self.to_tick(mid - tick * (1 + self.skew * (1 - room) ** power))
-        ask = self.to_tick(max(mid + tick * (1 + self.skew * room**power), 2 * tick))
+        bid = self._to_tick(mid - tick * (1 + self.skew * (1 - room) ** power))
+        ask = self._to_tick(max(mid + tick * (1 + self.skew * room**power), 2 * tick))
         bid, ask = self._in_band(bid, ask)
         self._limits([("buy", sizes[0], bid), ("sell", sizes[1], ask)])
 
