@@ -5,7 +5,7 @@ import secrets
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from itertools import count
-from typing import Any, Self, TypeAlias, TypeVar, Unpack
+from typing import Any, Literal, Self, TypeAlias, TypeVar, Unpack
 
 from msgspec import structs
 
@@ -39,7 +39,7 @@ class Client:
         api_key: str | None = None,
         *,
         feed_url: str | None = None,
-        cancel_on_disconnect: bool = False,
+        cancel_on_disconnect: bool | Literal["session"] = False,
         msgpack: bool = False,
         on_message: Callable[[Incoming], None] | None = None,
     ) -> None:

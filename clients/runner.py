@@ -8,7 +8,7 @@ from functools import partial
 
 from clients.book import LocalBook
 from clients.client import DEFAULT_URL, Client, Incoming
-from clients.driver import FAREWELL_US, Driver, choose_market
+from clients.driver import FAREWELL_US, Driver
 from clients.strategy import Strategy
 from protocol.api.marketdata import Subscribe
 from protocol.api.trading import Publish
@@ -77,15 +77,11 @@ async def playing(
         if driver is not None:
             client.guarded(partial(driver.on_message, message))
 
-    if cancel_on_disconnect and (symbol or venue):
-        # A misspelt market must be found out by a connection whose end cancels nothing.
-        async with Client(url, api_key, feed_url=feed_url) as probe:
-            choose_market(probe.welcome, symbol, venue)
     client = _Transport(
         url,
         api_key,
         feed_url=feed_url,
-        cancel_on_disconnect=cancel_on_disconnect,
+        cancel_on_disconnect="session" if cancel_on_disconnect else False,
         msgpack=True,
         on_message=deliver,
     )

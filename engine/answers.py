@@ -27,7 +27,7 @@ from engine.port import (
     Wallet,
 )
 from engine.races import Races
-from engine.statements import balances, open_orders, statement
+from engine.statements import balances, fee_rates, open_orders, statement
 from protocol.api import trading
 from protocol.journal.commands import Conditions
 from protocol.journal.history import FillRow, OrderRow
@@ -61,7 +61,8 @@ class Answers:
         if isinstance(query, AskAccount):
             return statement(account, currency), open_orders(engine, account, query.order_ids)
         if isinstance(query, AskWallet):
-            return Wallet(balances(account, currency), account.terms.fees, account.killed)
+            rates = [fee_rates(market, account) for market in engine.markets]
+            return Wallet(balances(account, currency), rates, account.killed)
         if isinstance(query, AskOrder | AskClosedOrders | AskFills):
             return self._history(account, query)
         if (lookup := self._lookups.get(account.name)) is None:

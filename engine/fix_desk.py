@@ -9,7 +9,7 @@ from engine.chronicle import Chronicle
 from engine.core.accounts import Account
 from engine.instructions import Run
 from engine.port import Delivery, Errand, Opening, OpenSession
-from protocol.journal import letters, rows
+from protocol.journal import ids, letters, rows
 from protocol.journal.commands import Amend, Cancel, Command, Note
 from protocol.journal.history import OrderRow
 from protocol.journal.letters import Request, Ticket
@@ -20,12 +20,14 @@ def open_session(query: OpenSession, account: Account, chronicle: Chronicle, run
     box = chronicle.mailboxes.of.get(account.name)
     if box is None:
         orders = [chronicle.open_order(o.market, o.number) for o in account.orders.values()]
-        run([_note(account, letters.Held(query.holder, orders))])
+        run([_note(account, letters.Held(query.holder, orders, 0))])
         return Opening(True, 1, 1)
     is_held = query.number is None or query.number >= box.next_in
     numbers = (box.next_in, box.next_out, box.written)
-    opening = Opening(is_held, *numbers, has_lost(box.letters, box.written + 1))
-    run([_note(account, letters.Held(query.holder) if is_held else letters.Skipped())])
+    bare_until = account.seq if box.bare_until is None else box.bare_until
+    opening = Opening(is_held, *numbers, has_lost(box.letters, box.written + 1), bare_until)
+    held = letters.Held(query.holder, [], bare_until)
+    run([_note(account, held if is_held else letters.Skipped())])
     return opening
 
 
@@ -114,7 +116,8 @@ class _Desk:
         if ticket.client_id != request.former_id:
             why = f"the order has been replaced, and its ClOrdID is now {ticket.client_id!r}"
             return errand.refusal(self._account.name, "unknown_order", why)
-        actual = _terms(order)
+        number = ids.shown(self._account.index + 1, order.serial, self._box.bare_until or 0)
+        actual = _terms(order, number)
         for name, value in errand.terms.items():
             if actual[name] != value:
                 why = f"the order has another {name}, which cannot be changed"
@@ -124,11 +127,11 @@ class _Desk:
         return command
 
 
-def _terms(order: OrderRow) -> dict[str, int | str]:
+def _terms(order: OrderRow, number: int) -> dict[str, int | str]:
     return {
         "Symbol or venue": order.market,
         "Side": int(order.buy),
-        "OrderID": str(order.serial),
+        "OrderID": str(number),
         "OrdType": letters.order_type(order),
         "TimeInForce": order.tif,
         "ExpireTime": order.expires_us // 1000,

@@ -97,7 +97,7 @@ class AskWallet(Struct, tag=True):
 
 class Wallet(Struct):
     balances: list[Balance]
-    fees: tuple[str | None, str | None, str | None]  # Its own: maker, taker and auction.
+    rates: list[tuple[int, int]]  # By market, the shares that it pays as maker and taker, in nanos.
     killed: bool
 
 
@@ -145,6 +145,7 @@ class Opening(Struct):
     next_out: int
     written: int = 0
     has_lost: bool = False  # Some of the letters after that one.
+    bare_until: int = 0  # As in `MailboxState`.
 
 
 class Errand(Struct, array_like=True, tag=1, gc=False):

@@ -12,12 +12,14 @@ from engine.sequencer import Sequencer
 from protocol.journal import events
 from protocol.journal.commands import EndRound, Remember, SetJoinCode
 from protocol.journal.notices import BotSet, LatencySet, Notice, SharedLatencySet, ValueSet
-from protocol.journal.room import ROOM_EVENTS, VALUE_KEY
-from protocol.money import MAX_PRICE_NANOS, exact_nanos
+from protocol.journal.room import BAND_KEY, ROOM_EVENTS, VALUE_KEY
+from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos
 from protocol.network.scheduling import Scheduler
 from protocol.scenario import Scenario
 from protocol.settings.delays import Latency
 from protocol.settings.room import RoomSettings
+
+_STEPS = 5  # A band moves once the value has gone a fifth of the way to its edge.
 
 
 class RoomKeeper:
@@ -66,6 +68,21 @@ class RoomKeeper:
             self._values[notice.symbols[0]] = notice
             nanos = min(MAX_PRICE_NANOS, max(1, exact_nanos(notice.value)))
             self._sequencer.submit([Remember(each, VALUE_KEY, nanos) for each in notice.symbols])
+            if not self._settings.hide_value:
+                self._move_bands(notice.symbols, nanos)
+
+    def _move_bands(self, symbols: list[str], nanos: int) -> None:
+        """Trades can be staged and the value cannot, so here a band that moves follows the value.
+
+        It follows in steps, so that a refused order is no way to hear each move before the feed.
+        """
+        for market in self._sequencer.engine.markets:
+            if market.band_share and market.settings.symbol in symbols:
+                middle = market.recall(BAND_KEY)
+                if abs(nanos - middle) * _STEPS * NANOS > middle * market.band_share:
+                    self._sequencer.submit(
+                        [Remember(market.settings.symbol, BAND_KEY, nanos, True)]
+                    )
 
     def _end_on_time(self, started: events.RoundStarted) -> None:
         self._clock.call_at(started.ends_us, partial(self._end, started))

@@ -24,7 +24,7 @@ from engine.supervision import blame
 from engine.whatif.questions import work_out
 from protocol.api.marketdata import Published
 from protocol.api.risk import Answer, Question
-from protocol.journal.commands import Command, Retire, Tick
+from protocol.journal.commands import Command, Tick
 from protocol.journal.events import Event
 from protocol.journal.mailbox import Mail, Mailboxes
 from protocol.journal.notices import Notice, ValueSet
@@ -42,7 +42,8 @@ _TICK = Tick(catch_up=10)
 def _weight(state: State) -> int:
     """A larger state is saved less often, so that its cost for each event stays level."""
     orders = sum(len(market.orders) + len(market.stops) for market in state.markets)
-    ids = sum(len(account.recent_ids) + len(account.older_ids) for account in state.accounts)
+    used = [account.used_ids for account in state.accounts if account.used_ids is not None]
+    ids = sum(len(table) for each in used for table in (*each.newer, *each.older))
     past = state.history.size() // _BYTES_AN_EVENT if state.history else 0
     large = [ids // 2 * (ids > SNAPSHOT_EVERY), past * (past > SNAPSHOT_EVERY)]
     return max(2 * orders, *large)
@@ -104,10 +105,10 @@ class Sequencer:
         if done is not None and self.failure is None and not self._stopping:
             self._in_turn(partial(done, events), strict=not commands)
 
-    def retire(self, markets: list[int]) -> None:
-        """Before the first command. No time passes, so no timer of theirs can fire first."""
-        if markets:
-            self._match([Retire(markets)], self.engine.context.now_us)
+    def submit_first(self, commands: Sequence[Command]) -> None:
+        """Before any other command. No time passes, so no timer can fire ahead of these."""
+        if commands:
+            self._match(commands, self.engine.context.now_us)
 
     def ask(self, query: Query, done: Callable[[Any], None]) -> None:
         found = self.answer(query)

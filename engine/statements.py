@@ -2,6 +2,8 @@
 
 from engine.core.accounts import Account, Position
 from engine.core.engine import Engine
+from engine.core.fees import AUCTION, MAKER, TAKER
+from engine.core.market import Market
 from engine.core.triggers import trigger
 from protocol.api import trading
 from protocol.money import NANOS, PriceGrid, amount, per_unit, plain
@@ -42,6 +44,13 @@ def balances(account: Account, currency: str) -> list[trading.Balance]:
             units = plain((held.qty - locked) * lot_nanos), plain(locked * lot_nanos)
             found.append(trading.Balance(held.instrument.base or symbol, symbol, *units))
     return found
+
+
+def fee_rates(market: Market, account: Account) -> tuple[int, int]:
+    """What it pays to make and to take. A fee for each lot counts at the last trade's price."""
+    roles = (AUCTION, AUCTION) if market.holds_auctions else (MAKER, TAKER)
+    maker, taker = (market.fees.rate(account.fees, each, market.instrument.mark) for each in roles)
+    return maker, taker
 
 
 def _position(account: Account, position: Position) -> trading.Position:

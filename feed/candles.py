@@ -1,7 +1,9 @@
 """One market's candles, as pages and as channels. An interval with no trade gives a flat one."""
 
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import partial
+
+from msgspec import structs
 
 from feed.past import Past
 from feed.topics import Topic
@@ -56,12 +58,15 @@ class Candles:
         clock: Scheduler,
         value: ValueSettings | None,
         seed: str,
+        is_value_hidden: bool,
     ) -> None:
         self._listing = listing
         self._prints = prints
         self._clock = clock
         self._value = value
         self._seed = seed
+        self._is_value_hidden = is_value_hidden
+        self._known_past: Past | None = None
         self._channels: dict[int, _Channel] = {}
         self.running: list[_Channel] = []
         self._untold: list[CandleRow] = []  # The latest trades, by the second.
@@ -139,11 +144,17 @@ class Candles:
         else:
             channel.open = row
 
-    @cached_property
+    @property
     def _past(self) -> Past | None:
-        if self._value is None or not self._value.history_us():
-            return None
-        return Past(self._value, self._seed, self._listing, self._prints.opened_us)
+        """It leads up to the first value or, where that is a secret, to the first trade."""
+        value = self._value
+        if self._known_past is None and value is not None and value.history_us():
+            if self._is_value_hidden:
+                if not (first := self._prints.candles(_DAY_US).page(Span(1, after=-1))):
+                    return None
+                value = structs.replace(value, start=self._listing.grid.price(first[0].open))
+            self._known_past = Past(value, self._seed, self._listing, self._prints.opened_us)
+        return self._known_past
 
     def rows(self, length_us: int, span: Span, now_us: int) -> list[CandleRow]:
         log, past = self._prints.candles(length_us), self._past

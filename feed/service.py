@@ -67,8 +67,7 @@ class Feed:
         # By symbol, venue and name. One lasts for as long as a subscriber holds it.
         self._named: WeakValueDictionary[tuple[str, str, str], Topic] = WeakValueDictionary()
         self._in_the_dark = scenario.kept_in_the_dark()
-        is_secret = scenario.room is not None and scenario.room.hide_value
-        self._insiders = set(scenario.bot_kinds()) if is_secret else None
+        self._insiders = set(scenario.bot_kinds()) if scenario.hides_value() else None
 
     def start(self, state: State, history: list[events.Event]) -> None:
         for at, market in enumerate(state.markets):
@@ -227,7 +226,7 @@ class Feed:
         values = [v for v in scenario.values if rules.settings.symbol in scenario.symbols_of(v)]
         value = values[0] if values else None
         seed = "" if value is None else f"{rules.seed}/{scenario.symbols_of(value)[0]}"
-        candles = Candles(Listing(rules), prints, self.clock, value, seed)
+        candles = Candles(Listing(rules), prints, self.clock, value, seed, scenario.hides_value())
         market = MarketFeed(rules, self._sip.on_quote, self._checksums, prints, candles)
         self.markets.append(market)
         self.directory.add(rules.settings.symbol, rules.settings.venue, market)

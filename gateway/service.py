@@ -72,7 +72,7 @@ class Gateway:
         self.switches: dict[str, BotSet] = {}  # The operator's last word on each bot.
         self.numbers: dict[str, int] = {}  # Of the accounts, from 1, in the order of opening.
         self._traders: dict[str, Trader] = {}
-        self.kinds = scenario.bot_kinds()
+        self.kinds = scenario.bot_kinds()  # Bots that have left the scenario are added.
         self.lag = LagWatch(self._traders.values(), set(self.kinds), clock)
         self.room = RoomState()
         self.killed: set[str] = set()
@@ -195,10 +195,12 @@ class Gateway:
 
     def _admit(self, terms: SetAccount) -> None:
         admit(terms, self.keys, self.network)
+        if terms.bot and terms.name not in self.network.accounts:
+            self.kinds[terms.name] = terms.bot
         self.numbers.setdefault(terms.name, len(self.numbers) + 1)
 
     def _record(self, events: list[Event]) -> None:
         for account, (first, own) in by_account(events).items():
-            # An account that has left the scenario keeps its orders, but nobody can log in to it.
+            # An account that has left the scenario stays, but nobody can log in to it.
             if account in self.network.accounts:
                 self.trader(account).record(first, own)

@@ -132,10 +132,15 @@ def _run_again(
 def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
     stored, ours = msgspec.msgpack.decode(head.snapshot, type=State), recovery.snapshot(engine)
     found, kept = [], Chronicle(stored.history)
+    if head.snapshot_seq < head.rules_since:
+        # An earlier release wrote used IDs in another form, and gave no order a budget.
+        recovery.restore(migrated := new_engine(), stored)
+        stored = recovery.snapshot(migrated)
+        ours.markets = [msgspec.structs.replace(each, budgets={}) for each in ours.markets]
     # A command that had no effect moves the clock and leaves no event.
     if msgspec.structs.replace(stored, now_us=ours.now_us, history=None) != ours:
         found.append(f"the snapshot is not the state after entry {head.snapshot_seq}")
-    if kept.mailboxes.state() != chronicle.mailboxes.state():
+    if _sessions(kept) != _sessions(chronicle):
         found.append("the snapshot's FIX sessions are not those of the journal")
     true = _logs(chronicle)
     for what, log in _logs(kept).items():
@@ -160,6 +165,14 @@ def _snapshot(head: Head, engine: Engine, chronicle: Chronicle) -> list[str]:
         if stated != due and rows[0]:
             found.append(f"the snapshot's {what[0]} of {what[1]} are not those of the journal")
     return found
+
+
+def _sessions(chronicle: Chronicle) -> dict[str, object]:
+    """Decoded, since a later release may have added fields to what a letter holds."""
+    return {
+        name: (msgspec.structs.replace(box.state(), letters=None), box.letters.page(Span(10**6)))
+        for name, box in chronicle.mailboxes.of.items()
+    }
 
 
 def _logs(chronicle: Chronicle) -> dict[tuple[str, str], Log]:

@@ -123,6 +123,8 @@ class Scenario(Settings, kw_only=True):
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
         self._check_rounds(venues)
+        if self.hides_value():
+            self._check_secrecy()
 
     def _multiply_accounts(self) -> None:
         """A table with a `count` becomes so many, and its name then stands for all of them."""
@@ -144,6 +146,27 @@ class Scenario(Settings, kw_only=True):
             _known("bot", [*plan.without, *plan.bot_latency], [bot.kind for bot in self.bots])
             for links in filter(None, [plan.latency, *plan.bot_latency.values()]):
                 _known("venue", links.venues, venues)
+
+    def _check_secrecy(self) -> None:
+        """Neither of these can be had without showing players the first value."""
+        for value in self.values:
+            if value.file and value.history_us():
+                raise ValueError(
+                    "a file's history leads up to the first value, which hide_value is to hide; "
+                    "leave one of the two out"
+                )
+        valued = {symbol for value in self.values for symbol in self.symbols_of(value)}
+        bots = self.bot_kinds()
+        for account in self.all_terms():
+            for held in account.positions if account.name not in bots else ():
+                if held.price is None and held.symbol in valued:
+                    raise ValueError(
+                        f"the position of {account.name} in {held.symbol} would open at the first "
+                        "value, which hide_value is to hide; give it a price"
+                    )
+
+    def hides_value(self) -> bool:
+        return self.room is not None and self.room.hide_value
 
     def fix_session(self, account: str) -> FixSession:
         return next((a.fix for a in self.accounts if a.name == account and a.fix), FixSession())
@@ -233,8 +256,14 @@ class Scenario(Settings, kw_only=True):
     def opening_commands(self, seed: int) -> list[Command]:
         """These change nothing in a store that already fits the scenario."""
         markets: list[Command] = [SetMarket(m, seed, self.currency or "") for m in self.markets]
-        lots = self.lots_nanos()
-        return markets + [opening_of(account, lots) for account in self.every_account()]
+        return [*markets, *self.openings()]
+
+    def openings(self) -> list[SetAccount]:
+        lots, kinds = self.lots_nanos(), self.bot_kinds()
+        return [
+            structs.replace(opening_of(account, lots), bot=kinds.get(account.name, ""))
+            for account in self.every_account()
+        ]
 
     def all_terms(self) -> list[AccountSettings]:
         """Every account, and one as people get it when they join."""

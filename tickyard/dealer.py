@@ -95,7 +95,9 @@ class Dealer(Mechanism):
             market.cancel(order, "buying_power")
             return True
         buy, sell = (order, quote) if order.buy else (quote, order)
+        offered = quote.left
         market.trade(buy, sell, quote.price, qty, "buy" if order.buy else "sell")
+        qty = offered - quote.left  # An order for an amount may have been cut down.
         bought = -qty if order.buy else qty
         self._quote(*self.requote(market.recall("bid"), market.recall("ask"), bought))
         return True

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from msgspec import structs
 
+from engine.core import reserves
 from engine.core.accounts import Account
 from engine.core.context import Context
 from engine.core.markets import MarketRegistry
@@ -32,15 +33,21 @@ def set_account(registry: MarketRegistry, terms: SetAccount) -> None:
             message = f"an account named {terms.name!r} exists already"
             context.events.append(Declined(context.now_us, "duplicate_account", message))
             return
-        terms = structs.replace(terms, cash=known.terms.cash, positions=known.terms.positions)
-        if terms == known.terms:
+        old = known.terms
+        terms = structs.replace(terms, cash=old.cash, positions=old.positions)
+        if known.name in context.room.names:  # A player keeps the key that came with the seat.
+            terms.key_digest, terms.masked_secret = old.key_digest, old.masked_secret
+        if terms == old:
             return
-    context.touch(install(context, terms))
+    least = 0 if known is None else reserves.least_free(known)
+    account = install(context, terms)
+    context.touch(account)
     context.events.append(AccountSet(context.now_us, terms))
-    if known is not None and not known.short:
-        for position in known.held:
-            if position.locked_qty() > max(0, position.qty):
-                registry.withdraw(known, position.instrument.markets, "not_held", buys=False)
+    for position in account.held if not account.short else ():
+        if position.locked_qty() > max(0, position.qty):
+            registry.withdraw(account, position.instrument.markets, "not_held", buys=False)
+    orders = list(account.orders.values())
+    registry.tell_withdrawn(reserves.renew(registry.markets, account, orders, least))
 
 
 def credit(context: Context, account: Account, nanos: int) -> None:

@@ -8,15 +8,13 @@ A position belongs to a symbol, whichever venues it was traded on. Prices here a
 """
 
 from math import gcd
-from typing import Final
 
 from engine.core.arithmetic import times
 from engine.core.book import Order
 from engine.core.fees import Fees
+from engine.core.used_ids import UsedIds
 from protocol.journal.commands import SetAccount
 from protocol.money import NANOS, to_nanos
-
-REMEMBERED_IDS: Final = 100_000
 
 
 class Instrument:
@@ -144,11 +142,8 @@ class Account:
         self.positions: dict[str, Position] = {}
         self.held: list[Position] = []  # The same positions, in a form that is quicker to walk.
         self.orders: dict[str, Order] = {}
-        # Two generations, so that forgetting old IDs costs next to nothing per order.
-        self.recent_ids: list[str] = []
-        self.older_ids: list[str] = []
-        self._used_ids: set[str] = set()
-        self.may_repeat_ids = True  # A simulation's recorded flow cannot, so none is remembered.
+        self.used_ids = UsedIds()
+        self.may_repeat_ids = True  # Recorded flow cannot, so none is remembered.
         self.changed = False
         self.unreviewed = False
         self.set_terms(terms)
@@ -186,7 +181,8 @@ class Account:
 
     def has_used(self, order_id: str) -> bool:
         # An order can outlast the memory of its ID, but only once some have been forgotten.
-        return order_id in self._used_ids or (bool(self.older_ids) and order_id in self.orders)
+        used = self.used_ids
+        return used.has(order_id) or (used.may_have_forgotten() and order_id in self.orders)
 
     def unused_id(self, word: str) -> str:
         """For an order that the exchange places in this account's name."""
@@ -196,16 +192,8 @@ class Account:
         return order_id
 
     def use(self, order_id: str) -> None:
-        if not self.may_repeat_ids:
-            return
-        if len(self.recent_ids) >= REMEMBERED_IDS:
-            self.remember_ids([], self.recent_ids)
-        self.recent_ids.append(order_id)
-        self._used_ids.add(order_id)
-
-    def remember_ids(self, recent: list[str], older: list[str]) -> None:
-        self.recent_ids, self.older_ids = recent, older
-        self._used_ids = set(older + recent)
+        if self.may_repeat_ids:
+            self.used_ids.add(order_id)
 
     def margin_on(self, value: int) -> int:
         """Rounded up, in the exchange's favour."""

@@ -27,34 +27,36 @@ def fire_dead_man(registry: MarketRegistry, account: Account) -> None:
     registry.withdraw(account, registry.directory.matching("", ""), "dead_man")
 
 
-def count_tethers(context: Context, account: str, gateway: str, count: int) -> None:
+def count_tethers(context: Context, key: tuple[str, str, int], count: int) -> None:
     if count > 0:
-        context.tethers[account, gateway] = count
+        context.tethers[key] = count
     else:
-        context.tethers.pop((account, gateway), None)
+        context.tethers.pop(key, None)
 
 
 def tether(registry: MarketRegistry, command: Tether) -> None:
-    context = registry.context
-    count = context.tethers.get((command.account, command.gateway), 0)
-    count = max(0, count + 1 if command.on else count - 1)
-    count_tethers(context, command.account, command.gateway, count)
-    context.events.append(TetherSet(context.now_us, command.account, command.gateway, count))
+    context, name, session = registry.context, command.account, command.session
+    key = (name, command.gateway, session)
+    count = max(0, context.tethers.get(key, 0) + (1 if command.on else -1))
+    count_tethers(context, key, count)
+    context.events.append(TetherSet(context.now_us, name, command.gateway, count, False, session))
     if not command.on:
-        account = context.accounts[command.account]
-        registry.withdraw(account, registry.directory.matching("", ""), "disconnect")
+        _disconnect(registry, name, session)
 
 
 def forget_gateway(registry: MarketRegistry, command: ForgetGateway) -> None:
-    """An account that is back by another gateway keeps its orders, since it sees them again."""
+    """A client that is back by another gateway keeps its orders, since it sees them again."""
     context = registry.context
-    names = sorted(name for name, gateway in context.tethers if gateway == command.gateway)
-    for name in names:
-        count_tethers(context, name, command.gateway, 0)
-        context.events.append(TetherSet(context.now_us, name, command.gateway, 0, True))
-    back = {name for name, _ in context.tethers}
-    for name in names:
-        if name not in back:
-            registry.withdraw(
-                context.accounts[name], registry.directory.matching("", ""), "disconnect"
-            )
+    gone = sorted(key for key in context.tethers if key[1] == command.gateway)
+    for name, gateway, session in gone:
+        count_tethers(context, (name, gateway, session), 0)
+        context.events.append(TetherSet(context.now_us, name, gateway, 0, True, session))
+    back = {(name, session) for name, _, session in context.tethers}
+    for name, _, session in gone:
+        if (name, session) not in back:
+            _disconnect(registry, name, session)
+
+
+def _disconnect(registry: MarketRegistry, name: str, session: int) -> None:
+    orders = registry.context.accounts[name].orders.values()
+    registry.cancel([each for each in orders if session in (0, each.tether)], "disconnect")

@@ -45,6 +45,7 @@ class Order:
         self.held_nanos = 0
         self.fee_held = 0  # For each lot.
         self.stop_price = 0
+        self.tether = 0  # The session with whose connection it ends, if any.
         # Side by side, the flags share one word of a compiled order.
         self.buy = buy
         self.post_only = False
@@ -68,6 +69,7 @@ class Order:
             self.stop_price,
         )
         twin.take_profit, twin.reduce_only = self.take_profit, self.reduce_only
+        twin.tether = self.tether
         return twin
 
 

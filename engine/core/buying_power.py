@@ -62,6 +62,8 @@ def check_buying_power(market: Ledger, account: Account, order: Order) -> None:
         if needed > free:
             message = f"not enough buying power: {amount(needed)} needed, {amount(free)} free"
             raise Refused("buying_power", message)
+    elif not order.buy and (market.fees.by_lot or account.fees.by_lot):
+        _check_proceeds(market, account, position, order)
 
 
 def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
@@ -81,11 +83,16 @@ def can_afford(market: Ledger, order: Order, price: int, qty: int) -> bool:
     return affordable
 
 
-def rehold(market: Ledger, order: Order, nanos: int) -> None:
-    position = market.position_of(order)
-    position.hold(order, -order.left)
-    order.held_nanos = nanos
-    position.hold(order, order.left)
+def _check_proceeds(market: Ledger, account: Account, position: Position, order: Order) -> None:
+    """A sale whose fee is more than it fetches costs money, even though it only reduces."""
+    lots = [(nanos, qty) for nanos, qty in _lots(market, position, order) if nanos]
+    needed = sum([times(market.most_fee(account, order, each) - each, qty) for each, qty in lots])
+    if needed > max(0, account.free()):
+        raise Refused(
+            "buying_power",
+            "the fee is more than this sale would fetch: "
+            f"{amount(needed)} needed, {amount(account.free())} free",
+        )
 
 
 def _check_held(position: Position | None, order: Order, symbol: str) -> None:
@@ -133,6 +140,15 @@ def _is_ample(
 
 
 def _lots(market: Ledger, position: Position | None, order: Order) -> Lots:
+    """A market order that waits for an auction is held at the last price, and all of it is."""
+    lots = _lots_met(market, position, order)
+    if order.price or order.number < 0 or not (market.holds_auctions or market.halt):
+        return lots
+    mark, unmet = market.instrument.mark, order.left - sum([qty for _, qty in lots])
+    return [*[(max(nanos, mark), qty) for nanos, qty in lots], (mark, unmet)]
+
+
+def _lots_met(market: Ledger, position: Position | None, order: Order) -> Lots:
     """A limit buy is worth its limit. A sell can fetch more, and a market order has none."""
     limit = market.nanos(order.price)
     if order.buy and limit:
@@ -186,8 +202,7 @@ def _needed(
     value = fees = 0
     for nanos, qty in lots:
         value += times(nanos, qty)
-        if market.fees.any or account.fees.any:
-            fees += times(market.fees.most(account.fees, nanos, not order.post_only), qty)
+        fees += times(market.most_fee(account, order, nanos), qty)
     if position is not None and position.closable(order.buy) > 0:
         ordered = position.buying_value if order.buy else position.selling_value
         # A reversal cannot need more than this sum, so an ample account is spared the search.

@@ -22,7 +22,8 @@ class Context:
         self.events: list[Event] = []
         self.accounts: dict[str, Account] = {}
         self.roster: list[Account] = []
-        self.tethers: dict[tuple[str, str], int] = {}  # Connections, by account and gateway.
+        # Connections, by account, gateway and session.
+        self.tethers: dict[tuple[str, str, int], int] = {}
         self.instruments: dict[str, Instrument] = {}
         self.changed: list[Account] = []
         self.positions_opened = 0

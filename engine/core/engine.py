@@ -71,7 +71,7 @@ class Engine:
 
     def gateways(self) -> list[str]:
         """Those that have connections with `cancel_on_disconnect`."""
-        return sorted({gateway for _, gateway in self.context.tethers})
+        return sorted({gateway for _, gateway, _ in self.context.tethers})
 
     def next_timer_us(self) -> int | None:
         """When the engine next needs a `Tick`, if no other command comes first."""
@@ -99,6 +99,9 @@ class Engine:
             account_admin.deposit(self.context, command)
         elif isinstance(command, commands.Kill):
             account_admin.kill(registry, command)
+        elif isinstance(command, commands.Withdraw):
+            orders = list(self.context.accounts[command.account].orders.values())
+            registry.cancel(orders, command.reason)
         elif isinstance(command, commands.SetDeadMan):
             auto_cancel.set_dead_man(self.context, command)
         elif isinstance(command, commands.Tether):
@@ -109,8 +112,9 @@ class Engine:
             registry.retire(command.markets)
         elif isinstance(command, commands.Remember):
             instrument = self.context.instruments.get(command.symbol)
-            if instrument is not None and instrument.markets:
-                self.markets[instrument.markets[0]].remember(command.key, command.value)
+            venues = [] if instrument is None else instrument.markets
+            for index in venues if command.on_every_venue else venues[:1]:
+                self.markets[index].remember(command.key, command.value)
         elif isinstance(command, commands.SetJoinCode):
             room.set_join_code(self.context, command)
         elif isinstance(command, commands.Join):

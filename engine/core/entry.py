@@ -15,6 +15,7 @@ from protocol.errors import Refused
 from protocol.journal.commands import Amend, Conditions, Place
 from protocol.journal.events import Triggered
 from protocol.journal.ranks import rank_of
+from protocol.journal.room import BAND_KEY
 from protocol.money import MAX_QTY, NANOS, amount, plain
 
 MOST_REDUCE_ONLY: Final = 200  # Of one account in one symbol. Each of its fills looks at them all.
@@ -40,6 +41,7 @@ def check_new(
     order.account = account.name
     order.id = order_id
     order.tif = tif
+    order.tether = fields[15]
     if not price and order.tif == "gtc":
         order.tif = "ioc"
     order.post_only = post_only
@@ -191,8 +193,14 @@ def _check_unreached(market: Market, order: Order, stop: int) -> None:
 
 
 def _check_worth(market: Market, order: Order) -> None:
-    """A market order counts at its stop price, or else at the last trade."""
+    """A market order counts at its stop price, the last trade, or the best price that it can see.
+
+    Where there is none of these, the auction checks it.
+    """
     nanos = market.nanos(order.price or order.stop_price) or market.instrument.mark
+    if not (nanos or market.call or market.rules.hides_orders()):
+        best = market.book.side(not order.buy).best()
+        nanos = 0 if best is None else market.nanos(best.price)
     if nanos and not order.reduce_only and times(nanos, order.qty) < market.least_nanos:
         least, worth = plain(market.least_nanos), amount(nanos * order.qty)
         raise Refused(
@@ -208,13 +216,15 @@ def _check_qty(qty: int, least: int) -> None:
 
 
 def _ticks(market: Market, nanos: int, centre: int, name: str) -> int:
-    """A band that moves lies around `centre`, if that is not 0."""
+    """A band that moves lies around a room's public value, or else `centre` if that is not 0."""
     if not nanos:
         return 0
     if nanos % market.tick_nanos:
         message = f"{name} {plain(nanos)} is off the tick of {plain(market.tick_nanos)}"
         raise Refused("off_tick", message)
     lowest, highest = market.lowest_nanos, market.highest_nanos
+    if market.band_share:
+        centre = market.recall(BAND_KEY) // market.tick_nanos or centre
     if market.band_share and centre:
         reach = centre * market.band_share // NANOS
         lowest = max(1, centre - reach) * market.tick_nanos

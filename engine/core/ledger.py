@@ -12,12 +12,13 @@ from engine.core.book import Book, Order
 from engine.core.context import EXPIRY, MECHANISM, Context
 from engine.core.fees import HOUSE, Fees
 from engine.core.stops import Stops
+from protocol.journal.commands import Conditions
 from protocol.journal.events import CallChanged, HaltChanged, MarketSet
 from protocol.journal.ranks import rank_of
 from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos, per_lot, price_nanos
 from protocol.settings.fees import fees_of
 
-_LASTING: Final = ("breaker.", "value.")
+_LASTING: Final = ("breaker.", "value.", "scenario.")
 
 
 class Ledger:
@@ -44,11 +45,13 @@ class Ledger:
         self.timer_us: int | None = None
         self.memory: dict[str, int] = {}
         self.sealed = False
+        self.holds_auctions = False
         self.transparency = "orders"
         self.shown_number = 0
         self.shown_as: dict[int, Order] = {}
         self.expiring: dict[int, Order] = {}
         self.fleeting: dict[int, Order] = {}  # Resting orders that last for one auction.
+        self.budgets: dict[int, int] = {}  # What each order for an amount may still trade.
         self.set_rules(rules)
 
     def set_rules(self, rules: MarketSet) -> None:
@@ -69,9 +72,10 @@ class Ledger:
         self.fees = Fees(fees_of(rules.settings))
         self.instrument.base = rules.settings.base or ""
         self.context.currency = rules.currency or self.context.currency
+        self.is_cda = rules.settings.mode == "cda"
         self.band_share = rules.settings.band_share_nanos()
-        # The old mechanism's timer and memory go with it. Those of a halt, a breaker and a
-        # public value stay.
+        # The old mechanism's timer and memory go with it. Those of a halt, a breaker, a
+        # public value and the scenario stay.
         if self.halt is None:
             self.timer_us = None
         self.memory = {key: n for key, n in self.memory.items() if key.startswith(_LASTING)}
@@ -86,8 +90,33 @@ class Ledger:
     def position_of(self, order: Order) -> Position:
         return self.account_of(order).position(self.instrument)
 
-    def enter(self, account: Account, order: Order) -> None:
+    def most_fee(self, account: Account, order: Order, nanos: int) -> int:
+        """The most that one lot of an order can cost at this price."""
+        if not (self.fees.any or account.fees.any):
+            return 0
+        # Anywhere else, even an order that is post-only may end up in an auction.
+        only_makes = order.post_only and self.is_cda and self.halt is None
+        return self.fees.most(account.fees, nanos, only_makes)
+
+    def hold_at(self, account: Account, order: Order, nanos: int, fee: int) -> None:
+        """Changes what buying power counts each lot of an open order at."""
+        position = account.position(self.instrument)
+        position.hold(order, -order.left)
+        order.held_nanos, order.fee_held = nanos, fee
+        position.hold(order, order.left)
+
+    def renew_fee(self, account: Account, order: Order) -> bool:
+        """Sets an open order's fee aside by today's rules. Returns whether that changed it."""
+        fee = self.most_fee(account, order, order.held_nanos)
+        if fee == order.fee_held:
+            return False
+        self.hold_at(account, order, order.held_nanos, fee)
+        return True
+
+    def enter(self, account: Account, order: Order, conditions: Conditions | None) -> None:
         """Makes an accepted order open. It is not in the book yet."""
+        if conditions is not None and conditions.worth_nanos:
+            self.budgets[order.number] = conditions.worth_nanos
         if order.number > 0:
             self.last_number = order.number
         else:
@@ -147,6 +176,8 @@ class Ledger:
                 self.context.review(account)
             if self.fleeting:
                 self.fleeting.pop(order.number, None)
+            if self.budgets:
+                self.budgets.pop(order.number, None)
             if order.reduce_only:
                 position.reduce_only.remove(order)
                 self.reduce_only_orders -= 1
@@ -154,6 +185,8 @@ class Ledger:
                 del self.stops.waiting[order.number]
 
     def fill(self, account: Account, order: Order, price: int, qty: int) -> None:
+        if self.budgets and order.number in self.budgets:
+            self.budgets[order.number] -= times(self.nanos(price), qty)
         self.shrink(account, order, qty)
         signed = qty if order.buy else -qty
         position = account.position(self.instrument)
@@ -227,7 +260,7 @@ class Ledger:
         ticks = order.price or (order.stop_price if order.number < 0 else 0)
         order.held_nanos = self.nanos(ticks) or self.instrument.mark
         if self.fees.any or account.fees.any:
-            order.fee_held = self.fees.most(account.fees, order.held_nanos, not order.post_only)
+            order.fee_held = self.most_fee(account, order, order.held_nanos)
 
     def _expire(self, order: Order) -> None:
         self.expiring[order.number] = order

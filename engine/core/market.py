@@ -7,6 +7,7 @@ from typing import Final, SupportsIndex, cast
 
 from engine.core import buying_power
 from engine.core.accounts import Account, Position
+from engine.core.arithmetic import times
 from engine.core.book import Order
 from engine.core.fees import AUCTION, HOUSE, MAKER, TAKER
 from engine.core.ledger import Ledger
@@ -71,7 +72,7 @@ class Market(Ledger):
         context = self.context
         order.market = self.index
         order.account = account.name
-        self.enter(account, order)
+        self.enter(account, order, conditions)
         context.events.append(
             Accepted(
                 context.now_us,
@@ -89,6 +90,7 @@ class Market(Ledger):
                 order.self_trade,
                 order.closure,
                 conditions,
+                order.tether,
             )
         )
 
@@ -101,6 +103,10 @@ class Market(Ledger):
         if buy.reduce_only or sell.reduce_only:
             # A mechanism may have planned this trade before an earlier one cut the order down.
             qty = self._within_position(buy, self._within_position(sell, qty))
+            if not qty:
+                return
+        if self.budgets:
+            qty = self._within_budget(buy, price, self._within_budget(sell, price, qty))
             if not qty:
                 return
         if not buy.buy or sell.buy or qty < 1 or qty > buy.left or qty > sell.left:
@@ -167,16 +173,21 @@ class Market(Ledger):
         )
         return moved
 
-    def trim(self, order: Order, most: int) -> bool:
-        """Cuts a reduce-only order down to `most`. Returns whether it was larger."""
+    def trim(self, order: Order, most: int, why: str = "reduce_only") -> bool:
+        """Cuts an order down to `most`. Returns whether it was larger."""
         if not order.left or order.left <= most:
             return False
         if most <= 0:
-            self.cancel(order, "reduce_only")
+            self.cancel(order, why)
         else:
             qty = order.qty - order.left + most
-            self.amend(self.account_of(order), order, order.price, qty, 0, "reduce_only")
+            self.amend(self.account_of(order), order, order.price, qty, 0, why)
         return True
+
+    def trim_to_budget(self, order: Order, price: int) -> bool:
+        """Cuts an order for an amount down to the lots that the amount comes to at this price."""
+        budget = self.budgets.get(order.number)
+        return budget is not None and self.trim(order, budget // self.nanos(price), "amount")
 
     def trim_all(self, position: Position) -> bool:
         """Leaves none of its reduce-only orders here larger than the position. A stop may be."""
@@ -261,7 +272,14 @@ class Market(Ledger):
 
     def draw(self, label: str, below: int) -> int:
         """A number from 0 up to `below`, fixed by the seed, the market, the batch and `label`."""
-        text = f"{self.rules.seed}/{self.index}/{self.batch}/{label}"
+        return self._drawn(f"{self.batch}/{label}", below)
+
+    def lottery(self, label: str, below: int) -> int:
+        """A draw that goes by the number of trades, since that of batches can be a secret."""
+        return self._drawn(f"trade {self.trades}/{label}", below)
+
+    def _drawn(self, label: str, below: int) -> int:
+        text = f"{self.rules.seed}/{self.index}/{label}"
         return int.from_bytes(blake2b(text.encode(), digest_size=16).digest(), "big") % below
 
     def start_batch(self, first: Order | None = None) -> None:
@@ -296,11 +314,22 @@ class Market(Ledger):
     def _charge_for(self, account: Account, price: int, qty: int, taker: str, side: str) -> Decimal:
         role = AUCTION if not taker else TAKER if taker == side else MAKER
         nanos = self.fees.due(account.fees, role, self.nanos(price), qty)
+        proceeds = times(self.nanos(price), qty)
+        if nanos > proceeds and side == "sell" and not account.unlimited:
+            # It can always close a position, so it never pays the rest with cash that it lacks.
+            nanos = max(proceeds, min(nanos, account.free()))
         if not nanos:
             return NO_FEE
         self.open_house(HOUSE)
         self.charge(account, nanos)
         return amount(nanos)
+
+    def _within_budget(self, order: Order, price: int, qty: int) -> int:
+        budget = self.budgets.get(order.number)
+        if budget is None or times(self.nanos(price), qty) <= budget:
+            return qty
+        self.trim_to_budget(order, price)
+        return order.left
 
     def _within_position(self, order: Order, qty: int) -> int:
         if not order.reduce_only:

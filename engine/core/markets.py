@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from engine.core import reserves
 from engine.core.accounts import Account
+from engine.core.book import Order
 from engine.core.context import Context
 from engine.core.market import Market
 from engine.core.mechanisms.auction import AuctionMechanism
@@ -10,7 +12,6 @@ from engine.core.mechanisms.breaker import Breaker
 from engine.core.mechanisms.halt import Halted
 from engine.core.mechanisms.mechanism import Mechanism
 from protocol.directory import Directory
-from protocol.errors import TickyardError
 from protocol.journal.events import HaltChanged, MarketSet
 from protocol.settings.markets import MarketSettings
 
@@ -39,15 +40,21 @@ class MarketRegistry:
 
     def withdraw(self, account: Account, markets: list[int], reason: str, buys: bool = True) -> int:
         """Cancels an account's own orders in these markets, and returns how many there were."""
-        orders = [o for o in account.orders.values() if o.market in markets and not o.closure]
-        if not buys:
-            orders = [order for order in orders if not order.buy]
+        orders = [order for order in account.orders.values() if order.market in markets]
+        return self.cancel(orders if buys else [each for each in orders if not each.buy], reason)
+
+    def cancel(self, orders: list[Order], reason: str) -> int:
+        """Cancels all but the exchange's own closures, and returns how many that was."""
+        orders = [order for order in orders if not order.closure]
         orders.sort(key=lambda order: (order.market, order.number))
         for order in orders:
             self.markets[order.market].cancel(order, reason)
+        self.tell_withdrawn(orders)
+        return len(orders)
+
+    def tell_withdrawn(self, orders: list[Order]) -> None:
         for index in sorted({order.market for order in orders if order.number > 0}):
             self.mechanisms[index].on_withdrawal()
-        return len(orders)
 
     def install(self, rules: MarketSet) -> Mechanism:
         """Puts rules in force and emits nothing. Returns their mechanism, even during a halt."""
@@ -60,6 +67,7 @@ class MarketRegistry:
         market.set_rules(rules)
         self._retired.discard(index)
         mechanism = self._find_mechanism(rules.settings.mode)(market)
+        market.holds_auctions = bool(mechanism.holds_auctions)
         self.mechanisms[index : index + 1] = [mechanism if market.halt is None else Halted(market)]
         self._breakers[index : index + 1] = [Breaker(market)]
         return mechanism
@@ -80,20 +88,8 @@ class MarketRegistry:
         for index in markets:
             self.set_halt(index, self.markets[index].halt)
 
-    def check_fixed(self, settings: MarketSettings) -> None:
-        """Orders are kept in a market's ticks, and positions in a symbol's lots."""
-        for old in [m.settings for m in self.markets if m.settings.symbol == settings.symbol]:
-            for name in ("tick", "lot") if old.venue == settings.venue else ("lot",):
-                was, wanted = getattr(old, name), getattr(settings, name)
-                if was != wanted:
-                    raise TickyardError(
-                        f"{settings.symbol} is stored with a {name} of {was:f}, which cannot "
-                        f"change to {wanted:f}"
-                    )
-
     def declare(self, settings: MarketSettings, seed: int, currency: str) -> None:
         """A scenario that says what it said before leaves the operator's changes in force."""
-        self.check_fixed(settings)
         for market in self.markets:
             if (market.settings.symbol, market.settings.venue) == (settings.symbol, settings.venue):
                 rules = market.rules
@@ -116,6 +112,7 @@ class MarketRegistry:
         market.wake_at(halt.until_us or None)
         for quote in market.quotes():
             market.cancel(quote, "halt")
+        reserves.renew_market(self.markets, market)
         self.mechanisms[index].on_withdrawal()
 
     def resume(self, index: int) -> None:
@@ -153,6 +150,7 @@ class MarketRegistry:
         mechanism = self.install(rules)
         market = mechanism.market
         self.context.events.append(rules)
+        reserves.renew_market(self.markets, market)
         if moved_reference:
             self._breakers[index].reset()
         if market.halt is None:

@@ -3,14 +3,21 @@
 Nothing is matched again, so a store opens as it was even after a matching rule has been corrected.
 """
 
-from engine.core import account_admin, auto_cancel, room
+from engine.core import account_admin, auto_cancel, reserves, room
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.engine import Engine
 from engine.core.market import Market
 from protocol.journal import events
 from protocol.journal.room import ROOM_EVENTS
-from protocol.journal.state import AccountState, MarketState, OrderState, PositionState, State
+from protocol.journal.state import (
+    AccountState,
+    MarketState,
+    OrderState,
+    PositionState,
+    State,
+    TetherState,
+)
 from protocol.money import exact_nanos, plain
 
 
@@ -21,7 +28,10 @@ def snapshot(engine: Engine) -> State:
         {symbol: instrument.mark for symbol, instrument in context.instruments.items()},
         {symbol: instrument.marked_by for symbol, instrument in context.instruments.items()},
         context.positions_opened,
-        sorted((name, gateway, count) for (name, gateway), count in context.tethers.items()),
+        [
+            TetherState(name, gateway, count, session)
+            for (name, gateway, session), count in sorted(context.tethers.items())
+        ],
         [_market_state(market) for market in engine.markets],
         [_account_state(account) for account in context.accounts.values()],
         room=context.room.copy(),
@@ -47,6 +57,7 @@ def _market_state(market: Market) -> MarketState:
         [_order_state(order) for order in market.shown_as.values()],
         [_order_state(order) for order in market.stops.waiting.values()],
         market.stops.last_number,
+        {number: plain(nanos) for number, nanos in market.budgets.items()},
     )
 
 
@@ -71,6 +82,7 @@ def _order_state(order: Order) -> OrderState:
         order.take_profit,
         order.reduce_only,
         order.fee_held,
+        order.tether,
     )
 
 
@@ -87,7 +99,6 @@ def _account_state(account: Account) -> AccountState:
         )
         for symbol, position in account.positions.items()
     ]
-    recent, older = list(account.recent_ids), account.older_ids  # The second is never changed.
     return AccountState(
         account.terms,
         plain(account.cash),
@@ -96,8 +107,7 @@ def _account_state(account: Account) -> AccountState:
         account.dead_man_us,
         account.seq,
         positions,
-        recent,
-        older,
+        account.used_ids.state(),
     )
 
 
@@ -116,7 +126,10 @@ def restore(engine: Engine, state: State) -> None:
         account.killed = saved.killed
         auto_cancel.set_deadline(context, account, saved.dead_man_us)
         account.seq = saved.seq
-        account.remember_ids(list(saved.recent_ids), list(saved.older_ids))
+        if saved.used_ids is not None:
+            account.used_ids.restore(saved.used_ids)
+        for order_id in saved.older_ids + saved.recent_ids:
+            account.used_ids.add(order_id)
         for held in saved.positions:
             position = account.position(context.instrument(held.symbol))
             position.qty = held.qty
@@ -127,8 +140,8 @@ def restore(engine: Engine, state: State) -> None:
             position.called_at = held.called_at_nanos
             position.called_long = held.qty > 0
     context.positions_opened = state.positions_opened
-    for name, gateway, count in state.tethers:
-        auto_cancel.count_tethers(context, name, gateway, count)
+    for each in state.tethers:
+        context.tethers[each.account, each.gateway, each.session] = each.connections
     for market in state.markets:
         _restore_market(engine.registry.install(market.rules).market, market)
         engine.registry.set_halt(market.rules.market, market.halt)
@@ -150,6 +163,7 @@ def _restore_market(market: Market, state: MarketState) -> None:
     market.trades = state.trades
     market.set_timer(state.timer_us)
     market.memory = dict(state.memory)
+    market.budgets = {number: exact_nanos(left) for number, left in state.budgets.items()}
     market.call = state.call
     market.shown_number = state.shown_number
     market.shown_as = {saved.number: _restored(market, saved) for saved in state.shown_as}
@@ -222,9 +236,10 @@ def replay(engine: Engine, recorded: list[events.Event]) -> None:
         elif isinstance(event, events.DeadManSet):
             auto_cancel.set_deadline(engine.context, accounts[event.account], event.due_us)
         elif isinstance(event, events.TetherSet):
-            auto_cancel.count_tethers(
-                engine.context, event.account, event.gateway, event.connections
-            )
+            key = (event.account, event.gateway, event.session)
+            auto_cancel.count_tethers(engine.context, key, event.connections)
+        elif isinstance(event, events.FeesReserved):
+            reserves.renew_fees(engine.markets, accounts[event.account])
         elif type(event) in ROOM_EVENTS:
             room.note(engine.context, event)
     engine.drop_dead_timers()
@@ -254,6 +269,7 @@ def _order(market: Market, saved: events.Accepted | OrderState) -> Order:
     order.expires_us = saved.expires_us
     order.self_trade = saved.self_trade
     order.closure = saved.closure
+    order.tether = saved.tether
     return order
 
 
@@ -265,7 +281,7 @@ def _accept(market: Market, event: events.Accepted) -> Order:
         order.reduce_only = conditions.reduce_only
     account = market.account_of(order)
     account.seq = event.seq
-    market.enter(account, order)
+    market.enter(account, order, conditions)
     market.rest(order)
     return order
 

@@ -13,7 +13,7 @@ from protocol.terms import DEFAULT_PARTITION
 
 FORMAT = 1
 # Raised when a release corrects a rule, so that the same commands may give other events.
-RULES = 2
+RULES = 3
 RULES_SINCE = f"rules_{RULES}_since"  # In `meta`: the first entry that was made under them.
 Steps: TypeAlias = list[tuple[int, Sequence[Command]]]
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 from engine.port import Query
 from gateway.service import Gateway
 from gateway.trader import Trader
-from protocol.binance import ids
 from protocol.binance.methods import Method
 from protocol.binance.params import Params
 from protocol.binance.symbols import Symbols
+from protocol.journal import ids
 
 
 class Account:

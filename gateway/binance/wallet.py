@@ -9,7 +9,6 @@ from protocol.binance.methods import Method
 from protocol.binance.params import Params
 from protocol.binance.symbols import ZERO, Symbol, decimal
 from protocol.money import exact_nanos
-from protocol.settings.fees import fee_nanos, fees_of
 
 _BASIS_POINT_NANOS = 100_000
 
@@ -28,15 +27,6 @@ def balances(account: Account, wallet: Wallet) -> dict[str, tuple[str, str]]:
     return found
 
 
-def _rates_nanos(symbol: Symbol, wallet: Wallet) -> tuple[int, int]:
-    """The maker's and the taker's. A fee for each lot is no share, and counts as 0."""
-    maker, taker, auction = (
-        fee_nanos(own or usual or "0")[0]
-        for own, usual in zip(wallet.fees, fees_of(symbol.settings), strict=True)
-    )
-    return (auction, auction) if symbol.has_auctions else (maker, taker)
-
-
 def _rates(maker: int = 0, taker: int = 0) -> Shape:
     return {"maker": decimal(maker), "taker": decimal(taker), "buyer": ZERO, "seller": ZERO}
 
@@ -46,7 +36,7 @@ def _account(account: Account, params: Params) -> Step:
 
 
 def _shown(account: Account, omits_zeros: bool | None, wallet: Wallet) -> Shape:
-    maker, taker = next((_rates_nanos(each, wallet) for each in account.symbols.listed()), (0, 0))
+    maker, taker = next((wallet.rates[each.market] for each in account.symbols.listed()), (0, 0))
     return {
         "makerCommission": maker // _BASIS_POINT_NANOS,
         "takerCommission": taker // _BASIS_POINT_NANOS,
@@ -78,7 +68,7 @@ def _commission(account: Account, params: Params) -> Step:
         AskWallet(account.name),
         lambda wallet: {
             "symbol": symbol.name,
-            "standardCommission": _rates(*_rates_nanos(symbol, wallet)),
+            "standardCommission": _rates(*wallet.rates[symbol.market]),
             "specialCommission": _rates(),
             "taxCommission": _rates(),
             "discount": {**off, "discountAsset": "BNB", "discount": ZERO},
@@ -90,7 +80,7 @@ def _trade_fees(account: Account, params: Params) -> Step:
     chosen = account.symbols.chosen(params)
 
     def show(symbol: Symbol, wallet: Wallet) -> Shape:
-        maker, taker = map(decimal, _rates_nanos(symbol, wallet))
+        maker, taker = map(decimal, wallet.rates[symbol.market])
         return {"symbol": symbol.name, "makerCommission": maker, "takerCommission": taker}
 
     return Step(AskWallet(account.name), lambda wallet: [show(each, wallet) for each in chosen])

@@ -10,7 +10,7 @@ from typing import Protocol
 from engine.port import Opening, OpenSession
 from gateway.fix.inbox import Inbox
 from gateway.fix.outbox import Envelope, Outbox
-from gateway.fix.reports import news
+from gateway.fix.reports import Numbering, news
 from gateway.fix.service import Service
 from protocol.errors import Refused
 from protocol.fix import checks
@@ -162,6 +162,7 @@ class Connection:
             raise Refused("too_low", f"{why}; ResetSeqNumFlag (141) starts again from 1")
         now_us = gateway.clock.now_us()
         self._session = Session(logon, opening.next_in, opening.next_out, resets, now_us)
+        self._outbox.numbering = Numbering(gateway.numbers[trader.name], opening.bare_until)
         self._outbox.progress.has_gap = opening.next_out > opening.written + 1
         service.attach(trader.name, self)
         self._markets = self._open_market_data(self._stream, self._chores, self._tell_of_market)

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from gateway.fix.in_order import InOrder
 from gateway.fix.progress import Progress
-from gateway.fix.reports import worded
+from gateway.fix.reports import Numbering, worded
 from gateway.reports import Reporter
 from gateway.trader import Trader
 from protocol.fix.codec import Message, fields_of, frame, time_text
@@ -59,6 +59,7 @@ class Outbox:
         self.progress = Progress()
         self.latest = 0  # The number of the last letter that was posted.
         self.log = Log(Letter, 0)
+        self.numbering = Numbering(0, 0)  # Until the session has been opened.
         self._envelope = envelope
         self._trader = trader
         self._reporter = reporter
@@ -121,7 +122,7 @@ class Outbox:
         self._queue.reserve(action)()
 
     def _worded(self, letter: Letter) -> tuple[str, str]:
-        return worded(letter, self._trader.name, self._reporter)
+        return worded(letter, self._trader.name, self.numbering, self._reporter)
 
     def _again(self, log: Log, first: int, last: int) -> Iterator[bytes]:
         """A gap fill stands for each run of messages that were not kept."""

@@ -6,7 +6,7 @@ from gateway.reports import Reporter
 from protocol.api import trading
 from protocol.fix.codec import fields_of, plain_text, time_text
 from protocol.fix.instruments import instrument, units
-from protocol.journal import events, rows
+from protocol.journal import events, ids, rows
 from protocol.journal.history import OrderRow
 from protocol.journal.letters import CANCEL, MASS_CANCEL, NEW, Letter, Request, Ticket, order_type
 from protocol.journal.listing import Listing
@@ -31,21 +31,34 @@ _ORDER_REASONS: Final = {
 }
 
 
-def worded(letter: Letter, account: str, reporter: Reporter) -> tuple[str, str]:
+class Numbering:
+    """An account's ExecIDs and OrderIDs, which no other account has."""
+
+    def __init__(self, account: int, bare_until: int) -> None:
+        self._account = account
+        self._bare_until = bare_until
+
+    def of(self, seq: int) -> int:
+        return ids.shown(self._account, seq, self._bare_until)
+
+
+def worded(
+    letter: Letter, account: str, numbering: Numbering, reporter: Reporter
+) -> tuple[str, str]:
     """Its MsgType, and its body."""
     event, ticket, request = letter.event, letter.ticket, letter.request
     if letter.said is not None:
         return letter.said.kind, letter.said.body
     if request is not None:
-        return _answer(letter, request, reporter)
+        return _answer(letter, request, numbering, reporter)
     assert event is not None
     if ticket is None:
         return "B", _news(reporter.report(account, letter.seq, event))
     listing = reporter.listings[ticket.order.market]
     former = f"41={plain_text(letter.former_id)}\x01" if letter.former_id else ""
     what = _execution(letter, ticket.order, listing)
-    head = f"17={letter.seq}\x01{former}150={what}\x01"
-    return "8", f"{head}{_order(ticket, listing)}60={time_text(event.ts_us)}\x01"
+    head = f"17={numbering.of(letter.seq)}\x01{former}150={what}\x01"
+    return "8", f"{head}{_order(ticket, numbering, listing)}60={time_text(event.ts_us)}\x01"
 
 
 def news(headline: str, text: str) -> str:
@@ -74,9 +87,9 @@ def _execution(letter: Letter, order: OrderRow, listing: Listing) -> str:
     return f"D\x01378=99\x0158={'amended' if type(event) is events.Amended else 'triggered'}"
 
 
-def _order(ticket: Ticket, listing: Listing) -> str:
+def _order(ticket: Ticket, numbering: Numbering, listing: Listing) -> str:
     named = f"11={plain_text(ticket.client_id)}\x01"
-    return f"{named}{_terms(ticket, listing)}{_state(ticket.order, listing)}"
+    return f"{named}{_terms(ticket, listing)}{_state(ticket.order, numbering, listing)}"
 
 
 def _terms(ticket: Ticket, listing: Listing) -> str:
@@ -103,13 +116,13 @@ def _as_if_sent(order: OrderRow, listing: Listing) -> str:
     )
 
 
-def _state(order: OrderRow, listing: Listing) -> str:
+def _state(order: OrderRow, numbering: Numbering, listing: Listing) -> str:
     left = units(listing, 0 if order.key else order.qty - order.filled)
     average = "0"
     if order.priced:
         average = str(amount(int(order.turnover) * listing.grid.tick_nanos // order.priced))
     done = f"151={left}\x0114={units(listing, order.filled)}\x016={average}\x01"
-    return f"37={order.serial}\x0139={_status(order)}\x01{done}"
+    return f"37={numbering.of(order.serial)}\x0139={_status(order)}\x01{done}"
 
 
 def _status(order: OrderRow) -> str:
@@ -118,33 +131,37 @@ def _status(order: OrderRow) -> str:
     return "2" if order.key else "1" if order.filled else "0"
 
 
-def _answer(letter: Letter, request: Request, reporter: Reporter) -> tuple[str, str]:
+def _answer(
+    letter: Letter, request: Request, numbering: Numbering, reporter: Reporter
+) -> tuple[str, str]:
     event, ticket = letter.event, letter.ticket
     asked, when = f"11={request.client_id}\x01", f"60={time_text(letter.ts_us)}\x01"
     if type(event) is events.AllCancelled:
         kind = "1" if "530=1\x01" in request.echo else "7"
         done = f"531={kind}\x01533={event.count}\x01"
-        return "r", f"37={letter.seq}\x01{asked}{request.echo}{done}{when}"
+        return "r", f"37={numbering.of(letter.seq)}\x01{asked}{request.echo}{done}{when}"
     if type(event) is not events.Rejected:
         head = f"17=0\x01150=I\x01{request.more}"
         if ticket is None:
             why = "103=5\x0158=unknown_order: no order has this ClOrdID\x01"
             return "8", f"{head}{asked}{request.echo}{_NO_ORDER}{why}{when}"
-        return "8", f"{head}{_order(ticket, reporter.listings[ticket.order.market])}{when}"
+        order = _order(ticket, numbering, reporter.listings[ticket.order.market])
+        return "8", f"{head}{order}{when}"
     why = fields_of({58: f"{event.code}: {_why(event, request, ticket)}"}) + when
     if request.kind == NEW:
         # The refusal of a duplicate tells how the first order stands.
         state = _NO_ORDER
         if ticket is not None:
-            state = _state(ticket.order, reporter.listings[ticket.order.market])
-        head = f"17={letter.seq}\x01150=8\x01103={_ORDER_REASONS.get(event.code, 99)}\x01"
+            state = _state(ticket.order, numbering, reporter.listings[ticket.order.market])
+        reason = _ORDER_REASONS.get(event.code, 99)
+        head = f"17={numbering.of(letter.seq)}\x01150=8\x01103={reason}\x01"
         return "8", f"{head}{asked}{request.echo}{request.more}{state}{why}"
     if request.kind == MASS_CANCEL:
         reason = {"unknown_symbol": 1, "unknown_venue": 1, "unsupported": 0}.get(event.code, 99)
         return "r", f"37=NONE\x01{asked}{request.echo}531=0\x01532={reason}\x01{why}"
     order = "37=NONE\x0139=8\x01"
     if ticket is not None:
-        order = f"37={ticket.order.serial}\x0139={_status(ticket.order)}\x01"
+        order = f"37={numbering.of(ticket.order.serial)}\x0139={_status(ticket.order)}\x01"
     codes = f"434={1 if request.kind == CANCEL else 2}\x01102={_cancel_reason(event.code, ticket)}"
     return "9", f"{order}{asked}41={request.former_id}\x01{codes}\x01{why}"
 

@@ -16,7 +16,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 from lab.chaos.trader import PACE_S, Broken, Cancel, Fill, Order, Trader
-from protocol.binance import ids
+from protocol.journal import ids
 from protocol.live.clock import wall_us
 
 _PAGE = 1_000

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from msgspec import msgpack
 
-from protocol.binance import ids
-from protocol.journal import letters
+from protocol.journal import ids, letters
 from protocol.journal.events import Accepted, AccountSet, Event, Noted, Rejected
 
 Found = list[tuple[str, str]]  # Accounts and IDs, the oldest first.

@@ -42,6 +42,7 @@ class Shadow:
         self._engine.take_events()
         self._matched = self._engine.markets[0].book
         self._account = self._engine.context.accounts[_ACCOUNT]
+        self._account.may_repeat_ids = False  # No name is given twice, so none need be kept.
         self._by_number: dict[int, Order] = {}
         self._by_twin: dict[str, Order] = {}
         self._nanos_per_tick = nanos_per_tick
@@ -197,8 +198,6 @@ class Shadow:
 
     def _place(self, buy: bool, price: int, qty: int, tif: str) -> str:
         self._serial += 1
-        if self._serial % 1024 == 0:
-            self._account.remember_ids([], [])  # No name is given twice, so none need be kept.
         name, nanos = self._prefix + str(self._serial), price * self._nanos_per_tick
         self._apply(commands.Place(_ACCOUNT, name, "X", "", buy, nanos, qty, tif))
         return name

@@ -1,6 +1,6 @@
 """What both WebSocket routes have in common."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -27,7 +27,7 @@ class Message(Struct, tag_field="type", gc=False):
 class Login(Request, tag="login"):
     api_key: Annotated[str, Meta(max_length=256)]
     since: Annotated[int, Meta(ge=0, le=2**62)] | None = None
-    cancel_on_disconnect: bool = False
+    cancel_on_disconnect: bool | Literal["session"] = False  # All of the account's, or its own.
     session: Label | None = None  # Ends the account's earlier connection of this name.
 
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 from protocol.binance.errors import BinanceError, bad_combination
 from protocol.binance.params import Params
 from protocol.directory import Directory
+from protocol.journal.events import MarketSet
 from protocol.journal.listing import Listing
 from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos, per_lot
 from protocol.terms import DEFAULT_VENUE
@@ -37,8 +38,7 @@ class Symbol:
         self.least_nanos = exact_nanos(self.settings.min_notional or Decimal(0))
         lowest, highest = self.settings.band_nanos()
         self.band_nanos = lowest, min(highest, MAX_PRICE_NANOS * NANOS // self.lot_nanos)
-        self.has_auctions = self.settings.mode in ("fba", "ama")
-        self.is_continuous = not self.has_auctions and self.settings.mode != "dealer"
+        self.is_continuous = self.settings.mode not in ("fba", "ama", "dealer")
         self._step_nanos = per_lot(self.tick_nanos, self.lot_nanos)
 
     def price(self, ticks: int) -> str:
@@ -107,7 +107,7 @@ class Symbols:
         self._changes = self._directory.changes
         self._by_name, self._listed = {}, []
         listings = [each for each in self._directory.matching("", "") if each.rules.settings.base]
-        quote = _currency(listings)
+        quote = currency_of([each.rules for each in listings])
         for listing in listings:
             venues = self._directory.venues(listing.symbol)
             is_usual = listing is venues.get(DEFAULT_VENUE, next(iter(venues.values())))
@@ -118,12 +118,12 @@ class Symbols:
         self._by_market = {symbol.market: symbol for symbol in self._by_name.values()}
 
 
-def _currency(listings: list[Listing]) -> str:
+def currency_of(markets: list[MarketSet]) -> str:
     """Where the scenario names none, it is what follows the base in every symbol, if they agree."""
-    bases = [(each.rules.settings.base or "").upper() for each in listings]
+    bases = [(each.settings.base or "").upper() for each in markets]
     endings = {
-        each.symbol.upper().partition(base)[2].lstrip("._-")
-        for each, base in zip(listings, bases, strict=True)
+        each.settings.symbol.upper().partition(base)[2].lstrip("._-")
+        for each, base in zip(markets, bases, strict=True)
     }
-    choices = [each.rules.currency.upper() for each in listings] + [*endings] * (len(endings) == 1)
+    choices = [each.currency.upper() for each in markets] + [*endings] * (len(endings) == 1)
     return next((name for name in (*choices, _USUAL_CURRENCY) if name not in ("", *bases)), "$")

@@ -25,9 +25,8 @@ class Conditions(_Stored):
     stop_nanos: int = 0
     take_profit: bool = False
     reduce_only: bool = False
-    # The core only carries these two.
     alias: str = ""  # The ID that its sender gave it, where the account had used that before.
-    worth_nanos: int = 0  # The amount from which its quantity was worked out.
+    worth_nanos: int = 0  # The amount from which its quantity was worked out, and its limit.
 
 
 class Place(_Stored, tag=1):
@@ -46,6 +45,7 @@ class Place(_Stored, tag=1):
     conditions: Conditions | None = None
     sent_us: int = -1
     age_us: int = 0
+    tether: int = 0  # The `session` of the `Tether` that it ends with.
 
 
 class Amend(_Stored, tag=2):
@@ -117,6 +117,7 @@ class SetAccount(_Stored, tag=8):
     short: bool = True
     fees: tuple[str | None, str | None, str | None] = (None, None, None)  # Maker, taker, auction.
     masked_secret: bytes = b""  # It goes with `key_digest`, and only the key can unmask it.
+    bot: str | None = None  # The name of the scenario's bot that plays it, "" for none, if known.
 
 
 class Clear(_Stored, tag=9):
@@ -166,6 +167,7 @@ class Tether(_Stored, tag=16):
     account: str
     gateway: str
     on: bool
+    session: int = 0  # Its end cancels only the orders that carry this. 0 is all of the account's.
 
 
 class ForgetGateway(_Stored, tag=17):
@@ -181,11 +183,12 @@ class Retire(_Stored, tag=18):
 
 
 class Remember(_Stored, tag=19):
-    """Keeps a number of the symbol's public value across restarts, with its first market."""
+    """Keeps a number of the symbol's across restarts, with its first market."""
 
     symbol: str
     key: str
     value: int
+    on_every_venue: bool = False
 
 
 class SetJoinCode(_Stored, tag=20):
@@ -220,6 +223,13 @@ class Note(_Stored, tag=24):
     note: bytes
 
 
+class Withdraw(_Stored, tag=25):
+    """The exchange cancels all of an account's orders."""
+
+    account: str
+    reason: str
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -245,4 +255,5 @@ Command: TypeAlias = (
     | StartRound
     | EndRound
     | Note
+    | Withdraw
 )

@@ -34,6 +34,7 @@ class Accepted(_Stored, tag=1):
     self_trade: str
     closure: bool
     conditions: Conditions | None = None
+    tether: int = 0
 
 
 class Amended(_Stored, tag=2):
@@ -202,6 +203,7 @@ class TetherSet(_Stored, tag=21):
     gateway: str
     connections: int
     given_up: bool = False  # The engine took the gateway for dead.
+    session: int = 0
 
 
 class Triggered(_Stored, tag=22):
@@ -253,6 +255,12 @@ class Noted(_Stored, tag=27):
     note: bytes
 
 
+class FeesReserved(_Stored, tag=28):
+    """The account's open orders now set their fees aside by the rules in force."""
+
+    account: str
+
+
 # Those that take a number in an account's sequence of reports.
 Reportable: TypeAlias = (
     Accepted
@@ -293,4 +301,5 @@ Event: TypeAlias = (
     | RoundStarted
     | RoundEnded
     | Noted
+    | FeesReserved
 )

@@ -32,6 +32,7 @@ class Held(Struct, array_like=True, tag=1):
 
     holder: str
     orders: list[OrderRow] = []
+    bare_until: int | None = None  # For the mailbox, if it has none yet.
 
 
 class Heard(Struct, array_like=True, tag=2):
@@ -91,6 +92,9 @@ class MailboxState(Struct, array_like=True):
     open: dict[str, Ticket]
     closed: tuple[dict[str, Ticket], dict[str, Ticket]]
     names: tuple[dict[str, str], dict[str, str]]
+    # A store can hold reports whose IDs were sent as the account's bare `seq`, and a resend must
+    # repeat them. This is the last such `seq`, and None until a Logon has settled that.
+    bare_until: int | None = None
 
 
 def order_type(order: OrderRow) -> str:

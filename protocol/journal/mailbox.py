@@ -62,6 +62,7 @@ class Mailbox:
         self.letters = Log(Letter, KEPT_LETTERS, state.letters)
         # For each ClOrdID of a cancel or a replace, its order's ID. A refused request has "".
         self.names: Recent[str] = Recent(KEPT_LETTERS, state.names)
+        self.bare_until = state.bare_until
         self._office = office
         self._mail: Mail | None = None
         self._is_in_doubt = state.is_in_doubt  # Whether any after `written` may have left too.
@@ -82,6 +83,7 @@ class Mailbox:
             self._open,
             (closed.newer, closed.older),
             (names.newer, names.older),
+            self.bare_until,
         )
 
     def find(self, client_id: str) -> Ticket | None:
@@ -109,6 +111,8 @@ class Mailbox:
             self._say(note, ts_us)
         elif type(note) is letters.Held:
             self.holder = note.holder
+            if self.bare_until is None:
+                self.bare_until = note.bare_until
             self._open.update({row.id: Ticket(row, row.id) for row in note.orders})
             self._new_mail()  # Even with no letter, it tells any other holder to go.
         elif type(note) is letters.Left:

@@ -8,6 +8,7 @@ from protocol.journal.events import Event, JoinCodeSet, Joined, RoundEnded, Roun
 
 ROOM_EVENTS = (JoinCodeSet, Joined, RoundStarted, RoundEnded)
 VALUE_KEY = "value.nanos"  # Under which a symbol's first market remembers the true value.
+BAND_KEY = "value.band"  # Under which each of its markets remembers the middle of its band.
 
 
 class RoomState(Struct):

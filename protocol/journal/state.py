@@ -33,6 +33,7 @@ class OrderState(Struct, array_like=True, gc=False):
     take_profit: bool = False
     reduce_only: bool = False
     fee_held: int = 0
+    tether: int = 0
 
 
 class MarketState(Struct):
@@ -54,6 +55,7 @@ class MarketState(Struct):
     shown_as: list[OrderState]
     stops: list[OrderState] = []
     last_stop_number: int = 0
+    budgets: dict[int, Decimal] = {}
 
 
 class PositionState(Struct, array_like=True):
@@ -66,6 +68,12 @@ class PositionState(Struct, array_like=True):
     fees: Decimal = Decimal(0)
 
 
+class IdsState(Struct, array_like=True):
+    count: int
+    newer: list[dict[str, int]]
+    older: list[dict[str, int]]
+
+
 class AccountState(Struct):
     terms: SetAccount
     cash: Decimal
@@ -74,8 +82,17 @@ class AccountState(Struct):
     dead_man_us: int
     seq: int
     positions: list[PositionState]
-    recent_ids: list[str]
-    older_ids: list[str]
+    used_ids: IdsState | None = None
+    # A snapshot without `used_ids` has each ID written out.
+    recent_ids: list[str] = []
+    older_ids: list[str] = []
+
+
+class TetherState(Struct, array_like=True):
+    account: str
+    gateway: str
+    connections: int
+    session: int = 0
 
 
 class State(Struct):
@@ -83,7 +100,7 @@ class State(Struct):
     marks_nanos: dict[str, int]  # For one lot.
     marked_by: dict[str, int]
     positions_opened: int
-    tethers: list[tuple[str, str, int]]
+    tethers: list[TetherState]
     markets: list[MarketState]
     accounts: list[AccountState]
     history: HistoryState | None = None  # It is kept beside the core, which leaves it out.

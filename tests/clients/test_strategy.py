@@ -113,3 +113,41 @@ async def test_zero_intelligence_traders_trade_near_the_value(start):
         seen = await trades.take(30)
     assert {trade["taker"] for trade in seen} == {"buy", "sell"}
     assert all(abs(float(trade["price"]) - 100) < 0.3 for trade in seen)
+
+
+class Bidder(Strategy):
+    def on_start(self):
+        self.buy(1, 9, id=f"bid-{id(self)}")
+
+
+async def test_a_bot_takes_only_its_own_orders_with_it(live):
+    async def left():
+        return {each["id"] for each in await live.get("/v1/orders")}
+
+    await live.ok("POST", "/v1/orders", json=order("by hand", "buy", 1, stop_price="200"))
+    async with playing(live, Bidder()) as staying:
+        async with playing(live, Bidder()):
+            await eventually(lambda: len(staying.orders) == 3)
+        await eventually(lambda: len(staying.orders) < 3)
+        assert await left() == {"by hand", f"bid-{id(staying)}"}
+
+
+@pytest.mark.parametrize(
+    ("price", "side", "valid"),
+    [
+        (-5, None, None),
+        (0, "sell", None),
+        ("nan", None, None),
+        ("0.009", "buy", None),
+        ("0.004", None, "0.01"),
+        ("0.004", "sell", "0.01"),
+        ("0.019", "buy", "0.01"),
+    ],
+)
+async def test_to_tick_makes_up_no_price(live, price, side, valid):
+    async with playing(live, Strategy()) as bot:
+        if valid is None:
+            with pytest.raises(TickyardError, match=str(price)):
+                bot.to_tick(price, side)
+        else:
+            assert bot.to_tick(price, side) == Decimal(valid)

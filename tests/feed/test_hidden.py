@@ -1,4 +1,4 @@
-"""Two histories that differ only in bob's hidden orders look the same to everyone else.
+"""Two histories that differ only in bob's hidden orders and a hidden value look alike to others.
 
 Each is played on a real exchange whose clock the test moves, so even time stamps must agree.
 """
@@ -12,13 +12,27 @@ from protocol.api.marketdata import Channel
 from protocol.live.clock import Clock
 from tests.live import ONE_MARKET, order, start_exchange
 
-# The lottery for odd lots is left out: its draws are no news, but they are not the same draws.
 MARKETS = {
     "fba": 'mode = "fba"\ninterval = "10s"',
     "dark ama": 'mode = "ama"\ntransparency = "price"\ncall = "7s"\nlimit = "20s"',
 }
-OTHERS = '\nallocation = "time"\n[[value]]\nevery = "never"\n'
-OTHERS += '[[account]]\nname = "carol"\napi_key = "carol-key"\n'
+OTHERS = """
+base = "ACME"
+
+[room]
+hide_value = true
+
+[[value]]
+start = "{start}"
+every = "10000d"
+jump = "500"
+history = "1h"
+
+[[account]]
+name = "carol"
+api_key = "carol-key"
+"""
+BINANCE = ("klines?interval=1m&", "ticker/24hr?", "ticker/price?", "avgPrice?")
 START_US, STEP_US, STEPS = 10**15, 3_000_000, 16
 
 
@@ -30,13 +44,14 @@ def open_flow(seed):
             (
                 who,
                 order(
-                    f"{step}",
-                    random.choice(["buy", "sell"]),
+                    f"{step}-{number}",
+                    "buy" if who == "alice" else "sell",
                     random.randint(1, 5),
-                    str(random.randint(98, 102)),
+                    str(random.randint(99, 100)),  # So that levels are shared out, with odd lots.
                 ),
             )
             for who in ("alice", "carol")
+            for number in range(3)
             if step % 8 < 4
         ]
 
@@ -71,14 +86,16 @@ async def subscribe_to_all(socket):
 
 
 async def seen(folder, mode, seed, hidden_seed, clock):
+    scenario = ONE_MARKET + MARKETS[mode] + OTHERS.format(start=hidden_seed + 37)
     folder.mkdir()
     views, random, steps = [], Random(hidden_seed), enumerate(open_flow(seed))
     for part in range(2):  # With a restart in between.
         clock["now_us"] = START_US + part * STEPS // 2 * STEP_US
-        async with start_exchange(folder, ONE_MARKET + MARKETS[mode] + OTHERS) as live:
+        async with start_exchange(folder, scenario) as live:
             routes = (await live.get("/openapi.json"))["paths"]
             paths = [path for path in routes if "get" in routes[path]]
-            paths = [path.format(symbol="ACME", name="bob", id="0", number=1) for path in paths]
+            paths = [path.format(symbol="ACME", name="bob", id="0-0", number=1) for path in paths]
+            paths += [f"/api/v3/{path}symbol=ACME" for path in BINANCE]
             traders = {
                 name: await live.trader(name, session=name) for name in ("alice", "bob", "carol")
             }
@@ -106,12 +123,13 @@ async def seen(folder, mode, seed, hidden_seed, clock):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("mode", MARKETS)
-async def test_hidden_orders_leave_no_trace(tmp_path, monkeypatch, mode, seed):
+async def test_hidden_orders_and_a_hidden_value_leave_no_trace(tmp_path, monkeypatch, mode, seed):
     clock = {}
     monkeypatch.setattr(Clock, "now_us", lambda _: clock["now_us"])
     one, one_seq = await seen(tmp_path / "one", mode, seed, seed, clock)
     other, other_seq = await seen(tmp_path / "other", mode, seed, seed + 100, clock)
     assert one_seq != other_seq
     assert "'fill'" in str(one)
+    assert '"made_up":true' in str(one)
     for ours, theirs in zip(one, other, strict=True):
         assert ours == theirs

@@ -5,13 +5,12 @@ import shutil
 from random import Random
 
 import msgspec
-import pytest
 
 from protocol.journal.history import Span, TradeRow
 from protocol.journal.log import Log
 from protocol.journal.state import State
 from tests.live import ONE_MARKET, order, pick, start_exchange, tickyard
-from tests.stores.test_released import STORES
+from tests.stores.test_released import HERE
 
 
 def test_a_log_pages_as_a_list_would_and_keeps_its_bound():
@@ -92,9 +91,8 @@ async def test_what_became_of_an_order(live):
         assert words in (await live.call("GET", path)).json()["message"]
 
 
-@pytest.mark.parametrize("store", STORES, ids=lambda path: path.name)
-async def test_a_released_store_has_a_history_and_takes_up_fees_and_stops(tmp_path, store):
-    folder = shutil.copytree(store, tmp_path / "store")
+async def test_a_released_store_has_a_history_and_takes_up_fees_and_stops(tmp_path):
+    folder = shutil.copytree(HERE / "v1", tmp_path / "store")
     text = (
         (folder / "scenario.toml")
         .read_text()

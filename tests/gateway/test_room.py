@@ -318,3 +318,22 @@ async def test_a_round_ends_on_time_though_its_engine_is_killed(tmp_path):
             f"{url}/v1/rounds/1/debrief", headers={"Authorization": f"Bearer {key}"}
         )
         assert told.json()["profit"][-1][1] == 40
+
+
+async def test_in_a_room_a_band_lies_around_the_value_and_no_staged_trade_moves_it(start):
+    live = await start(ROOM.replace(VALUE, 'band = "25%"\n' + VALUE))
+
+    async def outcome(id, price, **more):
+        terms = order(id, "sell", 1, price, **more)
+        answer = (await live.call("POST", "/v1/orders", json=terms)).json()
+        return "accepted" if isinstance(answer, list) else answer["code"]
+
+    assert await outcome("wild", "450") == "outside_band"
+    assert await outcome("edge", "125") == "accepted"
+    await live.ok("POST", "/v1/orders", json=order("own", "buy", 1, self_trade="allow"))
+    assert await outcome("further", "150") == "outside_band"
+    assert await outcome("stop", "150", stop_price="126", take_profit=True) == "outside_band"
+    await admin(live, "PUT", "values/ACME", value="104")
+    assert await outcome("no news", "126") == "outside_band"
+    await admin(live, "PUT", "values/ACME", value="200")
+    assert await outcome("after the news", "250") == "accepted"

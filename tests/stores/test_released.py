@@ -9,7 +9,7 @@ from tests.live import order, pick, start_exchange, tickyard
 from tickyard.server.data_folder import find_running
 
 HERE = Path(__file__).parent
-STORES = sorted(HERE.glob("v*"))
+STORES = sorted(path.parent for path in HERE.glob("*/expected.json"))
 ZOE = "2823f01b1ae0fc06bc974cdd4f5e519a"  # The key that she was given when she joined.
 
 
@@ -49,7 +49,7 @@ async def test_a_closure_a_queue_and_an_auction_go_on(store):
         assert (await live.ok("POST", "/v1/admin/markets/BOLT/clear", "admin"))["volume"] == 3
 
 
-@pytest.mark.parametrize("store", [HERE / "v1-room"], indirect=True)
+@pytest.mark.parametrize("store", [HERE / "f94213d"], indirect=True)
 async def test_a_room_a_fix_session_and_a_stop_go_on(store):
     async with opened(store) as live:
         leader = (await live.get("/v1/scoreboard", None))["players"][0]
@@ -60,7 +60,11 @@ async def test_a_room_a_fix_session_and_a_stop_go_on(store):
         fix = Fix(live.stack, find_running(store / "data")[0].fix_port)
         fix.next_in, fix.next_out = 7, 6
         (missed,) = await fix.recover()
-        missed.has("150=F|11=F2|32=3|14=7|17=4|37=1")
+        missed.has("150=F|11=F2|32=3|14=7|17=4|37=1")  # By the IDs that it has always had.
+        fix.order("F3", "buy", 1, "1")
+        await fix.expect("150=0|17=10000000005|37=10000000005")
+        fix.replace("F4", "F2", "buy", 13, "100", "37=1")
+        await fix.expect("150=5|17=10000000006|37=1")
 
         sale = order("x", "sell", 1000, "190", symbol="COIN")
         await live.ok("POST", "/v1/orders", "bob", json=sale)
@@ -74,7 +78,9 @@ async def test_a_room_a_fix_session_and_a_stop_go_on(store):
 
 def test_its_history_is_sound_and_exports(store):
     audited = tickyard("audit", "--data-dir", store / "data").stdout
-    assert audited.splitlines()[1:] == ["The store is sound."]
+    *notes, verdict = audited.splitlines()[1:]
+    assert verdict == "The store is sound."
+    assert all("an earlier release's rules" in note for note in notes)
     done = tickyard("export", "--data-dir", store / "data", "--out", store / "out")
     markets = json.loads((store / "expected.json").read_text())[1]["answer"]
     assert f"trades.csv: {sum(market['trades'] for market in markets)} rows" in done.stdout

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
-from msgspec import structs
 from redis.asyncio import Redis
 
 from engine.core.engine import Engine
 from engine.fault_schedule import FaultSchedule
-from engine.modes import BUILT_IN, check_market
+from engine.modes import check_market
 from engine.port import EnginePort, Listener, submit
 from engine.replica import Replica
 from engine.room_keeper import RoomKeeper
@@ -26,7 +25,6 @@ from feed.service import Feed
 from feed.values import PublicValue
 from gateway.service import Gateway
 from protocol.errors import TickyardError
-from protocol.journal.commands import ChangeMarket
 from protocol.journal.events import Event
 from protocol.live.callers import Callers
 from protocol.live.clock import Clock
@@ -38,10 +36,11 @@ from protocol.live.tasks import Crew
 from protocol.live.trace import Trace
 from protocol.network.keyring import Keyring
 from protocol.network.links import Network
-from protocol.scenario import Scenario, opening_of
+from protocol.scenario import Scenario
 from protocol.settings.markets import MarketSettings
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.server.data_folder import Secrets
+from tickyard.server.edits import Edits
 from tickyard.server.results import ResultsFile
 from tickyard.server.store import watermark_of
 
@@ -112,16 +111,14 @@ class Setup:
         self.metrics.hides_orders = feed.hides_orders
         return feed
 
-    def check_fit(self, engine: Engine) -> None:
-        for market in self.scenario.markets:
-            try:
-                engine.registry.check_fixed(market)
-            except TickyardError as error:
-                raise TickyardError(
-                    f"{error}. Nothing was altered. Put it back, give the market another symbol, "
-                    "or start afresh: with another --data-dir, and with an empty database if you "
-                    "give --redis-url"
-                ) from None
+    def edits(self, engine: Engine) -> Edits:
+        """Raises `TickyardError` if the scenario has one that this store cannot take."""
+        edits = Edits(self.scenario, self.secrets.seed, engine)
+        if self.redis_url is None:
+            edits.check("set this store aside with --fresh, or give another --data-dir")
+        else:
+            edits.check("start afresh, with an empty Redis database and another --data-dir")
+        return edits
 
     def check_rules(self, settings: MarketSettings) -> None:
         """A request may choose among the mechanisms that are known, but may not load code."""
@@ -144,8 +141,8 @@ async def leading(
 ) -> AsyncIterator[Crew]:
     """Runs an engine that holds the lease, with the scenario's markets and accounts opened."""
     scenario, seed = setup.scenario, setup.secrets.seed
-    setup.check_fit(sequencer.engine)
-    _tell_what_stays(scenario, sequencer.engine)
+    edits = setup.edits(sequencer.engine)
+    outdated = (await journal.reader.head()).notices if edits.has_new_links() else []
     await journal.watermark.warn_of_hole()
     sequencer.listeners += listeners + [
         PublicValue(
@@ -164,7 +161,10 @@ async def leading(
     if scenario.has_room():
         keeper = RoomKeeper(scenario, setup.secrets.join_code, sequencer, clock)
         room = sequencer.engine.context.room
-        sequencer.listeners += [keeper, ResultsFile(setup.folder, room, scenario.bot_kinds())]
+        accounts = sequencer.engine.context.roster
+        kinds = {each.name: each.terms.bot for each in accounts if each.terms.bot}
+        results = ResultsFile(setup.folder, room, kinds | scenario.bot_kinds())
+        sequencer.listeners += [keeper, results]
     state = sequencer.state()
     for listener in sequencer.listeners:
         listener.start(state, history)
@@ -175,10 +175,11 @@ async def leading(
         crew.start(journal.keep_lease())
         matching = crew.start(sequencer.run())
         stack.enter_context(setup.metrics.leading.track_inprogress())
-        retired, changes = _new_modes(setup, sequencer.engine)
-        sequencer.retire(retired)
+        sequencer.submit_first(edits.first_commands(setup.mode))
         opened: asyncio.Future[list[Event]] = asyncio.Future()
-        sequencer.submit([*changes, *scenario.opening_commands(seed)], partial(settle, opened))
+        sequencer.submit(edits.commands(setup.mode), partial(settle, opened))
+        for notice in edits.in_place_of(outdated, clock.now_us()):
+            sequencer.broadcast(notice)
         await crew.guard(asyncio.wait([opened]))
         schedule.begin()
         if keeper is not None:
@@ -203,35 +204,3 @@ def _callers(connections: int) -> Callers:
             f"{wanted:,} or more"
         )
     return Callers(calls, sockets)
-
-
-def _new_modes(setup: Setup, engine: Engine) -> tuple[list[int], list[ChangeMarket]]:
-    """The markets whose plug-in this start replaces, and what `--mode` must change by itself.
-
-    A scenario that says what it said before leaves a stored market as the operator left it.
-    """
-    declared = {(market.symbol, market.venue): market for market in setup.scenario.markets}
-    retired, changes = [], []
-    for market in engine.markets:
-        now, rules = market.settings, market.rules
-        wanted = declared.get((now.symbol, now.venue))
-        if wanted is None or (wanted == rules.declared and setup.secrets.seed == rules.seed):
-            wanted = structs.replace(now, mode=setup.mode or now.mode)
-            changes += [ChangeMarket(market.index, wanted)] * (wanted != now)
-        if wanted.mode != now.mode and now.mode not in BUILT_IN:
-            retired.append(market.index)
-    return retired, changes
-
-
-def _tell_what_stays(scenario: Scenario, engine: Engine) -> None:
-    names, lots = [], scenario.lots_nanos()
-    for new in [opening_of(account, lots) for account in scenario.every_account()]:
-        old = engine.context.accounts.get(new.name)
-        if old is not None and (new.cash, new.positions) != (old.terms.cash, old.terms.positions):
-            names.append(new.name)
-    if names:
-        _log.warning(
-            f"cash and positions count only when an account opens, so those of {names[0]}"
-            f"{f' and {len(names) - 1} more' * (len(names) > 1)} stay as stored. "
-            "Make a deposit, or start afresh with another --data-dir"
-        )

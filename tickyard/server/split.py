@@ -53,7 +53,7 @@ async def _stand_by(setup: Setup, journal: Journal) -> Replica:
     replica, loop = Replica(journal.reader), asyncio.get_running_loop()
     await setup.check_store(COMMITS)
     await replica.load()
-    setup.check_fit(replica.engine)
+    setup.edits(replica.engine)
     _log.info("standing by at journal entry %d", replica.seq)
     try:
         while not await journal.acquire(seen=replica.seq):

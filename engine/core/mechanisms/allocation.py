@@ -41,8 +41,8 @@ def _ration(market: Market, group: list[Order], total: int, volume: int) -> list
     """
     if len(group) == 1:
         return [(group[0], volume)]
-    shuffled = sorted(by_name(group), key=lambda o: market.draw(f"{o.account}/{o.id}", 1 << 60))
-    reached = market.draw("odd lots", total)
+    shuffled = sorted(by_name(group), key=lambda o: market.lottery(f"{o.account}/{o.id}", 1 << 60))
+    reached = market.lottery("odd lots", total)
     shares = []
     for order in shuffled:
         qty = (reached + order.left * volume) // total - reached // total

@@ -2,8 +2,9 @@
 
 from mypy_extensions import mypyc_attr
 
+from engine.core.arithmetic import times
 from engine.core.book import Order
-from engine.core.buying_power import can_afford, rehold
+from engine.core.buying_power import can_afford
 from engine.core.market import Market
 from engine.core.mechanisms.allocation import allocate, by_name
 from engine.core.mechanisms.clearing import Clearing, find_clearing
@@ -16,6 +17,7 @@ from protocol.journal.ranks import MARKET_RANK, rank_of
 class AuctionMechanism(Mechanism):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
+        self.holds_auctions = True
         self._pricing: str = market.settings.pricing
         self._allocation: str = market.settings.allocation
         # A rank that no ask [0] or bid [1] of an account exceeds. It spares most orders the search
@@ -56,7 +58,9 @@ class AuctionMechanism(Mechanism):
         market = self.market
         clearing = self.indicate()
         while clearing.price and (
-            self._trim_reducing(clearing) or self._drop_unaffordable(clearing)
+            self._trim_reducing(clearing)
+            or self._fit_unpriced(clearing.price)
+            or self._drop_unaffordable(clearing)
         ):
             clearing = self.indicate()
         buys = allocate(market, market.book.bids, clearing.volume, self._allocation)
@@ -97,22 +101,37 @@ class AuctionMechanism(Mechanism):
                     ahead[order.account] = before + order.left
         return trimmed
 
+    def _fit_unpriced(self, price: int) -> bool:
+        """Only now is it known what a market order is worth, against its amount or the minimum."""
+        market, changed = self.market, False
+        if market.budgets or market.least_nanos:
+            for order in by_name([each for each in market.fleeting.values() if not each.price]):
+                is_unchecked = not (order.held_nanos or order.closure or order.reduce_only)
+                is_small = times(market.nanos(price), order.qty) < market.least_nanos
+                if is_unchecked and is_small and order.number not in market.budgets:
+                    market.cancel(order, "min_notional")
+                    changed = True
+                elif market.trim_to_budget(order, price):
+                    changed = True
+        return changed
+
     def _drop_unaffordable(self, clearing: Clearing) -> bool:
         """A market order or a sell may be worth more at this price than it was checked for."""
         market, price = self.market, clearing.price
         levels = [level for level in market.book.bids.crossing(-price) if not level.price]
         levels += [level for level in market.book.asks.crossing(price) if level.price != price]
         dropped = False
-        passed: list[tuple[Order, int]] = []
+        passed: list[tuple[Order, int, int]] = []
         for level in levels:
             for order in by_name(level.orders()):
                 if can_afford(market, order, price, min(order.left, clearing.volume)):
                     # Held at this price meanwhile, so that one owner's orders add up.
-                    passed.append((order, order.held_nanos))
-                    rehold(market, order, market.nanos(price))
+                    passed.append((order, order.held_nanos, order.fee_held))
+                    account, nanos = market.account_of(order), market.nanos(price)
+                    market.hold_at(account, order, nanos, market.most_fee(account, order, nanos))
                 else:
                     market.cancel(order, "buying_power")
                     dropped = True
-        for order, nanos in passed:
-            rehold(market, order, nanos)
+        for order, nanos, fee in passed:
+            market.hold_at(market.account_of(order), order, nanos, fee)
         return dropped

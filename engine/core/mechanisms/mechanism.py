@@ -18,6 +18,7 @@ class Mechanism:
         self.market = market
         self.sealed = False  # Whether the book is shown only when a batch starts.
         self.transparency = "orders"
+        self.holds_auctions = False  # Whether its trades have no taker, and pay the auction's fee.
         self.may_cross = False  # Whether the book can stay crossed with no auction pending.
 
     def on_start(self) -> None:

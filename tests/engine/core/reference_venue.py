@@ -28,8 +28,16 @@ class ReferenceVenue(Reference):
         )
 
     def is_too_small(self, order, price, qty, stop):
-        price = price or stop or self.last
+        price = price or stop or self.last or self.best_seen(order)
         return price and not order.reduce_only and price * qty * self.lot < self.least
+
+    def best_seen(self, order):
+        """With none, a market order is left for the auction to check."""
+        mode, others = self.settings["mode"], self.side(not order.buy)
+        is_dark = mode == "fba" or (mode == "ama" and self.settings["transparency"] == "price")
+        if others and not (is_dark or self.due):
+            return others[0].price
+        return None
 
     def sells_short(self, order, left):
         if order.buy or order.account not in self.spot:
@@ -121,11 +129,18 @@ class ReferenceVenue(Reference):
             order.left = 0
 
     def auction(self):
-        while (price := self.equilibrium()[1]) and self.cut_for(price):
+        while (price := self.equilibrium()[1]) and (self.cut_for(price) or self.drop_small(price)):
             pass
         super().auction()
         self.shrink_reduce_only()
         self.fire()
+
+    def drop_small(self, price):
+        unchecked = [o for o in self.orders if o.left and not (o.price or o.stop or self.last)]
+        small = [order for order in unchecked if self.is_too_small(order, price, order.qty, None)]
+        for order in small:
+            order.left = 0
+        return small
 
     def cut_for(self, price):
         cut = 0

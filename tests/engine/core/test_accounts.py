@@ -2,7 +2,8 @@ from decimal import Decimal
 
 import pytest
 
-from engine.core.accounts import REMEMBERED_IDS, Account
+from engine.core.accounts import Account
+from engine.core.used_ids import REMEMBERED_IDS
 from protocol.journal.commands import SetAccount
 from tests.core import Core
 

@@ -342,3 +342,49 @@ async def test_other_names_venues_and_sizes(open_spot):
     assert await stream.reports(1, "sq") == [("SAT-EUR_EAST", "0.000000003")]
     assert await spot.levels("/v1/book/sat-eur?venue=east") == ([], [["7", 3]])
     assert len(await spot.alice.ok("GET openOrders")) == 1
+
+
+OWN_AUCTION = """
+from tickyard import AuctionMechanism
+
+class Own(AuctionMechanism):
+    def on_order(self, order):
+        self.admit(order)
+"""
+
+
+@pytest.mark.parametrize(
+    ("rules", "rate"),
+    [
+        ('mode = "own.py:Own"\nauction_fee = "1%"', 0.01),
+        ('mode = "fba"\ninterval = "never"', 0.0015),
+        ('mode = "fba"\ninterval = "never"\nauction_fee = "0.02"', 0.02),
+    ],
+    ids=["a plug-in", "the mean", "for each lot"],
+)
+async def test_the_rates_that_are_shown_are_those_that_are_paid(open_spot, tmp_path, rules, rate):
+    (tmp_path / "own.py").write_text(OWN_AUCTION)
+    spot = await open_spot(f"{SPOT}{rules}\n")
+    await spot.bob.place(limit("SELL", "1", "100"))
+    await spot.alice.place(limit("BUY", "1", "100"))
+    await clear(spot)
+    (trade,) = await spot.alice.ok("GET myTrades", **BTC)
+    shown = (await spot.alice.ok("GET account/commission", **BTC))["standardCommission"]
+    assert (
+        numbers(shown, "maker", "taker") == (rate, rate) == (float(trade["commission"]) / 100,) * 2
+    )
+
+
+async def test_an_amount_is_not_exceeded_when_the_auction_is_dearer_than_was_shown(open_spot):
+    spot = await open_spot(FBA)
+    await spot.bob.place(limit("SELL", "10", "10", newClientOrderId="s"))
+    await clear(spot)
+    await spot.ok("PATCH", "/v1/orders/s", "bob", json={"price": "50"})
+    made = await spot.alice.place(market("BUY", quoteOrderQty="100"))
+    await clear(spot)
+    found = await spot.alice.ok("GET order", **BTC, orderId=made["orderId"])
+    assert (found["status"], *numbers(found, "executedQty", "cummulativeQuoteQty")) == (
+        "FILLED",
+        2,
+        100,
+    )

@@ -222,3 +222,19 @@ async def test_a_player_is_told_how_a_round_is_settled(fix_at):
     await fix.expect("35=A", "150=0", "150=F|14=2")
     await live.ok("POST", "/v1/admin/rounds/end", "admin")
     await fix.expect("11=a|150=4|58=round|14=2", "150=0|54=2|38=2", "150=F|39=2|14=2|151=0")
+
+
+async def test_no_two_accounts_share_an_order_id_or_an_exec_id(fix_at):
+    live, alice = await fix_at()
+    bob = Fix(live.stack, alice.port, "bob")
+    await bob.log_on()
+    alice.order("x", "buy", 1, "10")
+    reports = [await alice.expect("150=0")]
+    bob.order("x", "sell", 1, "10")
+    reports += [await bob.expect("150=0"), await bob.expect("150=F"), await alice.expect("150=F")]
+    assert [len({report[tag] for report in reports}) for tag in (17, 37)] == [4, 2]
+    alice.order("y", "buy", 1, "9")
+    own = (await alice.expect("150=0"))[37]
+    for id, order_id, answer in (("z1", reports[1][37], "35=9"), ("z2", own, "150=5")):
+        alice.replace(id, "y", "buy", 2, "9", f"37={order_id}")
+        await alice.expect(answer)

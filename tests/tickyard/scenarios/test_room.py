@@ -61,3 +61,21 @@ def test_a_simulation_says_that_it_has_no_rounds(caplog):
     assert "a room and its rounds are only live" in caplog.text
     with pytest.raises(TickyardError, match="only on a live exchange"):
         tickyard.simulate("classroom", settings={"round.duration": "1s"})
+
+
+@pytest.mark.parametrize(
+    ("more", "why"),
+    [
+        ({"value": [{"process": "file", "file": "p.csv", "history": "1h"}]}, "a file's history"),
+        (
+            {
+                "value": [{}],
+                "account": [{"name": "a", "positions": [{"symbol": "ACME", "qty": 1}]}],
+            },
+            "the position of a in ACME would open at the first value",
+        ),
+    ],
+)
+def test_what_would_give_a_hidden_value_away_is_refused(more, why):
+    with pytest.raises(TickyardError, match=why):
+        load_scenario(MARKET | more | {"room": {"hide_value": True}})

@@ -275,3 +275,22 @@ async def test_partitions_on_a_redis_cluster(stack, tmp_path):
         tickyard, "audit", "--data-dir", tmp_path, "--redis-url", url, "--partition", "b", "--json"
     )
     assert pick(json.loads(done.stdout), "accounts", "findings") == (2, [])
+
+
+async def test_the_operators_links_hold_until_the_scenario_gives_new_ones(stack, tmp_path):
+    url = await stack.enter_async_context(embedded_redis(tmp_path / "redis"))
+
+    async def links_after_a_start(given, then=None):
+        text = ONE_MARKET.replace('"bob-key"', f'"bob-key"\nlatency = {{ order = "{given}" }}')
+        async with open_rig(tmp_path, text, redis_url=url) as rig, AsyncExitStack() as own:
+            await rig.leader()
+            live = Live(rig.url("gateway"), own)
+            await live.trader()  # Its welcome comes behind all that the engine did at its start.
+            found = await live.get("/v1/admin/accounts/bob/latency", "admin")
+            if then:
+                await live.set_latency("bob", order=then)
+            return found["order"]
+
+    assert await links_after_a_start("1ms", then="2ms") == "1ms"
+    assert await links_after_a_start("1ms") == "2ms"
+    assert await links_after_a_start("3ms") == "3ms"

@@ -1,4 +1,4 @@
-"""Binance's numbers for orders, which tell whose order each is."""
+"""Numbers for orders and reports that no two accounts share, as Binance's API and FIX need."""
 
 _SERIALS = 10**10
 
@@ -11,3 +11,8 @@ def order_id(account: int, serial: int) -> int:
 def serial(account: int, order_id: int) -> int:
     """For another account's order, it is a serial that no order has."""
     return order_id - account * _SERIALS
+
+
+def shown(account: int, serial: int, bare_until: int) -> int:
+    """As a FIX session knows it. `bare_until` is that of its `MailboxState`."""
+    return order_id(account, serial) if serial > bare_until else serial
