@@ -9,6 +9,7 @@ from engine.core.engine import Engine
 from engine.replica import Replica
 from engine.statements import statement
 from engine.store.watermark import Watermark
+from lab.results_folder import results_folder
 from lab.tables import Row, open_table
 from protocol.errors import Damaged, TickyardError
 from protocol.journal import events
@@ -34,6 +35,25 @@ COLUMNS: dict[str, dict[str, type]] = {
 
 async def export(watermark: Watermark, out: Path, kind: str) -> dict[Path, int]:
     """Streams the whole history. Returns each file with its number of rows."""
+    with results_folder(out, [f"{name}.{kind}" for name in COLUMNS]) as folder:
+        try:
+            state, rows = await _write(watermark, folder.staging, kind)
+        except _CutShort as damage:
+            if folder.has_results:
+                cure = "For the tables up to there, give another --out"
+                raise TickyardError(f"{damage}. {cure}") from None
+            folder.publish()
+            raise TickyardError(f"{damage}. The tables end before it") from None
+        folder.publish(state)
+    return {out / name: count for name, count in rows.items()}
+
+
+class _CutShort(Exception):
+    """The tables are whole up to an entry that is damaged."""
+
+
+async def _write(watermark: Watermark, out: Path, kind: str) -> tuple[str, dict[str, int]]:
+    """Returns which store it was and how far it went, and the number of rows in each file."""
     reader = watermark.reader
     await watermark.check()
     head, replica = await reader.head(), Replica(reader)
@@ -50,7 +70,7 @@ async def export(watermark: Watermark, out: Path, kind: str) -> dict[Path, int]:
             try:
                 happened = replica.apply(entry)
             except Damaged as error:
-                raise TickyardError(f"{error}. The tables end before it") from None
+                raise _CutShort(error) from None
             for event in happened:
                 if isinstance(event, events.MarketSet):
                     listings[event.market] = Listing(event)
@@ -60,7 +80,7 @@ async def export(watermark: Watermark, out: Path, kind: str) -> dict[Path, int]:
                     tables["orders"].add(row)
         for row in _positions(replica.engine):
             tables["positions"].add(row)
-    return {table.path: table.rows for table in tables.values()}
+    return f"{head.id}/{head.seq}", {table.path.name: table.rows for table in tables.values()}
 
 
 def _trade(trade: events.Traded, market: Listing) -> Row:

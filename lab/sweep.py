@@ -4,23 +4,26 @@ import gc
 import io
 import logging
 import os
-import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack, closing, contextmanager, redirect_stdout
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager, nullcontext, redirect_stdout
+from dataclasses import dataclass, field
 from hashlib import sha256
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
+from lab.checkpoint import Checkpoint
+from lab.inputs import Inputs, first_changed, read_so_far, recording
 from protocol.errors import TickyardError
+from protocol.reading.text import printable
 
+Outcome: TypeAlias = tuple[bytes, Inputs]  # A job's result, and the files that it came from.
 _CONNECT_WITHIN_S = 10
 GC_THRESHOLDS = (50_000, 20, 100)
 
@@ -33,10 +36,12 @@ class Job(NamedTuple):
 
     def key(self) -> bytes:
         name = f"{self.task.__module__}.{self.task.__qualname__}"
-        return sha256(msgspec.msgpack.encode([name, self.arguments])).digest()[:16]
+        return sha256(msgspec.msgpack.encode([sys.version, name, self.arguments])).digest()[:16]
 
-    def __call__(self) -> bytes:
-        return msgspec.msgpack.encode(self.task(*self.arguments))
+    def __call__(self, is_recorded: bool) -> Outcome:
+        with recording() if is_recorded else nullcontext():
+            result = msgspec.msgpack.encode(self.task(*self.arguments))
+        return result, read_so_far() if is_recorded else {}
 
 
 @dataclass
@@ -45,8 +50,8 @@ class Sweeper:
     scheduler: str | None = None
     checkpoint: Path | None = None
     progress: bool = False
-    resumed: int = 0
     is_quiet: bool = False  # Even about what the bots of a single job print.
+    modules: Inputs = field(default_factory=dict)  # Those that the results so far came from.
 
     def __post_init__(self) -> None:
         if self.workers and self.scheduler:
@@ -56,16 +61,17 @@ class Sweeper:
         """The results in the order of the jobs. Those in the checkpoint are not run again."""
         keys = [job.key() for job in jobs]
         with ExitStack() as stack:
-            store = stack.enter_context(closing(self._open_checkpoint()))
-            done: dict[bytes, bytes] = dict(store.execute("SELECT key, result FROM done"))
+            saved = self.checkpoint and stack.enter_context(closing(Checkpoint(self.checkpoint)))
+            done = self._resume(saved, keys) if saved else {}
             left = {key: job for key, job in zip(keys, jobs, strict=True) if key not in done}
-            self.resumed += len(set(keys)) - len(left)
             advance = stack.enter_context(_bar(len(set(keys)), len(left), self.progress))
-            is_quiet = self.is_quiet or len(jobs) > 1
-            for key, result in stack.enter_context(closing(self._results(left, is_quiet))):
+            outcomes = self._outcomes(left, self.is_quiet or len(jobs) > 1)
+            for key, (result, inputs) in stack.enter_context(closing(outcomes)):
                 done[key] = result
-                if self.checkpoint is not None:
-                    self._note(store, key, result)
+                if saved:
+                    saved.add_inputs(inputs, is_remote=self.scheduler is not None)
+                    saved.add_result(key, result)
+                    self._check_versions(inputs.items())
                 advance()
         return [msgspec.msgpack.decode(done[key]) for key in keys]
 
@@ -74,46 +80,55 @@ class Sweeper:
         if self.checkpoint is not None:
             self.checkpoint.unlink(missing_ok=True)
 
-    def _note(self, store: sqlite3.Connection, key: bytes, result: bytes) -> None:
-        try:
-            store.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", (key, result))
-        except sqlite3.Error as error:
-            raise TickyardError(f"cannot write to {self.checkpoint}: {error}") from None
+    def _resume(self, saved: Checkpoint, keys: list[bytes]) -> dict[bytes, bytes]:
+        """The saved results, unless a file that they came from has changed."""
+        done, local, remote = saved.results(), saved.inputs(False), saved.inputs(True)
+        changed = first_changed(local) or (remote and self._first_changed_on_workers(remote))
+        if changed:
+            if self.progress and not done.keys().isdisjoint(keys):
+                print(
+                    f"{printable(changed)} has changed, so the runs start afresh.", file=sys.stderr
+                )
+            saved.clear()
+        else:
+            self._check_versions([*local, *remote])
+        saved.add_inputs(own := read_so_far(), is_remote=False)
+        self._check_versions(own.items())
+        return {} if changed else done
 
-    def _open_checkpoint(self) -> sqlite3.Connection:
-        try:
-            if self.checkpoint is not None:
-                self.checkpoint.parent.mkdir(parents=True, exist_ok=True)
-            store = sqlite3.connect(self.checkpoint or ":memory:", isolation_level=None)
-            store.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                "CREATE TABLE IF NOT EXISTS done (key BLOB PRIMARY KEY, result BLOB)"
-            )
-        except OSError as error:
-            raise TickyardError(f"cannot write to {error.filename}: {error.strerror}") from None
-        except sqlite3.OperationalError as error:
-            why = "is its disk full or read-only?"
-            raise TickyardError(f"cannot write to {self.checkpoint}: {error}; {why}") from None
-        except sqlite3.Error as error:
-            raise TickyardError(f"{self.checkpoint}: {error}; delete it to start afresh") from None
-        return store
+    def _first_changed_on_workers(self, inputs: list[tuple[str, str]]) -> str | None:
+        if self.scheduler is None:
+            return first_changed(inputs)
+        with _connect(self.scheduler) as client:
+            changed: str | None = client.submit(first_changed, inputs, pure=False).result()
+        return changed
 
-    def _results(self, jobs: dict[bytes, Job], quiet: bool) -> Generator[tuple[bytes, bytes]]:
+    def _check_versions(self, inputs: Iterable[tuple[str, str]]) -> None:
+        """Only of code, since a bot may well read a file that it has written itself."""
+        for path, version in inputs:
+            if path.endswith(".py") and self.modules.setdefault(path, version) != version:
+                cure = "restart the cluster's workers" if self.scheduler else "run them again"
+                raise TickyardError(
+                    f"{path} was edited, and the runs would mix two versions; {cure}"
+                )
+
+    def _outcomes(self, jobs: dict[bytes, Job], quiet: bool) -> Generator[tuple[bytes, Outcome]]:
         if not jobs:
             return
+        is_recorded = self.checkpoint is not None
         if self.scheduler is None and (self.workers == 1 or len(jobs) == 1):
             for key, job in jobs.items():
                 with _seldom_collecting(), _quiet() if quiet else ExitStack():
-                    result = job()
-                yield key, result
+                    outcome = job(is_recorded)
+                yield key, outcome
             return
         waiting = iter(jobs.items())
-        running: dict[Future[bytes], bytes] = {}
+        running: dict[Future[Outcome], bytes] = {}
         pool = _cluster(self.scheduler) if self.scheduler else _cores(self.workers, len(jobs))
         with pool as (executor, room):
             while True:
                 for key, job in islice(waiting, max(0, room() - len(running))):
-                    running[executor.submit(Job.__call__, job)] = key
+                    running[executor.submit(Job.__call__, job, is_recorded)] = key
                 if not running:
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -178,17 +193,20 @@ def _cores(workers: int | None, jobs: int) -> Iterator[tuple[Executor, Callable[
         executor.shutdown(kill_workers=True)
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise TickyardError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
     try:
-        client = Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TickyardError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    with _connect(address) as client:
         room = max(64, 3 * sum(client.nthreads().values()))
         yield client.get_executor(pure=False), lambda: room
 

@@ -73,7 +73,6 @@ class ParquetTable:
 
 def open_table(path: Path, columns: dict[str, type]) -> CsvTable | ParquetTable:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         return (ParquetTable if path.suffix == ".parquet" else CsvTable)(path, columns)
     except OSError as error:
         raise TickyardError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,19 +1,20 @@
 """Gathers claims, text, figures and tables, and writes them to a folder."""
 
+import html
 import io
 from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from html import escape
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import msgspec
 
-from lab.experiment import Table, as_table
+from lab.experiment import Table, Tables, as_table
 from lab.measures.market import Row
 from lab.tables import open_table
-from protocol.errors import TickyardError
+from protocol.reading.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from lab.measures.statistics import Verdict
 
 Block: TypeAlias = str | list[Row]  # A paragraph or a table.
+PAGE_FILES = ("report.html", "results.json")
+TABLE_FILES = tuple(f"{table.name}.csv" for table in fields(Tables))
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; }
 main { max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
@@ -56,7 +59,7 @@ class Question(msgspec.Struct):
 
 class Report:
     def __init__(self, title: str, introduction: str) -> None:
-        self.title = title
+        self.title = printable(title)
         self.claims: list[Claim] = []
         self.questions: list[Question] = []
         self.facts: dict[str, Any] = {}
@@ -115,6 +118,7 @@ class Report:
         self._data[name] = table if isinstance(table, dict) else as_table(table)
 
     def write(self, folder: Path) -> None:
+        """To the staging folder of a `ResultsFolder`."""
         for name, table in self._data.items():
             with closing(open_table(folder / f"{name}.csv", dict.fromkeys(table, object))) as file:
                 for cells in zip(*table.values(), strict=True):
@@ -122,12 +126,8 @@ class Report:
         results = {"title": self.title, **self.facts}
         if self.claims:
             results |= {"claims": self.claims, "questions": self.questions}
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / "results.json").write_bytes(msgspec.json.format(msgspec.json.encode(results)))
-            (folder / "report.html").write_text(self._html(), encoding="utf-8")
-        except OSError as error:
-            raise TickyardError(f"cannot write to {folder}: {error.strerror}") from None
+        (folder / "results.json").write_bytes(msgspec.json.format(msgspec.json.encode(results)))
+        (folder / "report.html").write_text(self._html(), encoding="utf-8")
 
     def _html(self) -> str:
         parts = [f"<h1>{escape(self.title)}</h1>", f"<p>{escape(self._introduction)}</p>"]
@@ -157,6 +157,10 @@ class Report:
                 "</main></html>",
             ]
         )
+
+
+def escape(text: str) -> str:
+    return html.escape(printable(text, keep="\n\t"))
 
 
 def png(figure: "Figure") -> bytes:

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from lab.report.page import Report
+from lab.report.page import PAGE_FILES, Report
 from lab.report.plots import COLOURS, label
 from lab.verdict import words
 from lab.verdict.findings import Verdict
 from lab.verdict.judge import seconds
 from lab.verdict.junit import junit
 from lab.verdict.run import Run
-from protocol.errors import TickyardError
 from protocol.reading.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FILES = (*PAGE_FILES, "junit.xml", "program.log")
 _BLUE, _RED, _GREEN, _PINK = COLOURS[:4]
 _ROWS = ("requests that met a fault", "other requests", "cancels", "sell orders", "buy orders")
 
@@ -45,11 +45,8 @@ def write_out(run: Run, verdict: Verdict, again: str, folder: Path) -> None:
         )
         report.table(msgspec.to_builtins(verdict.faults))
     report.write(folder)
-    try:
-        (folder / "junit.xml").write_bytes(junit(verdict, bool(run.trial.position_limits)))
-        (folder / "program.log").write_text(run.output, encoding="utf-8")
-    except OSError as error:
-        raise TickyardError(f"cannot write to {folder}: {error.strerror}") from None
+    (folder / "junit.xml").write_bytes(junit(verdict, bool(run.trial.position_limits)))
+    (folder / "program.log").write_text(run.output, encoding="utf-8")
 
 
 def _timeline(run: Run, verdict: Verdict) -> "Figure":

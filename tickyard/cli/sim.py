@@ -4,7 +4,7 @@ import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, Literal, TypeAlias
@@ -12,6 +12,9 @@ from typing import Annotated, Literal, TypeAlias
 import typer
 
 from lab.experiment import rows_of
+from lab.inputs import recording
+from lab.report.page import PAGE_FILES, TABLE_FILES
+from lab.results_folder import results_folder
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
@@ -24,6 +27,7 @@ from tickyard.server.data_folder import DEFAULT_PARENT
 
 _SHOWN_FAILURES = 3
 _INTERRUPT_AGAIN_S = 0.2
+_STUDY_FILES = (*PAGE_FILES, "runs.csv", "table_1.csv", "min_drop.csv")
 Bot: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE.py", help="Your bot, or a folder of them. It can be repeated."),
@@ -119,9 +123,9 @@ def study(
     """Rerun a paper, and test each of its claims."""
     from lab.studies.setup import Setup, conduct
 
-    folder = out or Path("reports", name)
+    out = out or Path("reports", name)
     sweeper = Sweeper(workers, scheduler)
-    with _resumable(sweeper, folder / "progress.sqlite"):
+    with results_folder(out, _STUDY_FILES) as folder, _resumable(sweeper, out / "progress.sqlite"):
         setup = Setup(
             lambda scenario, changes: load_scenario(find_scenario(scenario, True), None, changes),
             sweeper,
@@ -129,7 +133,8 @@ def study(
             seed,
         )
         report = conduct(name, setup)
-        report.write(folder)
+        report.write(folder.staging)
+        folder.publish()
     indent = "\n" + " " * 16
     for claim in report.claims:
         print(f"{'FAILS' if claim.verdict == 'fails' else claim.verdict}  {claim.name}")
@@ -140,7 +145,7 @@ def study(
     for question in report.questions:
         print(f"{question.answer}  {question.name}")
         print("      measured:", indent.join(question.measured.splitlines()))
-    print(f"\n{report.score()}. The report is {folder / 'report.html'}")
+    print(f"\n{report.score()}. The report is {out / 'report.html'}")
 
 
 def _carry_out(
@@ -155,14 +160,18 @@ def _carry_out(
     experiment.has_detail = out is not None
     many = experiment.runs != 1 or sweep is not None
     checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
-    with _resumable(sweeper, checkpoint if many or out else None):
+    claim = results_folder(out, PAGE_FILES + TABLE_FILES) if out else nullcontext()
+    with claim as folder, _resumable(sweeper, checkpoint if many or out else None):
         results = experiment.run(sweeper, modes, sweep)
         from lab.report.results import grids, report_of
         from tickyard.cli.screen import show, show_lead
 
-        if out is not None:
+        report = None
+        if folder and (results.runs or not folder.has_results):
             heading = (f"tickyard {command} {name}", experiment.description, experiment.caveat)
-            report_of(results, results.bots, *heading).write(out)
+            report_of(results, results.bots, *heading).write(folder.staging)
+            folder.publish()
+            report = folder.path / "report.html"
     seeds = experiment.seeds
     if results.runs:
         about = f"seeds {seeds[0]} to {seeds[-1]}, with 95% intervals" if seeds[1:] else None
@@ -175,8 +184,8 @@ def _carry_out(
         print("One seed has no interval. For the cost of latency with one, give --runs 20.")
     if experiment.caveat:
         print(experiment.caveat)
-    if out is not None:
-        print(f"The report is {out / 'report.html'}")
+    if report is not None:
+        print(f"The report is {report}")
     if failures := rows_of(results.failures):
         for number, failure in enumerate(failures):
             labels = [f"{k} = {v}" for k, v in failure.items() if k not in ("seed", "message")]
@@ -194,7 +203,7 @@ def _carry_out(
 def _resumable(sweeper: Sweeper, checkpoint: Path | None) -> Iterator[None]:
     sweeper.checkpoint, sweeper.progress = checkpoint, True
     try:
-        with _interruptible():
+        with _interruptible(), recording() if checkpoint else nullcontext():
             yield
     except KeyboardInterrupt:
         advice = " The same command goes on from here." if checkpoint else ""

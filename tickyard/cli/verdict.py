@@ -4,15 +4,17 @@ import re
 import shutil
 import sys
 import tempfile
+from contextlib import ExitStack
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import NamedTuple
 
 import typer
 
+from lab.results_folder import ResultsFolder, results_folder
 from lab.verdict import words
 from lab.verdict.judge import judge
-from lab.verdict.page import write_out
+from lab.verdict.page import FILES, write_out
 from lab.verdict.run import Run, Trial, run_trial
 from protocol.api.codec import JSON
 from protocol.errors import TickyardError, unknown
@@ -40,15 +42,22 @@ class Wishes(NamedTuple):
 
 
 def give_verdict(wishes: Wishes, again: str, json: bool, out: Path | None) -> None:
-    folder, runs = Path(tempfile.mkdtemp(prefix="tickyard-chaos-")), list[Run]()
-    try:
-        trial = _trial(wishes, folder)
-        if out is not None:
-            _clear(out)
-    except TickyardError as error:
-        shutil.rmtree(folder)
-        print("error:", printable(str(error), keep="\n\t"), file=sys.stderr)
-        raise typer.Exit(_BAD_INPUT) from None
+    folder = Path(tempfile.mkdtemp(prefix="tickyard-chaos-"))
+    with ExitStack() as stack:
+        try:
+            trial = _trial(wishes, folder)
+            results = stack.enter_context(results_folder(out, FILES)) if out else None
+        except TickyardError as error:
+            shutil.rmtree(folder)
+            print("error:", printable(str(error), keep="\n\t"), file=sys.stderr)
+            raise typer.Exit(_BAD_INPUT) from None
+        _judge(trial, folder, again, json, results)
+
+
+def _judge(
+    trial: Trial, folder: Path, again: str, json: bool, results: ResultsFolder | None
+) -> None:
+    runs: list[Run] = []
     print(again, file=sys.stderr)
 
     async def main() -> None:
@@ -66,23 +75,13 @@ def give_verdict(wishes: Wishes, again: str, json: bool, out: Path | None) -> No
         print(f"The store and logs are in {folder}.", file=sys.stderr)
     else:
         shutil.rmtree(folder)
-    if out is not None:
-        write_out(runs[0], verdict, again, out)
-        print(f"The timeline is in {out / 'report.html'}.", file=sys.stderr)
+    if results is not None:
+        write_out(runs[0], verdict, again, results.staging)
+        results.publish()
+        print(f"The timeline is in {results.path / 'report.html'}.", file=sys.stderr)
     if not verdict.passed:
         print(f"To repeat it: {again}", file=sys.stderr)
         raise typer.Exit(_EXCHANGE_FAILED if verdict.exchange_faults else _FOUND)
-
-
-def _clear(out: Path) -> None:
-    """A run that is cut short must not leave the verdict of an earlier one."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-        for name in ("junit.xml", "report.html", "results.json", "program.log"):
-            (out / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise TickyardError(f"cannot write to {out}: {error.strerror}") from None
 
 
 def _trial(wishes: Wishes, folder: Path) -> Trial:
