@@ -11,6 +11,7 @@ from lab.debrief.story import moment
 from lab.debrief.tables import itemised, summed
 from lab.experiment import Tables, as_table
 from lab.results import Results
+from lab.results_folder import results_folder
 from protocol.errors import TickyardError
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.cli import access
@@ -36,6 +37,7 @@ _BY_KEY = (
 
 
 def debrief(
+    context: typer.Context,
     account: Account = None,
     last: Annotated[
         str | None, typer.Option(help="Only this much of the end of its history, such as 10m.")
@@ -54,10 +56,12 @@ def debrief(
     """Say why an account of a live exchange won or lost. The exchange may have stopped."""
     from lab.debrief.remote import own_past
     from lab.debrief.store import History
+    from lab.report.page import PAGE_FILES, TABLE_FILES
     from lab.report.results import report_of
     from tickyard.cli.screen import show, show_lead
 
     last_us = None if last is None else round(1e6 * (seconds(last, "--last") or 0))
+    folder = context.with_resource(results_folder(out, PAGE_FILES + TABLE_FILES)) if out else None
 
     async def read(watermark: "Watermark") -> Past:
         await (history := History(watermark)).open()
@@ -86,9 +90,10 @@ def debrief(
     show([about])
     show_lead(results)
     show(filter(None, [caveat]))
-    if out is not None:
-        report_of(results, [name], f"tickyard debrief {name}", about, caveat).write(out)
-        print(f"The report is {out / 'report.html'}")
+    if folder is not None:
+        report_of(results, [name], f"tickyard debrief {name}", about, caveat).write(folder.staging)
+        folder.publish()
+        print(f"The report is {folder.path / 'report.html'}")
 
 
 def explain(
