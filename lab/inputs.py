@@ -66,10 +66,14 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     elif event == "open":
         if not arguments[2] & (os.O_WRONLY | os.O_CREAT):
             _note(arguments[0], is_opened=True)
-    elif not sys._getframe(1).f_code.co_filename.startswith("<frozen importlib"):
-        # Results and logs come and go in these, and Python lists them by itself.
-        if _absolute(arguments[0]) not in map(_absolute, [".", *sys.path]):
-            _note(arguments[0])
+    elif not _is_routine(arguments[0], sys._getframe(1).f_code.co_filename):
+        _note(arguments[0])
+
+
+def _is_routine(folder: object, caller: str) -> bool:
+    """Whether a listing is a search for a module, or of where results and logs come and go."""
+    usual = map(_absolute, [".", *sys.path])
+    return caller.startswith("<frozen importlib") or _absolute(folder) in usual
 
 
 def _note(given: object, is_opened: bool = False) -> None:
