@@ -19,8 +19,12 @@ _MARKS = (
 )
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-# What a terminal would act on: control codes, and the marks that reverse or break a line.
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_CONTROLS = re.compile(
+    # What a terminal would act on: control codes, and the marks that reverse or break a line.
+    "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069"
+    # Whatever else is no Char of XML 1.0 (section 2.2). UTF-8 cannot hold the surrogates either.
+    "\ud800-\udfff\ufffe\uffff]"
+)
 _LONGEST_LINE = 10_000_000
 _log = logging.getLogger("tickyard")
 
