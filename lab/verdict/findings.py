@@ -88,3 +88,10 @@ class Verdict(Struct):
     left_open: int
     exit_status: int | None  # If it ended before it was asked to.
     duration_s: float
+
+    def kinds_met(self) -> set[str]:
+        return {turn.kind for turn in self.faults if turn.met}
+
+    def is_untested(self) -> bool:
+        """Nothing went wrong, but the program met no fault that could have made it."""
+        return not (self.passed or self.findings or self.exchange_faults)

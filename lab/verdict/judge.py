@@ -22,6 +22,11 @@ _WHY_UNMET = {
     "silence": _NO_STREAM,
     "feed_gap": "the program followed no book that changed",
 }
+_IF_IT_ENDED = "To test it, make it go on trading until it gets SIGTERM."
+_IF_IT_RAN = (
+    "To test it, choose --faults that it can meet, or give a --patience that is longer than the "
+    "time between its orders."
+)
 
 
 def judge(run: Run) -> Verdict:
@@ -41,9 +46,12 @@ def judge(run: Run) -> Verdict:
         notes.append("The program ended by itself, before it was asked to.")
     if run.had_to_be_killed:
         notes.append(f"The program was killed, {run.trial.patience_s:g} s after SIGTERM.")
+    is_clean, is_tested = not findings and not run.exchange_faults, any(t.met for t in turns)
+    if is_clean and not is_tested:
+        notes.append(_IF_IT_ENDED if run.exit_status == 0 else _IF_IT_RAN)
     return Verdict(
         seed=run.trial.seed,
-        passed=not findings and not run.exchange_faults,
+        passed=is_clean and is_tested,
         findings=findings,
         exchange_faults=run.exchange_faults,
         faults=turns,

@@ -21,7 +21,7 @@ _TESTED_BY: dict[Kind, tuple[str, ...]] = {
 def junit(verdict: Verdict, has_limit: bool) -> bytes:
     suite = Element("testsuite", name="tickyard chaos", time=f"{verdict.duration_s:.3f}")
     SubElement(SubElement(suite, "properties"), "property", name="seed", value=str(verdict.seed))
-    met = {turn.kind for turn in verdict.faults if turn.met}
+    met = verdict.kinds_met()
     for kind in CURES:
         case = SubElement(suite, "testcase", classname="tickyard.chaos", name=kind)
         if found := [finding for finding in verdict.findings if finding.kind == kind]:
@@ -29,6 +29,8 @@ def junit(verdict: Verdict, has_limit: bool) -> bytes:
             _add(case, "failure", words.sentence(found[0].message), lines).set("type", kind)
         elif verdict.exchange_faults:
             _add(case, "skipped", "The exchange failed.")
+        elif verdict.is_untested():
+            _add(case, "skipped", "The program met no fault.")
         elif kind in _TESTED_BY and met.isdisjoint(_TESTED_BY[kind]):
             _add(case, "skipped", f"The program never met {' or '.join(_TESTED_BY[kind])}.")
         elif kind == "position_limit" and not has_limit:
@@ -36,6 +38,10 @@ def junit(verdict: Verdict, has_limit: bool) -> bytes:
     case = SubElement(suite, "testcase", classname="tickyard.chaos", name="exchange")
     if verdict.exchange_faults:
         _add(case, "error", verdict.exchange_faults[0], verdict.exchange_faults)
+    elif verdict.is_untested():
+        _add(case, "skipped", "The program met no fault.")
+        case = SubElement(suite, "testcase", classname="tickyard.chaos", name="met_a_fault")
+        _add(case, "error", words.conclusion(verdict), [*words.untested(verdict), *verdict.notes])
     counted = {"tests": "", "failures": "/failure", "errors": "/error", "skipped": "/skipped"}
     for name, path in counted.items():
         suite.set(name, str(len(suite.findall(f"testcase{path}"))))

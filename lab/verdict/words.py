@@ -62,7 +62,9 @@ def conclusion(verdict: Verdict) -> str:
         return "NO VERDICT: the exchange itself failed"
     if count := len(verdict.findings):
         return f"FAILED with {_some(count, 'finding')}"
-    met = len({turn.kind for turn in verdict.faults if turn.met})
+    if verdict.is_untested():
+        return "NOT TESTED: the program met no fault"
+    met = len(verdict.kinds_met())
     return f"PASSED: it met {met} of {met + len(verdict.never_met)} kinds of fault"
 
 

@@ -65,8 +65,9 @@ def chaos(
 ) -> None:
     """Judge how your program survives a bad day at the exchange, or test the exchange itself.
 
-    With --run, it exits with 3 if the program is at fault. Without, it kills the exchange's
-    services and checks that nothing was lost. Status 1 is always a fault of the exchange.
+    With --run, it exits with 3 if the program is at fault, and with 4 if it met no fault. Without,
+    it kills the exchange's services and checks that nothing was lost. Status 1 is always a fault
+    of the exchange.
     """
     seed = secrets.randbelow(10**6) if seed is None else seed
     of_a_program = {

@@ -26,7 +26,7 @@ from tickyard.cli.running import run_until_signal, seconds
 from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.server.data_folder import secrets_for
 
-_EXCHANGE_FAILED, _BAD_INPUT, _FOUND = 1, 2, 3
+_EXCHANGE_FAILED, _BAD_INPUT, _FOUND, _UNTESTED = 1, 2, 3, 4
 _PATIENCE_S = 10.0
 
 
@@ -79,6 +79,8 @@ def _judge(
         write_out(runs[0], verdict, again, results.staging)
         results.publish()
         print(f"The timeline is in {results.path / 'report.html'}.", file=sys.stderr)
+    if verdict.is_untested():
+        raise typer.Exit(_UNTESTED)
     if not verdict.passed:
         print(f"To repeat it: {again}", file=sys.stderr)
         raise typer.Exit(_EXCHANGE_FAILED if verdict.exchange_faults else _FOUND)
@@ -159,6 +161,7 @@ def _limits(
     given: list[str], symbols: list[str], opening: dict[str, Decimal]
 ) -> dict[str, Decimal]:
     limits: dict[str, Decimal] = {}
+    chosen: dict[str, Decimal] = {}
     for text in sorted(given, key=lambda text: "=" in text):
         symbol, _, number = (part.strip() for part in text.rpartition("="))
         if symbol and symbol not in symbols:
@@ -171,6 +174,8 @@ def _limits(
             raise TickyardError(
                 f"--position-limit takes a quantity like 50 or {symbols[0]}=0.5, not {text[:40]!r}"
             ) from None
+        if chosen.setdefault(symbol, limit) != limit:
+            raise TickyardError(f"--position-limit gives {symbol or 'every symbol'} two limits")
         limits |= dict.fromkeys([symbol] if symbol else symbols, limit)
     for symbol, units in opening.items():
         if abs(units) > limits.get(symbol, abs(units)):

@@ -1,15 +1,18 @@
 """`tickyard chaos --run` on small real programs. The example bots are in tests/outside."""
 
 import asyncio
+import html
 import json
 import os
 import signal
 import sys
+from xml.etree import ElementTree
 
 import psutil
 import pytest
 from junitparser import JUnitXml
 
+from protocol.reading.text import printable
 from tests.live import ONE_MARKET, TICKYARD, eventually, tickyard
 from tests.tickyard.conftest import all_gone
 
@@ -79,6 +82,36 @@ def test_a_program_passes_through_a_real_restart_and_is_told_what_it_never_met(p
     assert done.stdout.endswith("PASSED: it met 1 of 2 kinds of fault.\n")
 
 
+@pytest.mark.parametrize(
+    ("ending", "advice"), [("sys.exit()", "until it gets SIGTERM"), ("", "choose --faults")]
+)
+def test_a_program_that_met_no_fault_has_not_passed(poller, tmp_path, ending, advice):
+    words = [*poller("pass", "feed_gap"), "--out", "out"]
+    (tmp_path / "poller.py").write_text(f"{POLLER}    {ending}\n")
+    done = tickyard(*words, cwd=tmp_path)
+    assert done.returncode == 4, done.stdout + done.stderr
+    assert json.loads((tmp_path / "out/results.json").read_text())["passed"] is False
+    found = results(tmp_path / "out")
+    assert (found.pop("met_a_fault"), set(found.values())) == ("Error", {"Skipped"})
+    files = [(tmp_path / "out" / name).read_text() for name in ("report.html", "junit.xml")]
+    for text in (done.stdout, *files):
+        assert ("NOT TESTED" in text, advice in text, "PASSED" in text) == (True, True, False)
+
+
+def test_no_character_makes_a_result_unreadable(tmp_path):
+    (tmp_path / "s.toml").write_text(ONE_MARKET)
+    command = r"printf 'a\357\277\276b\013c'; exit 1 # " + "\udcff"
+    tickyard("chaos", "--run", command, "--scenario", "s.toml", "--out", "out", cwd=tmp_path)
+    assert results(tmp_path / "out")["crashed"] == "Failure"
+    for name, shown in {"junit.xml": r"a\ufffeb", "report.html": r"# \udcff"}.items():
+        assert shown in (tmp_path / "out" / name).read_text()
+
+
+def test_whatever_is_printable_is_well_formed_xml():
+    text = printable("".join(map(chr, range(sys.maxunicode + 1))))
+    assert ElementTree.fromstring(f"<a>{html.escape(text)}</a>".encode()).text == text
+
+
 def test_a_crash_ends_the_run_and_names_its_fault(poller, tmp_path):
     done = tickyard(*poller("sys.exit(7)", "outage", "8s"), "--out", "out", cwd=tmp_path)
     assert done.returncode == 3
@@ -138,6 +171,7 @@ async def test_nothing_outlives_a_run_that_is_cut_short(poller, tmp_path, victim
         ("--run true --scenario faulty.toml", "gives 'alice' faults"),
         ("--run true --position-limit NaN", "takes a quantity"),
         ("--run true --scenario crypto --position-limit 1", "opens with 2 of ETHUSDT"),
+        ("--run true --position-limit 1 --position-limit 2", "two limits"),
         ("--run true --out s.toml", "cannot write to s.toml"),
     ],
 )
