@@ -23,6 +23,8 @@ from protocol.settings.room import MAX_ROUNDS, RoomSettings, RoundSettings
 from protocol.settings.values import ValueSettings
 from protocol.terms import Name, Settings, short_name
 
+MAX_MARKETS, MAX_TRADERS = 1_000, 50_000
+
 
 class BotSettings(Settings, kw_only=True):
     strategy: str
@@ -88,6 +90,7 @@ class Scenario(Settings, kw_only=True):
     def __post_init__(self) -> None:
         if not self.markets:
             raise ValueError("a scenario needs at least one [[market]]")
+        self._check_size()
         self._multiply_accounts()
         symbols, venues = [m.symbol for m in self.markets], [m.venue for m in self.markets]
         _once("market", (f"{m.symbol} on {m.venue}" for m in self.markets))
@@ -123,6 +126,22 @@ class Scenario(Settings, kw_only=True):
         if len(set(keys)) < len(keys):
             raise ValueError("every api_key, and the admin_token, must differ from the others")
         self._check_rounds(venues)
+
+    def _check_size(self) -> None:
+        if len(self.markets) > MAX_MARKETS:
+            raise ValueError(f"a scenario may have at most {MAX_MARKETS:,} markets")
+        counts = [account.count or 1 for account in self.accounts]
+        counts += [bot.count * len(self._markets_of(bot)) for bot in self.bots]
+        if (total := sum(counts)) > MAX_TRADERS:
+            raise ValueError(f"there are {total:,} accounts and bots, of at most {MAX_TRADERS:,}")
+
+    def _markets_of(self, bot: BotSettings) -> list[MarketSettings]:
+        """A [[bot]] that names no symbol or venue sits in every market that it could mean."""
+        return [
+            market
+            for market in self.markets
+            if bot.symbol in (None, market.symbol) and bot.venue in (None, market.venue)
+        ]
 
     def _multiply_accounts(self) -> None:
         """A table with a `count` becomes so many, and its name then stands for all of them."""
@@ -214,20 +233,16 @@ class Scenario(Settings, kw_only=True):
         }
 
     def seats(self) -> list[Seat]:
-        """A [[bot]] that names no symbol or venue sits in every market that it could mean."""
         seats = []
         taken: Counter[tuple[str, str, str]] = Counter()
         for bot in self.bots:
-            for market in self.markets:
-                if bot.symbol in (None, market.symbol) and bot.venue in (None, market.venue):
-                    for _ in range(bot.count):
-                        key = (bot.kind, market.symbol, market.venue)
-                        taken[key] += 1
-                        own = ".".join([*key, str(taken[key])])
-                        account = bot.account if isinstance(bot.account, str) else own
-                        seats.append(
-                            Seat(bot=bot, number=taken[key], market=market, account=account)
-                        )
+            for market in self._markets_of(bot):
+                for _ in range(bot.count):
+                    key = (bot.kind, market.symbol, market.venue)
+                    taken[key] += 1
+                    own = ".".join([*key, str(taken[key])])
+                    account = bot.account if isinstance(bot.account, str) else own
+                    seats.append(Seat(bot=bot, number=taken[key], market=market, account=account))
         return seats
 
     def opening_commands(self, seed: int) -> list[Command]:
