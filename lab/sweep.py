@@ -13,6 +13,7 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext, redirect
 from dataclasses import dataclass, field
 from hashlib import sha256
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,7 +26,13 @@ from protocol.reading.text import printable
 
 Outcome: TypeAlias = tuple[bytes, Inputs]  # A job's result, and the files that it came from.
 _CONNECT_WITHIN_S = 10
+_MOST_WORKERS = 64  # Unless there are more cores.
 GC_THRESHOLDS = (50_000, 20, 100)
+
+
+def check_count(name: str, count: object, most: int) -> None:
+    if count is not None and not (isinstance(count, Integral) and 1 <= int(count) <= most):
+        raise TickyardError(f"{name} must be a whole number, 1 or more and at most {most:,}")
 
 
 class Job(NamedTuple):
@@ -54,6 +61,7 @@ class Sweeper:
     modules: Inputs = field(default_factory=dict)  # Those that the results so far came from.
 
     def __post_init__(self) -> None:
+        check_count("workers", self.workers, max(_MOST_WORKERS, os.cpu_count() or 1))
         if self.workers and self.scheduler:
             raise TickyardError("a scheduler has workers of its own, so give only one of the two")
 

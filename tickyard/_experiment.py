@@ -1,9 +1,10 @@
 """A user's request for runs: checks it, loads each variant, and conducts them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
+from math import prod
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,19 +17,22 @@ from lab.measures.market import OF_MARKETS
 from lab.ranking import Goal
 from lab.replay.participant import CAVEAT, STRATEGY
 from lab.results import Results
-from lab.sweep import Sweeper
+from lab.sweep import Sweeper, check_count
 from lab.trial import Code, Wanted
 from protocol.errors import TickyardError, unknown
 from protocol.scenario import Scenario
 from tickyard.scenarios.guests import Guests, find_bots
 from tickyard.scenarios.idle_settings import check_reaches_a_bot, check_simulated
 from tickyard.scenarios.loading import find_scenario, load_scenario
+from tickyard.scenarios.nesting import DEEPEST, check_depth
 from tickyard.scenarios.recorded import recorded_symbols
 
 _OneBot: TypeAlias = str | Path | type[Strategy]
 Bot: TypeAlias = _OneBot | Sequence[_OneBot] | None
 Source: TypeAlias = str | Path | Mapping[str, Any]
 MODES = ("cda", "fba", "ama")
+_USUAL_RUNS = 20
+_MOST_RUNS, _MOST_VARIANTS = 100_000, 5_000  # Every run's result stays in memory.
 _MOST_ORDERS = 100_000  # Of one run in a comparison. A row takes over a kilobyte.
 
 
@@ -49,6 +53,7 @@ class Experiment:
     takes_one_seat: bool = False  # Whether a bot without a symbol sits in the first market alone.
     measure: str | None = None
     best: str | None = None
+    round: int | None = None
     seeds: range = field(default=range(0))
     bots: list[str] = field(default_factory=list)  # What the tables call the user's own.
     notices: list[str] = field(default_factory=list)
@@ -60,7 +65,7 @@ class Experiment:
         sweep: Mapping[str, Sequence[object]] | None = None,
     ) -> Results:
         """With a `sweep`, even an empty one, it is a comparison, and keeps no trades or quotes."""
-        variants = self.variants(modes, sweep, sweeper.workers)
+        variants = self.variants(modes, sweep)
         goals, labels = self._goals(variants), list(variants[0].labels)
         unlinked = self._without_links(variants, sweeper)
         wanted = Wanted(sweep is None and self.has_detail, self.bots, items=not sweep)
@@ -86,15 +91,12 @@ class Experiment:
         self,
         modes: Sequence[str | None],
         sweep: Mapping[str, Sequence[object]] | None = None,
-        workers: int | None = None,
     ) -> list[Variant]:
+        check_depth([self.scenario, self.settings, sweep], DEEPEST + 1)
         self.settings, sweep = _plain(self.settings), _plain(sweep)
         self.seed, self.runs = _plain(self.seed), _plain(self.runs)
-        if any(count is not None and count < 1 for count in (self.runs, workers)):
-            raise TickyardError("runs and workers must be 1 or more")
-        for name, values in {"modes": modes, **(sweep or {})}.items():
-            if isinstance(values, str) or not values or len(set(map(str, values))) < len(values):
-                raise TickyardError(f"{name} needs a list of values, with none twice")
+        check_count("runs", self.runs, _MOST_RUNS)
+        _check_grid({"modes": modes, **(sweep or {})}, self.runs or _USUAL_RUNS)
         if {"mode", "market.mode"} & set(sweep or {}):
             raise TickyardError("give the modes to compare as modes, not as a sweep")
         self._check_conflicts(sweep or {})
@@ -109,13 +111,14 @@ class Experiment:
             variants.append(Variant({} if sweep is None else labels, scenario, code))
         scenarios, has_mode = [variant.scenario for variant in variants], any(modes)
         check_simulated(self.settings, sweep or {}, scenarios, has_mode, bool(guests.strategies))
+        self._check_room(scenario, bool(guests.strategies))
         for path in [path for path in sweep or {} if path.startswith("account.")]:
             others = variants[0].labels.items() - {(path, variants[0].labels[path])}
             check_reaches_a_bot(path, [v.scenario for v in variants if others <= v.labels.items()])
         first = next(each for each in (self.seed, scenario.seed, 1) if each is not None)
         runs = self.runs or _usual_runs(scenario)
         self.caveat = CAVEAT if recorded_symbols(scenario) else ""
-        if not 0 <= first <= 2**63 - runs:
+        if not isinstance(first, int) or not 0 <= first <= 2**63 - runs:
             raise TickyardError("a seed must be from 0 to 2**63 - 1")
         self.description, self.seeds = scenario.description, range(first, first + runs)
         self.bots = _own_bots(scenario, len(guests.strategies))
@@ -186,6 +189,18 @@ class Experiment:
         if "seed" in sweep:
             raise TickyardError("every variant runs on the same seeds; for more, give more runs")
 
+    def _check_room(self, scenario: Scenario, has_guests: bool) -> None:
+        if scenario.rounds and self.round is None:
+            raise TickyardError(
+                f"a simulation plays one round, and the scenario has {len(scenario.rounds)}; "
+                "choose with --round, or round= in Python"
+            )
+        if has_guests and scenario.room and scenario.room.hide_value:
+            raise TickyardError(
+                "room.hide_value needs a live exchange, and here your bot would see the value; "
+                "to let it, give --set room.hide_value=false"
+            )
+
     def _guests(self) -> tuple[Guests, dict[str, type[Strategy]]]:
         names: list[str] = []
         classes: dict[str, type[Strategy]] = {}
@@ -227,11 +242,29 @@ class Experiment:
     ) -> Scenario:
         duration = {"sim.duration": self.duration} if self.duration else {}
         changes = {**duration, **self.settings, **swept}
-        scenario = load_scenario(source, mode, changes, guests, classes)
+        scenario = load_scenario(source, mode, changes, guests, classes, round=self.round)
         if not scenario.seats():
             shown = self.scenario if isinstance(source, Path) else "the scenario"
             raise TickyardError(f"{shown} has no [[bot]], so nothing would happen in it")
         return scenario
+
+
+def _check_grid(grid: Mapping[str, Sequence[object]], runs: int) -> None:
+    """Its size comes first, since a range can stand for more values than there is memory for."""
+    for name, values in grid.items():
+        if isinstance(values, str) or not isinstance(values, Collection) or not values:
+            raise TickyardError(f"{name} needs a list of values")
+    count = prod(len(list(islice(values, _MOST_VARIANTS + 1))) for values in grid.values())
+    if count > _MOST_VARIANTS:
+        raise TickyardError(f"modes and sweeps may make at most {_MOST_VARIANTS:,} combinations")
+    if count * runs > _MOST_RUNS:
+        raise TickyardError(
+            f"{count:,} combinations on {runs:,} seeds make {count * runs:,} runs, "
+            f"and the limit is {_MOST_RUNS:,}"
+        )
+    for name, values in grid.items():
+        if len(set(map(str, values))) < len(values):
+            raise TickyardError(f"{name} has a value twice")
 
 
 def _own_bots(scenario: Scenario, guests: int) -> list[str]:
@@ -263,5 +296,5 @@ def _plain(value: Any) -> Any:
 def _usual_runs(scenario: Scenario) -> int:
     """A record is long, and is the same in every run."""
     if not recorded_symbols(scenario):
-        return 20
+        return _USUAL_RUNS
     return 1 if all(bot.strategy == STRATEGY for bot in scenario.bots) else 3

@@ -26,10 +26,11 @@ def simulate(
     symbol: str | None = None,
     venue: str | None = None,
     latency_cost: bool = False,
+    round: int | None = None,
 ) -> Results:
     """Runs a scenario in simulated time, once for each seed from `seed` on."""
     experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs, symbol, venue)
-    experiment.latency_cost = latency_cost
+    experiment.latency_cost, experiment.round = latency_cost, round
     return _checked(experiment.run(Sweeper(workers, scheduler), [mode]), experiment)
 
 
@@ -48,12 +49,14 @@ def compare(
     symbol: str | None = None,
     venue: str | None = None,
     latency_cost: bool = False,
+    round: int | None = None,
     measure: str | None = None,
     best: Literal["highest", "lowest"] | None = None,
 ) -> Results:
     """Runs a scenario under each mode and each value of the swept settings, on the same seeds."""
     experiment = Experiment(scenario, bot, settings or {}, duration, seed, runs, symbol, venue)
     experiment.latency_cost, experiment.measure, experiment.best = latency_cost, measure, best
+    experiment.round = round
     return _checked(experiment.run(Sweeper(workers, scheduler), modes, sweep or {}), experiment)
 
 

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,7 +17,6 @@ from protocol.errors import TickyardError
 from protocol.reading.text import printable
 from tickyard._version import __version__
 from tickyard.cli.menu import Menu, add_commands
-from tickyard.cli.options import notice
 from tickyard.server.logs import log_to_stderr
 
 _DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO)
@@ -54,7 +53,6 @@ def tickyard(
     ] = False,
 ) -> None:
     """A local exchange: three matching modes, real sockets, injected latency and bots."""
-    _tell_repeats(context.command, sys.argv[1:])
     if WHY_UNCOMPILED is not None and context.invoked_subcommand not in (
         "init",
         "bot",
@@ -63,21 +61,6 @@ def tickyard(
         "risk",
     ):
         print(f"notice: the core runs uncompiled and slower: {WHY_UNCOMPILED}", file=sys.stderr)
-
-
-def _tell_repeats(command: Any, words: list[str]) -> None:
-    """Scripts override an option by giving it again, so that is not refused."""
-    while words and words[0] in getattr(command, "commands", ()):
-        command, words = command.commands[words[0]], words[1:]
-    given = [word.partition("=")[0] for word in words]
-    for option in command.params:
-        name = option.opts[0]
-        if (
-            given.count(name) > 1
-            and name.startswith("--")
-            and not (option.multiple or option.is_flag)
-        ):
-            notice(f"{name} is given more than once, and only the last counts")
 
 
 def main() -> None:
@@ -95,6 +78,8 @@ def main() -> None:
             sys.stdout.flush()
     except TickyardError as error:
         _fail(str(error))
+    except MemoryError:
+        _fail("there is not enough memory; ask for a shorter run, or for fewer")
     except BrokenPipeError:
         os._exit(1)
     except OSError as error:

@@ -1,5 +1,7 @@
 """The commands, grouped as `tickyard --help` shows them."""
 
+import sys
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +23,7 @@ from tickyard.cli import (
     up,
 )
 
+_USAGE = 2  # The status with which Typer ends on any other mistake in the options.
 _MENU: dict[str, list[tuple[Callable[..., None], str]]] = {
     "Start here": [
         (up.up, "Run an exchange, with its dashboard and a crowd of bots."),
@@ -60,11 +63,29 @@ _MENU: dict[str, list[tuple[Callable[..., None], str]]] = {
 
 
 class Menu(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, command, words = super().resolve_command(ctx, args)
+        _refuse_repeats(command, ctx, words)
+        return name, command, words
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for heading, entries in _MENU.items():
             with formatter.section(heading):
                 formatter.write_dl([(_name(each).ljust(width), what) for each, what in entries])
+
+
+def _refuse_repeats(command: Any, context: Any, words: list[str]) -> None:
+    """Typer would keep the last value, and drop the others."""
+    while words and words[0] in getattr(command, "commands", ()):
+        command, words = command.commands[words[0]], words[1:]
+    lenient = typer.Context(command, context, resilient_parsing=True)
+    _, _, given = command.make_parser(lenient).parse_args(list(words))
+    for option, times in Counter(given).items():
+        if times > 1 and not option.multiple and (option.secondary_opts or not option.is_flag):
+            name = " or ".join(option.opts + option.secondary_opts)
+            print(f"error: {name} is given {times} times; give it once", file=sys.stderr)
+            raise typer.Exit(_USAGE)
 
 
 def add_commands(app: typer.Typer) -> None:

@@ -75,7 +75,7 @@ def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for name, _, value in parted:
         if found.get(name.strip(), value) != value:
-            notice(f"{flag} gives {name} more than once, and only the last counts")
+            raise TickyardError(f"{flag} gives {name.strip()} two values; give it one")
         found[name.strip()] = value
     return found
 

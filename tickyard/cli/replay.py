@@ -47,6 +47,8 @@ def replay(
         )
     started = time.perf_counter()
     recording = find_recording(file, book, verify, instrument)
+    if instrument and recording.is_lobster and recording.ticker() != instrument:
+        raise TickyardError(f"--instrument: {recording.flow.name} does not hold {instrument}")
     sender = url and WireReplay(
         recording, repair, *access.find_access(url, api_key, account, data_dir)
     )

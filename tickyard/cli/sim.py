@@ -44,6 +44,9 @@ LatencyCost: TypeAlias = Annotated[
     bool | None,
     typer.Option(help="Run your bot again with its links at zero. [default: with one --bot]"),
 ]
+Round: TypeAlias = Annotated[
+    int | None, typer.Option("--round", min=1, help="Which round to play, if the scenario has any.")
+]
 Scheduler: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
 ]
@@ -63,12 +66,13 @@ def sim(
     workers: Workers = None,
     scheduler: Scheduler = None,
     latency_cost: LatencyCost = None,
+    round_: Round = None,
 ) -> None:
     """Run a scenario in simulated time."""
     experiment = Experiment(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
-    experiment.latency_cost = latency_cost
+    experiment.latency_cost, experiment.round = latency_cost, round_
     _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
 
 
@@ -90,6 +94,7 @@ def compare(
     workers: Workers = None,
     scheduler: Scheduler = None,
     latency_cost: LatencyCost = None,
+    round_: Round = None,
     measure: Annotated[
         str | None,
         typer.Option(help="Ranks a sweep or several bots: drawdown, spread, sniper.profit..."),
@@ -107,6 +112,7 @@ def compare(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
     experiment.latency_cost, experiment.measure, experiment.best = latency_cost, measure, best
+    experiment.round = round_
     _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
 
 

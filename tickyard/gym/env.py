@@ -42,6 +42,7 @@ class TradingEnv(gymnasium.Env[Any, Any]):
         settings: Mapping[str, object] | None = None,
         symbol: str | None = None,
         venue: str | None = None,
+        round: int | None = None,
         render_mode: None = None,
         **own: object,
     ) -> None:
@@ -63,6 +64,7 @@ class TradingEnv(gymnasium.Env[Any, Any]):
         self._is_action = _test_of(self.action_space)
         self._kind = _subclass(agent, NAME, {name: getattr(made, name) for name in own})
         self._given = Experiment(scenario, None, settings or {}, duration, None, 1, symbol, venue)
+        self._given.round = round
         self._mode, self._latency = mode, latency
         self._usual = self._load({})
         self._episode: _Episode | None = None
@@ -149,6 +151,7 @@ class _Episode:
                 f"the scenario ended after {variant.scenario.sim.duration}, before the agent's "
                 "first turn. Is its step too long, or does its on_start not call super()?"
             )
+        self.agent._check_settings()
 
     @property
     def now_us(self) -> int:

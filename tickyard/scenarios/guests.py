@@ -43,8 +43,9 @@ def find_bots(name: str) -> list[str]:
 
 
 def seat_guests(table: dict[str, Any], guests: Guests) -> None:
-    """Each gets the terms and links of the first account, as `tickyard bot` would give it."""
-    first: dict[str, Any] = next(iter(table.get("account", [])), {})
+    """Each gets the terms and links of the first account, or else of a player in the room."""
+    player = table.get("room", {}).get("account", {})
+    first: dict[str, Any] = next(iter(table.get("account", [])), player)
     own = ("name", "api_key", "api_secret", "count")
     terms = {key: value for key, value in first.items() if key not in own}
     bots = table.setdefault("bot", [])

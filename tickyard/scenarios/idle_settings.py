@@ -1,28 +1,32 @@
 """Finds the changes to a scenario that could have no effect, so that none is passed over."""
 
-import logging
 import re
 from collections.abc import Iterable, Sequence
+
+from msgspec import structs
 
 from engine.modes import BUILT_IN
 from protocol.errors import TickyardError
 from protocol.scenario import Scenario
 from protocol.settings.markets import MarketSettings
 
-_READ_BY = {
-    "interval": "fba",
-    "count": "fba",
-    "call": "ama",
-    "limit": "ama",
-    "restart_on": "ama",
-    "transparency": "ama",
-    "settings": "a mechanism of your own",
+_OUR_MODES = (*BUILT_IN, "dealer")  # A user's mechanism may read any key.
+_OF_AUCTIONS = ("pricing", "allocation", "auction_fee")
+_MODES_THAT_READ = {
+    **dict.fromkeys(("interval", "count"), ("fba",)),
+    **dict.fromkeys(("call", "limit", "restart_on", "transparency"), ("ama",)),
+    **dict.fromkeys(_OF_AUCTIONS, ("fba", "ama")),
+    "settings": ("dealer",),
 }
-_UNREAD_BY = {
-    "jumps": ("volatility",),
-    "mean_reverting": ("volatility",),
-    "geometric": ("jump", "reversion", "deviation"),
-    "file": ("start", "every", "volatility", "jump", "reversion", "deviation"),
+_BREAKER_THAT_READS = {
+    "duration": "halt",
+    **dict.fromkeys(("extra", "per", "growth", "max_extra", "turnover"), "stretch"),
+}
+_PROCESSES_THAT_READ = {
+    **dict.fromkeys(("start", "every"), ("jumps", "mean_reverting", "geometric")),
+    **dict.fromkeys(("reversion", "deviation"), ("mean_reverting",)),
+    "jump": ("jumps",),
+    "volatility": ("geometric",),
 }
 _ONLY_LIVE: tuple[str, ...] = (
     "admin_token",
@@ -32,16 +36,20 @@ _ONLY_LIVE: tuple[str, ...] = (
 )
 _ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "round.", "fix.")
 _OF_FIX = re.compile(r"fix|account\.(.*\.)?fix(\.(comp_id|password|reset_on_logon))?")
-_log = logging.getLogger("tickyard")
 
 
-def check_live(changes: Iterable[str], mode: str | None) -> None:
+def check_live(changes: Iterable[str], scenario: Scenario, mode: str | None) -> None:
+    markets = list(scenario.markets)
+    if scenario.has_room():  # The operator chooses each round's mode.
+        modes = {*BUILT_IN, *(plan.mode for plan in scenario.rounds if plan.mode)}
+        markets += [structs.replace(m, mode=each) for m in scenario.markets for each in modes]
     for path in changes:
         if path.partition(".")[0] == "sim":
             raise _refusal(path, "it counts only in a simulation; give --duration")
         is_of_round = path.startswith("round.") and path.endswith(".mode")
         if mode and (_market_key(path) == "mode" or is_of_round):
             raise _refusal(path, "--mode sets the mode of every market")
+        _check_is_read(path, markets, [scenario])
 
 
 def check_simulated(
@@ -53,42 +61,17 @@ def check_simulated(
 ) -> None:
     """`scenarios` has every variant."""
     markets = [market for scenario in scenarios for market in scenario.markets]
-    unpaid = [m for m in markets if m.mode in ("fba", "ama") and m.auction_fee is None]
-    if any(market.maker_fee or market.taker_fee for market in unpaid):
-        _log.warning(
-            "notice: auctions have no maker or taker, so they are free without auction_fee"
-        )
-    if scenarios[0].has_room():
-        _log.warning(
-            "notice: a room and its rounds are only live, so here every bot plays, with the "
-            "market's own mode and its own links"
-        )
     for path in [*changes, *swept]:
         key = _market_key(path)
         is_access = path.endswith((".api_key", ".api_secret")) or _OF_FIX.fullmatch(path)
-        if path.startswith(_ONLY_LIVE) or is_access or key == "partition":
+        is_live = path.startswith(_ONLY_LIVE) and path != "room.hide_value"
+        if is_live or is_access or key == "partition":
             raise _refusal(path, "it counts only on a live exchange")
         if key == "mode" and has_mode:
             raise _refusal(path, "the mode that is given holds for every market")
         if path.startswith("account.") and not _is_played(path, scenarios[0], has_guests):
             raise _refusal(path, "no bot plays that account; --bot copies the first one")
-        named = [
-            m for m in markets if path.startswith((f"market.{m.symbol}.", f"market.{m.venue}."))
-        ]
-        modes = {market.mode for market in named or markets}
-        if key is not None and (why := unread_by(key, modes)):
-            if path in swept:
-                raise _refusal(path, why)
-            # A script may well pass the same settings to each mode in turn.
-            _log.warning("notice: %s has no effect: %s", path, why)
-
-
-def tell_unread_by_values(changes: Iterable[str], scenario: Scenario) -> None:
-    for path in changes:
-        key = path.rpartition(".")[2]
-        named = [v for v in scenario.values if {*v.symbols} & {*path.split(".")}] or scenario.values
-        if path.startswith("value.") and all(key in _UNREAD_BY[v.process] for v in named):
-            _log.warning("notice: %s has no effect on the process %s", path, named[0].process)
+        _check_is_read(path, markets, scenarios)
 
 
 def check_reaches_a_bot(path: str, scenarios: Sequence[Scenario]) -> None:
@@ -102,11 +85,39 @@ def check_reaches_a_bot(path: str, scenarios: Sequence[Scenario]) -> None:
         raise _refusal(path, "every bot has the same account under each of these values")
 
 
-def unread_by(key: str, modes: set[str]) -> str | None:
-    """Why none of these modes reads a market's key. A user's mechanism may read any."""
-    if key in _READ_BY and _READ_BY[key] not in modes and modes <= BUILT_IN.keys():
-        return f"only {_READ_BY[key]} reads it"
-    return None
+def unread_by(key: str, markets: Sequence[MarketSettings]) -> str | None:
+    """Why none of these markets reads one of its keys."""
+    readers = _MODES_THAT_READ.get(key, _OUR_MODES)
+    for market in markets:
+        reopens = key in _OF_AUCTIONS and market.breaker is not None  # A halt ends in an auction.
+        if market.mode in readers or market.mode not in _OUR_MODES or reopens:
+            return None
+    return f"{_only(readers)}; leave it out, or choose that mode"
+
+
+def _check_is_read(
+    path: str, markets: Sequence[MarketSettings], scenarios: Sequence[Scenario]
+) -> None:
+    last = path.rpartition(".")[2]
+    if (key := _market_key(path)) is not None:
+        named = [
+            m for m in markets if path.startswith((f"market.{m.symbol}.", f"market.{m.venue}."))
+        ] or markets
+        if why := unread_by(key, named):
+            raise _refusal(path, why)
+        kinds = {market.breaker.kind for market in named if market.breaker}
+        if key == "breaker" and (kind := _BREAKER_THAT_READS.get(last)) and kind not in kinds:
+            raise _refusal(path, f"only a breaker of the kind {kind} reads it")
+    elif path.startswith("value.") and (readers := _PROCESSES_THAT_READ.get(last)):
+        values = [value for scenario in scenarios for value in scenario.values]
+        meant = [v for v in values if any(path == f"value.{s}.{last}" for s in v.symbols)]
+        if not any(value.process in readers for value in meant or values):
+            raise _refusal(path, f"{_only(readers)}; leave it out, or set value.process too")
+
+
+def _only(readers: Sequence[str]) -> str:
+    *others, last = readers
+    return f"only {', '.join(others)} and {last} read it" if others else f"only {last} reads it"
 
 
 def _market_key(path: str) -> str | None:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
@@ -26,13 +25,15 @@ from protocol.settings.accounts import AccountTerms, OpeningPosition
 from protocol.settings.values import ValueSettings
 from tickyard.scenarios import recorded
 from tickyard.scenarios.guests import Guests, seat_guests
-from tickyard.scenarios.idle_settings import tell_unread_by_values
 from tickyard.scenarios.locate import locate
+from tickyard.scenarios.nesting import check_depth
 from tickyard.scenarios.overrides import override
 from tickyard.scenarios.prices import fill_in_prices
+from tickyard.scenarios.rounds import set_up_round
 from tickyard.scenarios.tidy import parse, tidied
 
 _SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
+_MOST_CHARACTERS = 2_000_000
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
 
 
@@ -58,26 +59,33 @@ def load_scenario(
     *,
     matches: bool = True,
     live: bool = False,
+    round: int | None = None,
 ) -> Scenario:
     """`mode` replaces that of every market and round. Files that a scenario names lie beside it.
 
     `classes` has those strategies that no name could load. A service that does not match
-    loads no mechanism, since the engine may have been given another mode.
+    loads no mechanism, since the engine may have been given another mode. A simulation plays
+    one `round` of a room.
     """
     path = source if isinstance(source, Path) else Path("the scenario")
     shown = path.stem if path in BUILT_IN.values() else path
     if not isinstance(source, Path):
+        check_depth(source)
         table, is_record = deepcopy(dict(source)), False
     elif is_record := is_recording(path):
         table = recorded.scenario_of(path, changes or {}, live)
     else:
         table = _read(path, shown)
     try:
+        check_depth(table)
         table = table if is_record else tidied(table)
         _inline_samples(table, path.parent)
-        msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+        written = msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+        if round is not None:
+            set_up_round(table, written, round)
         _find_files(table, path.parent)
         _change(table, changes or {}, guests or Guests())
+        check_depth(table)
         _inline_samples(table, Path())
         _find_files(table, Path())
         scenario = msgspec.convert(table, Scenario)
@@ -100,7 +108,6 @@ def load_scenario(
             if is_record and not has_duration and isinstance(strategy, RecordedFlow):
                 scenario.sim.duration = recorded.duration_of(strategy)
         fill_in_prices(scenario)
-        tell_unread_by_values(changes or {}, scenario)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except TickyardError as error:
@@ -112,8 +119,13 @@ def _read(path: Path, shown: object) -> dict[str, Any]:
     """A file of another name may have been meant as a recording."""
     hint = "" if path.suffix.lower() == ".toml" else f". Besides scenarios in TOML, {FORMATS}"
     try:
-        return parse("".join(read_lines(path)))
-    except tomllib.TOMLDecodeError as error:
+        lines, size = [], 0
+        for line in read_lines(path):
+            if (size := size + len(line)) > _MOST_CHARACTERS:
+                raise ValueError(f"a scenario may have at most {_MOST_CHARACTERS:,} characters")
+            lines.append(line)
+        return parse("".join(lines))
+    except ValueError as error:
         raise TickyardError(f"{shown}: {error}{hint}") from None
     except TickyardError as error:
         raise TickyardError(f"{error}{hint}") from None

@@ -11,6 +11,7 @@ from protocol.reading.numerals import as_typed
 from protocol.scenario import BotSettings, Scenario
 from protocol.settings.accounts import AccountTerms
 from protocol.settings.markets import MarketSettings
+from tickyard.scenarios.nesting import DEEPEST, TOO_DEEP, read_toml
 
 Places: TypeAlias = list[tuple[dict[str, Any], str]]  # Each table and key that was written.
 _TEXT = (inspect.StrType, inspect.DecimalType, inspect.LiteralType, inspect.AnyType)
@@ -22,9 +23,11 @@ def override(table: dict[str, Any], path: str, value: object) -> Places:
     if steps[0] in MarketSettings.__struct_fields__:
         steps.insert(0, "market")
     try:
+        if len(steps) > DEEPEST:
+            raise TickyardError(TOO_DEEP)
         return _set(table, inspect.type_info(Scenario), steps, value)
-    except TickyardError as error:
-        raise TickyardError(f"cannot set {path}: {error}") from None
+    except (TickyardError, ValueError) as error:
+        raise TickyardError(f"cannot set {path[:200]}: {error}") from None
 
 
 def _set(table: dict[str, Any], info: inspect.Type, steps: list[str], value: object) -> Places:
@@ -107,5 +110,5 @@ def members(info: inspect.Type) -> list[inspect.Type]:
 def _read(text: str, kinds: list[inspect.Type]) -> object:
     if text.startswith(("{", "[", '"')) or not any(isinstance(kind, _TEXT) for kind in kinds):
         with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"value = {text}")["value"]
+            return read_toml(f"value = {text}")["value"]
     return text

@@ -11,6 +11,7 @@ from engine.modes import BUILT_IN as MODES
 from protocol.errors import TickyardError
 from protocol.reading.numerals import read_number, readings
 from protocol.scenario import Scenario
+from tickyard.scenarios.nesting import read_toml
 from tickyard.scenarios.overrides import members
 
 _TYPED = str.maketrans(
@@ -20,10 +21,11 @@ _WORDS: dict[str, Collection[str]] = {"mode": MODES, "strategy": BOTS}
 
 
 def parse(text: str) -> dict[str, Any]:
+    """Raises `ValueError`."""
     try:
-        return tomllib.loads(text)
+        return read_toml(text)
     except tomllib.TOMLDecodeError:
-        return tomllib.loads(text.translate(_TYPED))
+        return read_toml(text.translate(_TYPED))
 
 
 def tidied(table: dict[str, Any]) -> dict[str, Any]:

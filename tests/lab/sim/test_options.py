@@ -9,6 +9,7 @@ import tickyard
 from lab.experiment import rows_of
 from tests import live
 from tickyard import Strategy, TickyardError
+from tickyard.scenarios.idle_settings import check_live
 from tickyard.scenarios.loading import find_scenario, load_scenario
 
 BUYER = """from tickyard import Strategy
@@ -93,31 +94,50 @@ def test_an_option_that_could_have_no_effect_is_refused(options, words):
         tickyard.compare(**options)
 
 
-def test_a_key_that_its_own_market_does_not_read_gets_a_notice(caplog):
-    tickyard.simulate("three-modes", settings={"market.ACME.interval": "1s"}, duration="1ms")
-    assert caplog.messages == ["notice: market.ACME.interval has no effect: only fba reads it"]
+@pytest.mark.parametrize(
+    ("scenario", "path", "value", "words"),
+    [
+        ("three-modes", "market.ACME.interval", "1s", "only fba reads it"),
+        ("sniping", "allocation", "time", "only fba and ama read it"),
+        ("sniping", "value.volatility", "9%", "only geometric reads it"),
+        ("sniping", "value.deviation", "1", "only mean_reverting reads it"),
+        ("circuit-breaker", "breaker.extra", "1s", "of the kind stretch"),
+    ],
+)
+def test_a_key_that_nothing_reads_is_refused_live_too(tmp_path, scenario, path, value, words):
+    with pytest.raises(TickyardError, match=f"{path} would have no effect: .*{words}"):
+        tickyard.simulate(scenario, settings={path: value})
+    done = live.tickyard("up", scenario, "--port", 0, "--set", f"{path}={value}", cwd=tmp_path)
+    assert (done.returncode, words in done.stderr, list(tmp_path.iterdir())) == (1, True, [])
 
 
-def test_what_a_script_may_pass_to_every_mode_gets_a_notice(tmp_path):
+def test_a_key_that_one_variant_or_round_reads_is_taken():
+    given = {"settings": {"value.volatility": "9%", "call": "1ms"}, "runs": 1, "workers": 1}
+    sweep = {"value.process": ["geometric", "jumps"]}
+    assert len(tickyard.compare(sweep=sweep, duration="1ms", **given).runs["seed"]) == 6
+    check_live(["interval"], load_scenario(find_scenario("classroom")), None)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("sim --duration 1s --duration=9ms", "--duration is given 2 times"),
+        ("sim --latency-cost --no-latency-cost", "--latency-cost or --no-latency-cost is given"),
+        ("sim --set seed=1 --set seed=2", "--set gives seed two values"),
+        ("risk curve ACME --venue a --venue b", "--venue is given 2 times"),
+    ],
+)
+def test_an_option_that_is_repeated_is_refused(tmp_path, words, said):
+    done = live.tickyard(*words.split(), cwd=tmp_path)
+    assert (done.returncode > 0, done.stdout) == (True, "")
+    assert f"error: {said}" in done.stderr
+
+
+def test_a_method_that_looks_like_a_callback_is_named_once(tmp_path):
     (tmp_path / "b.py").write_text(BUYER.format("B", 1) + "    def on_tick(self): ...\n")
-    words = [
-        "--set",
-        "call=1ms",
-        "--bot",
-        "b.py",
-        "--runs",
-        2,
-        "--duration",
-        "1s",
-        "--duration=9ms",
-    ]
+    words = ["--bot", "b.py", "--runs", 2, "--duration", "9ms"]
     said = live.tickyard("sim", "sniping", *words, cwd=tmp_path).stderr
-    for notice in (
-        "call has no effect",
-        "--duration is given more than once",
-        "on_tick is no callback",
-    ):
-        assert said.count(notice) == 1
+    assert said.count("on_tick is no callback") == 1
 
 
 def test_a_method_that_the_bot_calls_itself_is_not_taken_for_a_callback(caplog):

@@ -56,8 +56,49 @@ def test_a_mode_that_is_given_holds_for_every_round():
     )
 
 
-def test_a_simulation_says_that_it_has_no_rounds(caplog):
-    tickyard.simulate(CLASS | {"room": {}}, bot="market_maker", duration="1s", workers=1)
-    assert "a room and its rounds are only live" in caplog.text
-    with pytest.raises(TickyardError, match="only on a live exchange"):
-        tickyard.simulate("classroom", settings={"round.duration": "1s"})
+ROUNDS = {
+    "market": [{"symbol": "ACME"}],
+    "room": {"account": {"cash": 500}},
+    "bot": [{"strategy": "sniper"}, {"strategy": "market_maker"}],
+    "round": [
+        {"duration": "1s", "without": ["sniper"]},
+        {"mode": "fba", "latency": {"order": "70ms"}, "bot_latency": {"sniper": {"feed": "2s"}}},
+    ],
+}
+
+
+def test_a_simulation_plays_the_round_that_is_chosen():
+    class Player(tickyard.Strategy):
+        def on_start(self):
+            self.measure("cash", self.cash)
+            self.buy(1, 1)
+
+        def on_accepted(self, report):
+            self.measure("arrival_us", report.ts_us)
+
+    first, second = (
+        tickyard.simulate(ROUNDS, bot=Player, round=n, duration="1s").traders for n in (1, 2)
+    )
+    assert ("sniper" in first["trader"], "sniper" in second["trader"]) == (False, True)
+    assert [(each["cash"][-1], each["arrival_us"][-1]) for each in (first, second)] == [
+        (500, 0),
+        (500, 70_000),
+    ]
+    first, later = (load_scenario(ROUNDS, round=number) for number in (1, 9))
+    assert (first.sim.duration, first.markets[0].mode) == ("1s", "cda")
+    assert (later.sim.duration, later.markets[0].mode) == ("3m", "fba")
+    assert later.bots[0].account.latency.feed == "2s"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "words"),
+    [
+        ("classroom", {}, "choose with --round"),
+        ("classroom", {"settings": {"round.duration": "1s"}}, "only on a live exchange"),
+        ("sniping", {"round": 1}, r"no \[\[round\]\]"),
+        (MARKET | {"room": {"hide_value": True}}, {"bot": "sniper"}, "would see the value"),
+    ],
+)
+def test_a_simulation_drops_nothing_of_a_room(scenario, options, words):
+    with pytest.raises(TickyardError, match=words):
+        tickyard.simulate(scenario, **options)
