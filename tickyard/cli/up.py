@@ -35,7 +35,7 @@ def up(
     path, limit_s = find_scenario(scenario), seconds(duration)
     changes = o.pairs("--set", setting)
     loaded = load_scenario(path, mode, changes, live=True)
-    check_live(changes, mode)
+    check_live(changes, loaded, mode)
     folder = data_dir or DEFAULT_PARENT / path.stem
 
     # The web stack and Redis take half a second to import, which other commands are spared.
