@@ -1,7 +1,6 @@
 """Finds the header and the separator of a table, and gives its rows by column name."""
 
 import csv
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -12,7 +11,6 @@ from protocol.errors import TickyardError
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN = 100
-_log = logging.getLogger("tickyard")
 
 
 class Header(NamedTuple):
@@ -80,8 +78,3 @@ def find_header(
         candidates, key=lambda h: (score(h.cells), lines[h.line - 1][:1] != "#"), default=None
     )
     return best if best is not None and score(best.cells) >= least else None
-
-
-def tell_ignored(path: Path, names: list[str]) -> None:
-    if names:
-        _log.warning("%s: ignoring the column%s %s", path, "s" * (len(names) > 1), ", ".join(names))

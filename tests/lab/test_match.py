@@ -92,6 +92,86 @@ def test_stops_and_reduce_only_orders_are_what_their_columns_say(file):
     )
 
 
+def played(file, columns, *rows, **settings):
+    """Each trade's two IDs, and each refusal's ID and message."""
+    text = "\n".join([f"time_ms,action,id,side,price,qty,{columns}", *rows])
+    outcomes = match_orders(read_orders(file(text)), MarketSettings(symbol="X", **settings))
+    return [each[1:] if len(each) == 3 else each[3:5] for each in outcomes]
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("column", ["symbol", "Ticker", "venue"])
+def test_markets_are_matched_apart(file, column, mode):
+    rows = ["0,new,sa,sell,9,1,A", "0,new,bb,buy,20,1,B", "1,new,ba,buy,9,1,A"]
+    found = played(file, column, *rows, "300,new,sb,sell,20,1,B", mode=mode)
+    assert found == [("ba", "sa"), ("bb", "sb")]
+
+
+def test_a_trade_names_its_market_where_the_file_does(file):
+    text = "time_ms,action,id,side,price,qty,symbol\n0,new,s,sell,9,1,A/B\n0,new,b,buy,9,1,A/B"
+    printed = tickyard("match", file(text)).stdout
+    assert printed == "time_ms,price,qty,buy_id,sell_id,symbol\n0,9.00,1,b,s,A/B\n"
+    assert tickyard("match", file(text), "--ignore", "symbol").stdout.endswith("1,b,s\n")
+
+
+def test_a_post_only_order_rests_and_never_takes(file):
+    rows = ["0,new,s,sell,9,2,yes", "1,new,p,buy,9,1,true", "2,new,b,buy,9,1,"]
+    assert [each for each in played(file, "post_only", *rows) if each[1] == "s"] == [("b", "s")]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [("ttl", "5ms"), ("TTL (ms)", "5"), ("expires_us", "15000"), ("expiry", "15")],
+)
+def test_an_order_trades_until_it_expires(file, column, cell):
+    rows = [f"10,new,s,sell,9,2,{cell}", "14.999,new,early,buy,9,1,", "15,new,late,buy,9,1,"]
+    assert played(file, column, *rows) == [("early", "s")]
+
+
+def test_an_order_may_have_a_self_trade_rule_of_its_own(file):
+    rows = ["0,new,s,sell,9,2,me,", "1,new,b,buy,9,1,me,allow", "2,new,c,buy,9,1,me,"]
+    assert played(file, "account,self_trade", *rows) == [("b", "s")]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("cancel,s,,,,B,,", "that order is in A"),
+        ("amend,s,buy,8,,,,", "can change only"),
+        ("amend,s,,8,,,1s,", "can change only"),
+        ("new,t,sell,9,1,A,,true", "take_profit needs a stop_price"),
+    ],
+)
+def test_a_cell_that_cannot_take_effect_refuses_its_row(file, row, words):
+    rows = ["0,new,s,sell,9,1,A,,", f"1,{row}", "2,amend,s,sell,7,,A,,", "3,new,b,buy,7,1,A,,"]
+    (_, message), trade = played(file, "symbol,ttl,take_profit", *rows)
+    assert (words in message, trade) == (True, ("b", "s"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (",", "line 3: the symbol is empty"),
+        ("a,", "line 3: the symbol 'a' was 'A' above"),
+        ("A,5", "line 3: .* has no unit; name the column ttl_ms"),
+        ("A,0s", "line 3: ttl must be above 0"),
+    ],
+)
+def test_an_unclear_symbol_or_ttl_names_its_line(file, cells, words):
+    with pytest.raises(TickyardError, match=words):
+        played(file, "symbol,ttl", "0,new,a,buy,1,1,A,", f"0,new,b,buy,1,1,{cells}")
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["--interval 1s", "--mode fba --call 1s", "--pricing reference", "--mode dealer --count 2"],
+)
+def test_an_option_that_the_mode_does_not_read_is_refused(file, words):
+    done = tickyard("match", file(RACE), *words.split())
+    assert (done.returncode, done.stdout) == (1, "")
+    assert f"error: {words.split()[-2]} would have no effect" in done.stderr
+
+
 def test_a_fault_in_the_last_row_leaves_nothing_printed_but_itself(file):
     done = tickyard("match", file(RACE + "4,cancel,unknown,,,,,\n5,new,late,,buy,1_0,1,\n"))
     assert (done.returncode, done.stdout) == (1, "")

@@ -4,6 +4,7 @@ import csv
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, get_args
 
@@ -20,7 +21,6 @@ from protocol.reading.text import printable
 from protocol.reading.validation import explain
 from protocol.settings.markets import MarketSettings
 from protocol.terms import SelfTrade
-from tickyard.cli.options import notice
 from tickyard.scenarios.idle_settings import unread_by
 from tickyard.scenarios.locate import locate
 
@@ -42,12 +42,18 @@ def match(
     self_trade: Annotated[
         str, typer.Option(help=f"{', '.join(get_args(SelfTrade))}.")
     ] = "cancel_resting",
-    seed: Annotated[int, typer.Option(help="Seeds the odd-lot lottery and Y.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**63 - 1, help="Seeds the odd-lot lottery and Y.")
+    ] = 0,
     encoding: Annotated[
         str | None, typer.Option(help="A code page, such as cp1251. [default: found]")
     ] = None,
     decimal: Annotated[
         str | None, typer.Option(help="point or comma, where the file leaves it open.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A column that is only a remark. It can be repeated."),
     ] = None,
 ) -> None:
     """Match a CSV file of orders offline, without accounts' limits, and print the trades."""
@@ -74,15 +80,21 @@ def match(
     check_market(market)
     usual = MarketSettings(symbol="FILE")
     for key in given:
-        if getattr(market, key) != getattr(usual, key) and (why := unread_by(key, {market.mode})):
-            notice(f"--{key.replace('_', '-')} has no effect: {why}")
-    rows = read_orders(orders, encoding, _MARKS.get(decimal or ""))
+        if getattr(market, key) != getattr(usual, key) and (why := unread_by(key, [market])):
+            raise TickyardError(f"--{key.replace('_', '-')} would have no effect: {why}")
+    rows = read_orders(orders, encoding, _MARKS.get(decimal or ""), ignore or ())
+    first = list(islice(rows, 1))
+    names = [
+        name for name in ("symbol", "venue") for row in first if getattr(row, name) is not None
+    ]
     with _Held() as held, blaming([find_mechanism(market.mode)]):
-        held.add_row(Match._fields)
-        for outcome in match_orders(held.unless_unreadable(rows), market, seed, self_trade):
+        held.add_row((*Match._fields[:5], *names))
+        rows = held.unless_unreadable(chain(first, rows))
+        for outcome in match_orders(rows, market, seed, self_trade):
             if isinstance(outcome, Match):
                 ids = _as_cell(outcome.buy_id), _as_cell(outcome.sell_id)
-                held.add_row((*outcome[:3], *ids))
+                market_cells = [_as_cell(getattr(outcome, n)) for n in names] if names else ()
+                held.add_row((*outcome[:3], *ids, *market_cells))
             else:
                 held.add_refusal(f"line {outcome.line}: {outcome.id} refused: {outcome.message}")
 

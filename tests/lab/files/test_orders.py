@@ -109,11 +109,19 @@ def test_clock_times_count_from_the_first_midnight(read):
     assert [row.time_us / 1e6 for row in rows] == [86_399, 86_400.25, 86_401, 86_460]
 
 
-def test_what_was_guessed_or_ignored_is_told(read, caplog):
+def test_what_was_guessed_is_told(read, caplog):
     read(FORMS["windows-1252"])
-    read(FORMS["an extra column"])
     assert "line 2: not UTF-8, so read as Windows-1252" in caplog.text
-    assert "ignoring the column note" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["Display Qty", "type", "size"])
+def test_an_unknown_column_is_refused_until_it_is_called_a_remark(read, name):
+    text = table([[*ROWS[0], name], *([*row, "5"] for row in ROWS[1:])])
+    with pytest.raises(TickyardError, match=r"line 1: unknown column .* give --ignore \w+$"):
+        read(text)
+    assert read(text, None, None, [name]) == read(CLEAN)
+    with pytest.raises(TickyardError, match="--ignore: unknown column"):
+        read(CLEAN, None, None, [name])
 
 
 def test_options_settle_what_a_file_leaves_open(read):
