@@ -143,6 +143,42 @@ def test_execution_on_a_spot_account_can_start_with_its_task_alone():
     assert (own["position"], own["volume"]) == (0, 1_000)
 
 
+@pytest.mark.parametrize("action", [0, 1, 3])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"settings": {"account.alice.positions": ""}},
+        {"settings": {"account.alice.positions": ""}, "size": 2, "qty": 5},
+        {"settings": {"account.alice.max_order_qty": 300}, "side": "buy"},
+        {"side": "buy"},
+    ],
+    ids=["a small remainder", "a small task", "a limit on orders", "nothing to reduce"],
+)
+def test_execution_ends_with_nothing_left(given, action):
+    given = {"qty": 1_005, "size": 200, "deadline": "2s", "duration": "5s"} | given
+    env = gymnasium.make(IDS[1], scenario="crypto", **given)
+    assert len(episode(env, 1, lambda _: action)) < 40
+    results = env.unwrapped.results()
+    (own,) = rows_where(results.traders, trader="agent", symbol="BTCUSDT")
+    assert (own["unfinished"], own["volume"]) == (0, given["qty"])
+
+
+def test_execution_ends_when_a_partial_fill_leaves_what_the_market_will_not_take():
+    class Seller(tickyard.Strategy):
+        def on_start(self):
+            self.sell(7, 10)
+
+    scenario = {
+        "market": [{"symbol": "ACME", "min_notional": 50}],
+        "value": [{"start": 10, "every": "never"}],
+        "account": [{"name": "a", "positions": [{"symbol": "ACME", "qty": 1}]}],
+        "bot": [{"strategy": Seller}],
+    }
+    env = gymnasium.make(IDS[1], scenario=scenario, side="buy", qty=9)
+    assert len(episode(env, 1, lambda _: 3)) == 1
+    assert rows_where(env.unwrapped.results().traders, trader="agent")[0]["unfinished"] == 2
+
+
 def test_execution_finishes_by_the_deadline_and_its_shortfall_is_its_loss():
     env = gymnasium.make(IDS[1], qty=40, deadline="1s")
     steps = episode(env, 1, lambda _: 0)
@@ -157,6 +193,8 @@ def test_execution_finishes_by_the_deadline_and_its_shortfall_is_its_loss():
     [
         ({"sise": 3}, "size"),
         ({"mode": "cad"}, "cda"),
+        ({"scenario": "crypto", "size": 1}, "worth less than the min_notional"),
+        ({"size": 60}, "would never quote"),
         ({"latency": "soon"}, "soon"),
         ({"symbol": "NONE"}, "NONE"),
         ({"scenario": 7}, "a name, a file or a dict"),

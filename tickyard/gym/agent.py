@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from decimal import Decimal
+from math import ceil
 from typing import Any, NamedTuple
 
 from gymnasium import Space
@@ -76,6 +77,24 @@ class Agent(Strategy):
         depth = len(own) + 1
         bid = _best("buy", book.bids(depth), own, tick)
         return Top(*bid, *_best("sell", book.asks(depth), own, tick))
+
+    def _least_qty(self, ticks: int | None = None) -> int:
+        """Of an order that is not reduce-only: at this price, or else at about the market's."""
+        market = self._host.market
+        if not market.min_notional:
+            return 1
+        price = ticks * market.tick if ticks else self._host.mark(market.symbol)
+        return ceil(market.min_notional / (price * market.lot)) if price else 1
+
+    def _check_settings(self) -> None:
+        """An environment calls it at the first turn, when the agent has seen the market."""
+
+    def _check_size(self, size: int) -> None:
+        if size < (least := self._least_qty()):
+            raise TickyardError(
+                f"an order of {size} is worth less than the min_notional of {self.market.symbol}, "
+                f"so none would be accepted; give a size above {least}"
+            )
 
     def _outstanding(self, side: Side) -> int:
         """All that may yet fill, which includes an order that is being cancelled."""

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from clients.bots.terms import Count
-from protocol.api.trading import Fill
+from protocol.api.trading import Fill, Rejected
 from protocol.reading.durations import positive_us
 from protocol.terms import Side
 from tickyard.gym.agent import Agent, clipped
@@ -30,7 +30,8 @@ class Execution(Agent):
     def __init__(self) -> None:
         self._allowed_us = positive_us(self.deadline, "deadline")
         self._sign = 1 if self.side == "buy" else -1
-        self._start_us = self._done = 0
+        self._start_us = self._done = self._last_qty = 0
+        self._largest = self.qty  # Of one order.
         self._paid = Decimal(0)  # Less what it has been paid.
         self._arrival: Decimal | None = None
         self._resting: tuple[str, int] = ("", 0)
@@ -51,6 +52,11 @@ class Execution(Agent):
         cost = fill.qty * self.market.lot * fill.price
         self._paid += (cost if fill.side == "buy" else -cost) + fill.fee
 
+    def on_rejected(self, report: Rejected) -> None:
+        if report.code == "order_limit":  # An account is not told this limit of its own.
+            self._largest = max(1, self._last_qty // 2)
+        super().on_rejected(report)
+
     def on_stop(self) -> None:
         """What is left counts at the last price that it knew."""
         super().on_stop()
@@ -61,7 +67,11 @@ class Execution(Agent):
         self._host.measure("unfinished", self.left)
 
     def is_done(self) -> bool:
-        return self.left <= 0
+        """Also when what is left is too small for the market to take."""
+        if self.left <= 0:
+            return True
+        is_too_small = self._closable() < self.left < self._least_qty()
+        return is_too_small and not self._outstanding(self.side)
 
     def observe(self) -> Any:
         self._note_arrival()
@@ -104,10 +114,27 @@ class Execution(Agent):
             self._resting = self._send(self.size, ticks, "gtc"), ticks
 
     def _send(self, most: int, ticks: int | None, tif: Any) -> str:
-        if (qty := min(most, self.left - self._outstanding(self.side))) <= 0:
+        """An order that only closes the position is reduce-only, for which there is no minimum."""
+        outstanding = self._outstanding(self.side)
+        unsent = self.left - outstanding
+        if (qty := min(most, unsent, self._largest)) <= 0:
             return ""
-        place = self.buy if self.side == "buy" else self.sell
-        return place(qty, None if ticks is None else ticks * self.market.tick, tif=tif)
+        closes = qty + outstanding <= self._closable()
+        if not closes and unsent - qty < (least := self._least_qty(ticks)):
+            # What this one would leave could never be traded.
+            qty = unsent if unsent <= self._largest else unsent - least
+            if qty < least:
+                return ""
+        place, self._last_qty = self.buy if self.side == "buy" else self.sell, qty
+        price = None if ticks is None else ticks * self.market.tick
+        return place(qty, price, tif=tif, reduce_only=closes)
+
+    def _closable(self) -> int:
+        return -self._sign * self.position
+
+    def _check_settings(self) -> None:
+        if self._closable() < self.qty:
+            self._check_size(min(self.size, self.qty))
 
     def _note_arrival(self) -> None:
         """In a scenario it is the price at which the position was opened."""

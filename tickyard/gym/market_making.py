@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from clients.bots.terms import Count, Whole
+from protocol.errors import TickyardError
 from protocol.terms import Side
 from tickyard.gym.agent import Agent, Top, clipped
 
@@ -71,6 +72,11 @@ class MarketMaking(Agent):
             self._quotes["buy"] = self.buy(self.size, bid * self._host.market.tick), bid
         if ask and ask != old_ask and held - self._outstanding("sell") >= -room:
             self._quotes["sell"] = self.sell(self.size, ask * self._host.market.tick), ask
+
+    def _check_settings(self) -> None:
+        if self.size > self.limit:
+            raise TickyardError(f"a size of {self.size} is over the limit, so it would never quote")
+        self._check_size(self.size)
 
     def _look(self) -> Top:
         top, self._looked_us = self.others_top(), self.now_us
