@@ -81,11 +81,13 @@ def check_callbacks(kind: type, base: type) -> None:
     for name in dir(kind):
         if callable(getattr(base, name, None)) and iscoroutinefunction(getattr(kind, name)):
             raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
-        if name.startswith("on") and name not in {*callbacks, *used}:
+        is_unused = name not in {*callbacks, *used} and callable(getattr(kind, name, None))
+        if name.startswith("on") and is_unused:
             what = f"{kind.__name__}.{name} is no callback"
-            if near := get_close_matches(name, callbacks, 1, 0.85):
-                _warn_once(f"{what}; did you mean {near[0]}?")
-            elif (name[2:3] == "_" or name[2:3].isupper()) and callable(getattr(kind, name)):
+            missing = [each for each in callbacks if getattr(kind, each) is getattr(base, each)]
+            if near := get_close_matches(name, missing, 1, 0.85):
+                raise TickyardError(f"{what}; rename it {near[0]}, or else _{name}")
+            if name[2:3] == "_" or name[2:3].isupper():  # Other code may yet call it.
                 _warn_once(f"{what}, so it is never called. There are: {', '.join(callbacks)}")
 
 

@@ -70,13 +70,17 @@ async def test_a_misspelt_market_cancels_nothing(live):
 
 def test_callbacks_that_would_never_run_are_named(caplog):
     class Mistaken(Strategy):
-        def on_trades(self, trade): ...
         async def on_value(self, value): ...
+
+    class Misspelt(Strategy):
+        def on_trades(self, trade): ...
 
     with pytest.raises(TickyardError, match="on_value must be a plain def"):
         check_callbacks(Mistaken)
+    with pytest.raises(TickyardError, match="on_trades is no callback; rename it on_trade"):
+        check_callbacks(Misspelt)
     check_callbacks(MarketMaker)
-    assert caplog.messages == ["Mistaken.on_trades is no callback; did you mean on_trade?"]
+    assert caplog.messages == []
 
 
 def test_settings_are_checked_and_converted():
