@@ -154,9 +154,10 @@ def _set_by(changes: Mapping[str, object], bot: BotSettings) -> dict[str, object
 def _give_value(scenario: Scenario, bot: BotSettings, strategy: Strategy) -> None:
     if type(strategy).on_value is not Strategy.on_value:
         valued = {symbol for value in scenario.values for symbol in scenario.symbols_of(value)}
+        played = recorded.recorded_symbols(scenario)
         for seat in scenario.seats():
             if seat.bot is bot and seat.market.symbol not in valued:
-                if seat.market.symbol in recorded.recorded_symbols(scenario):
+                if seat.market.symbol in played:
                     raise TickyardError(
                         f"{bot.kind} follows the public value, and recorded flow has none. "
                         "Let it follow the book with on_quote, or give the scenario a [[value]]"
