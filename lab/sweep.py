@@ -73,13 +73,15 @@ class Sweeper:
             done = self._resume(saved, keys) if saved else {}
             left = {key: job for key, job in zip(keys, jobs, strict=True) if key not in done}
             advance = stack.enter_context(_bar(len(set(keys)), len(left), self.progress))
+            noted: Inputs = {}
             outcomes = self._outcomes(left, self.is_quiet or len(jobs) > 1)
             for key, (result, inputs) in stack.enter_context(closing(outcomes)):
                 done[key] = result
                 if saved:
-                    saved.add_inputs(inputs, is_remote=self.scheduler is not None)
+                    if inputs != noted:  # Most runs read just what the last did.
+                        saved.add_inputs(noted := inputs, is_remote=self.scheduler is not None)
+                        self._check_versions(inputs.items())
                     saved.add_result(key, result)
-                    self._check_versions(inputs.items())
                 advance()
         return [msgspec.msgpack.decode(done[key]) for key in keys]
 

@@ -11,6 +11,7 @@ from distributed import LocalCluster
 from lab.sweep import Job, Sweeper
 from protocol.binary import ROOT
 from protocol.errors import TickyardError
+from tests.live import tickyard
 
 BOT = """
 import glob, importlib, tickyard
@@ -98,6 +99,13 @@ def test_a_log_that_the_bot_writes_and_a_file_saved_unchanged_do_not(tmp_path, w
     (tmp_path / "tuning.py").write_text("N = 3")
     done = sim(tmp_path, workers)
     assert (version(done), "Resuming: 2 of 4" in done.stderr) == (3, True)
+
+
+def test_another_sweep_of_the_scenario_leaves_the_progress_alone(tmp_path):
+    (tmp_path / "b.py").write_text(BOT.format("", 1))
+    interrupt(tmp_path)
+    other = tickyard("sim", "empty", "--bot", "sniper", "--runs", 2, "--workers", 1, cwd=tmp_path)
+    assert (other.returncode, "Resuming: 2 of 4" in sim(tmp_path).stderr) == (0, True)
 
 
 def read(path, _):

@@ -5,9 +5,11 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, Literal, TypeAlias
+from zlib import crc32
 
 import typer
 
@@ -27,7 +29,7 @@ from tickyard.server.data_folder import DEFAULT_PARENT
 
 _SHOWN_FAILURES = 3
 _INTERRUPT_AGAIN_S = 0.2
-_STUDY_FILES = (*PAGE_FILES, "runs.csv", "table_1.csv", "min_drop.csv")
+STUDY_FILES = (*PAGE_FILES, "runs.csv", "table_1.csv", "min_drop.csv")
 Bot: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE.py", help="Your bot, or a folder of them. It can be repeated."),
@@ -131,7 +133,7 @@ def study(
 
     out = out or Path("reports", name)
     sweeper = Sweeper(workers, scheduler)
-    with results_folder(out, _STUDY_FILES) as folder, _resumable(sweeper, out / "progress.sqlite"):
+    with results_folder(out, STUDY_FILES) as folder, _resumable(sweeper, out / "progress.sqlite"):
         setup = Setup(
             lambda scenario, changes: load_scenario(find_scenario(scenario, True), None, changes),
             sweeper,
@@ -165,7 +167,10 @@ def _carry_out(
     name = Path(str(experiment.scenario)).stem
     experiment.has_detail = out is not None
     many = experiment.runs != 1 or sweep is not None
-    checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
+    # One for each request, so that a sweep which ends does not delete another's progress.
+    request = crc32(ascii([replace(experiment, runs=None), modes, sweep]).encode())
+    checkpoint = DEFAULT_PARENT / f"{command}-{name}-{request:08x}.sqlite"
+    checkpoint = out / "progress.sqlite" if out else checkpoint
     claim = results_folder(out, PAGE_FILES + TABLE_FILES) if out else nullcontext()
     with claim as folder, _resumable(sweeper, checkpoint if many or out else None):
         results = experiment.run(sweeper, modes, sweep)

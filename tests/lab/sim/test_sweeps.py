@@ -22,6 +22,7 @@ from lab.studies.setup import Setup, conduct
 from lab.sweep import Sweeper
 from tests import live
 from tests.lab.sim.stage import built_in
+from tickyard.cli.sim import STUDY_FILES
 from tickyard.scenarios.loading import find_scenario, load_scenario
 
 BOT = """
@@ -229,6 +230,7 @@ def test_each_study_writes_its_report(tmp_path, name):
         return load_scenario(find_scenario(scenario), None, changes)
 
     conduct(name, Setup(load, Sweeper(workers=1), most_runs=2)).write(tmp_path)
+    assert {file.name for file in tmp_path.iterdir()} <= set(STUDY_FILES)
     claims = json.loads((tmp_path / "results.json").read_text())["claims"]
     assert {tuple(claim) for claim in claims} == {("name", "paper", "measured", "holds", "verdict")}
     assert all(claim["holds"] == (claim["verdict"] == "holds") for claim in claims)
