@@ -365,7 +365,8 @@ def test_the_tutorials_bot_is_sniped_and_mended(tutorial):
 
 def test_the_debrief_guide(tutorial):
     (sim, _), (explain, shown) = transcript("debrief")
-    running.tickyard(*sim, "--runs", 1, cwd=tutorial)
+    sim[sim.index("--runs") + 1] = 1
+    running.tickyard(*sim, cwd=tutorial)
     assert running.tickyard(*explain, cwd=tutorial).stdout.strip() == shown.strip()
     command = [sys.executable, "-c", blocks("debrief", "python")[0]]
     assert " ".join(shown.split()) in subprocess.check_output(command, cwd=tutorial, text=True)

@@ -233,12 +233,11 @@ def test_binances_own_download():
     assert [prices[at].close for at in range(10)] == [round(p * 10**9) for p in theirs[4]]
 
 
-def test_a_setting_that_the_process_does_not_read_gets_a_notice(tmp_path, caplog):
+def test_a_setting_that_the_process_does_not_read_is_refused(tmp_path):
     (path := tmp_path / "c.csv").write_text(table())
-    changes = playing(path, start=5) | {"value.ETHUSDT.start": 5}
-    tickyard.simulate("crypto", settings=changes, duration="1ms")
-    told = [message for message in caplog.messages if "no effect" in message]
-    assert told == ["notice: value.BTCUSDT.start has no effect on the process file"]
+    changes = {"value.ETHUSDT.start": 5} | playing(path, start=5)
+    with pytest.raises(TickyardError, match=r"value\.BTCUSDT\.start would have no effect"):
+        tickyard.simulate("crypto", settings=changes, duration="1ms")
 
 
 def test_a_spot_account_cannot_open_with_more_than_its_cash_buys():
