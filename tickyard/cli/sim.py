@@ -4,14 +4,19 @@ import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, Literal, TypeAlias
+from zlib import crc32
 
 import typer
 
 from lab.experiment import rows_of
+from lab.inputs import recording
+from lab.report.page import PAGE_FILES, TABLE_FILES
+from lab.results_folder import results_folder
 from lab.studies import STUDIES
 from lab.sweep import Sweeper
 from protocol.errors import TickyardError
@@ -24,6 +29,7 @@ from tickyard.server.data_folder import DEFAULT_PARENT
 
 _SHOWN_FAILURES = 3
 _INTERRUPT_AGAIN_S = 0.2
+STUDY_FILES = (*PAGE_FILES, "runs.csv", "table_1.csv", "min_drop.csv")
 Bot: TypeAlias = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE.py", help="Your bot, or a folder of them. It can be repeated."),
@@ -39,6 +45,9 @@ Workers: TypeAlias = Annotated[int | None, typer.Option(min=1, help="[default: o
 LatencyCost: TypeAlias = Annotated[
     bool | None,
     typer.Option(help="Run your bot again with its links at zero. [default: with one --bot]"),
+]
+Round: TypeAlias = Annotated[
+    int | None, typer.Option("--round", min=1, help="Which round to play, if the scenario has any.")
 ]
 Scheduler: TypeAlias = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
@@ -59,12 +68,13 @@ def sim(
     workers: Workers = None,
     scheduler: Scheduler = None,
     latency_cost: LatencyCost = None,
+    round_: Round = None,
 ) -> None:
     """Run a scenario in simulated time."""
     experiment = Experiment(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
-    experiment.latency_cost = latency_cost
+    experiment.latency_cost, experiment.round = latency_cost, round_
     _carry_out(experiment, "sim", [mode], None, out, Sweeper(workers, scheduler))
 
 
@@ -86,6 +96,7 @@ def compare(
     workers: Workers = None,
     scheduler: Scheduler = None,
     latency_cost: LatencyCost = None,
+    round_: Round = None,
     measure: Annotated[
         str | None,
         typer.Option(help="Ranks a sweep or several bots: drawdown, spread, sniper.profit..."),
@@ -103,6 +114,7 @@ def compare(
         scenario, bot, o.pairs("--set", setting), duration, seed, runs, symbol, venue
     )
     experiment.latency_cost, experiment.measure, experiment.best = latency_cost, measure, best
+    experiment.round = round_
     _carry_out(experiment, "compare", _listed(modes), swept, out, Sweeper(workers, scheduler))
 
 
@@ -119,9 +131,9 @@ def study(
     """Rerun a paper, and test each of its claims."""
     from lab.studies.setup import Setup, conduct
 
-    folder = out or Path("reports", name)
+    out = out or Path("reports", name)
     sweeper = Sweeper(workers, scheduler)
-    with _resumable(sweeper, folder / "progress.sqlite"):
+    with results_folder(out, STUDY_FILES) as folder, _resumable(sweeper, out / "progress.sqlite"):
         setup = Setup(
             lambda scenario, changes: load_scenario(find_scenario(scenario, True), None, changes),
             sweeper,
@@ -129,7 +141,8 @@ def study(
             seed,
         )
         report = conduct(name, setup)
-        report.write(folder)
+        report.write(folder.staging)
+        folder.publish()
     indent = "\n" + " " * 16
     for claim in report.claims:
         print(f"{'FAILS' if claim.verdict == 'fails' else claim.verdict}  {claim.name}")
@@ -140,7 +153,7 @@ def study(
     for question in report.questions:
         print(f"{question.answer}  {question.name}")
         print("      measured:", indent.join(question.measured.splitlines()))
-    print(f"\n{report.score()}. The report is {folder / 'report.html'}")
+    print(f"\n{report.score()}. The report is {out / 'report.html'}")
 
 
 def _carry_out(
@@ -154,15 +167,22 @@ def _carry_out(
     name = Path(str(experiment.scenario)).stem
     experiment.has_detail = out is not None
     many = experiment.runs != 1 or sweep is not None
-    checkpoint = out / "progress.sqlite" if out else DEFAULT_PARENT / f"{command}-{name}.sqlite"
-    with _resumable(sweeper, checkpoint if many or out else None):
+    # One for each request, so that a sweep which ends does not delete another's progress.
+    request = crc32(ascii([replace(experiment, runs=None), modes, sweep]).encode())
+    checkpoint = DEFAULT_PARENT / f"{command}-{name}-{request:08x}.sqlite"
+    checkpoint = out / "progress.sqlite" if out else checkpoint
+    claim = results_folder(out, PAGE_FILES + TABLE_FILES) if out else nullcontext()
+    with claim as folder, _resumable(sweeper, checkpoint if many or out else None):
         results = experiment.run(sweeper, modes, sweep)
         from lab.report.results import grids, report_of
         from tickyard.cli.screen import show, show_lead
 
-        if out is not None:
+        report = None
+        if folder and (results.runs or not folder.has_results):
             heading = (f"tickyard {command} {name}", experiment.description, experiment.caveat)
-            report_of(results, results.bots, *heading).write(out)
+            report_of(results, results.bots, *heading).write(folder.staging)
+            folder.publish()
+            report = folder.path / "report.html"
     seeds = experiment.seeds
     if results.runs:
         about = f"seeds {seeds[0]} to {seeds[-1]}, with 95% intervals" if seeds[1:] else None
@@ -175,8 +195,8 @@ def _carry_out(
         print("One seed has no interval. For the cost of latency with one, give --runs 20.")
     if experiment.caveat:
         print(experiment.caveat)
-    if out is not None:
-        print(f"The report is {out / 'report.html'}")
+    if report is not None:
+        print(f"The report is {report}")
     if failures := rows_of(results.failures):
         for number, failure in enumerate(failures):
             labels = [f"{k} = {v}" for k, v in failure.items() if k not in ("seed", "message")]
@@ -194,7 +214,7 @@ def _carry_out(
 def _resumable(sweeper: Sweeper, checkpoint: Path | None) -> Iterator[None]:
     sweeper.checkpoint, sweeper.progress = checkpoint, True
     try:
-        with _interruptible():
+        with _interruptible(), recording() if checkpoint else nullcontext():
             yield
     except KeyboardInterrupt:
         advice = " The same command goes on from here." if checkpoint else ""

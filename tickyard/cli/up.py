@@ -39,7 +39,7 @@ def up(
     path, limit_s = find_scenario(scenario), seconds(duration)
     changes = o.pairs("--set", setting)
     loaded = load_scenario(path, mode, changes, live=True)
-    check_live(changes, mode)
+    check_live(changes, loaded, mode)
     if fresh and redis_url:
         raise TickyardError(
             "--fresh cannot set an outside Redis aside; give an empty database and another "

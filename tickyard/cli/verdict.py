@@ -4,15 +4,17 @@ import re
 import shutil
 import sys
 import tempfile
+from contextlib import ExitStack
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import NamedTuple
 
 import typer
 
+from lab.results_folder import ResultsFolder, results_folder
 from lab.verdict import words
 from lab.verdict.judge import judge
-from lab.verdict.page import write_out
+from lab.verdict.page import FILES, write_out
 from lab.verdict.run import Run, Trial, run_trial
 from protocol.api.codec import JSON
 from protocol.errors import TickyardError, unknown
@@ -24,7 +26,7 @@ from tickyard.cli.running import run_until_signal, seconds
 from tickyard.scenarios.loading import find_scenario, load_scenario
 from tickyard.server.data_folder import secrets_for
 
-_EXCHANGE_FAILED, _BAD_INPUT, _FOUND = 1, 2, 3
+_EXCHANGE_FAILED, _BAD_INPUT, _FOUND, _UNTESTED = 1, 2, 3, 4
 _PATIENCE_S = 10.0
 
 
@@ -40,15 +42,22 @@ class Wishes(NamedTuple):
 
 
 def give_verdict(wishes: Wishes, again: str, json: bool, out: Path | None) -> None:
-    folder, runs = Path(tempfile.mkdtemp(prefix="tickyard-chaos-")), list[Run]()
-    try:
-        trial = _trial(wishes, folder)
-        if out is not None:
-            _clear(out)
-    except TickyardError as error:
-        shutil.rmtree(folder)
-        print("error:", printable(str(error), keep="\n\t"), file=sys.stderr)
-        raise typer.Exit(_BAD_INPUT) from None
+    folder = Path(tempfile.mkdtemp(prefix="tickyard-chaos-"))
+    with ExitStack() as stack:
+        try:
+            trial = _trial(wishes, folder)
+            results = stack.enter_context(results_folder(out, FILES)) if out else None
+        except TickyardError as error:
+            shutil.rmtree(folder)
+            print("error:", printable(str(error), keep="\n\t"), file=sys.stderr)
+            raise typer.Exit(_BAD_INPUT) from None
+        _judge(trial, folder, again, json, results)
+
+
+def _judge(
+    trial: Trial, folder: Path, again: str, json: bool, results: ResultsFolder | None
+) -> None:
+    runs: list[Run] = []
     print(again, file=sys.stderr)
 
     async def main() -> None:
@@ -66,23 +75,15 @@ def give_verdict(wishes: Wishes, again: str, json: bool, out: Path | None) -> No
         print(f"The store and logs are in {folder}.", file=sys.stderr)
     else:
         shutil.rmtree(folder)
-    if out is not None:
-        write_out(runs[0], verdict, again, out)
-        print(f"The timeline is in {out / 'report.html'}.", file=sys.stderr)
+    if results is not None:
+        write_out(runs[0], verdict, again, results.staging)
+        results.publish()
+        print(f"The timeline is in {results.path / 'report.html'}.", file=sys.stderr)
+    if verdict.is_untested():
+        raise typer.Exit(_UNTESTED)
     if not verdict.passed:
         print(f"To repeat it: {again}", file=sys.stderr)
         raise typer.Exit(_EXCHANGE_FAILED if verdict.exchange_faults else _FOUND)
-
-
-def _clear(out: Path) -> None:
-    """A run that is cut short must not leave the verdict of an earlier one."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-        for name in ("junit.xml", "report.html", "results.json", "program.log"):
-            (out / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise TickyardError(f"cannot write to {out}: {error.strerror}") from None
 
 
 def _trial(wishes: Wishes, folder: Path) -> Trial:
@@ -160,6 +161,7 @@ def _limits(
     given: list[str], symbols: list[str], opening: dict[str, Decimal]
 ) -> dict[str, Decimal]:
     limits: dict[str, Decimal] = {}
+    chosen: dict[str, Decimal] = {}
     for text in sorted(given, key=lambda text: "=" in text):
         symbol, _, number = (part.strip() for part in text.rpartition("="))
         if symbol and symbol not in symbols:
@@ -172,6 +174,8 @@ def _limits(
             raise TickyardError(
                 f"--position-limit takes a quantity like 50 or {symbols[0]}=0.5, not {text[:40]!r}"
             ) from None
+        if chosen.setdefault(symbol, limit) != limit:
+            raise TickyardError(f"--position-limit gives {symbol or 'every symbol'} two limits")
         limits |= dict.fromkeys([symbol] if symbol else symbols, limit)
     for symbol, units in opening.items():
         if abs(units) > limits.get(symbol, abs(units)):
