@@ -74,5 +74,5 @@ class BackgroundTraders(Strategy):
             if self.lifetime:
                 options["ttl"] = f"{self.lifetime}s"
             id = self._place("buy" if buy else "sell", 1, price, None, options)
-            self._host.note("worth", (id, worth))
+            self._host.note("worth", (id, worth, self._value))
         self._wait()

@@ -44,4 +44,4 @@ class ZeroIntelligence(Strategy):
             id = self.buy(qty, self.to_tick(self._value + noise - shade, "buy"))
         else:
             id = self.sell(qty, self.to_tick(self._value + noise + shade, "sell"))
-        self._host.note("worth", (id, self._value + noise))
+        self._host.note("worth", (id, self._value + noise, self._value))

@@ -67,7 +67,7 @@ def measure(record: Record) -> tuple[list[Row], list[Row]]:
         markets.append(
             {
                 "symbol": symbol,
-                "surplus": totals["surplus"],
+                "surplus": totals["private"],  # A price only moves money between the two sides.
                 "spread": mean([_spread(record, index) for index in own]),
                 "execution_ms": ratio(totals["waited_us"] / 1000, totals["volume"]),
                 "volatility_bp": mean([_volatility(record, index) for index in own]),
@@ -94,7 +94,10 @@ def _traders(
 ) -> tuple[list[Row], dict[str, float]]:
     values = {name: series[-1][1] for name, series in record.values.items()}
     mark = float(values.get(symbol) or (record.price(trades[-1]) if trades else 0))
-    worth = {(note.account, note.what[0]): note.what[1] for note in record.notes["worth"]}
+    # What a unit is worth to an order's sender, over the public value that the sender had heard.
+    private = {
+        (account, id): worth - public for _, account, (id, worth, public) in record.notes["worth"]
+    }
     lot = record.scenario.lots_nanos()[symbol] / NANOS
     sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
     for trade in trades:
@@ -103,9 +106,9 @@ def _traders(
             (-1, trade.seller, trade.sell_id),
         ):
             own = sums[record.kinds.get(account, HOUSE)]
-            own["surplus"] += (
-                sign * trade.qty * lot * (worth.get((account, id), mark) - record.price(trade))
-            )
+            bought = sign * trade.qty * lot
+            own["private"] += bought * private.get((account, id), 0.0)
+            own["transfer"] += bought * (mark - record.price(trade))
             own["waited_us"] += trade.qty * waits_us[trade.market, trade.trade_id][sign < 0]
             own["volume"] += trade.qty
     refused = record.rejections()
@@ -127,7 +130,7 @@ def _traders(
             "symbol": symbol,
             "trader": kind,
             "profit": float(sum(profits_by_symbol(a, values).get(symbol, 0) for a in accounts)),
-            "surplus": sums[kind]["surplus"],
+            "surplus": sums[kind]["private"] + sums[kind]["transfer"],
             "execution_ms": ratio(sums[kind]["waited_us"] / 1000, sums[kind]["volume"]),
             "volume": int(sums[kind]["volume"]),
             "position": sum(h.qty for a in accounts for h in a.positions if h.symbol == symbol),
@@ -137,9 +140,8 @@ def _traders(
         | _own_measures(record, [a.name for a in accounts if homes.get(a.name) == symbol])
         for kind, accounts in seated.items()
     ]
-    summed = ("surplus", "waited_us", "volume")
-    totals = {name: float(sum(own[name] for own in sums.values())) for name in summed}
-    return rows, totals | {"surplus": round(totals["surplus"], 6) + 0.0}
+    summed = ("private", "waited_us", "volume")
+    return rows, {name: float(sum(own[name] for own in sums.values())) for name in summed}
 
 
 def _own_measures(record: Record, accounts: list[str]) -> Row:

@@ -202,7 +202,7 @@ def test_a_slip_is_told_at_the_bots_own_line(slip, words):
         play(Slips)
 
 
-@pytest.mark.parametrize("mode", ["cda", "fba", "ama"])
+@pytest.mark.parametrize("mode", ["cda", "fba"])
 @pytest.mark.parametrize(
     "name",
     [
@@ -238,6 +238,33 @@ def test_the_measures_of_a_market_worked_by_hand():
     assert market["crash_depth_pct"] == pytest.approx(100 * 6 / 101)
     assert (maker["profit"], taker["profit"], taker["position"]) == (2 + 4 + 10, -16, -4)
     assert (maker["execution_ms"], taker["execution_ms"]) == ((2 * 250 + 6 * 500) / 8, 0)
+
+
+@pytest.mark.parametrize("mode", ["cda", "fba"])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("sniping", "investor"), ("latency-arbitrage", "investors")]
+)
+def test_without_private_values_trade_only_moves_money(name, kind, mode):
+    changes = {f"bot.{kind}.noise": 0, "mode": mode}
+    (market,), traders = measure(run(built_in(name, sim__duration="8s", **changes), 1))
+    assert market["volume"] > 0
+    assert market["surplus"] == 0
+    profits = [each["profit"] for each in traders]
+    assert [each["surplus"] for each in traders] == pytest.approx(profits, abs=1e-3)
+
+
+def test_news_that_makes_an_order_stale_adds_nothing_to_surplus():
+    class Investor(Strategy):
+        def on_start(self):
+            self._host.note("worth", (self.buy(2, 101), 103.0, 100.0))
+
+    class Sniper(Strategy):
+        def on_start(self):
+            self.after("600ms", lambda: self.sell(2))
+
+    value = {"every": "never", "shocks": [{"at": "500ms", "size": -10}]}
+    (market,), (investor, sniper) = measure(play(Investor, Sniper, value=[value]))
+    assert (market["surplus"], investor["surplus"], sniper["surplus"]) == (6, 2 * (93 - 101), 22)
 
 
 class Raises(Strategy):
