@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import structs
 
+from lab.debrief.horizon import split_at_horizon
 from lab.measures.estimates import estimate
 from lab.measures.market import Row, absent
 from lab.sweep import Job, Sweeper
@@ -39,6 +40,7 @@ class Tables:
     orders: Table = field(default_factory=dict)
     fills: Table = field(default_factory=dict)
     debrief: Table = field(default_factory=dict)
+    markouts: Table = field(default_factory=dict)
     counterparties: Table = field(default_factory=dict)
     races: Table = field(default_factory=dict)
     equity: Table = field(default_factory=dict)
@@ -124,7 +126,9 @@ def gather(plan: list[tuple[Variant, int]], outcomes: list[dict[str, Any]]) -> T
                 raise TickyardError(f"a bot's measure has the name of the setting {clashes[0]}")
             rows[name] += [labels | row for row in own]
     rows["summary"] = _summarise(list(plan[0][0].labels), rows["traders"] + rows["runs"])
-    return Tables(**{name: as_table(own) for name, own in rows.items()}, **tapes)
+    gathered = Tables(**{name: as_table(own) for name, own in rows.items()}, **tapes)
+    split_at_horizon(vars(gathered))
+    return gathered
 
 
 def _fill_absences(plan: list[tuple[Variant, int]], outcomes: list[dict[str, list[Row]]]) -> None:

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from math import fsum, nan
 from typing import NamedTuple, TypeAlias
 
+from lab.debrief.horizon import split_at_horizon
 from lab.debrief.profit import PARTS
 from lab.experiment import Table, Tables, as_table, rows_of
 from lab.measures.estimates import Estimate, estimate
@@ -37,7 +38,10 @@ class Goal(NamedTuple):
 
 
 def scores(tables: Tables, labels: Sequence[str], goal: Goal) -> dict[tuple[str, ...], BySeed]:
-    """For each variant. Amounts are summed over the symbols, and other measures averaged."""
+    """For each variant. Amounts are summed over the symbols, and other measures averaged.
+
+    A drawdown is that of the worst copy of the bot, as in its debrief.
+    """
     table = tables.runs if goal.trader is None else tables.traders
     table = tables.debrief if goal.trader and goal.measure in OF_DEBRIEFS else table
     cells: defaultdict[tuple[str, ...], defaultdict[int, list[float]]]
@@ -47,6 +51,8 @@ def scores(tables: Tables, labels: Sequence[str], goal: Goal) -> dict[tuple[str,
             cells[tuple(row[label] for label in labels)][row["seed"]].append(value)
     is_summed = goal.is_ours() and goal.measure not in _AVERAGED
     combine: Callable[[list[float]], float] = fsum if is_summed else mean
+    if goal.measure == "drawdown":
+        combine = max
     return {
         variant: {seed: combine(values) for seed, values in by_seed.items()}
         for variant, by_seed in cells.items()
@@ -88,10 +94,11 @@ def finalists(ranking: Table) -> list[list[Row]]:
     return [rows[:2] for rows in modes.values() if rows[0]["mean"] != rows[-1]["mean"]]
 
 
-def checked(ranking: Table, fresh: Tables, labels: Sequence[str], goal: Goal) -> Table:
+def checked(tables: Tables, fresh: Tables, labels: Sequence[str], goal: Goal) -> Table:
     """The best of many is in part the luckiest. On seeds that did not choose it, it has no luck."""
+    split_at_horizon(vars(fresh), tables.debrief)
     again, rows = scores(fresh, labels, goal), []
-    for pair in finalists(ranking):
+    for pair in finalists(tables.ranking):
         first, second = (again.get(tuple(row[label] for label in labels), {}) for row in pair)
         level = estimate(list(first.values()))
         ahead = _lead(first, second, -1 if goal.is_lowest else 1)

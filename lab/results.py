@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from lab.debrief.horizon import split_at_horizon
+from lab.debrief.past import Past
 from lab.debrief.story import story
-from lab.experiment import Tables, cells_of, labels_of, rows_where
+from lab.debrief.tables import itemised, summed
+from lab.experiment import Tables, as_table, cells_of, labels_of, rows_where
 from protocol.errors import TickyardError, unknown
 
 if TYPE_CHECKING:
@@ -25,6 +28,14 @@ class Results(Tables):
         results = cls(**vars(tables))
         results._bots = list(bots)
         return results
+
+    @classmethod
+    def of_past(cls, past: Past) -> "Results":
+        """The debrief of a live exchange's accounts."""
+        sums = {title: as_table(rows) for title, rows in summed(past, True).items()}
+        tables = Tables(**sums, **itemised(past))
+        split_at_horizon(vars(tables))
+        return cls.of(tables, [past.traders[account] for account in past.homes])
 
     @property
     def bots(self) -> list[str]:

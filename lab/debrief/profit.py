@@ -1,7 +1,7 @@
 """Where profit came from, and how it moved over time.
 
 A fill earns the spread from its price to the mid just before it. Adverse selection is the mid's
-move over the next 100 ms, and inventory is the move from then to the end. Sums are whole numbers
+move from then to a horizon, and inventory is the move from there to the end. Sums are whole numbers
 of half a nano of a nano, so that the parts add up exactly.
 """
 
@@ -12,12 +12,12 @@ from heapq import merge
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
+from lab.debrief.horizon import MARKOUTS
 from lab.debrief.orders import Execution
 from lab.debrief.past import Opening, Past
 from protocol.money import NANOS
 
 Row: TypeAlias = dict[str, Any]
-HORIZONS_US = {"10ms": 10_000, "100ms": 100_000, "1s": 10**6, "10s": 10**7}
 PARTS = ("spread_earned", "adverse_selection", "inventory", "fees")
 OPENING = "(opening position)"
 _UNIT = 2 * NANOS * NANOS
@@ -29,6 +29,11 @@ class Point(NamedTuple):
     symbol: str
     profit: float
     position: int
+
+
+class Split(NamedTuple):
+    parts: dict[int, Row]  # For each horizon: the profit, its parts and the markout before fees.
+    against: list[Row]  # For each counterparty, after fees.
 
 
 def twice_mid_before(past: Past, fill: Execution) -> int:
@@ -46,41 +51,47 @@ def twice_markout(past: Past, fill: Execution, horizon_us: int) -> int:
     return later - 2 * fill.nanos if fill.order.buy else 2 * fill.nanos - later
 
 
-def markout_money(past: Past, fill: Execution) -> float:
+def markout_money(past: Past, fill: Execution, horizon_us: int) -> float:
     size = fill.qty * past.markets[fill.order.market].lot_nanos
-    return size * twice_markout(past, fill, HORIZONS_US["100ms"]) / _UNIT
+    return size * twice_markout(past, fill, horizon_us) / _UNIT
 
 
-def split(past: Past, fills: list[Execution], openings: list[Opening]) -> tuple[Row, list[Row]]:
-    """The parts of the profit, and a row for each counterparty."""
-    total: Counter[str] = Counter()
+def split(past: Past, fills: list[Execution], openings: list[Opening]) -> Split:
+    spread = fees = 0
     against: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
     for fill in fills:
         market, sign = past.markets[fill.order.market], 1 if fill.order.buy else -1
         size, fee = fill.qty * market.lot_nanos, 2 * NANOS * fill.fee_nanos
-        spread = size * sign * (twice_mid_before(past, fill) - 2 * fill.nanos)
-        markout = size * twice_markout(past, fill, HORIZONS_US["100ms"])
-        to_the_end = size * sign * 2 * (past.marks[market.symbol][-1][1] - fill.nanos)
-        total["spread_earned"] += spread
-        total["adverse_selection"] += markout - spread
-        total["inventory"] += to_the_end - markout
-        total["fees"] += fee
+        spread += size * sign * (twice_mid_before(past, fill) - 2 * fill.nanos)
+        fees += fee
         own = against[past.trader(fill.counterparty)]
         own["volume"] += fill.qty
-        own["markout"] += markout - fee
-        own["profit"] += to_the_end - fee
+        own["profit"] += size * sign * 2 * (past.marks[market.symbol][-1][1] - fill.nanos) - fee
+        for horizon_us, name in MARKOUTS.items():
+            own[name] += size * twice_markout(past, fill, horizon_us) - fee
     lots = {market.symbol: market.lot_nanos for market in past.markets}
     for held in openings:
         if marks := past.marks[held.symbol]:
             gain = 2 * (held.qty * lots[held.symbol] * marks[-1][1] - held.worth_nanos * NANOS)
-            total["inventory"] += gain
             against[OPENING]["profit"] += gain
-    parts = {"profit": sum(own["profit"] for own in against.values()) / _UNIT}
-    return parts | {name: total[name] / _UNIT for name in PARTS}, [
+    profit, parts = sum(own["profit"] for own in against.values()), {}
+    for horizon_us, name in MARKOUTS.items():
+        markout = sum(own[name] for own in against.values()) + fees
+        sums = {
+            "profit": profit,
+            "spread_earned": spread,
+            "adverse_selection": markout - spread,
+            "inventory": profit + fees - markout,
+            "fees": fees,
+            "markout": markout,
+        }
+        parts[horizon_us] = {part: amount / _UNIT for part, amount in sums.items()}
+    rows = [
         {"counterparty": name, "volume": own["volume"]}
-        | {key: own[key] / _UNIT for key in ("markout", "profit")}
+        | {key: own[key] / _UNIT for key in ("profit", *MARKOUTS.values())}
         for name, own in against.items()
     ]
+    return Split(parts, rows)
 
 
 def path(past: Past, fills: list[Execution], openings: list[Opening]) -> list[Point]:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lab.debrief.horizon import MARKOUTS
 from lab.debrief.orders import OrderLife
 from lab.debrief.past import Past
 from lab.debrief.profit import Row, markout_money
@@ -57,14 +58,15 @@ def races(past: Past) -> list[tuple[str, Row]]:
             row = _row(order, arrived_us, fill.raced_by, Missed(fill.late_us, rival))
             row = lost.setdefault((order.account, arrived_us, rival), (order.account, row))[1]
             row["qty"] += fill.qty
-            row["markout"] += markout_money(past, fill)
+            for horizon_us, name in MARKOUTS.items():
+                row[name] += markout_money(past, fill, horizon_us)
     for at, order in enumerate(past.orders):
         if (miss := missed(past, order)) is not None:
-            row = _row(order, order.arrived_us, "new", miss) | {"qty": order.qty, "markout": None}
-            lost[(at,)] = order.account, row
+            row = _row(order, order.arrived_us, "new", miss) | {"qty": order.qty}
+            lost[(at,)] = order.account, row | dict.fromkeys(MARKOUTS.values())
     return sorted(lost.values(), key=lambda each: each[1]["ts_us"])
 
 
 def _row(order: OrderLife, ts_us: int | None, request: str, miss: Missed) -> Row:
     whose = {"ts_us": ts_us, "id": order.id, "request": request}
-    return whose | miss._asdict() | {"qty": 0, "markout": 0.0}
+    return whose | miss._asdict() | {"qty": 0} | dict.fromkeys(MARKOUTS.values(), 0.0)

@@ -33,8 +33,8 @@ def story(order: Row, fills: Sequence[Row]) -> str:
 
 
 def gain(fills: Sequence[Row]) -> float:
-    """In money, 100 ms after each."""
-    return fsum(fill["qty"] * fill["lot"] * fill["markout_100ms"] for fill in fills)
+    """In money, at the horizon after each."""
+    return fsum(fill["qty"] * fill["lot"] * fill["markout"] for fill in fills)
 
 
 def lasting(us: float) -> str:
@@ -129,7 +129,8 @@ def _fills(order: Row, fills: Sequence[Row]) -> Iterator[str]:
         outcome = f"{'gained' if made >= 0 else 'lost'} {figure(abs(made))}"
         paid = f", before {'fees' if fees > 0 else 'a rebate'} of {figure(abs(fees))}" * bool(fees)
         each = "the fill" if len(fills) == 1 else "each fill"
-        yield f"By the price 100 ms after {each}, it had {outcome}{paid}."
+        later = lasting(fills[0]["horizon_us"])
+        yield f"By the price {later} after {each}, it had {outcome}{paid}."
 
 
 def _has_arrival(order: Row) -> bool:

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from math import floor, log10
+from operator import itemgetter
 from statistics import fmean, median
 from typing import NamedTuple
 
+from lab.debrief.horizon import SHORTEST_US, USUALLY, paces_in
 from lab.debrief.profit import OPENING, PARTS
 from lab.debrief.story import gain, lasting, story
 from lab.experiment import Table, Tables, cells_of, rows_where
@@ -14,6 +16,7 @@ from lab.measures.market import OF_TRADERS, Row
 from lab.report.page import Block
 
 _MOST_ROWS = 5
+_DRAWDOWN = itemgetter("drawdown")
 _RACES = {"cancel": "its cancel", "amend": "its amend", "new": "its order"}
 
 
@@ -55,8 +58,25 @@ def debrief_blocks(tables: Tables, trader: str) -> list[Block]:
         blocks.append("A column is the bot that was started there, with every symbol that it held.")
     if not any(row["volume"] for row in rows_where(tables.debrief, trader=trader)):
         blocks.append(f"{trader} had no fill. {_unfilled(tables, trader)}".strip())
-    blocks += [_counterparties(tables, columns), _races(tables, columns), _worst(tables, columns)]
-    return [block for block in blocks if block]
+    else:
+        blocks += [_horizon(tables, trader), _markouts(tables, columns)]
+    after = f"after {lasting(horizon_us_of(tables, trader))}"
+    blocks += [_counterparties(tables, columns, after), _races(tables, columns, after)]
+    return [block for block in [*blocks, _worst(tables, columns)] if block]
+
+
+def horizon_us_of(tables: Tables, trader: str) -> int:
+    return int(tables.debrief["horizon_us"][tables.debrief["trader"].index(trader)])
+
+
+def markouts_of(tables: Tables, column: Column) -> dict[int, Estimate]:
+    """By horizon, as far as the runs are long enough. At 0 it is the spread earned."""
+    longest_us = max(paces_in(tables.markouts)[column.where["trader"]], default=SHORTEST_US)
+    rows: defaultdict[int, list[Row]] = defaultdict(list)
+    for row in rows_where(tables.markouts, **column.where):
+        rows[row["horizon_us"]].append(row)
+    found = {0: column.total(rows_where(tables.debrief, **column.where), "spread_earned")}
+    return found | {us: column.total(rows[us], "markout") for us in rows if us <= longest_us}
 
 
 def split_of(tables: Tables, column: Column) -> dict[str, Estimate]:
@@ -100,15 +120,34 @@ def _split(tables: Tables, trader: str, columns: list[Column]) -> list[Row]:
             rows_where(tables.debrief, **column.where),
             adding_up(split_of(tables, column)),
         )
-        deepest = [
-            max(row["drawdown"] for row in rows if row.get("seed") == seed) for seed in column.seeds
-        ]
-        cells["largest drawdown"] = _money(estimate(deepest))
+        deepest = {row.get("seed"): row["drawdown"] for row in sorted(rows, key=_DRAWDOWN)}
+        cells["largest drawdown"] = _money(estimate([deepest[seed] for seed in column.seeds]))
         for row in rows_where(tables.latency_cost, **column.where):
             cells["what latency cost you"] = _money(Estimate(row["cost"], row["margin"], 0, 0))
         for name, text in (cells | _own_measures(tables.traders, column)).items():
             lines[name][column.title] = text
     return _grid(trader, lines, [column.title for column in columns])
+
+
+def _horizon(tables: Tables, trader: str) -> str:
+    horizon_us = horizon_us_of(tables, trader)
+    told = f"Adverse selection counts until {lasting(horizon_us)} after each fill"
+    if (share := paces_in(tables.markouts)[trader].get(horizon_us)) is None:
+        return f"{told}."
+    if share >= USUALLY:
+        return f"{told}, by when the mid has usually moved half the spread."
+    return f"{told}, the longest horizon that fits, since the mid moves slowly."
+
+
+def _markouts(tables: Tables, columns: list[Column]) -> list[Row]:
+    lines: defaultdict[str, Row] = defaultdict(dict)
+    for column in columns:
+        markouts = markouts_of(tables, column)
+        places = _places([each.mean for each in markouts.values()])
+        for us, markout in markouts.items():
+            title = f"after {lasting(us)}" if us else "at the fill"
+            lines[title][column.title] = _money(markout, places)
+    return _grid("markout, before fees", lines)
 
 
 def _own_measures(traders: Table, column: Column) -> dict[str, str]:
@@ -135,13 +174,13 @@ def _grouped(
         weights[name(row)] += weight(row)
     names = sorted(weights, key=lambda each: -weights[each])
     shown = names if len(names) <= _MOST_ROWS else names[: _MOST_ROWS - 1]
-    groups = {each: [each] for each in shown} | {"all others": names[len(shown) :]}
+    groups = {each: {each} for each in shown} | {"all others": set(names[len(shown) :])}
     for title, members in groups.items():
         for column, rows in own if members else ():
             yield title, column, [row for row in rows if name(row) in members]
 
 
-def _counterparties(tables: Tables, columns: list[Column]) -> list[Row]:
+def _counterparties(tables: Tables, columns: list[Column], after: str) -> list[Row]:
     if None in tables.counterparties.get("counterparty", ()):
         return []
     lines: defaultdict[str, Row] = defaultdict(dict)
@@ -153,12 +192,12 @@ def _counterparties(tables: Tables, columns: list[Column]) -> list[Row]:
             lines[name][column.title] = markout
         else:
             lines[name] = {"volume": f"{column.total(rows, 'volume').mean:,.0f}"}
-            lines[name] |= {"after 100 ms": markout}
+            lines[name] |= {after: markout}
             lines[name] |= {"at the end": _money(column.total(rows, "profit"))}
-    return _grid("profit from" if len(columns) == 1 else "after 100 ms, profit from", lines)
+    return _grid("profit from" if len(columns) == 1 else f"{after}, profit from", lines)
 
 
-def _races(tables: Tables, columns: list[Column]) -> list[Row]:
+def _races(tables: Tables, columns: list[Column], after: str) -> list[Row]:
     lines: defaultdict[str, Row] = defaultdict(dict)
     for name, column, rows in _grouped(
         tables.races, columns, lambda row: f"{row['rival']} beat {_RACES[row['request']]}", bool
@@ -170,7 +209,7 @@ def _races(tables: Tables, columns: list[Column]) -> list[Row]:
         else:
             has_fills = any(row["markout"] is not None for row in rows)
             markout = _money(column.total(rows, "markout")) if has_fills else "-"
-            lines[name] = {"times": count, "by": late, "after 100 ms": markout}
+            lines[name] = {"times": count, "by": late, after: markout}
     return _grid("races lost", lines)
 
 

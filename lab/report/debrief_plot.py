@@ -1,13 +1,14 @@
-"""A debrief in one picture: profit, price with fills, position, and the parts of the profit."""
+"""A debrief in one picture: profit, price with fills, position, parts of the profit, markouts."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lab.debrief.story import lasting
 from lab.experiment import Tables
 from lab.measures.market import Row
 from lab.report import plots
-from lab.report.debrief import Column, columns_of, split_of
+from lab.report.debrief import Column, columns_of, horizon_us_of, markouts_of, split_of
 from lab.report.equity import first_run, total_profit
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ def debrief_figure(tables: Tables, column: Column) -> "Figure | None":
     paths, fills = first_run(tables, column)
     if not paths:
         return None
-    figure, (gains, prices, held, parts) = plots.panels(4, columns=2, height=2.3)
+    figure, (gains, prices, held, parts, later) = plots.panels(5, columns=2, height=2.3)
+    later.set_subplotspec(later.get_gridspec()[2, :])
     total = total_profit(paths)
     start_us = total[0]["ts_us"]
     unit, scale = ("seconds", 1e6) if total[-1]["ts_us"] - start_us < 1200e6 else ("minutes", 6e7)
@@ -56,7 +58,20 @@ def debrief_figure(tables: Tables, column: Column) -> "Figure | None":
     parts.invert_yaxis()
     runs = f", over {len(column.seeds)} runs" * (len(column.seeds) > 1)
     plots.label(parts, title=f"Where the profit came from{runs}")
+    _draw_markouts(later, tables, column)
+    plots.label(later, "time after each fill", title=f"Markout before fees{runs}", legend=True)
     return figure
+
+
+def _draw_markouts(axes: Any, tables: Tables, column: Column) -> None:
+    markouts = markouts_of(tables, column)
+    means, margins = zip(*(each[:2] for each in markouts.values()), strict=True)
+    places = range(len(markouts))
+    axes.errorbar(places, means, np.nan_to_num(margins), color=_BLUE, marker="o", capsize=2)
+    axes.set_xticks(places, [lasting(us) if us else "0" for us in markouts])
+    axes.axhline(0, color="#57606a", linewidth=0.8)
+    split_at = list(markouts).index(horizon_us_of(tables, column.where["trader"]))
+    axes.axvspan(0, split_at, color=_ORANGE, alpha=0.12, linewidth=0, label="adverse selection")
 
 
 def caption(column: Column) -> str:

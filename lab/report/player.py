@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from lab.debrief import profit
+from lab.debrief.horizon import MARKOUTS, horizon_of, mean_pace, pace_of
 from lab.debrief.orders import Execution
 from lab.debrief.past import Past
 from lab.debrief.story import figure, lasting
@@ -17,7 +18,7 @@ from protocol.money import NANOS, plain
 _MOST_FILLS = 500
 _TERMS = (
     "Spread earned is how much better your prices were than the {0} {1}. Adverse selection is "
-    "what you lost, or gained, as the {0} moved from then until just after each fill. Inventory is "
+    "what you lost, or gained, as the {0} moved from then until {2} after each fill. Inventory is "
     "what holding the position made after that."
 )
 
@@ -30,7 +31,10 @@ def player_debrief(past: Past, account: str, kinds: Mapping[str, str]) -> Debrie
         return Debrief(name, [why], [], [])
     others = {each: kinds.get(each, OTHER_PLAYERS).replace("_", " ") for each in past.traders}
     past = replace(past, traders=others)
-    parts, against = profit.split(past, fills, [])
+    markets = [past.markets[at] for at in sorted({fill.order.market for fill in fills})]
+    horizon_us = horizon_of(mean_pace(pace_of(m, past.start_us, past.end_us) for m in markets))
+    split, markout = profit.split(past, fills, []), MARKOUTS[horizon_us]
+    parts = split.parts[horizon_us]
     parts["fees"] = -parts["fees"]
     sums = adding_up({part: Estimate(parts[part], 0, 0, 0) for part in (*profit.PARTS, "profit")})
     counts = Counter(past.trader(fill.counterparty) for fill in fills)
@@ -38,38 +42,41 @@ def player_debrief(past: Past, account: str, kinds: Mapping[str, str]) -> Debrie
     measure = ("value", "when you placed each order") if by_value else ("mid price", "before them")
     blocks: list[str | list[list[str]]] = [
         [["Where it came from", ""], *([k.replace("_", " "), text] for k, text in sums.items())],
-        _TERMS.format(*measure),
+        _TERMS.format(*measure, lasting(horizon_us)),
         [["Traded with", "Fills", f"By the {measure[0]} then, after fees"]]
         + [
-            [row["counterparty"], f"{counts[row['counterparty']]:,}", f"{row['markout']:z,.2f}"]
-            for row in sorted(against, key=lambda row: row["markout"])
+            [row["counterparty"], f"{counts[row['counterparty']]:,}", f"{row[markout]:z,.2f}"]
+            for row in sorted(split.against, key=lambda row: row[markout])
         ],
-        _costliest(past, fills, measure[0]),
+        _costliest(past, fills, measure[0], horizon_us),
         _liquidations(past, fills),
     ]
     paths: dict[str, list[profit.Row]] = {}
     for row in profit.sampled(past, profit.path(past, fills, []), "", []):
         paths.setdefault(row["symbol"], []).append(row)
     gains = [(row["ts_us"], row["profit"]) for row in total_profit(paths)]
-    rows = [_row(past, fill) for fill in fills[-_MOST_FILLS:]]
+    rows = [_row(past, fill, horizon_us) for fill in fills[-_MOST_FILLS:]]
     return Debrief(name, list(filter(None, blocks)), gains, rows)
 
 
-def _worth(past: Past, fill: Execution) -> float:
-    """A unit, just after the fill."""
-    gain = profit.twice_markout(past, fill, profit.HORIZONS_US["100ms"]) / 2
+def _worth(past: Past, fill: Execution, horizon_us: int) -> float:
+    """A unit, that long after the fill."""
+    gain = profit.twice_markout(past, fill, horizon_us) / 2
     return (fill.nanos + (gain if fill.order.buy else -gain)) / NANOS
 
 
-def _row(past: Past, fill: Execution) -> tuple[int, str, str, float, float, float, str]:
+def _row(
+    past: Past, fill: Execution, horizon_us: int
+) -> tuple[int, str, str, float, float, float, str]:
     market, side = past.markets[fill.order.market], "buy" if fill.order.buy else "sell"
-    deal = (side, fill.qty * market.lot_nanos / NANOS, fill.nanos / NANOS, _worth(past, fill))
-    return fill.ts_us, market.symbol, *deal, past.trader(fill.counterparty) or ""
+    deal = (side, fill.qty * market.lot_nanos / NANOS, fill.nanos / NANOS)
+    worth, whom = _worth(past, fill, horizon_us), past.trader(fill.counterparty) or ""
+    return fill.ts_us, market.symbol, *deal, worth, whom
 
 
-def _costliest(past: Past, fills: list[Execution], measure: str) -> str:
-    fill = min(fills, key=lambda each: profit.markout_money(past, each))
-    if (loss := -profit.markout_money(past, fill)) < 0.005:
+def _costliest(past: Past, fills: list[Execution], measure: str, horizon_us: int) -> str:
+    fill = min(fills, key=lambda each: profit.markout_money(past, each, horizon_us))
+    if (loss := -profit.markout_money(past, fill, horizon_us)) < 0.005:
         return ""
     market, whom = past.markets[fill.order.market], past.trader(fill.counterparty)
     what = f"{plain(fill.qty * market.lot_nanos)} {market.symbol}"
@@ -78,7 +85,7 @@ def _costliest(past: Past, fills: list[Execution], measure: str) -> str:
     return " ".join(
         [
             f"Your worst fill cost {loss:,.2f}. You {deal} at {figure(fill.nanos / NANOS)}, when "
-            f"the {measure} was {figure(_worth(past, fill))}.",
+            f"the {measure} was {figure(_worth(past, fill, horizon_us))}.",
             *[f"The order had waited {lasting(waited_us)}."] * bool(waited_us),
         ]
     )

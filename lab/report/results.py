@@ -35,9 +35,10 @@ _ABOUT = (
 )
 _ABOUT_DEBRIEF = (
     "A fill earns the spread from its price to the mid price just before it. Adverse selection is "
-    "the mid's move over the next 100 ms, and inventory is its move from then to the end. A race "
-    "is lost when a cancel or an amend is overtaken by a fill that the bot could not know of, or "
-    "when an immediate order finds that its price has just gone."
+    "the mid's move from then to the horizon, and inventory is its move from there to the end. A "
+    "markout is what the fills had gained by the mid that long after each. A race is lost when a "
+    "cancel or an amend is overtaken by a fill that the bot could not know of, or when an "
+    "immediate order finds that its price has just gone."
 )
 _MOST_DEBRIEFS = 10
 

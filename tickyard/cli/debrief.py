@@ -8,8 +8,6 @@ import uvloop
 
 from lab.debrief.past import Past
 from lab.debrief.story import moment
-from lab.debrief.tables import itemised, summed
-from lab.experiment import Tables, as_table
 from lab.results import Results
 from protocol.errors import TickyardError
 from protocol.terms import DEFAULT_PARTITION
@@ -79,8 +77,7 @@ def debrief(
     (name,) = (past.traders[each] for each in past.homes)
     if not (past.orders or past.fills or past.openings):
         raise TickyardError(f"{name} has not traded{f' in the last {last}' if last else ''}")
-    sums = {title: as_table(rows) for title, rows in summed(past, True).items()}
-    results = Results.of(Tables(**sums, **itemised(past)), [name])
+    results = Results.of_past(past)
     about = f"{name}, from {moment(past.start_us)} to {moment(past.end_us)}."
     caveat = _BY_KEY * (api_key is not None)
     show([about])
@@ -150,7 +147,7 @@ def explain(
 def _stories(past: Past, id: str) -> list[str]:
     past.orders = [order for order in past.orders if order.id == id][-5:]
     past.fills = [fill for fill in past.fills if fill.order.id == id]
-    return Results(**itemised(past)).explain(id).split("\n\n")
+    return Results.of_past(past).explain(id).split("\n\n")
 
 
 def _is_by_key(api_key: str | None, url: str | None, account: str | None) -> bool:

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 
 import tickyard
 from benchmarks.records import write_lobster
+from lab.debrief.horizon import MARKOUTS
 from lab.experiment import rows_where
 from lab.report.debrief import columns_of
 from lab.report.equity import first_run
@@ -106,6 +107,19 @@ def test_markouts_and_counterparties_are_those_that_pandas_finds_on_the_tape(res
         assert list(fills[f"markout_{name}"][gain.notna()]) == pytest.approx(list(gain.dropna()))
 
 
+def test_each_horizons_markout_is_the_sum_of_the_fills(results):
+    fills = pandas.DataFrame(rows_where(results.fills, trader="Quoter"))
+    (own,) = rows_where(results.debrief, trader="Quoter")
+    for row in rows_where(results.markouts, trader="Quoter"):
+        assert row["markout"] == pytest.approx(fills.qty @ fills[MARKOUTS[row["horizon_us"]]])
+    at_horizon = pytest.approx(fills.qty @ fills.markout_1s)
+    assert own["horizon_us"] == 10**6
+    assert own["spread_earned"] + own["adverse_selection"] == at_horizon
+    assert (
+        sum(r["markout"] for r in rows_where(results.counterparties, trader="Quoter")) == at_horizon
+    )
+
+
 def test_the_drawdown_is_the_one_that_pandas_finds(results):
     fills = pandas.DataFrame(rows_where(results.fills, trader="Quoter"))
     fills["position"] = (fills.qty * fills.side.map({"buy": 1, "sell": -1})).cumsum()
@@ -128,7 +142,8 @@ def test_every_table_is_a_frame_and_every_order_has_a_story(results):
 
 def test_a_notebook_shows_the_results_and_their_plot(results):
     shown, _ = DisplayFormatter().format(results)
-    assert "adverse selection" in shown["text/html"]
+    for words in ("adverse selection", "until 1 s after each fill", "after 10 ms"):
+        assert words in shown["text/html"]
     for figure in (results.plot(), results.plot("sniper")):
         picture = imread(io.BytesIO(DisplayFormatter().format(figure)[0]["image/png"]))
         assert picture.std() > 0
