@@ -171,7 +171,7 @@ class Experiment:
         if chosen:
             seeds = range(self.seeds.stop, self.seeds.stop + len(self.seeds))
             fresh = conduct(chosen, seeds, sweeper, wanted)
-            tables.best = ranking.checked(tables.ranking, fresh, labels, goal)
+            tables.best = ranking.checked(tables, fresh, labels, goal)
             tables.failures = as_table([*rows_of(tables.failures), *rows_of(fresh.failures)])
 
     def _check_conflicts(self, sweep: Mapping[str, object]) -> None:
