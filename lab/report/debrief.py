@@ -59,7 +59,7 @@ def debrief_blocks(tables: Tables, trader: str) -> list[Block]:
     if not any(row["volume"] for row in rows_where(tables.debrief, trader=trader)):
         blocks.append(f"{trader} had no fill. {_unfilled(tables, trader)}".strip())
     else:
-        blocks += [_horizon(tables, trader), _markouts(tables, columns)]
+        blocks += [_markouts(tables, columns), _horizon(tables, trader)]
     after = f"after {lasting(horizon_us_of(tables, trader))}"
     blocks += [_counterparties(tables, columns, after), _races(tables, columns, after)]
     return [block for block in [*blocks, _worst(tables, columns)] if block]
@@ -70,13 +70,12 @@ def horizon_us_of(tables: Tables, trader: str) -> int:
 
 
 def markouts_of(tables: Tables, column: Column) -> dict[int, Estimate]:
-    """By horizon, as far as the runs are long enough. At 0 it is the spread earned."""
+    """By horizon, as far as the runs are long enough."""
     longest_us = max(paces_in(tables.markouts)[column.where["trader"]], default=SHORTEST_US)
     rows: defaultdict[int, list[Row]] = defaultdict(list)
     for row in rows_where(tables.markouts, **column.where):
         rows[row["horizon_us"]].append(row)
-    found = {0: column.total(rows_where(tables.debrief, **column.where), "spread_earned")}
-    return found | {us: column.total(rows[us], "markout") for us in rows if us <= longest_us}
+    return {us: column.total(rows[us], "markout") for us in rows if us <= longest_us}
 
 
 def split_of(tables: Tables, column: Column) -> dict[str, Estimate]:
@@ -145,8 +144,7 @@ def _markouts(tables: Tables, columns: list[Column]) -> list[Row]:
         markouts = markouts_of(tables, column)
         places = _places([each.mean for each in markouts.values()])
         for us, markout in markouts.items():
-            title = f"after {lasting(us)}" if us else "at the fill"
-            lines[title][column.title] = _money(markout, places)
+            lines[f"after {lasting(us)}"][column.title] = _money(markout, places)
     return _grid("markout, before fees", lines)
 
 

@@ -64,7 +64,7 @@ def debrief_figure(tables: Tables, column: Column) -> "Figure | None":
 
 
 def _draw_markouts(axes: Any, tables: Tables, column: Column) -> None:
-    markouts = markouts_of(tables, column)
+    markouts = {0: split_of(tables, column)["spread earned"]} | markouts_of(tables, column)
     means, margins = zip(*(each[:2] for each in markouts.values()), strict=True)
     places = range(len(markouts))
     axes.errorbar(places, means, np.nan_to_num(margins), color=_BLUE, marker="o", capsize=2)

@@ -47,7 +47,7 @@ def test_a_slower_market_is_split_later_and_gives_the_same_parts(step_ms, horizo
     assert own["horizon_us"] == horizon_s * 10**6
     # It bought at 996 with the mid at 1000.5, and six steps later the mid is 994.
     assert (own["spread_earned"], own["adverse_selection"]) == (4.5, -6.5)
-    _, horizon, markouts, against, story = debrief_blocks(results, "Victim")
+    _, markouts, horizon, against, story = debrief_blocks(results, "Victim")
     assert f"until {named} after each fill, by when" in horizon
     assert {"markout, before fees": f"after {named}", "ACME": "-2.00"} in markouts
     assert against[0][f"after {named}"] == "-2.00"
@@ -56,7 +56,7 @@ def test_a_slower_market_is_split_later_and_gives_the_same_parts(step_ms, horizo
 
 def test_a_market_that_stands_still_is_split_at_the_longest_horizon_that_fits():
     results = tickyard.simulate(scenario(steps=0), bot=Victim, duration="30s", workers=1)
-    _, horizon, markouts, *_ = debrief_blocks(results, "Victim")
+    _, markouts, horizon, *_ = debrief_blocks(results, "Victim")
     assert "until 10 s after each fill, the longest horizon that fits" in horizon
     assert markouts[-1]["markout, before fees"] == "after 10 s"
 
