@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, Final
 
 from engine.core.engine import Engine
+from lab.debrief.queues import Queues
 from lab.debrief.quotes import NO_TOP, Quotes, Top
 from protocol.errors import Refused
 from protocol.journal import events
@@ -67,7 +68,9 @@ class _Account:
     def __init__(self) -> None:
         self.orders: dict[str, OrderLife] = {}
         self.coming: dict[str, list[Place]] = {}  # Sent, and neither accepted nor rejected.
-        self.resting_fills: list[Execution] = []
+        # The fills of resting orders, as cancels name them. One that is known to be raced may go.
+        self.fills_by_id: dict[str, list[Execution]] = {}
+        self.fills_by_market: dict[int, list[Execution]] = {}
 
 
 class OrderLog:
@@ -78,6 +81,7 @@ class OrderLog:
     ) -> None:
         self.orders: list[OrderLife] = []
         self.fills: list[Execution] = []
+        self.queues = Queues(engine)
         self._engine = engine
         self._quotes = quotes
         self._accounts = {name: _Account() for name in accounts}
@@ -99,22 +103,23 @@ class OrderLog:
         if (account := self._accounts.get(request.account)) is None:
             return
         word = "amend" if type(command) is Amend else "cancel"
-        if type(command) is not CancelAll:
-            named = account.orders.get(request.id)
-            if named is not None and named.fate == "filled":
-                _came_late(named, word, now_us)
         knew_us: int = now_us if request.sent_us < 0 else request.sent_us - request.age_us
-        at = len(account.resting_fills)
-        while at and (fill := account.resting_fills[at - 1]).ts_us > knew_us:
-            at -= 1
-            order = fill.order
-            was_there = order.queued_us is not None and order.queued_us < now_us
-            if was_there and not fill.raced_by and self._withdraws(command, order):
-                fill.raced_by, fill.late_us = word, now_us - fill.ts_us
-                _came_late(order, word, now_us)
+        if isinstance(command, CancelAll):
+            for market, fills in account.fills_by_market.items():
+                where = self._engine.markets[market].settings
+                if command.symbol in ("", where.symbol) and command.venue in ("", where.venue):
+                    _race(fills, word, knew_us, now_us)
+            return
+        named = account.orders.get(request.id)
+        if named is not None and named.fate == "filled":
+            _came_late(named, word, now_us)
+        own = account.fills_by_id.get(request.id)
+        if own and (not isinstance(command, Amend) or _withdraws(command, own[-1].order)):
+            _race(own, word, knew_us, now_us)
 
     def add(self, happened: list[events.Event]) -> None:
         """The engine must have got just as far as these, and the quotes must not have seen them."""
+        self.queues.look(happened)
         for event in happened:
             if type(event) is events.Accepted:
                 if (account := self._accounts.get(event.account)) is not None:
@@ -224,20 +229,11 @@ class OrderLog:
             fill.fee_nanos = exact_nanos(fee)
         self.fills.append(fill)
         if not is_taker:
-            account.resting_fills.append(fill)
+            account.fills_by_id.setdefault(id, []).append(fill)
+            account.fills_by_market.setdefault(trade.market, []).append(fill)
         order.filled += trade.qty
         if not (trade.buy_left if buy else trade.sell_left):
             order.fate, order.ended_us = "filled", trade.ts_us
-
-    def _withdraws(self, command: Command, order: OrderLife) -> bool:
-        if isinstance(command, CancelAll):
-            where = self._engine.markets[order.market].settings
-            return command.symbol in ("", where.symbol) and command.venue in ("", where.venue)
-        if isinstance(command, Amend):
-            nanos, qty = command.price_nanos, command.qty
-            retreats = nanos > 0 and (nanos < order.nanos if order.buy else nanos > order.nanos)
-            return command.id == order.id and (retreats or (qty is not None and qty < order.qty))
-        return isinstance(command, Cancel) and command.id == order.id
 
     def _join_queue(self, order: OrderLife, place: int, now_us: int) -> None:
         order.place, order.queued_us, order.top = place, now_us, self._quotes.top(order.market)
@@ -247,18 +243,27 @@ class OrderLog:
     def _queue(self, order: OrderLife) -> tuple[int, int]:
         """The quantity that came before it at its price, and the quantity at better prices."""
         market = self._engine.markets[order.market]
-        side, price = market.book.side(order.buy), order.nanos // market.tick_nanos
-        better = depth = 0
-        while (level := side.at(depth)) is not None:
-            if level.price == price:
-                ahead, later = level.qty, level.last
-                while later is not None and later.place >= order.place:
-                    ahead, later = ahead - later.left, later.ahead
-                return ahead, better
-            if level.price and (level.price < price if order.buy else level.price > price):
-                break
-            better, depth = better + level.qty, depth + 1
-        return 0, better
+        price = order.nanos // market.tick_nanos
+        return self.queues.before(order.market, order.buy, price, order.place)
+
+
+def _withdraws(amend: Amend, order: OrderLife) -> bool:
+    nanos, qty = amend.price_nanos, amend.qty
+    retreats = nanos > 0 and (nanos < order.nanos if order.buy else nanos > order.nanos)
+    return retreats or (qty is not None and qty < order.qty)
+
+
+def _race(fills: list[Execution], request: str, knew_us: int, now_us: int) -> None:
+    """Marks those that the request's sender could not know of, and takes them out of the list."""
+    too_new = []
+    while fills and fills[-1].ts_us > knew_us:
+        fill = fills.pop()
+        if fill.order.queued_us == now_us:
+            too_new.append(fill)
+        elif not fill.raced_by:
+            fill.raced_by, fill.late_us = request, now_us - fill.ts_us
+            _came_late(fill.order, request, now_us)
+    fills.extend(reversed(too_new))
 
 
 def _came_late(order: OrderLife, request: str, now_us: int) -> None:
