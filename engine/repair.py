@@ -121,6 +121,7 @@ def _furthest(
 
 def _file_away(folder: Path, held: dict[int, Entry], last: int) -> Path | None:
     """Leaves the archive with every entry up to `last`, and returns where the later ones went."""
+    archive.drop_checkpoints(folder, last)
     beyond = [path for path, end in archive.files(folder).items() if end > last]
     entries = held | {entry.seq: entry for path in beyond for entry in archive.legible(path)}
     filed = max((end for end in archive.files(folder).values() if end <= last), default=0)

@@ -1,7 +1,11 @@
-"""Journal entries that have left Redis, as gzipped MessagePack files."""
+"""Journal entries that have left Redis, as gzipped MessagePack files.
+
+Beside them are checkpoints, from which a reader can begin in the middle. Nothing depends on those.
+"""
 
 import gzip
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +13,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+from msgspec import structs
 
 from engine.store.layout import Entry
 from protocol.errors import TickyardError
@@ -16,6 +21,7 @@ from protocol.journal.state import State
 
 T = TypeVar("T")
 _ORIGIN = "origin.msgpack.gz"
+_CHECKPOINTS = "checkpoints"
 
 
 def write(folder: Path, entries: list[Entry]) -> None:
@@ -31,6 +37,35 @@ def write_origin(folder: Path, seq: int, state: State) -> None:
 
 def origin(folder: Path) -> tuple[int, State] | None:
     return _read(folder / _ORIGIN, tuple[int, State]) if (folder / _ORIGIN).exists() else None
+
+
+def write_checkpoint(folder: Path, seq: int, state: State) -> None:
+    """The state after an entry, less the history and the used IDs, which a replay never needs."""
+    accounts = [structs.replace(each, recent_ids=[], older_ids=[]) for each in state.accounts]
+    path = folder / _CHECKPOINTS / f"{seq:016d}-at-{state.now_us}.msgpack.gz"
+    _write(path, structs.replace(state, accounts=accounts, history=None))
+
+
+def checkpoint(folder: Path, before_us: int, seqs: range) -> tuple[int, State] | None:
+    """The last that can be read, of those from before this time and after one of these entries."""
+    for seq, ts_us, path in reversed(_checkpoints(folder)):
+        if ts_us < before_us and seq in seqs:
+            with suppress(TickyardError):
+                return seq, _read(path, State)
+    return None
+
+
+def drop_checkpoints(folder: Path, after: int) -> None:
+    for seq, _, path in _checkpoints(folder):
+        if seq > after:
+            path.unlink()
+
+
+def _checkpoints(folder: Path) -> list[tuple[int, int, Path]]:
+    """In order, each with its entry and its time."""
+    paths = sorted(folder.glob(f"{_CHECKPOINTS}/*"))
+    named = [re.fullmatch(r"(\d+)-at-(\d+)\.msgpack\.gz", path.name) for path in paths]
+    return [(int(n[1]), int(n[2]), path) for n, path in zip(named, paths, strict=True) if n]
 
 
 def first_missing(folder: Path, before: int, by_content: bool = False) -> int | None:

@@ -171,7 +171,8 @@ class Journal:
         if commit.snapshot is not None:
             # Entries since the snapshot before stay, so that clients can resume after a restart.
             if self._trimming is None or self._trimming.done():
-                self._trimming = asyncio.create_task(self._trim_through(self._snapshot_seq))
+                trim = self._trim_through(self._snapshot_seq, self.seq, commit.snapshot)
+                self._trimming = asyncio.create_task(trim)
             self._snapshot_seq = self.seq
 
     async def check(self) -> str | None:
@@ -210,11 +211,14 @@ class Journal:
         since, _ = self._problems.get(script, (time.monotonic(), ""))
         self._problems[script] = (since, f"Redis is not storing: {error}")
 
-    async def _trim_through(self, last: int) -> None:
+    async def _trim_through(self, last: int, seq: int, state: State) -> None:
+        """It also files a checkpoint of the `state` after the entry `seq`."""
+        folder = self.watermark.folder / self._id
         try:
+            await asyncio.to_thread(archive.write_checkpoint, folder, seq, state)
             entries = [entry async for entry in self.reader.entries(1, last)]
             if entries:
-                await asyncio.to_thread(archive.write, self.watermark.folder / self._id, entries)
+                await asyncio.to_thread(archive.write, folder, entries)
                 await self._fenced(_TRIM, [self._keys.journal], [f"{last + 1}-0"])
         except (OSError, TickyardError) as error:
             _log.warning("the journal was not trimmed: %s", error)
