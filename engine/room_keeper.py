@@ -10,10 +10,10 @@ from msgspec import structs
 from engine.port import Batch
 from engine.sequencer import Sequencer
 from protocol.journal import events
-from protocol.journal.commands import EndRound, Remember, SetJoinCode
+from protocol.journal.commands import EndRound, SetJoinCode
 from protocol.journal.notices import BotSet, LatencySet, Notice, SharedLatencySet, ValueSet
-from protocol.journal.room import ROOM_EVENTS, VALUE_KEY
-from protocol.money import MAX_PRICE_NANOS, exact_nanos
+from protocol.journal.room import ROOM_EVENTS, remembering
+from protocol.money import exact_nanos
 from protocol.network.scheduling import Scheduler
 from protocol.scenario import Scenario
 from protocol.settings.delays import Latency
@@ -64,8 +64,7 @@ class RoomKeeper:
         """The core keeps the true value, so that it can settle by it, even after a restart."""
         if type(notice) is ValueSet and not notice.fake:
             self._values[notice.symbols[0]] = notice
-            nanos = min(MAX_PRICE_NANOS, max(1, exact_nanos(notice.value)))
-            self._sequencer.submit([Remember(each, VALUE_KEY, nanos) for each in notice.symbols])
+            self._sequencer.submit(remembering(notice.symbols, exact_nanos(notice.value)))
 
     def _end_on_time(self, started: events.RoundStarted) -> None:
         self._clock.call_at(started.ends_us, partial(self._end, started))

@@ -10,9 +10,9 @@ from random import Random
 from engine.port import Batch
 from feed.playback import Playback
 from protocol.journal.commands import Command, Remember
-from protocol.journal.events import Event
+from protocol.journal.events import Event, Remembered
 from protocol.journal.notices import Notice, ValueSet
-from protocol.journal.room import VALUE_KEY
+from protocol.journal.room import VALUE_KEY, remembering
 from protocol.journal.state import State
 from protocol.money import MAX_PRICE_NANOS, NANOS, amount, exact_nanos, price_nanos
 from protocol.network.scheduling import Scheduler, next_beat
@@ -53,6 +53,7 @@ class PublicValue:
         self._every_us = 0 if settings.every == "never" else duration_us(settings.every)
         self._nanos = self._mean = price_nanos(settings.start)
         self._own: list[Notice] = []
+        self._stored: int | None = None
 
     def start(self, state: State, history: list[Event]) -> None:
         """After a restart it goes on from where it was, if that is stored, or the market was."""
@@ -75,7 +76,10 @@ class PublicValue:
             self._plan(shock, self._scheduler.now_us() + duration_us(shock.at))
 
     def on_batch(self, batch: Batch) -> None:
-        """Trades do not move it."""
+        """Trades do not move it. It is stored for the debrief, unless nothing else happens."""
+        if self._nanos != self._stored and any(type(e) is not Remembered for e in batch.events):
+            self._stored = self._nanos
+            self._submit(remembering(self._symbols, self._nanos))
 
     def on_notice(self, notice: Notice) -> None:
         if self._own and notice is self._own[0]:

@@ -4,10 +4,17 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from protocol.journal.commands import Command, Remember
 from protocol.journal.events import Event, JoinCodeSet, Joined, RoundEnded, RoundStarted
+from protocol.money import MAX_PRICE_NANOS
 
 ROOM_EVENTS = (JoinCodeSet, Joined, RoundStarted, RoundEnded)
 VALUE_KEY = "value.nanos"  # Under which a symbol's first market remembers the true value.
+
+
+def remembering(symbols: list[str], nanos: int) -> list[Command]:
+    """What stores a value. A stored 0 stands for no value."""
+    return [Remember(each, VALUE_KEY, min(MAX_PRICE_NANOS, max(1, nanos))) for each in symbols]
 
 
 class RoomState(Struct):

@@ -26,8 +26,9 @@ from feed.service import Feed
 from feed.values import PublicValue
 from gateway.service import Gateway
 from protocol.errors import TickyardError
-from protocol.journal.commands import ChangeMarket
+from protocol.journal.commands import ChangeMarket, Remember
 from protocol.journal.events import Event
+from protocol.journal.room import VALUE_KEY
 from protocol.live.callers import Callers
 from protocol.live.clock import Clock
 from protocol.live.faults import Faults
@@ -180,6 +181,7 @@ async def leading(
         opened: asyncio.Future[list[Event]] = asyncio.Future()
         sequencer.submit([*changes, *scenario.opening_commands(seed)], partial(settle, opened))
         await crew.guard(asyncio.wait([opened]))
+        _forget_lost_values(scenario, sequencer)
         schedule.begin()
         if keeper is not None:
             keeper.begin()
@@ -189,6 +191,14 @@ async def leading(
         finally:
             sequencer.stop()
             await asyncio.wait([matching], timeout=_LAST_COMMIT_S)
+
+
+def _forget_lost_values(scenario: Scenario, sequencer: Sequencer) -> None:
+    """Or a position would count for ever at a value that the scenario no longer has."""
+    valued = {symbol for value in scenario.values for symbol in scenario.symbols_of(value)}
+    for market in sequencer.engine.markets:
+        if market.recall(VALUE_KEY) and market.settings.symbol not in valued:
+            sequencer.submit([Remember(market.settings.symbol, VALUE_KEY, 0)])
 
 
 def _callers(connections: int) -> Callers:
