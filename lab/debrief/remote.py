@@ -57,7 +57,7 @@ async def own_past(
     symbols = {each.symbol for each in (*fills, *statuses, *account.positions)}
     async with _Reader(feed_url or url, api_key) as feed:
         infos = [
-            m for m in await feed.get("/v1/markets", list[md.MarketInfo]) if m.symbol in symbols
+            m for m in await feed.get("/v1/markets", list[md.MarketSummary]) if m.symbol in symbols
         ]
         prints = [
             await feed.every(f"/v1/trades/{m.symbol}", md.Trade, "trade_id", venue=m.venue)
@@ -81,6 +81,8 @@ async def own_past(
         for symbol in symbols
     }
     openings = _openings(account, markets, done, marks, start_us)
+    for symbol, value in {info.symbol: info.value for info in infos if info.value}.items():
+        marks[symbol].append((end_us, exact_nanos(value)))
     logged, names = (list(orders.values()), done, openings), {account.name: account.name}
     return Past(start_us, end_us, markets, *logged, names, {account.name: ""}, marks, None)
 

@@ -6,11 +6,16 @@ from collections.abc import AsyncIterator, Collection, Iterator
 from itertools import groupby
 from operator import attrgetter
 
+from msgspec import msgpack
+
 from engine.core import recovery
 from engine.core.engine import Engine
+from engine.modes import new_engine
 from engine.replica import Replica, reading
+from engine.store import archive
 from engine.store.layout import Entry, decode_events, decode_steps
 from engine.store.watermark import Watermark
+from lab.debrief.horizon import LONGEST_US
 from lab.debrief.names import Found, Search
 from lab.debrief.orders import OrderLog
 from lab.debrief.past import Opening, Past, Prices, markets_of
@@ -20,6 +25,7 @@ from protocol.errors import TickyardError, unknown
 from protocol.journal.commands import Command, Place
 from protocol.journal.events import Accepted, Amended, Event, Rejected, Remembered, Traded
 from protocol.journal.room import VALUE_KEY
+from protocol.journal.state import State
 from protocol.money import NANOS, exact_nanos
 
 
@@ -38,6 +44,8 @@ class History:
             raise TickyardError(f"Redis has nothing under {prefix}; is --partition right?")
         self._folder = self._watermark.folder / self._head.id
         self.accounts = list(self._head.accounts)
+        origin: tuple[int, State | None] = archive.origin(self._folder) or (0, None)
+        self._first_seq, self._origin = origin
 
     def only_trader(self) -> str:
         """The one account that has had a report, bar the house and the scenario's own bots."""
@@ -53,30 +61,55 @@ class History:
     async def last_us(self) -> int:
         last_us, back = 0, 1
         while not last_us and back < 100 * self._head.seq:  # An entry may hold only notices.
-            async for entry in self._entries(max(self._origin().seq, self._head.seq - back)):
+            async for entry in self._entries(max(self._first_seq, self._head.seq - back)):
                 with reading(f"entry {entry.seq}"):
                     last_us = max([last_us, *(us for us, _ in decode_steps(entry.commands))])
             back *= 100
         return last_us
 
     async def named(self, name: str, account: str | None) -> Found:
-        """The orders that go by a name in any protocol."""
-        self._check(account)
-        origin = self._origin()
-        search = Search(name, (each.terms.name for each in origin.state().accounts))
-        async for entry in self._entries(origin.seq):
-            with reading(f"entry {entry.seq}"):
-                search.read(decode_events(entry.events))
-        return search.found(account)
+        """The orders that go by a name in any protocol.
 
-    async def past(self, account: str, since_us: int, keeps_all: bool) -> Past:
+        An ID is stored as it is, so at first only the entries that have its bytes are decoded. Our
+        own numbers for an order are not, and take a look at every entry.
+        """
+        self._check(account)
+        earlier = [each.terms.name for each in self._origin.accounts] if self._origin else []
+        for mark in (msgpack.encode(name.encode(errors="replace").decode()), b""):
+            search = Search(name, earlier)
+            async for entry in self._entries(self._first_seq):
+                if mark in entry.events:
+                    with reading(f"entry {entry.seq}"):
+                        search.read(decode_events(entry.events))
+            if found := search.found(account, by_number=not mark):
+                return found
+        return []
+
+    async def past(self, account: str, since_us: int) -> Past:
         """It begins with the account's first order, or at `since_us` if that is later."""
         self._check(account)
-        replica = self._origin()
-        reader = _Reader(replica.engine, [account], since_us, keeps_all)
-        async for entry in self._entries(replica.seq):
+        seq, engine = self._state_before(since_us)
+        reader = _Reader(engine, [account], since_us)
+        async for entry in self._entries(seq):
             with reading(f"entry {entry.seq}"):
                 reader.read(decode_steps(entry.commands), decode_events(entry.events))
+        return reader.past()
+
+    async def around(self, orders: Found) -> Past:
+        """The lives of an account's orders of one ID, with the longest horizon before and after."""
+        (account, id, first_us), last_us = orders[0], orders[-1].ts_us
+        seq, engine = self._state_before(first_us - LONGEST_US)
+        reader = _Reader(engine, [account], first_us - LONGEST_US, waits=False)
+        was_open = False
+        async for entry in self._entries(seq):
+            with reading(f"entry {entry.seq}"):
+                reader.read(decode_steps(entry.commands), decode_events(entry.events))
+            if was_open:
+                last_us = max(last_us, engine.context.now_us)
+            owner = engine.context.accounts.get(account)
+            was_open = owner is not None and id in owner.orders
+            if engine.context.now_us > last_us + LONGEST_US:
+                break
         return reader.past()
 
     async def round(self, number: int, accounts: list[str]) -> Past:
@@ -85,10 +118,11 @@ class History:
         room = latest.engine.context.room
         if not 1 <= number <= len(room.ended):
             raise TickyardError(f"no round {number} has ended")
-        started, ended, replica = room.started[number - 1], room.ended[number - 1], self._origin()
+        started, ended = room.started[number - 1], room.ended[number - 1]
+        seq, engine = self._state_before(started.ts_us)
         players = [name for name in accounts if name in ended.profits]
-        reader = _Reader(replica.engine, players, started.ts_us + 1, True, waits=False)
-        async for entry in self._entries(replica.seq):
+        reader = _Reader(engine, players, started.ts_us + 1, waits=False)
+        async for entry in self._entries(seq):
             with reading(f"entry {entry.seq}"):
                 steps, happened = decode_steps(entry.commands), decode_events(entry.events)
                 if happened and happened[-1].ts_us >= ended.ts_us and ended in happened:
@@ -102,7 +136,6 @@ class History:
         past.start_us, past.openings = started.ts_us, []
         for market in past.markets:
             market.values = reader.values[market.symbol]
-            past.marks[market.symbol] = list(market.values) or past.marks[market.symbol]
         for symbol, price in ended.prices.items():
             past.marks[symbol].append((ended.ts_us, exact_nanos(price)))
         return past
@@ -111,14 +144,24 @@ class History:
         if account is not None and account not in self.accounts:
             raise TickyardError(unknown("account", account, self.accounts))
 
-    def _origin(self) -> Replica:
-        (replica := Replica(self._watermark.reader)).restore_origin(self._folder)
-        return replica
+    def _state_before(self, ts_us: int) -> tuple[int, Engine]:
+        """The latest that is saved, with its entry, so that the journal before it is not read."""
+        head, engine = self._head, new_engine()
+        saved = archive.checkpoint(self._folder, ts_us, range(self._first_seq, head.seq + 1))
+        seq, state = saved or (self._first_seq, self._origin)
+        if head.snapshot_seq > seq and ts_us > 0:
+            with reading("its snapshot"):
+                snapshot = msgpack.decode(head.snapshot, type=State)
+            if snapshot.now_us < ts_us:
+                seq, state = head.snapshot_seq, snapshot
+        if state is not None:
+            recovery.restore(engine, state)
+        return seq, engine
 
     async def _entries(self, after: int) -> AsyncIterator[Entry]:
         with progress("Reading the journal") as show:
             async for entry in self._watermark.reader.history(self._folder, self._head.seq, after):
-                show(entry.seq / self._head.seq)
+                show((entry.seq - after) / (self._head.seq - after))
                 yield entry
 
 
@@ -128,18 +171,17 @@ class _Reader:
         engine: Engine,
         accounts: list[str],
         since_us: int,
-        keeps_all: bool,
         waits: bool = True,
     ) -> None:
         """If it `waits`, the past begins only once one of the accounts is in the market."""
         self._engine, self._since_us, self._waits = engine, since_us, waits
         self._accounts = dict.fromkeys(accounts, "")
         self._quotes = Quotes(engine)
-        self._log = OrderLog(engine, self._quotes, accounts, keeps_all)
+        self._log = OrderLog(engine, self._quotes, accounts, True)
         self._trades: list[Traded] = []
         self._openings: list[Opening] = []
-        self._marks: dict[str, int] = {}
-        self.values: defaultdict[str, Prices] = defaultdict(list)  # Only a room stores them.
+        self._marks: defaultdict[str, Prices] = defaultdict(list)
+        self.values: defaultdict[str, Prices] = defaultdict(list)
         self._start_us: int | None = None
 
     def read(self, steps: list[tuple[int, list[Command]]], happened: list[Event]) -> None:
@@ -173,10 +215,23 @@ class _Reader:
                 self._log.add(part)
             self._quotes.look(request)
         for event in instant:
-            if type(event) is Remembered and event.key == VALUE_KEY:
-                symbol = self._engine.markets[event.market].settings.symbol
-                self.values[symbol].append((ts_us, event.value))
-        self._trades += [event for event in instant if type(event) is Traded]
+            if type(event) is Traded:
+                self._trades.append(event)
+                market = self._engine.markets[event.market]
+                if not self.values[symbol := market.settings.symbol]:
+                    self._marks[symbol].append((ts_us, event.price * market.tick_nanos))
+            elif type(event) is Remembered and event.key == VALUE_KEY:
+                self._mark(self._engine.markets[event.market].settings.symbol, event.value, ts_us)
+
+    def _mark(self, symbol: str, value_nanos: int, ts_us: int) -> None:
+        """By the public value, or by the last trade if the value is 0."""
+        if value_nanos:
+            self.values[symbol].append((ts_us, value_nanos))
+        else:
+            self.values[symbol].clear()
+        instrument = self._engine.context.instruments[symbol]
+        if nanos := value_nanos or instrument.mark * NANOS // instrument.lot_nanos:
+            self._marks[symbol].append((ts_us, nanos))
 
     def _is_active(self, name: str, instant: list[Event]) -> bool:
         account = self._engine.context.accounts.get(name)
@@ -189,15 +244,15 @@ class _Reader:
     def _begin(self, ts_us: int) -> None:
         self._start_us = ts_us
         self._quotes.look([])
+        markets = self._engine.markets
+        stored = {m.settings.symbol: nanos for m in markets if (nanos := m.recall(VALUE_KEY))}
+        for symbol in self._engine.context.instruments:
+            self._mark(symbol, stored.get(symbol, 0), 0)
         for name, account in self._engine.context.accounts.items():
             for symbol, held in account.positions.items() if name in self._accounts else ():
                 if held.qty:
-                    self._openings.append(Opening(name, symbol, held.qty, held.value()))
-        for market in self._engine.markets:
-            if nanos := market.recall(VALUE_KEY):
-                self.values[market.settings.symbol].append((0, nanos))
-        for symbol, each in self._engine.context.instruments.items():
-            self._marks[symbol] = each.mark * NANOS // each.lot_nanos
+                    by_value = held.qty * held.instrument.lot_nanos * stored.get(symbol, 0) // NANOS
+                    self._openings.append(Opening(name, symbol, held.qty, by_value or held.value()))
 
     def past(self) -> Past:
         engine, end_us = self._engine, self._engine.context.now_us
@@ -205,9 +260,7 @@ class _Reader:
         self._quotes.look([])
         start_us = self._start_us or end_us
         markets, marks = markets_of(engine, self._quotes, self._trades)
-        for symbol, nanos in self._marks.items():
-            if nanos:
-                marks[symbol].insert(0, (start_us, nanos))
+        marks |= self._marks
         places = {f"{market.symbol}.{market.venue}" for market in markets}
         names = [name for name in engine.context.accounts if not name.startswith("house:")]
         traders = {name: _kind_of(name, places) for name in names} | {a: a for a in self._accounts}

@@ -27,6 +27,7 @@ OwnKey: TypeAlias = Annotated[
 ]
 Url: TypeAlias = Annotated[str | None, typer.Option(help="The exchange, for --api-key.")]
 _FOR_SIMULATED = "For a simulated order, run with --out FOLDER and give --report FOLDER"
+_MOST_STORIES = 5
 _BY_KEY = (
     "With an API key, the last trade stands in for the mid price. Counterparties, queues and races "
     "would reveal other accounts, so they need the operator, who has the store."
@@ -65,7 +66,7 @@ def debrief(
                 raise TickyardError(f"{name} was no account in round {round_}")
             return past
         since_us = 0 if last_us is None else await history.last_us() - last_us
-        return await history.past(account or history.only_trader(), since_us, True)
+        return await history.past(account or history.only_trader(), since_us)
 
     if round_ is not None and (last is not None or api_key is not None):
         raise TickyardError("--round takes no --last or --api-key. Players find theirs under Room")
@@ -118,12 +119,15 @@ def explain(
         if not (found := await history.named(order, account)):
             whose = f" of {account}" if account else ""
             raise TickyardError(f"the store has no order {order!r}{whose}. {_FOR_SIMULATED}")
-        if len(owners := dict.fromkeys(owner for owner, _ in found)) > 1:
+        if len(owners := dict.fromkeys(each.account for each in found)) > 1:
             raise TickyardError(f"choose with --account: {', '.join(list(owners)[:30])}")
-        (owner, id), *earlier = dict.fromkeys(reversed(found))
-        others = ", ".join(id for _, id in earlier[:10])
+        id, *earlier = dict.fromkeys(each.id for each in reversed(found))
+        if id != order:  # A later request may have given it that name.
+            found = await history.named(id, found[0].account) or found
+        latest = [each for each in found if each.id == id][-_MOST_STORIES:]
+        others = ", ".join(earlier[:10])
         return [
-            *_stories(await history.past(owner, 0, True), id),
+            *_stories(await history.around(latest), id),
             *[f"Earlier orders had this ID too. Ask for them as: {others}"] * bool(earlier),
         ]
 
@@ -145,7 +149,7 @@ def explain(
 
 
 def _stories(past: Past, id: str) -> list[str]:
-    past.orders = [order for order in past.orders if order.id == id][-5:]
+    past.orders = [order for order in past.orders if order.id == id][-_MOST_STORIES:]
     past.fills = [fill for fill in past.fills if fill.order.id == id]
     return Results.of_past(past).explain(id).split("\n\n")
 

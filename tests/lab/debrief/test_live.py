@@ -4,10 +4,14 @@ import asyncio
 import csv
 import shutil
 from contextlib import AsyncExitStack
+from decimal import Decimal
 
+import msgspec
 import pytest
 
 from lab.chaos.rig import open_rig
+from protocol.api.profit import profits_by_symbol
+from protocol.api.trading import Account
 from tests.fix import Fix
 from tests.gateway.binance.conftest import BTC, SPOT, equipped, limit
 from tests.live import ONE_MARKET, Live, order, start_exchange, tickyard
@@ -153,10 +157,26 @@ async def test_a_released_store(tmp_path, released):
     store = shutil.copytree(released, tmp_path / "store")
     async with start_exchange(store, (store / "scenario.toml").read_text()) as live:
         accounts = await live.get("/v1/admin/accounts", "admin")
-        traded = [each for each in accounts if each["positions"]]
+        traded = [each for each in accounts if each["positions"] and ":" not in each["name"]]
         assert len(traded) > 1
+        values = {
+            m["symbol"]: m["value"] and Decimal(m["value"]) for m in await live.get("/v1/markets")
+        }
         for account in traded:
             words = ["--account", account["name"], "--out", out := store / account["name"]]
             await told("debrief", "--data-dir", store / "data", *words)
             profit = float(table(out / "debrief.csv")[0]["profit"])
-            assert profit == pytest.approx(float(account["profit"]))
+            by_symbol = profits_by_symbol(msgspec.convert(account, Account), values)
+            assert profit == pytest.approx(float(sum(by_symbol.values())))
+
+
+async def test_a_value_that_the_scenario_has_lost_no_longer_counts(tmp_path):
+    words = ["debrief", "--account", "alice", "--data-dir", tmp_path / "data"]
+    valued = ONE_MARKET + '[[value]]\nstart = "107"\nevery = "never"'
+    async with start_exchange(tmp_path, valued) as live:
+        await live.ok("POST", "/v1/orders", "bob", json=order("a", "sell", 1, "100"))
+        await live.ok("POST", "/v1/orders", json=order("a", "buy", 1))
+    assert "profit 7.00" in await told(*words)
+    async with start_exchange(tmp_path):
+        pass
+    assert "profit 0.00" in await told(*words)
