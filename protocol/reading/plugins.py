@@ -74,10 +74,14 @@ def methods_of(kind: type) -> list[CodeType]:
     return [member.__code__ for member in members if hasattr(member, "__code__")]
 
 
+def names_used(kind: type) -> set[str]:
+    return {name for code in methods_of(kind) for name in _names_in(code)}
+
+
 def check_callbacks(kind: type, base: type) -> None:
     """Catches the callbacks that would otherwise silently never run."""
     callbacks = [name for name in dir(base) if name.startswith("on_")]
-    used = {name for code in methods_of(kind) for name in _names_in(code)}
+    used = names_used(kind)
     for name in dir(kind):
         if callable(getattr(base, name, None)) and iscoroutinefunction(getattr(kind, name)):
             raise TickyardError(f"{kind.__name__}.{name} must be a plain def, not async def")
