@@ -9,6 +9,8 @@ from typing import Any, Final, Protocol
 
 from clients.book import LocalBook
 from clients.holdings import Holdings
+from clients.later import is_read_by
+from clients.marks import Marks
 from clients.orders import publication
 from clients.settings import check_callbacks
 from clients.strategy import CandleListener, Listener, Strategy
@@ -95,16 +97,17 @@ class Driver:
     ) -> None:
         self.markets = directory_of(welcome.markets)
         self.market = choose_market(welcome, symbol, venue)
+        self._symbols = {market.symbol for market in welcome.markets}
         self.holdings = transport.holdings
         self.random = Random(seed)
         self.name = welcome.account.name
         self.note = note
         self.in_flight: dict[str, trading.New] = {}
         self.measures: dict[str, float] = {}
-        self._values: dict[str, Decimal] = {}
-        self._prices: dict[str, Decimal] = {}  # The last that it knew of any other kind.
+        self._marks = Marks(transport.watch)
+        self._marks.hear(welcome)
+        self._follows_marks = False
         self._earlier_profit = welcome.account.profit
-        self._note_prices(welcome)
         self._strategy = strategy
         self._transport = transport
         self._scheduler = scheduler
@@ -134,16 +137,31 @@ class Driver:
         if type(request) is trading.New:
             sent: Any = request  # Compiled code would fail on an ID of the wrong type.
             self.in_flight[str(sent.id)] = request
+            if self._follows_marks:
+                self._follow(sent.symbol)
+
+    def follow_marks(self) -> None:
+        """From now on it hears what its positions count at in the tables, as far as it may."""
+        if not self._follows_marks:
+            self._follows_marks = True
+            sent = [order.symbol for order in self.in_flight.values()]
+            resting = [order.symbol for order in self.holdings.orders.values()]
+            for symbol in [self.market.symbol, *self.holdings.positions, *resting, *sent]:
+                self._follow(symbol)
+
+    def _follow(self, symbol: Any) -> None:
+        if symbol in self._symbols:  # An order for any other is rejected, or the market is new.
+            self._marks.follow(symbol, list(self.markets.venues(symbol)))
 
     def mark(self, symbol: str) -> Decimal | None:
-        """The public value if the bot hears one, or else the mid price, or else the last price."""
-        if value := self._values.get(symbol):
-            return value
+        """The price that the tables use if the bot hears it, or else the mid or the last price."""
+        if official := self._marks.official(symbol):
+            return official
         home = (self.market.symbol, self.market.venue)
         for market in [home] if symbol == home[0] and home in self._watched else self._watched:
             if market[0] == symbol and (mid := self._transport.local_book(*market).mid):
-                self._prices[symbol] = mid
-        return self._prices.get(symbol)
+                self._marks.prices[symbol] = mid
+        return self._marks.prices.get(symbol)
 
     def equity(self) -> Decimal:
         equity = self.holdings.cash
@@ -165,7 +183,7 @@ class Driver:
         self.measures[name] = float(value)
 
     def subscribe(self, request: md.Subscribe) -> None:
-        self._transport.watch(request)
+        self._marks.subscribe(request)
 
     def publish(self, market: md.MarketInfo, topic: Any, text: Any) -> None:
         self._transport.post(publication(market.symbol, market.venue, topic, text))
@@ -205,13 +223,7 @@ class Driver:
         kind = type(message)
         if kind is trading.Accepted or (kind is trading.Rejected and message.request == "new"):
             self.in_flight.pop(message.id, None)
-        elif kind is trading.Fill or kind is md.Trade:
-            self._prices[message.symbol] = message.price
-        elif kind is md.Value:
-            self._values[message.symbol] = message.value
-        elif kind is md.Quote and message.bid and message.ask:
-            self._prices[message.symbol] = (message.bid + message.ask) / 2
-        if not self._running:
+        if not (self._marks.hear(message) and self._running):
             return
         callback = _CALLBACKS.get(kind)
         if kind is md.Published:
@@ -228,7 +240,6 @@ class Driver:
                 follower.hear(message)
         elif kind is trading.Welcome:
             self._resuming_to = message.seq
-            self._note_prices(message)
         elif kind is Error and message.code == "rate_limited":
             self.log_rejection("publish", message.code, message.message)
         elif kind is Error and message.code not in _MENDED_BY_RECONNECTING:
@@ -250,12 +261,8 @@ class Driver:
             if overrides(self._strategy, callback) and channel not in self._strategy._unasked:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
-
-    def _note_prices(self, welcome: trading.Welcome) -> None:
-        for held in welcome.account.positions:
-            if held.qty and held.average_price is not None:
-                gain = held.unrealised / (held.qty * held.lot)
-                self._prices[held.symbol] = held.average_price + gain
+        if is_read_by(type(self._strategy), "equity", "profit"):
+            self.follow_marks()
 
     def log_rejection(self, request: str, code: str, message: str) -> None:
         # The 1st, 10th, 100th and so on of each kind, so that a stubborn bot floods no log.

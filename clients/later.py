@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Generic, Self, TypeVar, overload
 
-from protocol.reading.plugins import methods_of
+from protocol.reading.plugins import methods_of, names_used
 
 T = TypeVar("T")
 
@@ -32,6 +32,12 @@ class Later(Generic[T]):
             return getattr(super(self._owner, kind if bot is None else bot), self._name)
         except AttributeError:  # No mixin has it, so the bot sets it, and may ask `hasattr` first.
             raise AttributeError(f"{kind.__name__} has yet to set its own {self._name}") from None
+
+
+def is_read_by(kind: type, *names: str) -> bool:
+    """Whether a class's methods name any of these members, and it has none of its own so called."""
+    used = names_used(kind).intersection(names)
+    return any(isinstance(getattr(kind, name, None), Later) for name in used)
 
 
 @lru_cache(maxsize=256)

@@ -35,6 +35,7 @@ class Host(Protocol):
 
     def log_rejection(self, request: str, code: str, message: str) -> None: ...
     def mark(self, symbol: str) -> Decimal | None: ...
+    def follow_marks(self) -> None: ...
     def equity(self) -> Decimal: ...
     def profit(self) -> Decimal: ...
     def measure(self, name: str, value: float | Decimal) -> None: ...
@@ -142,12 +143,14 @@ class Strategy:
 
     @Later
     def equity(self) -> Decimal:
-        """Cash, and the positions at the latest prices that the bot has heard."""
+        """Cash, and the positions at the public value or else the last trade, as last heard."""
+        self._host.follow_marks()
         return self._host.equity()
 
     @Later
     def profit(self) -> Decimal:
         """What equity has gained since the bot started, less deposits."""
+        self._host.follow_marks()
         return self._host.profit()
 
     @Later

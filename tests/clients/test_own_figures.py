@@ -1,14 +1,17 @@
 """What a bot knows of itself: its orders in flight, its equity and its profit."""
 
+import asyncio
 from decimal import Decimal
+from itertools import count
 
 import pytest
 
 import tickyard
 from lab.experiment import rows_where
-from tests.clients.test_strategy import playing
+from tests.clients.test_strategy import VALUE, playing
+from tests.lab.debrief.test_live import told
 from tests.lab.sim.stage import links, play
-from tests.live import eventually, order
+from tests.live import ONE_MARKET, PATIENCE_S, eventually, order
 
 
 class Once(tickyard.Strategy):
@@ -39,24 +42,103 @@ async def test_live_too_and_a_deposit_is_no_profit(live):
         async with tickyard.Operator(live.url, "admin-key") as operator:
             await operator.deposit("alice", 500)
         await eventually(lambda: bot.position and bot.book.mid and bot.cash > 10**6)
-        assert (bot.profit, bot.equity) == (2, 1_000_502)  # Bought at 9, and the mid is 11.
+        assert (bot.profit, bot.equity) == (0, 1_000_500)  # The last trade is its own, at 9.
+
+        async def has_heard_a_trade():
+            crossing = order(str(next(ids)), "buy", 1, "12", self_trade="allow")
+            for sent in (order(str(next(ids)), "sell", 1, "12"), crossing):
+                await live.ok("POST", "/v1/orders", "bob", json=sent)
+            return bot.profit == 3
+
+        ids = count()
+        await eventually(has_heard_a_trade)
 
 
-@pytest.mark.parametrize(("scenario", "symbol"), [("sniping", "ACME"), ("crypto", "BTCUSDT")])
-def test_its_profit_is_the_accounts_once_it_has_heard_everything(scenario, symbol):
-    class Buyer(tickyard.Strategy):
+class Holder(tickyard.Strategy):
+    """It asks for no news, and must be given none."""
+
+    traded = ""
+
+    def on_start(self):
+        self.after("1s", lambda: self.buy(20, symbol=self.traded or None))
+        self.on_value = self.on_trade = lambda _: 1 / 0
+
+    def on_stop(self):
+        self.measure("believed", self.profit)
+
+
+async def test_live_it_agrees_with_the_debrief(start, tmp_path):
+    class Live(Holder):
         def on_start(self):
-            self.after("1s", lambda: self.buy(20))
-            for held in {symbol, *self.positions}:
-                self.subscribe("value", held)
+            self.buy(20, 100)
 
-        def on_stop(self):
-            self.measure("believed", self.profit)
+    live = await start(ONE_MARKET + VALUE)
+    async with playing(live, Live()) as bot:
+        await live.ok("POST", "/v1/orders", "bob", json=order("hit", "sell", 20, "100"))
+        await live.ok("PUT", "/v1/admin/values/ACME", "admin", json={"value": "100.5"})
+        await eventually(lambda: bot.profit == 10)
+        await live.ok("POST", "/v1/orders", "bob", json=order("later", "sell", 1, "200"))
+    by_key = ["--url", live.url, "--api-key", "alice-key"]
+    for where in (by_key, ["--account", "alice", "--data-dir", tmp_path / "data"]):
+        assert "profit 10.00" in await told("debrief", *where)
 
-    results = tickyard.simulate(scenario, bot=Buyer, symbol=symbol, duration="3050ms", workers=1)
-    own = rows_where(results.traders, trader="Buyer")
-    assert own[0]["volume"] == 20
-    assert own[0]["believed"] == pytest.approx(sum(row["profit"] for row in own))
+
+async def test_live_a_refusal_of_its_own_subscription_still_stops_it(live):
+    class Asks(Holder):
+        def on_start(self):
+            self.after(0, lambda: self.subscribe("value"))
+
+    with pytest.raises(tickyard.TickyardError, match="no \\[\\[value"):
+        await asyncio.wait_for(tickyard.run_strategy(Asks(), live.url, "alice-key"), PATIENCE_S)
+
+
+def believed_and_told(scenario, symbol, **settings):
+    given = {"symbol": symbol, "duration": "3050ms", "settings": settings, "workers": 1}
+    results = tickyard.simulate(scenario, bot=Holder, **given)
+    own, (debrief,) = (rows_where(t, trader="Holder") for t in (results.traders, results.debrief))
+    assert debrief["volume"] == 20
+    assert debrief["profit"] == pytest.approx(sum(row["profit"] for row in own))
+    (believed,) = (row["believed"] for row in own if row["believed"] is not None)
+    return believed, debrief["profit"], results
+
+
+@pytest.mark.parametrize(
+    ("scenario", "home", "traded"),
+    [
+        ("sniping", "ACME", ""),
+        ("crypto", "BTCUSDT", ""),
+        ("three-modes", "BOLT", "ACME"),
+        ("hot-potato", "ACME", ""),  # It has no public value.
+    ],
+)
+def test_its_profit_is_the_debriefs(scenario, home, traded):
+    believed, profit, _ = believed_and_told(scenario, home, **{"bot.Holder.traded": traded})
+    assert believed == pytest.approx(profit)
+
+
+def test_where_the_value_is_hidden_from_it_it_goes_by_the_last_trade():
+    believed, profit, results = believed_and_told(
+        "sniping", "ACME", **{"value.hidden_from": ["Holder"]}
+    )
+    paid = sum(f["qty"] * f["price"] for f in rows_where(results.fills, trader="Holder"))
+    assert believed == pytest.approx(20 * results.trades["price"][-1] - paid)
+    assert believed != pytest.approx(profit)
+
+
+def test_it_learns_of_a_new_value_no_sooner_than_its_link_brings_it():
+    class Looks(tickyard.Strategy):
+        def on_start(self):
+            self.buy(1, 100)
+            for ms in (499, 501):  # It starts after 50 ms, and the news comes 50 ms late.
+                self.after(f"{ms}ms", lambda ms=ms: self.measure(f"at_{ms}", self.profit))
+
+    class Seller(tickyard.Strategy):
+        def on_start(self):
+            self.sell(1, 100)
+
+    value = {"every": "never", "shocks": [{"at": "500ms", "size": 7}]}
+    record = play((Looks, links(feed="50ms")), Seller, value=[value])
+    assert record.measures["Looks.ACME.main.1"] == {"at_499": 0, "at_501": 7}
 
 
 def test_a_bots_own_names_come_first_even_from_a_mixin_or_before_they_are_set():
