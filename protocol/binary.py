@@ -27,10 +27,10 @@ _COMPILED = {
     "gateway": "profits publishing reports requests venues",
     "gateway/fix": "orders reports",
     "feed": "book checked display market mirror service sip tape topics",
-    "clients": "driver holdings",
+    "clients": "driver holdings marks",
     "lab": "match",
     "lab/files": "decimal_mark orders sheet times",
-    "lab/debrief": "orders quotes tables waiting",
+    "lab/debrief": "orders queues quotes tables waiting",
     "lab/sim": "books checks client record recorded timeline venue wire",
     "lab/replay": "alignment conversion databento_events follower lobster lobster_rows messages "
     "player record_books repair shadow summary tick",
