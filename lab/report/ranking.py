@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+from lab.debrief.story import lasting
 from lab.experiment import Tables, labels_of, rows_of, rows_where
 from lab.measures.estimates import with_margin
 from lab.measures.market import Row
 from lab.ranking import setting_of
-from lab.report.debrief import Column, adding_up, split_of
+from lab.report.debrief import Column, adding_up, horizon_us_of, split_of
 from lab.report.page import Block
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ def _sweep(tables: Tables) -> list[Block]:
         for line, own in cells.items()
     ]
     heading = _title(first) + f", under {modes[0]}" * is_square
+    if first["measure"] in ("adverse_selection", "inventory"):
+        heading += f", at a horizon of {lasting(horizon_us_of(tables, first['trader']))}"
     return [f"{heading}:", grid, *(_verdict(tables, mode, labels) for mode in modes)]
 
 
@@ -100,6 +103,7 @@ def _bots(tables: Tables) -> list[Block]:
                 {mode or "": f"{row['rank']}. {row['trader']}", row["measure"]: _level(row)}
                 | {"lead over the next": with_margin(row["lead"], row["lead_margin"])}
                 | {name.split()[0]: text for name, text in parts.items() if name != "profit"}
+                | {"horizon": lasting(horizon_us_of(tables, row["trader"]))}
             )
         blocks += [grid] if grid else []
     return blocks

@@ -5,6 +5,7 @@ import pytest
 import tickyard
 from lab.experiment import rows_where
 from lab.report.debrief import debrief_blocks
+from lab.report.ranking import ranking_blocks
 
 
 class Insider(tickyard.Strategy):
@@ -76,3 +77,4 @@ def test_the_variants_of_a_sweep_and_its_fresh_seeds_share_a_horizon():
     )
     assert set(results.debrief["horizon_us"]) == {10**7}
     assert results.best["fresh_mean"] == results.best["mean"] == [-66.5]
+    assert ranking_blocks(results)[0] == "Victim adverse selection, at a horizon of 10 s:"
