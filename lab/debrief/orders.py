@@ -90,6 +90,17 @@ class OrderLog:
     def follows(self, account: str) -> bool:
         return account in self._accounts
 
+    def adopt(self) -> None:
+        """Takes up the orders that are open as the log begins, for the sake of their fills."""
+        for name, account in self._accounts.items():
+            owner = self._engine.context.accounts.get(name)
+            for each in [] if owner is None else list(owner.orders.values()):
+                nanos = each.price * self._engine.markets[each.market].tick_nanos
+                order = OrderLife(name, each.id, each.market, each.buy, nanos, each.qty)
+                order.place, order.filled = each.place, each.qty - each.left
+                order.tif, order.is_closure = each.tif, each.closure
+                account.orders[each.id] = order
+
     def expect(self, place: Place) -> None:
         """Call it when a new order is sent, or at any time before its events."""
         if (account := self._accounts.get(place.account)) is not None:
@@ -216,9 +227,7 @@ class OrderLog:
         name, id = (trade.buyer, trade.buy_id) if buy else (trade.seller, trade.sell_id)
         if (account := self._accounts.get(name)) is None:
             return
-        order = account.orders.get(id)
-        if order is None:  # It is older than the log.
-            order = account.orders[id] = OrderLife(name, id, trade.market, buy, 0, 0)
+        order = account.orders[id]
         nanos = trade.price * self._engine.markets[trade.market].tick_nanos
         fill = Execution(order, trade.ts_us, trade.trade_id, nanos, trade.qty)
         is_taker = trade.taker == ("buy" if buy else "sell")

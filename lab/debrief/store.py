@@ -244,6 +244,7 @@ class _Reader:
     def _begin(self, ts_us: int) -> None:
         self._start_us = ts_us
         self._quotes.look([])
+        self._log.adopt()
         markets = self._engine.markets
         stored = {m.settings.symbol: nanos for m in markets if (nanos := m.recall(VALUE_KEY))}
         for symbol in self._engine.context.instruments:

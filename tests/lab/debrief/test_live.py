@@ -10,12 +10,15 @@ import msgspec
 import pytest
 
 from lab.chaos.rig import open_rig
+from lab.debrief.races import races
+from lab.debrief.store import History
 from protocol.api.profit import profits_by_symbol
 from protocol.api.trading import Account
 from tests.fix import Fix
 from tests.gateway.binance.conftest import BTC, SPOT, equipped, limit
 from tests.live import ONE_MARKET, Live, order, start_exchange, tickyard
 from tests.stores.test_released import STORES
+from tickyard.server.store import watermark_of
 
 
 async def told(*words):
@@ -73,6 +76,22 @@ async def test_a_running_store_a_stopped_one_and_an_accounts_own_key(tmp_path):
     assert "bob" not in printed + story + written
     assert "choose with --account: alice, bob" in await told("debrief", *store)
     assert "alice" in await told("debrief", "--account", "alcie", *store)
+
+
+@pytest.mark.parametrize(("price", "lost"), [("101", ["amend"]), ("99", [])])
+async def test_an_order_from_before_the_span_loses_a_race_only_by_retreating(
+    live, tmp_path, price, lost
+):
+    alice, bob = await live.trader(), await live.trader("bob")
+    placed = await alice.ask(order("x", "sell", 3, "100"))
+    await live.set_latency("alice", order="1s", report="1s")
+    await alice.send({"type": "amend", "id": "x", "price": price})
+    await bob.ask(order("hit", "buy", 3, "100"))
+    await alice.until("rejected")
+    history = History(watermark_of(live.redis(), tmp_path / "data", None, "main"))
+    await history.open()
+    past = await history.past("alice", placed["ts_us"] + 1)
+    assert (len(past.fills), [race["request"] for _, race in races(past)]) == (1, lost)
 
 
 async def test_a_cancel_in_answer_to_a_fill_lost_no_race(live, tmp_path):
