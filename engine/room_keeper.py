@@ -12,7 +12,7 @@ from engine.sequencer import Sequencer
 from protocol.journal import events
 from protocol.journal.commands import EndRound, Remember, SetJoinCode
 from protocol.journal.notices import BotSet, LatencySet, Notice, SharedLatencySet, ValueSet
-from protocol.journal.room import BAND_KEY, ROOM_EVENTS, VALUE_KEY
+from protocol.journal.room import BAND_KEY, ROOM_EVENTS, remembering
 from protocol.money import MAX_PRICE_NANOS, NANOS, exact_nanos
 from protocol.network.scheduling import Scheduler
 from protocol.scenario import Scenario
@@ -66,8 +66,8 @@ class RoomKeeper:
         """The core keeps the true value, so that it can settle by it, even after a restart."""
         if type(notice) is ValueSet and not notice.fake:
             self._values[notice.symbols[0]] = notice
-            nanos = min(MAX_PRICE_NANOS, max(1, exact_nanos(notice.value)))
-            self._sequencer.submit([Remember(each, VALUE_KEY, nanos) for each in notice.symbols])
+            nanos = min(MAX_PRICE_NANOS, exact_nanos(notice.value))
+            self._sequencer.submit(remembering(notice.symbols, nanos))
             if not self._settings.hide_value:
                 self._move_bands(notice.symbols, nanos)
 
@@ -80,9 +80,8 @@ class RoomKeeper:
             if market.band_share and market.settings.symbol in symbols:
                 middle = market.recall(BAND_KEY)
                 if abs(nanos - middle) * _STEPS * NANOS > middle * market.band_share:
-                    self._sequencer.submit(
-                        [Remember(market.settings.symbol, BAND_KEY, nanos, True)]
-                    )
+                    moved = Remember(market.settings.symbol, BAND_KEY, nanos, on_every_venue=True)
+                    self._sequencer.submit([moved])
 
     def _end_on_time(self, started: events.RoundStarted) -> None:
         self._clock.call_at(started.ends_us, partial(self._end, started))

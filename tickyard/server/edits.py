@@ -78,6 +78,8 @@ class Edits:
             found.append(Remember(symbol, _START, value.first_nanos()))
             found.append(Remember(symbol, _HISTORY, _history_digest(value)))
             found.append(Remember(symbol, BAND_KEY, 0, True))  # A room will set it again.
+            if symbol not in self._values:  # Or a position would count at a value that has gone.
+                found.append(Remember(symbol, VALUE_KEY, 0))
         found.append(Remember(self._scenario.markets[0].symbol, _LINKS, self._links_digest()))
         if not self._scenario.has_room():
             found += [commands.Resume(each.index) for each in markets if _awaits_round(each)]

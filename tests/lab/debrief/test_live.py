@@ -4,14 +4,21 @@ import asyncio
 import csv
 import shutil
 from contextlib import AsyncExitStack
+from decimal import Decimal
 
+import msgspec
 import pytest
 
 from lab.chaos.rig import open_rig
+from lab.debrief.races import races
+from lab.debrief.store import History
+from protocol.api.profit import profits_by_symbol
+from protocol.api.trading import Account
 from tests.fix import Fix
 from tests.gateway.binance.conftest import BTC, SPOT, equipped, limit
 from tests.live import ONE_MARKET, Live, order, start_exchange, tickyard
 from tests.stores.test_released import STORES
+from tickyard.server.store import watermark_of
 
 
 async def told(*words):
@@ -69,6 +76,22 @@ async def test_a_running_store_a_stopped_one_and_an_accounts_own_key(tmp_path):
     assert "bob" not in printed + story + written
     assert "choose with --account: alice, bob" in await told("debrief", *store)
     assert "alice" in await told("debrief", "--account", "alcie", *store)
+
+
+@pytest.mark.parametrize(("price", "lost"), [("101", ["amend"]), ("99", [])])
+async def test_an_order_from_before_the_span_loses_a_race_only_by_retreating(
+    live, tmp_path, price, lost
+):
+    alice, bob = await live.trader(), await live.trader("bob")
+    placed = await alice.ask(order("x", "sell", 3, "100"))
+    await live.set_latency("alice", order="1s", report="1s")
+    await alice.send({"type": "amend", "id": "x", "price": price})
+    await bob.ask(order("hit", "buy", 3, "100"))
+    await alice.until("rejected")
+    history = History(watermark_of(live.redis(), tmp_path / "data", None, "main"))
+    await history.open()
+    past = await history.past("alice", placed["ts_us"] + 1)
+    assert (len(past.fills), [race["request"] for _, race in races(past)]) == (1, lost)
 
 
 async def test_a_cancel_in_answer_to_a_fill_lost_no_race(live, tmp_path):
@@ -153,10 +176,26 @@ async def test_a_released_store(tmp_path, released):
     store = shutil.copytree(released, tmp_path / "store")
     async with start_exchange(store, (store / "scenario.toml").read_text()) as live:
         accounts = await live.get("/v1/admin/accounts", "admin")
-        traded = [each for each in accounts if each["positions"]]
+        traded = [each for each in accounts if each["positions"] and ":" not in each["name"]]
         assert len(traded) > 1
+        values = {
+            m["symbol"]: m["value"] and Decimal(m["value"]) for m in await live.get("/v1/markets")
+        }
         for account in traded:
             words = ["--account", account["name"], "--out", out := store / account["name"]]
             await told("debrief", "--data-dir", store / "data", *words)
             profit = float(table(out / "debrief.csv")[0]["profit"])
-            assert profit == pytest.approx(float(account["profit"]))
+            by_symbol = profits_by_symbol(msgspec.convert(account, Account), values)
+            assert profit == pytest.approx(float(sum(by_symbol.values())))
+
+
+async def test_a_value_that_the_scenario_has_lost_no_longer_counts(tmp_path):
+    words = ["debrief", "--account", "alice", "--data-dir", tmp_path / "data"]
+    valued = ONE_MARKET + '[[value]]\nstart = "107"\nevery = "never"'
+    async with start_exchange(tmp_path, valued) as live:
+        await live.ok("POST", "/v1/orders", "bob", json=order("a", "sell", 1, "100"))
+        await live.ok("POST", "/v1/orders", json=order("a", "buy", 1))
+    assert "profit 7.00" in await told(*words)
+    async with start_exchange(tmp_path):
+        pass
+    assert "profit 0.00" in await told(*words)
