@@ -13,11 +13,11 @@ from protocol.errors import TickyardError
 PARTS = ["book", "modes", "scaling", "margin", "simulation", "wire", "load", "timers", "fanout"]
 PARTS += ["signed", "fix", "episodes", "startup", "failover", "dashboard", "room", "replay"]
 PARTS += ["match", "agreement"]
-ONLY_BY_NAME = ["endurance"]
+ONLY_BY_NAME = ["endurance", "day"]
 
 known = ", ".join(PARTS + ONLY_BY_NAME)
 parser = argparse.ArgumentParser(prog="make bench ARGS=")
-parser.add_argument("parts", nargs="*", help=f"any of {known}; by default all but the last")
+parser.add_argument("parts", nargs="*", help=f"any of {known}; by default all but the last two")
 parser.add_argument("--lobster", type=Path, help="a LOBSTER message file, for the recorded flow")
 parser.add_argument("--strict", action="store_true", help="fail if any target is missed")
 arguments = parser.parse_args()

@@ -90,8 +90,8 @@ class MarketRegistry:
 
     def declare(self, settings: MarketSettings, seed: int, currency: str) -> None:
         """A scenario that says what it said before leaves the operator's changes in force."""
-        for market in self.markets:
-            if (market.settings.symbol, market.settings.venue) == (settings.symbol, settings.venue):
+        for market in [self.markets[at] for at in self.context.instrument(settings.symbol).markets]:
+            if market.settings.venue == settings.venue:
                 rules = market.rules
                 if (rules.declared, rules.seed, rules.currency) != (settings, seed, currency):
                     self._set_rules(market.index, settings, seed, settings, currency)

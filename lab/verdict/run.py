@@ -16,6 +16,7 @@ from engine.store.layout import Keys
 from engine.store.reader import Reader
 from engine.store.watermark import Watermark
 from lab.audit import audit
+from lab.crowd import wait_for_crowd
 from lab.service import TICKYARD, Service, free_ports
 from lab.verdict.conduct import Conduct
 from lab.verdict.program import Program
@@ -24,7 +25,7 @@ from protocol.errors import TickyardError
 from protocol.live.clock import wall_us
 from protocol.live.trace import TraceReader
 
-_CROWD_S, _FIRST_ORDER_S, _CALM_S = 15.0, 60.0, 5.0
+_FIRST_ORDER_S, _CALM_S = 60.0, 5.0
 _CALM_ORDERS = 5
 _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 1.0, 4.0
 
@@ -75,7 +76,7 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
         await exchange.healthy()
         url = f"http://127.0.0.1:{port}"
         operator = await stack.enter_async_context(Operator(url, trial.admin_token))
-        await _wait_for_crowd(operator)
+        await wait_for_crowd(operator)
 
         access = {"URL": url, "API_KEY": trial.api_key, "API_SECRET": trial.api_secret}
         access |= {"FIX_HOST": "127.0.0.1", "FIX_PORT": str(fix_port)}
@@ -103,14 +104,6 @@ async def run_trial(trial: Trial, folder: Path, progress: Callable[[str], None])
         found, _ = await audit(Watermark(folder / "journal", Reader(redis, Keys())))
         run.exchange_faults += found.findings
     return run
-
-
-async def _wait_for_crowd(operator: Operator) -> None:
-    """So that the program's first look finds a market. A bot that fails to start is no matter."""
-    give_up = time.monotonic() + _CROWD_S
-    while time.monotonic() < give_up and not all(bot.connected for bot in await operator.bots()):
-        await asyncio.sleep(0.05)
-    await asyncio.sleep(0.3)
 
 
 async def _let_requests_land(run: Run, operator: Operator) -> None:

@@ -34,6 +34,7 @@ from tickyard.scenarios.tidy import parse, tidied
 
 _SAMPLES = re.compile(r"samples ?\((.+?)(?:,\s*(ns|us|ms|s))?\s*\)", re.IGNORECASE)
 _MOST_CHARACTERS = 2_000_000
+_BAND_OF_A_ROOM = "25%"  # So that one player's wild price cannot liquidate another.
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
 
 
@@ -90,6 +91,8 @@ def load_scenario(
         _find_files(table, Path())
         scenario = msgspec.convert(table, Scenario)
         for market in scenario.markets:
+            if scenario.has_room() and path in BUILT_IN.values():
+                market.band = market.band or _BAND_OF_A_ROOM
             market.mode = locate(mode, Path()) if mode else locate(market.mode, path.parent)
             if matches:
                 check_market(market)

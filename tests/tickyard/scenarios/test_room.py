@@ -120,3 +120,9 @@ def test_a_simulation_plays_the_round_that_is_chosen():
 def test_a_simulation_drops_nothing_of_a_room(scenario, options, words):
     with pytest.raises(TickyardError, match=words):
         tickyard.simulate(scenario, **options)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_built_in_scenario_with_a_room_takes_no_wild_price(name):
+    scenario = load_scenario(BUILT_IN[name], changes={"room.seats": "30"}, live=True)
+    assert all(market.band for market in scenario.markets)
