@@ -76,6 +76,8 @@ def directory_of(markets: list[md.MarketInfo]) -> Directory[md.MarketInfo]:
 
 
 def choose_market(welcome: trading.Welcome, symbol: str | None, venue: str | None) -> md.MarketInfo:
+    if symbol is None and venue is None:
+        return welcome.markets[0]
     return directory_of(welcome.markets).find(symbol or welcome.markets[0].symbol, venue)
 
 

@@ -25,7 +25,7 @@ SAVED = re.compile(r"[Ss]ave th[^`]*? as\s`([\w.]+)`.*?```\w+\n(.*?)```", re.S)
 SERVERS = ("up", "engine", "gateway", "feed", "bots")
 # Options that make a command end soon. They replace any that it has.
 SHORT = {
-    "sim": {"--runs": "1", "--duration": "3s"},
+    "sim": {"--runs": "1", "--duration": "30s"},
     "compare": {"--runs": "2", "--duration": "2s"},
     "bot": {"--duration": "600ms"},
 }
@@ -133,10 +133,9 @@ class Reader:
         return next((each for folder in folders for each in find_running(folder)), None)
 
     async def call(self, key, method, path, **body):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
         live = Live(self.running().url, self.stack)
-        answer = await live.http.request(
-            method, path, headers={"Authorization": f"Bearer {key}"}, json=body or None
-        )
+        answer = await live.http.request(method, path, headers=headers, json=body or None)
         return answer.raise_for_status().json()
 
     async def run(self, command):
@@ -197,10 +196,9 @@ async def set_the_scene(reader, page, command):
     if name == "bot" and "seat.py" in command:
         await reader.up("flash-crash")
     if name == "risk":
-        markets = lambda: reader.call("", "GET", "/v1/markets")  # noqa: E731
 
         async def has_traded():
-            return (await markets())[0]["last"]
+            return (await reader.call("", "GET", "/v1/markets"))[0]["last"]
 
         await eventually(has_traded)
     if name == "debrief":
