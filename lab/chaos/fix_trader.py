@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from lab.chaos.trader import PACE_S, Broken, Cancel, Fill, Order, Trader
 from protocol.fix.codec import Framer, Garbled, Message, fields_of, frame, time_text
+from protocol.journal import ids
 from protocol.live.clock import wall_us
 from protocol.live.tasks import Crew
 from protocol.settings.fix import FixSettings
@@ -118,7 +119,8 @@ class FixTrader(Trader):
         if report.get("150") == "8":
             self._hear_refusal(report.get("11"), report.get("58"))
             return
-        serial, buy, filled = report.count("37"), report.get("54") == "1", report.count("14")
+        serial = ids.any_serial(report.count("37"))
+        buy, filled = report.get("54") == "1", report.count("14")
         self._hear_of(report.get("41") or report.get("11"), serial, report.count("151") > 0)
         self.position += (filled - self._filled.get(serial, 0)) * (1 if buy else -1)
         self._filled[serial] = filled

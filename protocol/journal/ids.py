@@ -13,6 +13,11 @@ def serial(account: int, order_id: int) -> int:
     return order_id - account * _SERIALS
 
 
+def any_serial(order_id: int) -> int:
+    """Whichever account's it is."""
+    return order_id % _SERIALS
+
+
 def shown(account: int, serial: int, bare_until: int) -> int:
     """As a FIX session knows it. `bare_until` is that of its `MailboxState`."""
     return order_id(account, serial) if serial > bare_until else serial
