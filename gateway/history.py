@@ -1,6 +1,6 @@
 """An account's latest events, for a client that comes back and asks what it missed.
 
-They are kept encoded, in blocks. As objects they would take several times the memory, and would
+They are kept compressed, in blocks. As objects they would take several times the memory, and would
 scatter every later allocation across it. So would a block for each commit, which often has one.
 """
 
@@ -9,9 +9,10 @@ from collections import deque
 from msgspec import Raw
 
 from protocol.api.codec import MSGPACK
+from protocol.journal.blocks import compressed, expanded
 from protocol.journal.events import Reportable
 
-_BLOCK = 100
+_BLOCK = 250
 _decode = MSGPACK.decoder(list[list[Reportable]])
 
 
@@ -30,7 +31,7 @@ class History:
         self._newest.append(Raw(MSGPACK.encode(events)))
         self._newest_count += len(events)
         if self._newest_count >= _BLOCK:
-            self._blocks.append((self._newest_count, MSGPACK.encode(self._newest)))
+            self._blocks.append((self._newest_count, compressed(MSGPACK.encode(self._newest))))
             self._count += self._newest_count
             self._newest, self._newest_count = [], 0
             while self._count - self._blocks[0][0] >= self._most:
@@ -41,5 +42,6 @@ class History:
         for _, block in reversed([*self._blocks, (0, MSGPACK.encode(self._newest))]):
             if len(newest_first) >= count:
                 break
-            newest_first += reversed([event for batch in _decode(block) for event in batch])
+            batches = _decode(expanded(block))
+            newest_first += reversed([event for batch in batches for event in batch])
         return newest_first[:count][::-1]

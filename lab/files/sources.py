@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,12 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from protocol.errors import TickyardError
+from protocol.journal.blocks import zstd
 from protocol.reading.text import decode_lines
-
-if sys.version_info >= (3, 14):
-    from compression import zstd as zstd
-else:
-    from backports import zstd as zstd
 
 DAMAGE = (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, zstd.ZstdError)
 _LONGEST_LINE, _HEAD = 100_000, 100

@@ -13,7 +13,7 @@ from typing import IO
 
 import msgspec
 
-from lab.files.sources import zstd
+from protocol.journal.blocks import zstd
 
 _LENGTH = struct.Struct("<I")
 _CHUNK = 1 << 20

@@ -1,4 +1,4 @@
-"""The latest rows of one kind. All but the newest are kept encoded, which takes far less room."""
+"""The latest rows of one kind. All but the newest are compressed, which takes far less room."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,6 +6,7 @@ from typing import Any, Final
 
 import msgspec
 
+from protocol.journal.blocks import compressed, expanded
 from protocol.journal.history import LogState, Row, Span
 
 _BLOCK: Final = 250
@@ -29,7 +30,8 @@ class Log:
     def add(self, row: Row) -> None:
         """The last row may still be changed, until another is added."""
         if len(self.newest) == _BLOCK:
-            self._blocks.append(self._packed())
+            key, ts_us, encoded = self._packed()
+            self._blocks.append((key, ts_us, compressed(encoded)))
             self.newest = []
             if len(self._blocks) > self._most_blocks:
                 del self._blocks[0]
@@ -74,17 +76,19 @@ class Log:
         return found[: span.limit] if is_forward else found[: span.limit][::-1]
 
     def find(self, mark: object, fits: Callable[[Any], bool]) -> Any:
-        """The last row that fits, or None. Only blocks in which some field is `mark` are read."""
+        """The last row that fits, or None. Only blocks in which a field is `mark` are decoded."""
         encoded = msgspec.msgpack.encode(mark)
         for at in range(len(self._blocks), -1, -1):
-            if at == len(self._blocks) or encoded in self._blocks[at][2]:
+            if at == len(self._blocks) or encoded in expanded(self._blocks[at][2]):
                 for row in self._rows(at)[::-1]:
                     if fits(row):
                         return row
         return None
 
     def _rows(self, at: int) -> list[Any]:
-        return self.newest if at == len(self._blocks) else self._decode(self._blocks[at][2])
+        return (
+            self.newest if at == len(self._blocks) else self._decode(expanded(self._blocks[at][2]))
+        )
 
     def _packed(self) -> tuple[int, int, bytes]:
         return self.newest[0].key, self.newest[0].ts_us, msgspec.msgpack.encode(self.newest)
