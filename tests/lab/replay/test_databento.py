@@ -7,8 +7,8 @@ import databento_dbn as dbn
 import pandas
 import pytest
 
-from lab.files.sources import zstd
 from protocol.errors import TickyardError
+from protocol.journal.blocks import zstd
 from tests.lab.replay import futures
 from tests.lab.replay.replaying import figures, replay
 

@@ -7,11 +7,12 @@ import polars
 import pytest
 
 from benchmarks.records import write_lobster
-from lab.files.sources import Source, zstd
+from lab.files.sources import Source
 from lab.replay.alignment import begin_alike
 from lab.replay.follower import Follower
 from lab.replay.recording import find_recording
 from protocol.errors import TickyardError
+from protocol.journal.blocks import zstd
 from tests.lab.replay.replaying import figures, replay
 
 ROWS = 400

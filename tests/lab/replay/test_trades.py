@@ -6,7 +6,7 @@ import databento_dbn as dbn
 import pytest
 
 import tickyard
-from lab.files.sources import zstd
+from protocol.journal.blocks import zstd
 from tests.lab.replay import futures
 from tests.lab.replay.futures import SNAPSHOT, Row
 from tests.lab.replay.replaying import DATA, figures, needs_samples, position, replay, tape
