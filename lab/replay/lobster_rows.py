@@ -14,7 +14,6 @@ class LobsterRows:
         self._shadow = shadow
         self._summary = summary
         self._repairs = repairs
-        self._halted = False
         self._had_book = False
 
     def follow(self, message: Message, book: BookRow | None, verify: BookRow | None) -> None:
@@ -24,15 +23,15 @@ class LobsterRows:
             self._had_book = True
             repair(shadow, _before(message, book))
         is_repaired = self._repairs and book is not None
-        may_cross = self._halted if book is None else book.crossed()
+        may_cross = shadow.is_halted if book is None else book.crossed()
         if kind == m.ADD:
             self._add(message, may_cross)
         elif kind <= m.EXECUTE:
             self._take(message, is_repaired, may_cross)
         elif kind == m.HALT:
             summary.rows_without_effect += 1
-            summary.halts += not self._halted and message.price != m.RESUMED
-            self._halted = message.price != m.RESUMED
+            summary.halts += not shadow.is_halted and message.price != m.RESUMED
+            shadow.set_halted(message.price != m.RESUMED)
         else:
             summary.rows_without_effect += 1
             summary.crosses += kind == m.CROSS

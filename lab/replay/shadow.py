@@ -7,7 +7,7 @@ liberties:
   another order, the two have exchanged shares, and each level still has the right total.
 - Shares that traded without being shown, such as an iceberg's, are placed just before it.
 - While the record's book is crossed, as before an opening auction, the prices at which it crosses
-  are kept out of the engine.
+  are kept out of the engine. During a halt all of them are, since nobody could have taken them.
 """
 
 from decimal import Decimal
@@ -52,15 +52,22 @@ class Shadow:
         # Bids from the one price up, and asks from the other down, are kept out of the engine.
         self._lowest_held = _ABOVE_ALL
         self._highest_held = 0
+        self.is_halted = False
 
     def take(self) -> Step:
         """Ends a row or an event."""
-        if self._highest_held and not self.book.crossed():
+        if self._highest_held and not (self.is_halted or self.book.crossed()):
             levels = self._held(self.book)
             self._lowest_held, self._highest_held = _ABOVE_ALL, 0
             self._lay(levels)
         sent, self._sent = self._sent, []
         return sent, self._engine.take_events()
+
+    def set_halted(self, is_halted: bool) -> None:
+        self.is_halted = is_halted
+        if is_halted:
+            self._lowest_held, self._highest_held = 1, _ABOVE_ALL
+            self._lift(self._held(self._matched))
 
     def find(self, number: int) -> Order | None:
         return self._by_number.get(number)

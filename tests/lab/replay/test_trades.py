@@ -184,3 +184,15 @@ def test_the_tick_comes_from_the_prices(tmp_path, bids, asks, tick):
     orders = [("B", price) for price in bids] + [("A", price) for price in asks]
     rows = [(0, "A", side, price, 1, n) for n, (side, price) in enumerate(orders)]
     assert f"{load_scenario(futures.write(tmp_path / 'd.csv', rows)).markets[0].tick:f}" == tick
+
+
+@pytest.mark.parametrize(("at", "bought"), [("500ms", 3), ("2s", 0), ("4s", 3)])
+def test_a_bot_can_take_nothing_during_a_recorded_halt(tmp_path, at, bought):
+    class Taker(tickyard.Strategy):
+        def on_start(self):
+            self.after(at, lambda: self.buy(3))
+
+    rows = ["1,1,1,10,1010000,-1", "2,7,0,0,-1,-1", "4,7,0,0,1,-1", "6,4,1,2,1010000,-1"]
+    (path := tmp_path / "x_message.csv").write_text("\n".join(rows) + "\n")
+    results = tickyard.simulate(path, bot=Taker)
+    assert (position(results, "Taker"), sum(results.trades["qty"])) == (bought, bought + 2)
