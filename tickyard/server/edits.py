@@ -73,9 +73,11 @@ class Edits:
                 changed = structs.replace(market.settings, mode=mode)
                 found.append(commands.ChangeMarket(market.index, changed))
         found += [*self._scenario.opening_commands(self._seed), *self._players()]
+        started = {market.settings.symbol for market in markets if market.recall(_START)}
         for symbol in dict.fromkeys(market.symbol for market in self._scenario.markets):
             value = self._values.get(symbol, ValueSettings())
-            found.append(Remember(symbol, _START, value.first_nanos()))
+            if symbol in self._values or symbol not in started:
+                found.append(Remember(symbol, _START, value.first_nanos()))
             found.append(Remember(symbol, _HISTORY, _history_digest(value)))
             found.append(Remember(symbol, BAND_KEY, 0, True))  # A room will set it again.
             if symbol not in self._values:  # Or a position would count at a value that has gone.
