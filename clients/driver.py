@@ -110,6 +110,8 @@ class Driver:
         self._marks.hear(welcome)
         self._follows_marks = False
         self._earlier_profit = welcome.account.profit
+        # That counts these at the last trade. The first public value puts it right.
+        self._inherited = {held.symbol: held for held in welcome.account.positions if welcome.seq}
         self._strategy = strategy
         self._transport = transport
         self._scheduler = scheduler
@@ -225,6 +227,8 @@ class Driver:
         kind = type(message)
         if kind is trading.Accepted or (kind is trading.Rejected and message.request == "new"):
             self.in_flight.pop(message.id, None)
+        elif self._inherited and kind is md.Value:
+            self._revalue_inherited(message)
         if not (self._marks.hear(message) and self._running):
             return
         callback = _CALLBACKS.get(kind)
@@ -250,6 +254,12 @@ class Driver:
             self._resuming_to = None
             self._strategy.on_reconnect()
 
+    def _revalue_inherited(self, news: md.Value) -> None:
+        held = self._inherited.pop(news.symbol, None)
+        if held is not None and held.average_price is not None and news.value:
+            gain = held.qty * held.lot * (news.value - held.average_price)
+            self._earlier_profit += gain - held.unrealised
+
     def stop(self) -> None:
         if self._running:
             self._running = False
@@ -263,7 +273,7 @@ class Driver:
             if overrides(self._strategy, callback) and channel not in self._strategy._unasked:
                 self.subscribe(md.Subscribe(channel, self.market.symbol, self.market.venue))
         self._strategy.on_start()
-        if is_read_by(type(self._strategy), "equity", "profit"):
+        if is_read_by(type(self._strategy), "equity", "profit", "mark_price"):
             self.follow_marks()
 
     def log_rejection(self, request: str, code: str, message: str) -> None:

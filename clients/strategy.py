@@ -143,6 +143,12 @@ class Strategy:
         return self._host.in_flight
 
     @Later
+    def mark_price(self) -> Decimal | None:
+        """Its symbol's public value, or else the last trade, or else the mid, as last heard."""
+        self._host.follow_marks()
+        return self._host.mark(self.market.symbol)
+
+    @Later
     def equity(self) -> Decimal:
         """Cash, and the positions at the public value or else the last trade, as last heard."""
         self._host.follow_marks()
@@ -196,9 +202,16 @@ class Strategy:
 
     def cancel_all(self, symbol: str | None = None, venue: str | None = None) -> None:
         """Cancels the account's orders in this market, or in the symbol or venue given."""
+        self._cancel_many(symbol, venue, False)
+
+    def cancel_own(self, symbol: str | None = None, venue: str | None = None) -> None:
+        """The same, but only those that this bot has sent, and none that was placed by hand."""
+        self._cancel_many(symbol, venue, True)
+
+    def _cancel_many(self, symbol: str | None, venue: str | None, own: bool) -> None:
         if symbol is None and venue is None:
             symbol, venue = self.market.symbol, self.market.venue
-        self._host.send(trading.CancelAll(self._host.new_id(), symbol, venue))
+        self._host.send(trading.CancelAll(self._host.new_id(), symbol, venue, own))
 
     def subscribe(
         self, channel: md.Channel, symbol: str | None = None, venue: str | None = None

@@ -19,7 +19,8 @@ from protocol.scenario import Scenario
 from protocol.settings.delays import Latency
 from protocol.settings.room import RoomSettings
 
-_STEPS = 5  # A band moves once the value has gone a fifth of the way to its edge.
+_FOLLOWED = (*ROOM_EVENTS, events.Traded)
+_STEPS = 5  # A band moves once its price has gone a fifth of the way to its edge.
 
 
 class RoomKeeper:
@@ -35,6 +36,9 @@ class RoomKeeper:
         self._kinds = scenario.bot_kinds()
         self._usual = {account.name: account.latency for account in scenario.every_account()}
         self._values: dict[str, ValueSet] = {}
+        valued = {symbol for value in scenario.values for symbol in scenario.symbols_of(value)}
+        hidden = valued if scenario.hides_value() else scenario.kept_in_the_dark().keys()
+        self._shown = valued - hidden  # The symbols whose value everyone may know.
 
     def start(self, state: object, history: object) -> None:
         """The room begins once the markets have opened."""
@@ -50,10 +54,14 @@ class RoomKeeper:
             self._end_on_time(running)
 
     def on_batch(self, batch: Batch) -> None:
-        for event in [event for event in batch.events if type(event) in ROOM_EVENTS]:
-            if type(event) is events.Joined:
+        for event in [event for event in batch.events if type(event) in _FOLLOWED]:
+            if type(event) is events.Traded:
+                self._follow_trade(event)
+            elif type(event) is events.Joined:
                 self._set_links(event.account)
             elif type(event) is events.RoundEnded:
+                for symbol, price in event.prices.items():
+                    self._move_band(symbol, exact_nanos(price))
                 self._set_conditions()
             elif type(event) is events.RoundStarted:
                 self._set_conditions()
@@ -68,20 +76,27 @@ class RoomKeeper:
             self._values[notice.symbols[0]] = notice
             nanos = min(MAX_PRICE_NANOS, exact_nanos(notice.value))
             self._sequencer.submit(remembering(notice.symbols, nanos))
-            if not self._settings.hide_value:
-                self._move_bands(notice.symbols, nanos)
+            for symbol in self._shown.intersection(notice.symbols):
+                self._move_band(symbol, nanos)
 
-    def _move_bands(self, symbols: list[str], nanos: int) -> None:
-        """Trades can be staged and the value cannot, so here a band that moves follows the value.
+    def _follow_trade(self, trade: events.Traded) -> None:
+        """With no value to show, a band goes by the trades that players cannot stage.
 
-        It follows in steps, so that a refused order is no way to hear each move before the feed.
+        Those are the bots' trades. Where no bot has traded, it stays where the first trade put it.
         """
-        for market in self._sequencer.engine.markets:
-            if market.band_share and market.settings.symbol in symbols:
-                middle = market.recall(BAND_KEY)
-                if abs(nanos - middle) * _STEPS * NANOS > middle * market.band_share:
-                    moved = Remember(market.settings.symbol, BAND_KEY, nanos, on_every_venue=True)
-                    self._sequencer.submit([moved])
+        market = self._sequencer.engine.markets[trade.market]
+        has_bot = trade.buyer in self._kinds or trade.seller in self._kinds
+        is_sound = has_bot and not (trade.buy_closure or trade.sell_closure)
+        if market.settings.symbol not in self._shown and (is_sound or not market.recall(BAND_KEY)):
+            self._move_band(market.settings.symbol, trade.price * market.tick_nanos)
+
+    def _move_band(self, symbol: str, nanos: int) -> None:
+        """It moves in steps, so that a refused order is no way to hear news before the feed."""
+        engine = self._sequencer.engine
+        for market in (engine.markets[at] for at in engine.context.instrument(symbol).markets):
+            middle, share = market.recall(BAND_KEY), market.band_share
+            if share and abs(nanos - middle) * _STEPS * NANOS > middle * share:
+                self._sequencer.submit([Remember(symbol, BAND_KEY, nanos, on_every_venue=True)])
 
     def _end_on_time(self, started: events.RoundStarted) -> None:
         self._clock.call_at(started.ends_us, partial(self._end, started))

@@ -46,7 +46,7 @@ class AmendingMaker(Strategy):
             print(f"{report.request} refused: {report.message}")
 
     def on_stop(self) -> None:
-        self.cancel_all()
+        self.cancel_own()
 
     def answered(self, order_id: str) -> None:
         self.unanswered.discard(order_id)

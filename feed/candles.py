@@ -58,7 +58,7 @@ class Candles:
         clock: Scheduler,
         value: ValueSettings | None,
         seed: str,
-        is_value_hidden: bool,
+        is_value_hidden: bool = False,
     ) -> None:
         self._listing = listing
         self._prints = prints

@@ -56,7 +56,7 @@ def to_command(
         except Refused as refusal:
             request = Unreadable(refusal.code, refusal.message, "cancel_all", request.id)
         else:
-            return commands.CancelAll(account, request.id or "", symbol, venue)
+            return commands.CancelAll(account, request.id or "", symbol, venue, own=request.own)
     assert isinstance(request, Unreadable)
     if request.id is None or request.type is None or request.type in ("login", "ping", "publish"):
         return Error(request.code, request.message)

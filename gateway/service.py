@@ -41,7 +41,7 @@ from protocol.network.admission import admit
 from protocol.network.keyring import Keyring
 from protocol.network.links import Network
 from protocol.network.scheduling import Scheduler
-from protocol.scenario import Scenario
+from protocol.scenario import Scenario, bot_of
 
 _ROUTINE = {Accepted, Cancelled}
 
@@ -195,8 +195,8 @@ class Gateway:
 
     def _admit(self, terms: SetAccount) -> None:
         admit(terms, self.keys, self.network)
-        if terms.bot and terms.name not in self.network.accounts:
-            self.kinds[terms.name] = terms.bot
+        if terms.name not in self.network.accounts and (kind := bot_of(terms)):
+            self.kinds[terms.name] = kind
         self.numbers.setdefault(terms.name, len(self.numbers) + 1)
 
     def _record(self, events: list[Event]) -> None:

@@ -1,5 +1,6 @@
 """A scenario: the markets, accounts, bots and public values of one exchange."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
@@ -291,6 +292,14 @@ class Scenario(Settings, kw_only=True):
             for seat in self.seats()
             if isinstance(seat.bot.account, AccountTerms)
         ]
+
+
+def bot_of(terms: SetAccount) -> str:
+    """The bot that an account was opened for, or "". Where none is stored, its name tells."""
+    if terms.bot is not None or terms.key_digest:
+        return terms.bot or ""
+    seat = re.fullmatch(r"(.+?)\..+\..+\.\d+", terms.name)
+    return seat[1] if seat else ""
 
 
 def opening_of(

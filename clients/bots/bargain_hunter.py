@@ -47,4 +47,4 @@ class BargainHunter(Strategy):
 
     def _give_up(self) -> None:
         self._busy = False
-        self.cancel_all()
+        self.cancel_own()

@@ -45,7 +45,7 @@ class DepthMaker(Strategy):
             self._forget(report.id)
 
     def on_reconnect(self) -> None:
-        self.cancel_all()
+        self.cancel_own()
         self._quotes.clear()
         self._places.clear()
 

@@ -37,7 +37,7 @@ class MarketMaker(Strategy):
         if self._value is None:
             return
         centre = self._value - self.lean * max(-1, min(1, self.position / self.max_position))
-        self.cancel_all()
+        self.cancel_own()
         for level in range(self.levels):
             distance = self.half_spread + level * self.step
             if self.position < self.max_position and centre > distance:

@@ -29,7 +29,7 @@ class Sniper(Strategy):
         highest = self._to_tick(self._value - self.edge, "buy")
         lowest = self._to_tick(self._value + self.edge, "sell")
         if self._open:
-            self.cancel_all()
+            self.cancel_own()
         if ask is not None and ask <= highest:
             self._open.add(self.buy(self.size, highest, tif="ioc"))
         elif bid is not None and bid >= lowest:

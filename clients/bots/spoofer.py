@@ -23,7 +23,7 @@ class Spoofer(Strategy):
 
     def on_fill(self, fill: Fill) -> None:
         if not fill.left or fill.id == self._wall:
-            self.cancel_all()
+            self.cancel_own()
 
     def _show(self) -> None:
         bid, ask, tick = self.book.bid, self.book.ask, self.market.tick
@@ -37,4 +37,4 @@ class Spoofer(Strategy):
         else:
             self.sell(self.size, ask - inside)
             self._wall = self.buy(self.wall, self._to_tick(bid - self.distance * tick))
-        self.after(self.hold, self.cancel_all)
+        self.after(self.hold, self.cancel_own)

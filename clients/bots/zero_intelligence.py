@@ -25,7 +25,7 @@ class ZeroIntelligence(Strategy):
 
     def on_value(self, value: Value) -> None:
         self._value = float(value.value)
-        self.cancel_all()
+        self.cancel_own()
 
     def _wait(self) -> None:
         self.after(self.random.expovariate(self.rate), self._arrive)
@@ -39,7 +39,7 @@ class ZeroIntelligence(Strategy):
             return
         if abs(self.position) >= self.max_position:
             buy = self.position < 0
-        self.cancel_all()
+        self.cancel_own()
         if buy:
             id = self.buy(qty, self._to_tick(self._value + noise - shade, "buy"))
         else:

@@ -46,6 +46,10 @@ def set_account(registry: MarketRegistry, terms: SetAccount) -> None:
     for position in account.held if not account.short else ():
         if position.locked_qty() > max(0, position.qty):
             registry.withdraw(account, position.instrument.markets, "not_held", buys=False)
+    renew_reserves(registry, account, least)
+
+
+def renew_reserves(registry: MarketRegistry, account: Account, least: int) -> None:
     orders = list(account.orders.values())
     registry.tell_withdrawn(reserves.renew(registry.markets, account, orders, least))
 

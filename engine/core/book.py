@@ -45,7 +45,7 @@ class Order:
         self.held_nanos = 0
         self.fee_held = 0  # For each lot.
         self.stop_price = 0
-        self.tether = 0  # The session with whose connection it ends, if any.
+        self.tether = 0  # Stands for the session that sent it, if any did.
         # Side by side, the flags share one word of a compiled order.
         self.buy = buy
         self.post_only = False

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from heapq import heapify, heappop
 from typing import Final
 
-from engine.core import account_admin, auto_cancel, entry, room
+from engine.core import account_admin, auto_cancel, entry, reserves, room
 from engine.core.accounts import Account
 from engine.core.book import Order
 from engine.core.context import DEAD_MAN, EXPIRY, NEVER, Context
@@ -102,6 +102,9 @@ class Engine:
         elif isinstance(command, commands.Withdraw):
             orders = list(self.context.accounts[command.account].orders.values())
             registry.cancel(orders, command.reason)
+        elif isinstance(command, commands.RenewReserves):
+            for account in self.context.roster:
+                account_admin.renew_reserves(registry, account, reserves.least_free(account))
         elif isinstance(command, commands.SetDeadMan):
             auto_cancel.set_dead_man(self.context, command)
         elif isinstance(command, commands.Tether):
@@ -162,7 +165,10 @@ class Engine:
         except Refused as refusal:
             self._reject(account, command.id, "cancel_all", refusal.code, refusal.message)
             return
-        count = self.registry.withdraw(account, chosen, "cancel_all")
+        orders = [order for order in account.orders.values() if order.market in chosen]
+        if command.own:
+            orders = [order for order in orders if order.tether == command.tether]
+        count = self.registry.cancel(orders, "cancel_all")
         if command.id:
             seq = context.next_seq(account)
             context.events.append(

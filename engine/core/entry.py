@@ -216,7 +216,7 @@ def _check_qty(qty: int, least: int) -> None:
 
 
 def _ticks(market: Market, nanos: int, centre: int, name: str) -> int:
-    """A band that moves lies around a room's public value, or else `centre` if that is not 0."""
+    """A band that moves lies where a room has put it, or else around `centre` if that is not 0."""
     if not nanos:
         return 0
     if nanos % market.tick_nanos:

@@ -94,7 +94,8 @@ class MarketRegistry:
             if market.settings.venue == settings.venue:
                 rules = market.rules
                 if (rules.declared, rules.seed, rules.currency) != (settings, seed, currency):
-                    self._set_rules(market.index, settings, seed, settings, currency)
+                    in_force = rules.settings if rules.declared == settings else settings
+                    self._set_rules(market.index, in_force, seed, settings, currency)
                 return
         self._set_rules(len(self.markets), settings, seed, settings, currency)
 

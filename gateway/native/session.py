@@ -16,7 +16,7 @@ from protocol.api.codec import JSON, MSGPACK, Reader, Unreadable
 from protocol.api.trading import Ping, Publish, TradeRequest
 from protocol.api.wire import Error, Login
 from protocol.errors import Refused
-from protocol.journal.commands import Place, Tether
+from protocol.journal.commands import CancelAll, Place, Tether
 from protocol.live.peer import Frames, Peer
 from protocol.live.trace import REPORTS
 from protocol.reading.durations import duration_us
@@ -37,8 +37,8 @@ class Session:
         self._reader = _READERS[self._peer.codec]
         self._trader: Trader | None = None
         self._name = ""
-        self._cancel_on_disconnect = False
-        self._tag = 0  # What its orders carry, if its end cancels only those.
+        self._cancel_on_disconnect: bool | str = False
+        self._tag = 0  # What its orders carry, so that they can be told from the account's others.
 
     async def run(self) -> None:
         within_s = duration_us(self._limits.login_within) / 1e6
@@ -64,7 +64,8 @@ class Session:
 
     def _tether(self, trader: Trader, on: bool) -> None:
         if self._cancel_on_disconnect:
-            trader.submit([Tether(trader.name, self._gateway.name, on, self._tag)])
+            session = self._tag if self._cancel_on_disconnect == "session" else 0
+            trader.submit([Tether(trader.name, self._gateway.name, on, session)])
 
     def _check_logged_in(self) -> None:
         if self._trader is None:
@@ -116,8 +117,8 @@ class Session:
                 fault = ""
                 if self._faults.concern(trader.name):
                     run, fault = by_socket(self._faults, trader.name, run)
-                for command in run if self._tag else ():
-                    if type(command) is Place:
+                for command in run:
+                    if type(command) is Place or type(command) is CancelAll:
                         command.tether = self._tag
                 trader.submit(run, round(bytes_each * len(run)))
                 if fault:
@@ -168,8 +169,7 @@ class Session:
                     return
                 self._stream.join(REPORTS)
                 self._trader = trader
-                if request.cancel_on_disconnect == "session":
-                    self._tag = 1 + crc32(self._name.encode())
+                self._tag = 1 + crc32(self._name.encode())
                 trader.sessions[self._name] = self._give_way
                 attach = partial(self._attach, trader, request)
                 if request.since is None:
@@ -178,6 +178,6 @@ class Session:
                     trader.throttle.send(self._peer, [request], lambda _: attach())
 
     def _attach(self, trader: Trader, login: Login) -> None:
-        self._cancel_on_disconnect = bool(login.cancel_on_disconnect)
+        self._cancel_on_disconnect = login.cancel_on_disconnect
         self._tether(trader, True)
         trader.attach(self._peer, login.since, self._name)

@@ -61,7 +61,7 @@ class RecordedFlow(Strategy):
     def on_reconnect(self) -> None:
         """A disconnect has cancelled our orders, or some of them."""
         if self._player is not None and self._began_us is not None:
-            self.cancel_all()
+            self.cancel_own()
             self._sender.open.clear()
             self._sender.unanswered.clear()
             self._player.lay_book()

@@ -87,11 +87,12 @@ class Shadow:
                 return False
         return len(levels) >= depth or side.at(len(levels)) is None
 
-    def priced(self) -> list[list[tuple[Decimal, int]]]:
-        """All the engine's bids, and all its asks."""
+    def priced(self, is_of_record: bool = False) -> list[list[tuple[Decimal, int]]]:
+        """All the engine's bids, and all its asks. The record's include any that are kept out."""
+        book = self.book if is_of_record else self._matched
         return [
             [(amount(level.price * self._nanos_per_tick), level.qty) for level in side.levels()]
-            for side in (self._matched.bids, self._matched.asks)
+            for side in (book.bids, book.asks)
         ]
 
     def add(self, number: int, buy: bool, price: int, qty: int) -> None:

@@ -22,7 +22,8 @@ def _is_plain(request: Any) -> bool:
     # Compiled code would trust the fields' declared types, which a bot need not have kept to.
     fields: tuple[Any, ...] = structs.astuple(request)
     if type(request) is trading.CancelAll:
-        return _is_name(fields[0]) and _is_name(fields[1]) and _is_name(fields[2])
+        id, symbol, venue, own = fields
+        return _is_name(id) and _is_name(symbol) and _is_name(venue) and type(own) is bool
     if type(request) is not trading.New:
         return type(request) is trading.Cancel and _is_name(fields[0])
     id, symbol, side, qty, price, venue = fields[:6]

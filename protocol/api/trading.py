@@ -45,6 +45,7 @@ class CancelAll(Request, tag="cancel_all"):
     id: OrderId | None = None
     symbol: Label | None = None
     venue: Label | None = None
+    own: bool = False  # Only the orders that this session has sent.
 
 
 class Ping(Request, tag="ping"):

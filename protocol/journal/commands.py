@@ -45,7 +45,7 @@ class Place(_Stored, tag=1):
     conditions: Conditions | None = None
     sent_us: int = -1
     age_us: int = 0
-    tether: int = 0  # The `session` of the `Tether` that it ends with.
+    tether: int = 0  # Stands for the session that sent it, as a `Tether`'s `session` does.
 
 
 class Amend(_Stored, tag=2):
@@ -72,6 +72,8 @@ class CancelAll(_Stored, tag=4):
     venue: str = ""
     sent_us: int = -1
     age_us: int = 0
+    own: bool = False  # Only the orders that carry the same `tether`.
+    tether: int = 0
 
 
 class Reject(_Stored, tag=5, omit_defaults=True):
@@ -230,6 +232,10 @@ class Withdraw(_Stored, tag=25):
     reason: str
 
 
+class RenewReserves(_Stored, tag=26):
+    """Every open order sets its fee aside anew, since a release may have changed a default."""
+
+
 Command: TypeAlias = (
     Place
     | Amend
@@ -256,4 +262,5 @@ Command: TypeAlias = (
     | EndRound
     | Note
     | Withdraw
+    | RenewReserves
 )

@@ -155,3 +155,30 @@ async def test_to_tick_makes_up_no_price(live, price, side, valid):
                 bot.to_tick(price, side)
         else:
             assert bot.to_tick(price, side) == Decimal(valid)
+
+
+async def test_a_built_in_bot_leaves_the_accounts_other_orders_alone(start):
+    live = await start(ONE_MARKET + VALUE)
+    await live.ok("POST", "/v1/orders", json=order("by hand", "sell", 1, stop_price="50"))
+    async with playing(live, MarketMaker()) as bot:
+        await eventually(lambda: len(bot.orders) > 1)
+        await live.ok("PUT", "/v1/admin/values/ACME", "admin", json={"value": "120"})
+        await eventually(lambda: (bot.book.bid or 0) > 110)
+        prices = [each["price"] for each in await live.get("/v1/orders")]
+    assert (prices.count(None), min(map(float, filter(None, prices))) > 110) == (1, True)
+
+
+async def test_a_position_from_before_its_start_is_no_profit_of_the_bots(start):
+    class Idle(Strategy):
+        seen = None
+
+        def on_value(self, news):
+            self.seen = (news.value, self.profit)
+
+    live = await start(ONE_MARKET + VALUE)
+    await live.ok("POST", "/v1/orders", "bob", json=order("s", "sell", 10, "90"))
+    await live.ok("POST", "/v1/orders", json=order("b", "buy", 10))
+    async with playing(live, Idle()) as bot:
+        assert await eventually(lambda: bot.seen) == (100, 0)
+        await live.ok("PUT", "/v1/admin/values/ACME", "admin", json={"value": "101"})
+        await eventually(lambda: bot.seen == (101, 10))

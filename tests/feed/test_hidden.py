@@ -73,7 +73,7 @@ def hidden_flow(mode, random, step):
 async def upto(socket, request, kind):
     await socket.send(request)
     messages = [await socket.next()]
-    while messages[-1]["type"] != kind:
+    while kind not in (messages[-1]["type"], messages[-1].get("code")):
         messages.append(await socket.next())
     return messages
 
@@ -82,7 +82,7 @@ async def subscribe_to_all(socket):
     channels = [name for name in get_args(Channel) if name != "topic"]  # Only bots write there.
     requests = [{"type": "subscribe", "channel": name, "symbol": "ACME"} for name in channels]
     requests[channels.index("candles")] |= {"interval": "1d"}
-    return await upto(socket, [*requests, {"type": "end"}], "error")
+    return await upto(socket, [*requests, {"type": "end"}], "unknown_type")
 
 
 async def seen(folder, mode, seed, hidden_seed, clock):

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from itertools import count
 
 import httpx
 import pandas as pd
@@ -337,3 +338,29 @@ async def test_in_a_room_a_band_lies_around_the_value_and_no_staged_trade_moves_
     assert await outcome("no news", "126") == "outside_band"
     await admin(live, "PUT", "values/ACME", value="200")
     assert await outcome("after the news", "250") == "accepted"
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        ROOM.replace("seats", "hide_value = true\nseats"),
+        ROOM.replace(VALUE, VALUE + 'hidden_from = ["alice"]\n'),
+        ROOM.replace(VALUE, ""),
+    ],
+    ids=["hide_value", "hidden_from", "no value"],
+)
+async def test_with_no_value_to_show_only_a_bots_trade_moves_the_band(start, scenario):
+    bot = '[[bot]]\nstrategy = "momentum_trader"\naccount = "bob"\n'
+    live = await start(scenario.replace('"ACME"\n', '"ACME"\nband = "25%"\n') + bot)
+    ids = map(str, count())
+
+    async def band_after(price, buyer):
+        for who, side in (("alice", "sell"), (buyer, "buy")):
+            terms = order(next(ids), side, 1, price, self_trade="allow")
+            await live.ok("POST", "/v1/orders", who, json=terms)
+        wild = await live.call("POST", "/v1/orders", json=order("wild", "sell", 1, "999"))
+        return wild.json()["message"].split()[-1]
+
+    assert await band_after("400", "alice") == "300..500"
+    assert await band_after("480", "alice") == "300..500"
+    assert await band_after("480", "bob") == "360..600"

@@ -64,7 +64,7 @@ def replay(
         with progress(f"Sending {recording.flow.name}") as show:
             sending = sender.run(symbol, venue, grid_nanos, lambda: show(recording.flow.progress()))
             wire = structs.asdict(uvloop.run(sending))
-    bids, asks = follower.shadow.priced()
+    bids, asks = follower.shadow.priced(follower.shadow.is_halted)
     result: dict[str, Any] = follower.summary.figures() | wire
     result["book_file"] = recording.verify and recording.verify.name
     result |= {

@@ -64,7 +64,7 @@ class Agent(Strategy):
         self.every(self.step, self._on_turn or self._take_turn)
 
     def on_stop(self) -> None:
-        self.cancel_all()
+        self.cancel_own()
 
     def on_rejected(self, report: Rejected) -> None:
         if report.code != "unknown_order":  # A fill can overtake a cancel.

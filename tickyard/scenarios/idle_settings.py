@@ -34,7 +34,7 @@ _ONLY_LIVE: tuple[str, ...] = (
     "limits.connections",
     "limits.login_within",
 )
-_ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "round.", "fix.")
+_ONLY_LIVE += ("limits.request_weight", "limits.order_count", "room.", "fix.")
 _OF_FIX = re.compile(r"fix|account\.(.*\.)?fix(\.(comp_id|password|reset_on_logon))?")
 
 
@@ -65,12 +65,18 @@ def check_simulated(
         key = _market_key(path)
         is_access = path.endswith((".api_key", ".api_secret")) or _OF_FIX.fullmatch(path)
         is_live = path.startswith(_ONLY_LIVE) and path != "room.hide_value"
+        if path.startswith("room.account.") and has_guests and not scenarios[0].accounts:
+            is_live = False  # A --bot gets a player's account.
         if is_live or is_access or key == "partition":
             raise _refusal(path, "it counts only on a live exchange")
         if key == "mode" and has_mode:
             raise _refusal(path, "the mode that is given holds for every market")
         if path.startswith("account.") and not _is_played(path, scenarios[0], has_guests):
             raise _refusal(path, "no bot plays that account; --bot copies the first one")
+        seated = {seat.bot.kind for scenario in scenarios for seat in scenario.seats()}
+        for kind in {bot.kind for bot in scenarios[0].bots} - seated:
+            if path.startswith(f"bot.{kind}.") and not path.endswith(".count"):
+                raise _refusal(path, f"no {kind} plays")
         _check_is_read(path, markets, scenarios)
 
 

@@ -82,10 +82,14 @@ def load_scenario(
         table = table if is_record else tidied(table)
         _inline_samples(table, path.parent)
         written = msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
+        changes = dict(changes or {})
         if round is not None:
+            for name in [name for name in changes if name.startswith("round.")]:
+                override(table, name, changes.pop(name))
+                written = msgspec.convert(table, Scenario)
             set_up_round(table, written, round)
         _find_files(table, path.parent)
-        _change(table, changes or {}, guests or Guests())
+        _change(table, changes, guests or Guests())
         check_depth(table)
         _inline_samples(table, Path())
         _find_files(table, Path())
@@ -136,7 +140,7 @@ def _read(path: Path, shown: object) -> dict[str, Any]:
 
 def _change(table: dict[str, Any], changes: Mapping[str, object], guests: Guests) -> None:
     """Guests copy an account, so it is changed first. Every other change can then reach them."""
-    early = [path for path in changes if path.startswith("account")]
+    early = [path for path in changes if path.startswith(("account", "room.account"))]
     places = {path: override(table, path, changes[path]) for path in early}
     seat_guests(table, guests)
     places |= {path: override(table, path, changes[path]) for path in changes if path not in early}

@@ -20,11 +20,13 @@ from protocol.journal.commands import Command, Remember, SetAccount
 from protocol.journal.notices import BotSet, LatencySet, SharedLatencySet, Standing
 from protocol.journal.room import BAND_KEY, VALUE_KEY
 from protocol.money import amount, per_unit, plain
+from protocol.network.keyring import digest
 from protocol.scenario import Scenario, opening_of
 from protocol.settings.values import ValueSettings
 
 # What the scenario last said, as a symbol's first market remembers it. 0 is not known.
 _START, _HISTORY, _LINKS = "scenario.start", "scenario.history", "scenario.links"
+_NO_VALUE = -1
 _MOST_TOLD = 5
 
 
@@ -63,7 +65,7 @@ class Edits:
             is_ours = not (account.terms.key_digest or name.startswith("house:"))
             if is_ours and name not in staying and account.orders:
                 first.append(commands.Withdraw(name, "removed"))
-        return first
+        return [*first, commands.RenewReserves()]
 
     def commands(self, mode: str | None) -> list[Command]:
         """`mode` holds for every market. These change nothing in a store that already fits."""
@@ -75,12 +77,12 @@ class Edits:
         found += [*self._scenario.opening_commands(self._seed), *self._players()]
         started = {market.settings.symbol for market in markets if market.recall(_START)}
         for symbol in dict.fromkeys(market.symbol for market in self._scenario.markets):
-            value = self._values.get(symbol, ValueSettings())
-            if symbol in self._values or symbol not in started:
-                found.append(Remember(symbol, _START, value.first_nanos()))
-            found.append(Remember(symbol, _HISTORY, _history_digest(value)))
+            value = self._values.get(symbol)
+            if value is not None or symbol not in started:
+                found.append(Remember(symbol, _START, value.first_nanos() if value else _NO_VALUE))
+            found.append(Remember(symbol, _HISTORY, self._history_digest(value) if value else 0))
             found.append(Remember(symbol, BAND_KEY, 0, True))  # A room will set it again.
-            if symbol not in self._values:  # Or a position would count at a value that has gone.
+            if value is None:  # Or a position would count at a value that has gone.
                 found.append(Remember(symbol, VALUE_KEY, 0))
         found.append(Remember(self._scenario.markets[0].symbol, _LINKS, self._links_digest()))
         if not self._scenario.has_room():
@@ -110,13 +112,8 @@ class Edits:
 
     def _is_as_declared(self, market: Market) -> bool:
         """Such a market stays as the operator left it."""
-        rules, settings = market.rules, market.settings
-        said = (
-            self._declared[settings.symbol, settings.venue],
-            self._seed,
-            self._scenario.currency,
-        )
-        return said == (rules.declared, rules.seed, rules.currency or None)
+        settings = market.settings
+        return self._declared[settings.symbol, settings.venue] == market.rules.declared
 
     def _wanted_mode(self, market: Market, mode: str | None) -> str:
         if self._is_as_declared(market):
@@ -168,25 +165,50 @@ class Edits:
             if not (instrument.mark or (self._scenario.has_room() and market.recall(VALUE_KEY))):
                 continue
             start, history = market.recall(_START), market.recall(_HISTORY)
-            if not value.file and start not in (0, value.first_nanos()):
+            last = per_unit(instrument.mark, instrument.lot_nanos)
+            if start == _NO_VALUE:
+                if not value.file and value.start not in (last, ValueSettings().start):
+                    yield (
+                        f"{symbol} has traded, so a new value goes on from its last trade at "
+                        f"{last}, and cannot start at {value.start:f}"
+                    )
+            elif not value.file and start not in (0, value.first_nanos()):
                 yield (
                     f"the value of {symbol} goes on from where it was, so its start of "
                     f"{plain(start):f} cannot change to {value.start:f}"
                 )
-            elif history and value.history_us():
-                is_reseeded = self._scenario.seed not in (None, market.rules.seed)
-                if is_reseeded or history != _history_digest(value):
-                    yield (
-                        f"the history of {symbol} follows from the seed and from its [[value]], "
-                        "and this edit would rewrite it"
-                    )
+            elif history and value.history_us() and self._seed != market.rules.seed:
+                yield f"the history of {symbol} was made with seed = {market.rules.seed}"
+            elif history and value.history_us() and history != self._history_digest(value):
+                yield (
+                    f"the history of {symbol} follows from its [[value]] and from hide_value, "
+                    "and this edit would rewrite it"
+                )
+
+    def _history_digest(self, value: ValueSettings) -> int:
+        """Of what shapes the candles from before the opening, but for how far back they go."""
+        if not value.history_us():
+            return 0
+        if value.file:
+            return _digest([crc32(value.prices), value.skip_us()])
+        steps: dict[str, list[object]] = {
+            "jumps": [value.every, float(value.jump)],
+            "mean_reverting": [value.every, value.reversion, float(value.deviation)],
+            "geometric": [value.yearly_volatility()],
+        }
+        end = None if self._scenario.hides_value() else value.first_nanos()
+        return _digest([value.process, end, *steps[value.process]])
 
     def _of_accounts(self) -> Iterator[str]:
         scored = {name for ended in self._context.room.ended for name in ended.profits}
+        keys = {each.name: digest(each.api_key or "") for each in self._scenario.every_account()}
         for new in (*self._scenario.openings(), *self._players()):
             if (account := self._context.accounts.get(new.name)) is None:
                 continue
             old = account.terms
+            if old.key_digest and keys.get(new.name, old.key_digest) != old.key_digest:
+                yield f"{new.name} is somebody's account already, with another key"
+                continue
             if old.cash != new.cash:
                 yield (
                     f"{new.name} opened with cash of {old.cash:f}, which only a deposit can "
@@ -217,20 +239,6 @@ def _may_borrow(terms: SetAccount) -> bool:
 
 def _awaits_round(market: Market) -> bool:
     return market.halt is not None and market.halt.reason == REASON
-
-
-def _history_digest(value: ValueSettings) -> int:
-    """Of all that shapes the candles from before the opening, but for how far back they go."""
-    if not value.history_us():
-        return 0
-    if value.file:
-        return _digest([crc32(value.prices), value.skip_us()])
-    steps: dict[str, list[object]] = {
-        "jumps": [value.every, float(value.jump)],
-        "mean_reverting": [value.every, value.reversion, float(value.deviation)],
-        "geometric": [value.yearly_volatility()],
-    }
-    return _digest([value.process, value.first_nanos(), *steps[value.process]])
 
 
 def _digest(settings: object) -> int:

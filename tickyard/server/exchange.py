@@ -76,11 +76,13 @@ async def run_exchange(
         )
         await setup.check_store(COMMITS)
         journal = setup.journal()
+        replica, history = Replica(journal.reader), list[Event]()
+        await replica.load(history)
+        setup.edits(replica.engine)  # Before the lease, so that a refusal writes nothing.
         # The folder's lock already shows that nobody else is using an embedded Redis.
         await _take_lease(journal, force=not redis_url)
         stack.push_async_callback(journal.close)
-        replica, history = Replica(journal.reader), list[Event]()
-        await replica.load(history)
+        await replica.catch_up(journal.seq, history)
 
         clock = stack.enter_context(closing(Clock()))
         sequencer = setup.sequencer(replica, journal, clock, shared=False)

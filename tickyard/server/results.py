@@ -5,6 +5,7 @@ import csv
 import io
 import logging
 from collections.abc import Mapping
+from itertools import chain, count
 from pathlib import Path
 
 from engine.port import Batch
@@ -68,10 +69,14 @@ class ResultsFile:
         await asyncio.to_thread(self._write, room)
 
     def _write(self, room: RoomState) -> None:
+        """Rounds are only ever added, so a file that does not begin as the new one is not ours."""
+        content = results_csv(room, self._kinds)
+        others = (self._path.with_stem(f"{self._path.stem}-{number}") for number in count(2))
         try:
-            (partial := self._path.with_suffix(".partial")).write_bytes(
-                results_csv(room, self._kinds)
-            )
-            partial.replace(self._path)
+            for path in chain([self._path], others):
+                if not path.exists() or (path.is_file() and content.startswith(path.read_bytes())):
+                    (partial := path.with_name(f".{path.name}.partial")).write_bytes(content)
+                    partial.replace(path)
+                    return
         except OSError as error:
             _log.warning("cannot write %s: %s", self._path, error.strerror)

@@ -36,7 +36,7 @@ from protocol.live.tasks import Crew
 from protocol.live.trace import Trace
 from protocol.network.keyring import Keyring
 from protocol.network.links import Network
-from protocol.scenario import Scenario
+from protocol.scenario import Scenario, bot_of
 from protocol.settings.markets import MarketSettings
 from protocol.terms import DEFAULT_PARTITION
 from tickyard.server.data_folder import Secrets
@@ -161,8 +161,9 @@ async def leading(
     if scenario.has_room():
         keeper = RoomKeeper(scenario, setup.secrets.join_code, sequencer, clock)
         room = sequencer.engine.context.room
-        accounts = sequencer.engine.context.roster
-        kinds = {each.name: each.terms.bot for each in accounts if each.terms.bot}
+        staying = {account.name for account in scenario.every_account()}
+        gone = [each for each in sequencer.engine.context.roster if each.name not in staying]
+        kinds = {each.name: kind for each in gone if (kind := bot_of(each.terms))}
         results = ResultsFile(setup.folder, room, kinds | scenario.bot_kinds())
         sequencer.listeners += [keeper, results]
     state = sequencer.state()

@@ -10,14 +10,15 @@ class MyBot(Strategy):
         self.every("250ms", self.quote)
 
     def quote(self) -> None:
-        if self.book.mid is None:
+        centre = self.mark_price  # The public value, or where there is none, the last trade.
+        if centre is None:
             return
-        bid = self.to_tick(float(self.book.mid) - self.half_spread, "buy")
-        ask = self.to_tick(float(self.book.mid) + self.half_spread, "sell")
+        bid = self.to_tick(float(centre) - self.half_spread, "buy")
+        ask = self.to_tick(float(centre) + self.half_spread, "sell")
         # Some markets take no order that is worth less than their minimum.
         qty = max(self.size, int((self.market.min_notional or 0) / (bid * self.market.lot)) + 1)
         bought = self.position - self.opening_position
-        self.cancel_all()
+        self.cancel_own()
         if bought < 10 * qty:
             self.buy(qty, bid)
         if bought > -10 * qty:

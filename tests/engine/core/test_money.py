@@ -204,3 +204,12 @@ def test_a_restart_keeps_budgets_and_what_is_set_aside(mode):
                 recovery.restore(engines[0], stored(recovery.snapshot(core.engine), State))
                 recovery.replay(engines[1], stored(core.journal, list[events.Event]))
         assert [recovery.snapshot(each) for each in engines] == [recovery.snapshot(core.engine)] * 2
+
+
+def test_orders_that_an_earlier_release_left_short_of_their_fee_are_checked_at_a_start():
+    core = Core()
+    core.account("spot", cash=1_000, short=False)
+    core.buy("b", 10, 100, by="spot")
+    dearer = structs.replace(core.market.settings, maker_fee="1%")
+    recovery.replay(core.engine, [structs.replace(core.market.rules, settings=dearer)])
+    assert core.apply(commands.RenewReserves()) == [("cancelled", "b", 10, "buying_power")]

@@ -202,7 +202,7 @@ async def test_live_its_first_part_is_history_and_a_restart_goes_on_where_it_was
 
 @needs_samples
 def test_a_crowd_follows_a_real_crash_and_a_stop_is_filled_in_it():
-    (path,) = DATA.glob("candles/BTC*")
+    (path,) = DATA.glob("candles/BTC-PERP_2022-01-20*")
     real = pandas.read_csv(path).iloc[1_200:]
 
     class Holder(tickyard.Strategy):

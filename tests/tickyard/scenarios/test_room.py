@@ -106,13 +106,18 @@ def test_a_simulation_plays_the_round_that_is_chosen():
     assert (first.sim.duration, first.markets[0].mode) == ("1s", "cda")
     assert (later.sim.duration, later.markets[0].mode) == ("3m", "fba")
     assert later.bots[0].account.latency.feed == "2s"
+    changes = {"room.account.cash": "50", "round.duration": "2s"}
+    poor = tickyard.simulate(ROUNDS, bot=Player, round=1, settings=changes)
+    assert poor.traders["cash"][-1] == 50
+    assert load_scenario(ROUNDS, changes=changes, round=2).sim.duration == "2s"
 
 
 @pytest.mark.parametrize(
     ("scenario", "options", "words"),
     [
         ("classroom", {}, "choose with --round"),
-        ("classroom", {"settings": {"round.duration": "1s"}}, "only on a live exchange"),
+        ("classroom", {"settings": {"room.seats": "5"}}, "only on a live exchange"),
+        ("classroom", {"round": 1, "settings": {"bot.sniper.edge": "1"}}, "no sniper plays"),
         ("sniping", {"round": 1}, r"no \[\[round\]\]"),
         (MARKET | {"room": {"hide_value": True}}, {"bot": "sniper"}, "would see the value"),
     ],

@@ -110,9 +110,8 @@ async def test_the_mode_on_the_command_line_outranks_the_operators(up, tmp_path)
     await live.ok("PATCH", "/v1/admin/markets/ACME", "admin", json={"mode": "fba"})
     live.process.terminate()
     await live.finish()
-    live = await up("s.toml", "--mode", "cda", "--set", "account.alice.cash=5")
+    live = await up("s.toml", "--mode", "cda")
     assert (await live.get("/v1/markets"))[0]["mode"] == "cda"
-    assert "those of alice stay as stored" in live.greeting
 
 
 @pytest.mark.parametrize("command", ["match o.csv", "sim sniping --duration 1s"])

@@ -3,13 +3,15 @@
 import pytest
 from msgspec import structs
 
+from engine.store.layout import Keys
 from protocol.errors import TickyardError
-from protocol.scenario import Scenario
+from protocol.journal.commands import SetAccount
+from protocol.scenario import Scenario, bot_of
 from protocol.settings.accounts import AccountSettings
 from protocol.settings.markets import MarketSettings
 from protocol.settings.room import RoomSettings
 from protocol.settings.values import ValueSettings
-from tests.live import eventually, order, pick, start_exchange, tickyard
+from tests.live import ONE_MARKET, eventually, order, pick, start_exchange, tickyard
 
 BEFORE = """
 admin_token = "admin-key"
@@ -84,7 +86,9 @@ def test_every_key_has_been_thought_of():
         ('"BOLT"', '"BOLT"\nvenue = "east"', "the market BOLT on main, which cannot be removed"),
         ('start = "100"', 'start = "20"', "its start of 100 cannot change to 20"),
         ('jump = "0.20"', 'jump = "3"', "the history of ACME"),
-        ("seed = 1", "seed = 2", "the history of ACME"),
+        ("seed = 1", "seed = 2", "the history of ACME was made with seed = 1"),
+        ("seed = 1", "", "the history of ACME was made with seed = 1"),
+        ("seed = 1", "seed = 1\nroom.hide_value = true", "the history of ACME"),
         ('"5000"', '"7000"', "alice opened with cash of 5000"),
         ("qty = 10", "qty = 11", "alice opened with 10 ACME at 90.00"),
         ('margin = "0.1"', "short = false", "bob owes 203.00, so it cannot be a spot account"),
@@ -95,12 +99,13 @@ async def test_an_edit_that_cannot_be_applied_is_refused_and_alters_nothing(
 ):
     async with start_exchange(tmp_path, BEFORE) as live:
         await trade(live)
-        before = await stored(live)
+        before, epoch = await stored(live), await live.redis().hget(Keys().meta, "epoch")
     with pytest.raises(TickyardError, match=f"{why}.*Nothing was altered.*--fresh"):
         async with start_exchange(tmp_path, edited(old, new)):
             pass
     async with start_exchange(tmp_path, BEFORE) as live:
         assert await stored(live) == before
+        assert int(await live.redis().hget(Keys().meta, "epoch")) == int(epoch) + 1
 
 
 async def test_cash_is_given_no_other_name_than_binances_api_has_shown(tmp_path):
@@ -171,3 +176,52 @@ async def test_past_results_stay_as_they_were(tmp_path):
         await eventually(lambda: file.exists() and file.read_bytes() == before[1])
     async with start_exchange(tmp_path, BEFORE) as live:
         assert pick((await live.get("/v1/markets"))[0], "halted") == (False,)
+
+
+async def test_a_new_value_goes_on_from_the_last_trade_or_is_refused(tmp_path):
+    async with start_exchange(tmp_path, ONE_MARKET) as live:
+        await trade(live)
+    with pytest.raises(TickyardError, match=r"last trade at 101\.00, and cannot start at 7"):
+        async with start_exchange(tmp_path, ONE_MARKET + '[[value]]\nstart = "7"'):
+            pass
+    for value in ('[[value]]\nstart = "101"\nevery = "never"', "") * 2:
+        async with start_exchange(tmp_path, ONE_MARKET + value) as live:
+            assert (await live.get("/v1/markets"))[0]["value"] == ("101.00" if value else None)
+
+
+async def test_a_new_account_cannot_take_over_somebodys(tmp_path):
+    async with start_exchange(tmp_path, ROOM) as live:
+        await live.ok("POST", "/v1/join", None, json={"code": "ABCD", "name": "P"})
+    with pytest.raises(TickyardError, match="player-1 is somebody's account already"):
+        async with start_exchange(tmp_path, ROOM + '[[account]]\nname = "player"\ncount = 2'):
+            pass
+
+
+async def test_the_operators_rules_outlast_an_edit_of_anything_but_their_market(tmp_path):
+    async with start_exchange(tmp_path, ONE_MARKET) as live:
+        await live.ok("PATCH", "/v1/admin/markets/ACME", "admin", json={"mode": "fba"})
+    renamed = edited("seed = 1", 'seed = 2\ncurrency = "EUR"', ONE_MARKET)
+    for text, mode in ((renamed, "fba"), (renamed + 'band = "9%"', "cda")):
+        async with start_exchange(tmp_path, text) as live:
+            assert pick((await live.get("/v1/markets"))[0], "mode", "currency") == (mode, "EUR")
+
+
+async def test_a_file_of_results_that_is_not_ours_is_left_alone(tmp_path):
+    (tmp_path / "data").mkdir()
+    (own := tmp_path / "data/results.csv").write_text("marks\n")
+    async with start_exchange(tmp_path, ROOM) as live:
+        for _ in range(2):
+            await live.ok("POST", "/v1/admin/rounds/start", "admin", json={})
+            await live.ok("POST", "/v1/admin/rounds/end", "admin")
+        served = (await live.call("GET", "/v1/admin/results.csv", "admin")).content
+        ours = own.with_name("results-2.csv")
+        await eventually(lambda: ours.exists() and ours.read_bytes() == served)
+    assert own.read_text() == "marks\n"
+
+
+def test_a_bots_account_is_known_by_its_name_where_the_store_does_not_say():
+    names = ("slow_maker.BRK.B.main.12", "alice", "a.b")
+    assert [bot_of(SetAccount(name)) for name in names] == ["slow_maker", "", ""]
+    assert (
+        bot_of(SetAccount(names[0], bot="")) == bot_of(SetAccount(names[0], key_digest=b"k")) == ""
+    )
