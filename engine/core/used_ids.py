@@ -29,9 +29,15 @@ class UsedIds:
         self._count = 0  # Of the newer generation.
         self._newer: list[dict[str, int]] = [{}, {}]
         self._older: list[dict[str, int]] = []
+        # The last ID that was looked at, and its place.
+        self._id: str | None = None
+        self._stem = ""
+        self._table = 0
+        self._bit = 0
 
     def has(self, order_id: str) -> bool:
-        stem, table, bit = _place(order_id)
+        self._find(order_id)
+        stem, table, bit = self._stem, self._table, self._bit
         if self._newer[table].get(stem, 0) & bit:
             return True
         return bool(self._older) and self._older[table].get(stem, 0) & bit != 0
@@ -42,9 +48,9 @@ class UsedIds:
     def add(self, order_id: str) -> None:
         if self._count >= REMEMBERED_IDS:
             self._count, self._newer, self._older = 0, [{}, {}], self._newer
-        stem, table, bit = _place(order_id)
-        known = self._newer[table]
-        known[stem] = known.get(stem, 0) | bit
+        self._find(order_id)
+        known = self._newer[self._table]
+        known[self._stem] = known.get(self._stem, 0) | self._bit
         self._count += 1
 
     def state(self) -> IdsState:
@@ -55,10 +61,17 @@ class UsedIds:
         self._count, self._older = state.count, state.older
         self._newer = [dict(table) for table in state.newer]
 
+    def _find(self, order_id: str) -> None:
+        """An order's ID is looked for and then added, and the next one mostly has the same stem.
 
-def _place(order_id: str) -> tuple[str, int, int]:
-    """Its stem, its table and its bit."""
-    ending = _ending(order_id)
-    if ending == _UNCOUNTED:
-        return order_id, 0, 1 << _BITS
-    return order_id[:-2], ending // _BITS, 1 << (ending % _BITS)
+        Keeping both spares a new string, and its hash, for nearly every order.
+        """
+        if order_id is self._id:
+            return
+        self._id, ending = order_id, _ending(order_id)
+        if ending == _UNCOUNTED:
+            self._stem, self._table, self._bit = order_id, 0, 1 << _BITS
+            return
+        if len(order_id) != len(self._stem) + 2 or not order_id.startswith(self._stem):
+            self._stem = order_id[:-2]
+        self._table, self._bit = ending // _BITS, 1 << (ending % _BITS)
