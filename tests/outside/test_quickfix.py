@@ -142,8 +142,8 @@ def check(told, true_fills):
     heard = [Got(text) for text in told["heard"]]
     reports = [got for got in heard if got[35] == "8" and got[150] != "I"]
     fills = [got for got in reports if got[150] == "F"]
-    heard = [(int(f[17][-10:]), int(f[527]), int(f[32]), Decimal(f[31])) for f in fills]
-    assert heard == true_fills
+    filled = [(int(f[17][-10:]), int(f[527]), int(f[32]), Decimal(f[31])) for f in fills]
+    assert filled == true_fills
     answers = [got for got in heard if got[35] in "9r"]
     answers += [got for got in reports if got[150] in "08" or 41 in got]
     assert sorted(got[11] for got in answers) == sorted(told["sent"])

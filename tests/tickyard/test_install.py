@@ -128,7 +128,8 @@ from tickyard.scenarios.loading import find_scenario, load_scenario
 
 load = lambda name, changes: load_scenario(find_scenario(name), None, changes)
 report = conduct("circuit-breaker", Setup(load, Sweeper(workers=1), most_runs=2))
-report.write(pathlib.Path("study"))
+(folder := pathlib.Path("study")).mkdir()
+report.write(folder)
 """
 
 
