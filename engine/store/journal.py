@@ -137,6 +137,11 @@ class Journal:
             self.cursor = meta.get("cursor", "0-0")
         return bool(meta)
 
+    async def is_free(self) -> bool:
+        """Whether nobody holds the lease."""
+        exists = partial(self._redis.exists, self._keys.lease)
+        return not await patiently(exists, partial(self._trouble, _ACQUIRE))
+
     async def keep_lease(self) -> None:
         """Runs until it is cancelled, or raises `Deposed`.
 

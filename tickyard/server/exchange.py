@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import sys
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,9 +78,11 @@ async def run_exchange(
         journal = setup.journal()
         replica, history = Replica(journal.reader), list[Event]()
         await replica.load(history)
+        if redis_url:  # Nobody is to be told to empty a Redis that is in use.
+            await _wait_for_lease(journal, journal.is_free)
         setup.edits(replica.engine)  # Before the lease, so that a refusal writes nothing.
         # The folder's lock already shows that nobody else is using an embedded Redis.
-        await _take_lease(journal, force=not redis_url)
+        await _wait_for_lease(journal, lambda: journal.acquire(force=not redis_url))
         stack.push_async_callback(journal.close)
         await replica.catch_up(journal.seq, history)
 
@@ -129,10 +131,10 @@ async def scenario_bots(exchange: Exchange, on: bool) -> AsyncIterator[None]:
             waiting.cancel()
 
 
-async def _take_lease(journal: Journal, force: bool) -> None:
+async def _wait_for_lease(journal: Journal, attempt: Callable[[], Awaitable[bool]]) -> None:
     try:
         async with asyncio.timeout(2 * LEASE_MS / 1000):
-            while not await journal.acquire(force):
+            while not await attempt():
                 await asyncio.sleep(0.05)
     except TimeoutError:
         problem = await journal.check() or "another engine is using this Redis"
