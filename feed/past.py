@@ -90,17 +90,24 @@ def _of_file(prices: Prices, skip_us: int, history_us: int, end_us: int) -> list
     """What precedes the part that is played, moved in time to end at the opening."""
     places = range(prices.index_at(skip_us - history_us - 1) + 1, prices.index_at(skip_us - 1) + 1)
     bars = map(prices.__getitem__, places)
-    return [bar._replace(start_us=bar.start_us - skip_us + end_us) for bar in bars]
+    # A candle that is off the beat, as after a change of clocks, takes the nearest place.
+    step_us = prices.step_us or 1
+    return [
+        bar._replace(start_us=end_us - max(1, round((skip_us - bar.start_us) / step_us)) * step_us)
+        for bar in bars
+    ]
 
 
 def _walk(value: ValueSettings, step_us: float) -> tuple[float, float]:
     """How much of its distance the price's logarithm keeps in one step, and the noise it gains."""
     if value.prices:
         prices = Prices(value.prices)
-        bars = [prices[at] for at in range(min(len(prices), 10_000))]
+        past = range(min(prices.index_at(value.skip_us() - 1) + 1, 10_000))
+        bars = [prices[at] for at in past]  # The rest would tell how wild the future is.
         rates = [log(b.close / a.close) ** 2 / (b.start_us - a.start_us) for a, b in pairwise(bars)]
-        return 1, sqrt(fmean(rates or [0]) * step_us)
-    if value.process == "geometric":
+        if rates:
+            return 1, sqrt(fmean(rates) * step_us)
+    if value.process in ("geometric", "file"):
         return 1, value.yearly_volatility() * sqrt(step_us / YEAR_US)
     moves = 0 if value.every == "never" else step_us / duration_us(value.every)
     if value.process == "jumps":

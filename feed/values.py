@@ -47,7 +47,8 @@ class PublicValue:
         self._symbols = symbols
         self._scheduler = scheduler
         self._broadcast = broadcast
-        self._random = Random(f"{seed}/value/{symbols[0]}")
+        self._seed = f"{seed}/value/{symbols[0]}"
+        self._random = Random(self._seed)
         self._jump = price_nanos(settings.jump)
         self._deviation = exact_nanos(settings.deviation)
         self._every_us = 0 if settings.every == "never" else duration_us(settings.every)
@@ -61,7 +62,7 @@ class PublicValue:
             market for market in state.markets if market.rules.settings.symbol == self._symbols[0]
         ]
         if self._settings.process == "file":
-            playback = Playback(self._settings)
+            playback = Playback(self._settings, self._seed)
             playback.begin(
                 own[0].memory.get(playback.key, playback.at_us) if own else playback.at_us
             )

@@ -22,6 +22,7 @@ import msgspec
 from lab.checkpoint import Checkpoint
 from lab.inputs import Inputs, first_changed, read_so_far, recording
 from protocol.errors import TickyardError
+from protocol.reading.plugins import optional_library
 from protocol.reading.text import printable
 
 Outcome: TypeAlias = tuple[bytes, Inputs]  # A job's result, and the files that it came from.
@@ -204,12 +205,9 @@ def _cores(workers: int | None, jobs: int) -> Iterator[tuple[Executor, Callable[
 
 
 def _connect(address: str) -> Any:
+    dask = optional_library("distributed", "a scheduler", "'dask[distributed]'")
     try:
-        from distributed import Client
-    except ImportError:
-        raise TickyardError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        return dask.Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TickyardError(f"no Dask scheduler answers at {address}: {error}") from None
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from protocol.errors import TickyardError
+from protocol.reading.plugins import optional_library
 
 Row: TypeAlias = tuple[object, ...]
 _ROW_GROUP = 50_000
@@ -40,17 +41,13 @@ def no_formula(cell: object) -> object:
 
 class ParquetTable:
     def __init__(self, path: Path, columns: dict[str, type]) -> None:
-        try:
-            import pyarrow
-            import pyarrow.parquet
-        except ImportError:
-            raise TickyardError("Parquet needs pyarrow: pip install pyarrow") from None
+        pyarrow, parquet = (optional_library(f"pyarrow{n}", "Parquet") for n in ("", ".parquet"))
         types = {int: pyarrow.int64(), str: pyarrow.string(), bool: pyarrow.bool_()}
         types[Decimal] = pyarrow.decimal128(38, 9)
         self.path = path
         self.rows = 0
         self._schema = pyarrow.schema([(name, types[kind]) for name, kind in columns.items()])
-        self._writer = pyarrow.parquet.ParquetWriter(path, self._schema)
+        self._writer = parquet.ParquetWriter(path, self._schema)
         self._table = pyarrow.table
         self._waiting: list[Row] = []
 

@@ -26,14 +26,14 @@ _COMPILED = {
     "protocol/settings": "distributions",
     "gateway": "profits publishing reports requests venues",
     "gateway/fix": "orders reports",
-    "feed": "book checked display market mirror service sip tape topics",
+    "feed": "book candle_path checked display market mirror service sip tape topics",
     "clients": "driver holdings marks",
     "lab": "match",
-    "lab/files": "decimal_mark orders sheet times",
+    "lab/files": "candles numbers orders series table times",
     "lab/debrief": "orders queues quotes tables waiting",
     "lab/sim": "books checks client record recorded timeline venue wire",
-    "lab/replay": "alignment conversion databento_events follower lobster lobster_rows messages "
-    "player record_books repair shadow summary tick",
+    "lab/replay": "alignment conversion databento_events databento_files follower lobster "
+    "lobster_rows messages player record_books repair shadow summary tick",
 }
 
 

@@ -12,6 +12,7 @@ from clients.bots import BUILT_IN
 from clients.strategy import Strategy
 from lab import ranking
 from lab.experiment import Tables, Variant, as_table, conduct, rows_of
+from lab.files.formats import of_frame
 from lab.latency_cost import latency_cost, run_unlinked
 from lab.measures.market import OF_MARKETS
 from lab.ranking import Goal
@@ -283,14 +284,14 @@ def _named(bot: type[Strategy], classes: dict[str, type[Strategy]]) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """The same, with numpy's numbers and arrays as Python's, and paths as text."""
+    """The same, with numpy's numbers and arrays as Python's, paths as text and frames as files."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     if isinstance(value, Path):
         return str(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+    return of_frame(value) or (value.tolist() if hasattr(value, "tolist") else value)
 
 
 def _usual_runs(scenario: Scenario) -> int:

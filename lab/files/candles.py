@@ -1,166 +1,133 @@
-"""Reads a user's candles or prices: Binance's downloads, or a table with named columns."""
+"""Reads a user's candles, trades or quotes into bars."""
 
 import logging
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice, pairwise
-from pathlib import Path
+from functools import lru_cache
+from itertools import islice
+from typing import Final
 
-from lab.files.candle_columns import FORMS, PRICES, Layout, find_layout, named_columns
-from lab.files.moments import Moments
-from lab.files.sheet import split
-from lab.files.sources import Source, members
+from lab.files.candle_columns import KNOWN, check_one_symbol, counts_billionths, find_columns
+from lab.files.formats import MOST_ROWS, TOO_LONG, as_csv
+from lab.files.series import Series
+from lab.files.sources import Source
+from lab.files.table import Table
+from lab.files.times import Times
 from protocol.errors import TickyardError
 from protocol.money import MAX_PRICE_NANOS, NANOS
-from protocol.reading.durations import spoken
-from protocol.reading.numerals import marks_shown, read_number
-from protocol.settings.prices import Bar, pack
 
-_MOST_ROWS, _HEAD = 5_000_000, 200
-_ABSENT = {"", "null", "nan", "na", "n/a", "-"}
-_THOUSANDS = {"K": 10**3, "M": 10**6, "B": 10**9}
+_ABSENT: Final = {"", "null", "none", "nan", "na", "n/a", "#n/a", "-", "--", "."}
+_THOUSANDS: Final = {"K": 10**3, "M": 10**6, "B": 10**9}
+_NO_PRICE: Final = 9e18  # Databento writes the largest 64-bit number.
 _log = logging.getLogger("tickyard")
 
 
-def read_candles(path: Path) -> bytes:
-    """Packed, with times from the first row."""
-    source = _source(path)
-    lines = source.lines()
-    head = list(islice(lines, _HEAD))
-    layout = find_layout(source, head)
+def read_candles(source: Source, mark: str | None = None) -> bytes:
+    """Packed, with times from the first row. `mark` is the decimal mark, if the user gave it."""
+    source, count = as_csv(source), 0
+    for block in source.blocks():
+        if (count := count + len(block) - block.count("")) > MOST_ROWS + 100:
+            raise TickyardError(f"{source} {TOO_LONG}")
+    table = Table(source, KNOWN, 2)
     try:
-        numbered = _bars(layout, head, lines, moments := Moments(layout.time_name))
-    except _Fault as fault:
-        raise source.fault(*fault.args) from None
-    if not numbered:
-        raise TickyardError(f"{source} has no prices")
-    if moments.lack_a_zone:
+        reader, rows = _Reader(table, mark), table.rows()
+        top = [(cells, reader.read(line, cells)) for line, cells in islice(rows, 200)]
+        check_one_symbol(table, [(cells, nanos) for cells, nanos in top if nanos])
+    except ValueError as error:
+        raise source.fault(table.header_line or source.head[0][0], error) from None
+    for line, cells in rows:
+        reader.read(line, cells)
+    lacks_zone = reader.times.has_zone is False and not re.search("utc|gmt", reader.heading)
+    if lacks_zone:
         _log.warning("notice: %s: its times name no zone, so they are read as UTC", source.name)
-    if numbered[0][1].start_us > numbered[-1][1].start_us:
-        numbered.reverse()
-    are_candles = "open" in layout.columns
-    for (_, before), (line, bar) in pairwise(numbered):
-        if bar.start_us < before.start_us + are_candles:
-            what = "comes twice" if bar.start_us == before.start_us else "is out of order"
-            hint = ". If the clocks changed, give times in UTC" * moments.lack_a_zone
-            raise source.fault(line, "\n", f"this time {what}{hint}")
-    step_us = _step_us(source, numbered, are_candles)
-    first_us = numbered[0][1].start_us
-    bars = (bar._replace(start_us=bar.start_us - first_us) for _, bar in numbered)
-    return pack(step_us, bars if are_candles else _last_of_each_time(bars))
+    return reader.series.packed(lacks_zone, bool(table.header))
 
 
-class _Fault(Exception):
-    """A line's number, the line, and what is wrong with it."""
+class _Reader:
+    def __init__(self, table: Table, mark: str | None) -> None:
+        self._table = table
+        self._time, self._sides, self._volume, self._symbol = find_columns(table)
+        places = [at for side in self._sides for at in side]
+        self._width = 1 + max(*places, *self._time, self._volume or 0, self._symbol or 0)
+        self._numbers = table.numbers(places + ([self._volume] if self._volume else []), mark)
+        self._has_points = self._numbers.mark() == "."
+        self._scale = NANOS if counts_billionths(table, self._numbers, places) else 1
+        self.heading = table.names[self._time[-1]] if table.header else ""
+        self.times = Times(self.heading, self._numbers, self._top_times, False)
+        self.series = Series(table.source, len(self._sides[0]) == 4)
+        self._price = lru_cache(100_000)(self._nanos)
+        self._quotes = [[0], [0]]  # The latest bid and ask.
+        self._first_symbol = ""
 
-
-def _source(path: Path) -> Source:
-    inside = [each for each in members(path) if not each.name.startswith(".")]
-    tables = [each for each in inside if re.search(r"\.(csv|tsv|txt)", each.name.lower())]
-    if inside and len(tables) != 1:
-        raise TickyardError(f"{path} must hold one CSV file, and has {len(tables)}. {FORMS}")
-    return tables[0] if inside else Source(path)
-
-
-def _bars(
-    layout: Layout, head: list[tuple[int, str]], rest: Iterator[tuple[int, str]], moments: Moments
-) -> list[tuple[int, Bar]]:
-    columns, separator = layout.columns, layout.separator
-    places = [columns.get(name, columns["close"]) for name in PRICES]
-    head = [(number, line) for number, line in head if number >= layout.first_line]
-    sample = [cells for _, line in head if len(cells := split(line, separator)) > max(places)]
-    marks = marks_shown(cells[at] for cells in sample for at in places)
-    mark = next(iter(marks)) if len(marks) == 1 else "." if separator == "," else None
-    rows: list[tuple[int, str, list[str]]] = []
-    widest, symbols = max(columns.values()), set()
-    for number, line in chain(head, rest):
-        cells = split(line, separator) if '"' in line else line.rstrip("\n").split(separator)
-        if len(rows) == _MOST_ROWS:
-            raise _Fault(number, "\n", f"a file may have at most {_MOST_ROWS:,} rows")
-        if not any(map(str.isdecimal, line)) and len(named_columns(cells)) > 1:
-            continue  # Files that were joined repeat their header.
-        if len(cells) > widest:
-            if all(cells[at].strip().lower() in _ABSENT for at in places):
-                continue  # That is how a gap is written in a table with a row for every time.
-            symbols.add(cells[columns["symbol"]].strip() if "symbol" in columns else "")
-            if len(symbols) > 1:
-                names = " and ".join(sorted(symbols))
-                raise _Fault(number, line, f"it has prices of {names}; give a file of one symbol")
-        rows.append((number, line, cells))
-    day = columns.get("date")
-    times = [
-        f"{'' if day is None else cells[day]} {cells[columns['time']]}".strip()
-        for _, _, cells in rows
-        if len(cells) > widest
-    ]
-    moments.study(times)
-    bars = []
-    for at, (number, line, cells) in enumerate(rows):
+    def read(self, line: int, cells: list[str]) -> int:
+        """Adds the row to the series. Returns a price of it, or 0 if it has none."""
+        # pandas has up to two more rows of headings for a table with two levels of columns.
+        if cells[0][:1] == "#" or (line < self._table.first_line + 4 and self._is_heading(cells)):
+            return 0
         try:
-            if len(cells) <= widest:
-                raise ValueError(f"it has only {len(cells)} columns")
-            first, high, low, close = (
-                _nanos(cells[p], n, mark) for p, n in zip(places, PRICES, strict=True)
-            )
-            if not low <= min(first, close) <= max(first, close) <= high:
-                raise ValueError("its open and close are not between its low and high")
-            volume = _volume(cells[columns["volume"]], mark) if "volume" in columns else 0
-            bars.append((number, Bar(moments.us(times[at]), first, high, low, close, volume)))
+            if len(cells) >= self._width:
+                return self._add(line, cells)
+            if any(cells[1:]) or cells[0][:1].isdecimal():
+                raise self._table.source.fault(line, f"it has only {len(cells)} columns", True)
         except ValueError as error:
-            raise _Fault(number, line, str(error)) from None
-    return bars
-
-
-def _number(text: str, name: str, mark: str | None) -> float:
-    try:
-        return float(text) if mark == "." else float(read_number(text.strip(), name, mark))
-    except ValueError:
-        return float(read_number(text.strip(), name, mark))
-
-
-def _nanos(text: str, name: str, mark: str | None) -> int:
-    price = _number(text, f"the {name}", mark)
-    if not 1 / NANOS <= price <= MAX_PRICE_NANOS / NANOS:
-        raise ValueError(
-            f"the {name} must be from 0.000000001 to 1000000000, not {text.strip()[:20]}"
-        )
-    whole, _, part = f"{price:.9f}".partition(".")
-    # A float has 15 good digits, and the rest would be dust.
-    return int(whole) * NANOS + round(int(part), min(0, 6 - len(whole)))
-
-
-def _volume(text: str, mark: str | None) -> int:
-    text = text.strip()
-    if text.lower() in _ABSENT:
+            advice = '; set decimal = "point" or "comma"' * ("is ambiguous" in str(error))
+            raise self._table.source.fault(line, f"{error}{advice}") from None
+        self.series.mend("text", line)
         return 0
-    scale = _THOUSANDS.get(text[-1], 1)
-    volume = scale * _number(text if scale == 1 else text[:-1], "the volume", mark)
-    return min(2**62, round(volume * 10**6)) if 0 <= volume < 1e30 else 0
 
+    def _is_heading(self, cells: list[str]) -> bool:
+        return len(cells) >= self._width and not re.search(r"\d", self._time_text(cells))
 
-def _step_us(source: Source, numbered: list[tuple[int, Bar]], are_candles: bool) -> int:
-    """The length of a candle. It also tells of gaps, where rows otherwise come at a steady pace."""
-    pairs = [(line, b.start_us - a.start_us) for (_, a), (line, b) in pairwise(numbered)]
-    if not pairs:
-        return 60 * 10**6 * are_candles
-    usual_us, count = Counter(us for _, us in pairs).most_common(1)[0]
-    if are_candles and count <= len(pairs) / 2:
-        usual_us = min(us for _, us in pairs)
-    gaps = [(line, us - usual_us) for line, us in pairs if us >= 1.5 * usual_us]
-    if gaps and usual_us and (are_candles or count > len(pairs) / 2):
-        line, longest_us = max(gaps, key=lambda gap: gap[1])
-        _log.warning(
-            "warning: %s has %s, in which the value stands still. The longest, %s, is at line %d",
-            *(source.name, f"{len(gaps):,} gap{'s' * (len(gaps) > 1)}", spoken(longest_us), line),
-        )
-    return usual_us * are_candles
+    def _add(self, line: int, cells: list[str]) -> int:
+        prices = [self._price(cells[at]) for at in self._sides[0]]
+        if len(self._sides) == 2:  # A side that has not changed may be left empty.
+            for side, given in enumerate(
+                (prices, [self._price(cells[at]) for at in self._sides[1]])
+            ):
+                self._quotes[side] = given if any(given) else self._quotes[side]
+            pairs = zip(self._quotes[0], self._quotes[1], strict=False)
+            prices = [(bid + ask) // 2 if bid and ask else 0 for bid, ask in pairs]
+        if not any(prices):  # That is how a gap is written in a table with a row for every time.
+            return 0
+        if self._symbol is not None and (symbol := cells[self._symbol]) != self._first_symbol:
+            self._first_symbol = self._first_symbol or symbol
+            if symbol and symbol.lower() != self._first_symbol.lower():
+                both = f"{self._first_symbol[:40]} and {symbol[:40]}"
+                raise ValueError(f"it has prices of {both}; give a file of one symbol")
+        volume = 0 if self._volume is None else self._read_volume(cells[self._volume])
+        self.series.add(line, self.times.read(self._time_text(cells)) // 1000, prices, volume)
+        return max(prices)
 
+    def _time_text(self, cells: list[str]) -> str:
+        if len(self._time) == 1:
+            return cells[self._time[0]]
+        day, clock = cells[self._time[0]], cells[self._time[1]]
+        # A spreadsheet drops the first zero of 093000.
+        return f"{day} 0{clock}" if len(clock) == 5 and clock.isdecimal() else f"{day} {clock}"
 
-def _last_of_each_time(bars: Iterator[Bar]) -> list[Bar]:
-    kept: list[Bar] = []
-    for bar in bars:
-        if kept and kept[-1].start_us == bar.start_us:
-            bar = bar._replace(volume=min(2**62, bar.volume + kept.pop().volume))
-        kept.append(bar)
-    return kept
+    def _top_times(self, count: int) -> list[str]:
+        texts = [self._time_text(row) for row in self._table.top(count) if len(row) >= self._width]
+        return [text for text in texts if re.search(r"\d", text)]
+
+    def _number(self, text: str, name: str) -> float:
+        if text.lower() in _ABSENT:
+            return 0.0
+        try:
+            return float(text) if self._has_points else float(self._numbers.read(text, name))
+        except ValueError:
+            return float(self._numbers.read(text, name))
+
+    def _nanos(self, text: str) -> int:
+        """0 for a price that is missing."""
+        price = self._number(text, "the price")
+        if not price or (price >= _NO_PRICE and self._scale > 1):
+            return 0
+        if not 1 / NANOS <= (price := price / self._scale) <= MAX_PRICE_NANOS / NANOS:
+            raise ValueError(f"a price must be from 0.000000001 to 1000000000, not {text[:20]}")
+        whole, _, part = f"{price:.9f}".partition(".")
+        # A float has 15 good digits, and the rest would be dust.
+        return int(whole) * NANOS + round(int(part), min(0, 6 - len(whole)))
+
+    def _read_volume(self, text: str) -> int:
+        scale = _THOUSANDS.get(text[-1:], 1)
+        volume = abs(scale * self._number(text if scale == 1 else text[:-1], "the volume"))
+        return min(2**62, round(volume * 10**6)) if volume < 1e30 else 0

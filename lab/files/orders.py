@@ -1,25 +1,23 @@
 """Reads the file of orders that `tickyard match` takes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Final, final, get_args
 
-from lab.files.decimal_mark import Numbers
-from lab.files.sheet import HEADER_WITHIN, Header, find_header, plain_name, records, split
-from lab.files.times import Times
+from lab.files.formats import as_csv
+from lab.files.numbers import Numbers
+from lab.files.sources import Source
+from lab.files.table import Table, plain_name
+from lab.files.times import Times, unit_ns
 from protocol.errors import TickyardError, unknown
-from protocol.reading.durations import US_PER_UNIT, split_unit
-from protocol.reading.numerals import marks_shown, readings
-from protocol.reading.text import read_lines
 from protocol.terms import SelfTrade
 
 COLUMNS = ("time_ms", "action", "id", "account", "side", "price", "qty", "tif")
-_CONDITIONS = ("stop_price", "take_profit", "reduce_only")
-_TERMS = ("post_only", "ttl", "expires", "self_trade")
-_OPTIONAL = ("account", "tif", "symbol", "venue", *_CONDITIONS, *_TERMS)
+_TERMS = ("stop_price", "take_profit", "reduce_only", "post_only", "ttl", "expires", "self_trade")
+_OPTIONAL = ("account", "tif", "symbol", "venue", *_TERMS)
 _UNITS = ("ms", "s", "us", "ns")
 _ALIASES = {
     "time_ms": ("timems", *[f"time_{unit}" for unit in _UNITS], "time", "timestamp"),
@@ -31,7 +29,7 @@ _ALIASES = {
     "ttl": tuple([f"ttl_{unit}" for unit in _UNITS]),
     "expires": (*[f"expires_{unit}" for unit in _UNITS], "expires_at", "expiry"),
 }
-_NAMES = set(COLUMNS).union(*[_ALIASES.get(column, ()) for column in COLUMNS])
+_KNOWN = re.compile("|".join(["|".join((each, *_ALIASES.get(each, ()))) for each in COLUMNS]))
 # Columns that say nothing of an order. The last three number the rows.
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "#", "index", "unnamed_0")
 _FLAGS = ("take_profit", "reduce_only", "post_only")
@@ -44,7 +42,6 @@ _WORDS: dict[str, dict[str, tuple[str, ...]]] = {
 }
 _NUMERIC = ("time_ms", "price", "qty", "stop_price", "ttl", "expires")
 _ABSENT: Final = 1 << 30
-_MOST_UNCLEAR: Final = 100_000
 
 
 @final
@@ -74,37 +71,26 @@ def read_orders(
     path: Path, encoding: str | None = None, mark: str | None = None, ignored: Sequence[str] = ()
 ) -> Iterator[OrderRow]:
     """Row by row, so a fault comes to light only after the rows above it have been given."""
-    lines: Iterable[str] = read_lines(path, encoding)
-    again: Callable[[], Iterable[str]] = partial(read_lines, path, encoding, told=True)
-    if not path.is_file():  # A pipe cannot be read twice.
-        lines = list(lines)
-        again = partial(iter, lines)
-    top = list(islice(again(), HEADER_WITHIN))
-    header = find_header(top, lambda cells: len(_NAMES & set(map(plain_name, cells))), 3)
-    if header is None:
-        fault = "has no header" if any(line.strip() for line in lines) else "is empty"
-        raise TickyardError(f"{path} {fault}; its first line should be {','.join(COLUMNS)}")
-    body = partial(records, separator=header.separator, path=path, first=header.line + 1)
-    numbers: Numbers = Numbers(mark, lambda: table.decimal_mark(body(again())))
+    table = Table(source := as_csv(Source(path, None, encoding, "--encoding cp1252")), _KNOWN, 3)
+    if not table.header:
+        raise TickyardError(f"{path} has no header; its first line should be {','.join(COLUMNS)}")
+    line = table.header_line
     try:
-        numbers.line = header.line
-        table: _Table = _Table(header, numbers, ignored)
-        for line, above in enumerate(top[: header.line - 1], 1):
-            numbers.line = line
-            if len(cells := split(above, header.separator)) > 3 and table.action.meaning(cells):
-                raise ValueError(f"an order stands above the header, which is line {header.line}")
-        for line, cells in body(lines):
-            numbers.line = line
-            if table.is_order(cells):
-                yield table.row(line, cells)
+        orders = _Orders(table, mark, ignored)
+        for above, cells in table.above:
+            if len(cells) > 3 and orders.action.meaning(cells):
+                raise source.fault(above, f"an order stands above the header in line {line}")
+        for line, cells in table.rows():
+            if cells[0][:1] != "#" or orders.action.meaning(cells):
+                yield orders.row(line, cells)
     except ValueError as error:
         advice = "; give --decimal point or --decimal comma" * ("is ambiguous" in str(error))
-        raise TickyardError(f"{path}, line {numbers.line}: {error}{advice}") from None
+        raise source.fault(line, f"{error}{advice}") from None
 
 
 @final
 class _Column:
-    def __init__(self, name: str, places: dict[str, int]) -> None:
+    def __init__(self, places: dict[str, int], name: str) -> None:
         self.name = name
         self._at = places.get(name, _ABSENT)
         words = _WORDS.get(name, {})
@@ -128,48 +114,34 @@ class _Column:
 
 
 @final
-class _Table:
-    def __init__(self, header: Header, numbers: Numbers, ignored: Sequence[str]) -> None:
-        places = self._places = _places(header.cells, ignored)
-        self._has_remarks = sum(map(bool, header.cells)) > len(places)
-        self.action = _Column("action", places)
-        self._time = _Column("time_ms", places)
-        self._id = _Column("id", places)
-        self._account = _Column("account", places)
-        self._side = _Column("side", places)
-        self._price = _Column("price", places)
-        self._qty = _Column("qty", places)
-        self._tif = _Column("tif", places)
-        self._stop = _Column("stop_price", places)
-        self._take_profit = _Column("take_profit", places)
-        self._reduce_only = _Column("reduce_only", places)
-        self._post_only = _Column("post_only", places)
-        self._ttl = _Column("ttl", places)
-        self._expires = _Column("expires", places)
-        self._self_trade = _Column("self_trade", places)
-        self._symbol = _Column("symbol", places) if "symbol" in places else None
-        self._venue = _Column("venue", places) if "venue" in places else None
-        self._has_terms = any(name in places for name in (*_CONDITIONS, *_TERMS))
+class _Orders:
+    def __init__(self, table: Table, mark: str | None, ignored: Sequence[str]) -> None:
+        places = self._places = _places(table.header, ignored)
+        self._has_remarks = sum(map(bool, table.header)) > len(places)
+        column = partial(_Column, places)
+        self.action, self._time, self._id = column("action"), column("time_ms"), column("id")
+        self._account, self._side, self._tif = column("account"), column("side"), column("tif")
+        self._price, self._qty, self._stop = column("price"), column("qty"), column("stop_price")
+        self._take_profit, self._reduce_only = column("take_profit"), column("reduce_only")
+        self._post_only, self._self_trade = column("post_only"), column("self_trade")
+        self._ttl, self._expires = column("ttl"), column("expires")
+        self._symbol = column("symbol") if "symbol" in places else None
+        self._venue = column("venue") if "venue" in places else None
+        self._has_terms = any(name in places for name in _TERMS)
         self._spellings: dict[tuple[str, str], str] = {}
-        self._header = header
-        self._full_width = len(header.cells) if all(header.cells) else -1
-        self._numbers = numbers
-        self._times = Times(self._unit_us("time_ms"), numbers)
-        self._ttls = Times(self._unit_us("ttl"), numbers)
-        unit_us = self._unit_us("expires")
-        self._expiries = self._times if unit_us is None else Times(unit_us, numbers)
+        self._table = table
+        self._full_width = len(table.header) if all(table.header) else -1
+        numeric = [places[name] for name in _NUMERIC if name in places]
+        self._numbers = table.numbers(numeric, mark, places["qty"])
+        self._times, self._ttls = self._times_of("time_ms"), self._times_of("ttl")
+        has_unit = "expires" in places and unit_ns(table.header[places["expires"]])
+        self._expiries = self._times_of("expires") if has_unit else self._times
         self._last_line = self._last_us = 0
-
-    def is_order(self, cells: list[str]) -> bool:
-        """The header may be repeated, and a row may be a comment."""
-        return self.action.meaning(cells) is not None or (
-            cells != self._header.cells and cells[0][:1] != "#"
-        )
 
     def row(self, line: int, cells: list[str]) -> OrderRow:
         if len(cells) != self._full_width:
-            self._check_width(cells)
-        time_us, action = self._times.read_us(self._time.text(cells)), self.action.word(cells)
+            self._check_width(line, cells)
+        time_us, action = self._times.read(self._time.text(cells)) // 1000, self.action.word(cells)
         row = OrderRow(line, time_us, action, self._id.text(cells), self._account.text(cells))
         if not row.id:
             raise ValueError("the id is empty")
@@ -198,8 +170,8 @@ class _Table:
         row.reduce_only = self._reduce_only.word(cells) == "true"
         row.post_only = self._post_only.word(cells) == "true"
         row.self_trade = self._self_trade.word(cells) if self._self_trade.text(cells) else ""
-        row.ttl_us = _optional_us(self._ttl, self._ttls, cells)
-        row.expires_us = _optional_us(self._expires, self._expiries, cells)
+        row.ttl_us = _us(self._ttl, self._ttls, cells)
+        row.expires_us = _us(self._expires, self._expiries, cells)
 
     def _name(self, column: _Column, cells: list[str], action: str) -> str:
         text = column.text(cells)
@@ -209,61 +181,27 @@ class _Table:
             raise ValueError(f"the {column.name} {text!r} was {first!r} above; spell it one way")
         return text
 
-    def _unit_us(self, column: str) -> Decimal | None:
-        """That of a bare number, where the heading gives one."""
-        heading = self._header.cells[self._places[column]] if column in self._places else ""
-        unit = plain_name(heading).replace("timems", "time_ms").rpartition("_")[2]
-        return US_PER_UNIT[unit] if unit in _UNITS else None
+    def _times_of(self, column: str) -> Times:
+        table, at = self._table, self._places.get(column, self._places["time_ms"])
+        return Times(table.header[at], self._numbers, partial(table.cells, at), True)
 
-    def decimal_mark(self, body: Iterable[tuple[int, list[str]]]) -> str | None:
-        """That of the first clear number. With none to go by, commas between mean points."""
-        columns = [_Column(name, self._places) for name in _NUMERIC]
-        unclear: set[str] = set()
-        by_qty: set[str] = set()  # The marks under which alone some quantity is whole.
-        for _, cells in body:
-            for name, column in zip(
-                _NUMERIC, columns if self.is_order(cells) else (), strict=False
-            ):
-                text = column.text(cells)
-                if ("." in text or "," in text) and name + text not in unclear:
-                    if marks := marks_shown([split_unit(text)[0]]):
-                        return marks.pop()
-                    whole = [mark for mark, n in readings(text).items() if n == n.to_integral()]
-                    by_qty.update(whole if name == "qty" and len(whole) == 1 else ())
-                    if len(unclear) < _MOST_UNCLEAR:
-                        unclear.add(name + text)
-        if self._header.separator == ",":
-            return "."
-        return by_qty.pop() if len(by_qty) == 1 else None
-
-    def _check_width(self, cells: list[str]) -> None:
-        header, places = self._header, self._places
-        beyond = cells[len(header.cells) :]
+    def _check_width(self, line: int, cells: list[str]) -> None:
+        header, places = self._table.header, self._places
         # An ignored column could swallow half of a number that has an unquoted comma in it.
-        unnamed = any(cell for cell, name in zip(cells, header.cells, strict=False) if not name)
-        if (
-            any(beyond)
-            or (beyond and self._has_remarks and header.separator == ",")
-            or (unnamed and header.cells[0])
-        ):
-            advice = "; a number with a comma in it needs quotes" * (header.separator == ",")
-            raise ValueError(
-                f"{len(cells)} values under {sum(map(bool, header.cells))} column names{advice}"
-            )
+        is_long = len(cells) > len(header) and self._has_remarks and self._table.separator == ","
+        unnamed = any(cell for cell, name in zip(cells, header, strict=False) if not name)
         # Only a cancel may stop short: on any other row a missing price would change its meaning.
         lost = [name for name, at in places.items() if at >= len(cells) and name not in _OPTIONAL]
-        if lost and self.action.meaning(cells) != "cancel":
-            raise ValueError(f"only {len(cells)} values under {len(header.cells)} column names")
+        if is_long or (unnamed and header[0]) or (lost and self.action.meaning(cells) != "cancel"):
+            raise self._table.misfit(line, cells)
 
 
-def _optional_us(column: _Column, times: Times, cells: list[str]) -> int:
-    if not (text := column.text(cells)):
-        return 0
+def _us(column: _Column, times: Times, cells: list[str]) -> int:
     try:
-        value_us = times.read_us(text)
+        value_us = times.read(text) // 1000 if (text := column.text(cells)) else 0
     except ValueError as error:
         raise ValueError(str(error).replace("time_", f"{column.name}_")) from None
-    if not value_us:
+    if text and value_us <= 0:
         raise ValueError(f"{column.name} must be above 0; leave it empty for an order that stays")
     return value_us
 

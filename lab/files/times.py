@@ -1,95 +1,171 @@
-"""The times of an order file: milliseconds, durations, or times of day."""
+"""The times of one column: counts, durations, times of day or dates. What is unclear is refused."""
 
 import re
-from datetime import date
+from collections.abc import Callable
+from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Final
 
-from lab.files.decimal_mark import Numbers
-from protocol.reading.durations import split_unit
+from lab.files.numbers import Numbers
+from lab.files.table import LOOK_AHEAD, plain_name
+from protocol.reading.durations import US_PER_UNIT, split_unit
+from protocol.reading.numerals import readings
 
-_CLOCK = re.compile(
-    r"(?:(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:t|,?\s+))?"
-    r"(?P<parts>\d{1,3}(?::\d\d){1,2})(?:[.,](?P<fraction>\d{1,12}))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
-    re.ASCII,
+_SECOND: Final = 10**9
+_DAY: Final = 86_400 * _SECOND
+_YEAR: Final = 365 * _DAY
+_EPOCH: Final = date(1970, 1, 1).toordinal()
+_NO_DAY: Final = datetime(4, 1, 1)  # For what a date leaves out.
+_UNIT = re.compile(
+    r"(?:^|_|time)([mun]?s|sec|(?:milli|micro|nano)?seconds|millis|micros|nanos)(?:$|_)"
 )
-_LATEST_US: Final = 10**18
+_DIGITS = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})?")
+_NANOS = re.compile(r"[.,]\d{6}(\d{1,3})")
+_PARTS = re.compile(r"(.*?)[T, ]*((?<![\d+])\d{1,3}:\d\d.*)?", re.IGNORECASE | re.DOTALL)
+_ELAPSED = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,12}))?")
+_YEAR_LAST = re.compile(r"\D*?\b(\d\d?)([./ -])(\d\d?|[^\W\d]+)\2(\d{4}|\d\d)\b.*")
+_CURE = "write it like 2024-02-01 09:30:00"
+
+
+def unit_ns(heading: str) -> int:
+    """That of a bare number under a heading such as `Time (ms)`, or else 0."""
+    unit = found[1] if (found := _UNIT.search(plain_name(heading))) else ""
+    return int(1000 * US_PER_UNIT.get(unit, US_PER_UNIT.get(f"{unit}econd", 0) if unit else 0))
 
 
 class Times:
-    """A time of day counts from the midnight before the first row."""
+    """In nanoseconds. Dates count from 1970 or, with `from_midnight`, from that before the first.
 
-    def __init__(self, unit_us: Decimal | None, numbers: Numbers) -> None:
-        """`unit_us` is that of a bare number, where the column's name gives one."""
-        self._unit_us, self._numbers = unit_us, numbers
-        self._unit_ns = 0 if unit_us is None else int(unit_us * 1000)
-        self._first_day: str | None = None
-        self._first_offset_s: int | None = None
+    `top` gives so many of the column's first cells.
+    """
 
-    def read_us(self, text: str) -> int:
-        plain_us = self._plain_us(text) if self._unit_ns and len(text) < 40 else -1
-        if 0 <= plain_us <= _LATEST_US:
-            return plain_us
-        if clock := _CLOCK.fullmatch(" ".join(text.lower().split())):
-            return self._clock_us(clock)
-        number, unit_us = split_unit(text)
-        value = self._numbers.read(number, "the time")
-        if (unit_us := unit_us or self._unit_us) is None:
-            raise ValueError(f"the time {text!r} has no unit; name the column time_ms or time_s")
-        if not value.is_finite() or not 0 <= value * unit_us <= _LATEST_US:
-            raise ValueError(f"time_ms must be from 0 to 10^15, not {text!r}")
-        return int(value * unit_us)
+    def __init__(
+        self, heading: str, numbers: Numbers, top: Callable[[int], list[str]], from_midnight: bool
+    ) -> None:
+        self._numbers, self._top, self._unit = numbers, top, unit_ns(heading)
+        self._origin, self._earliest = (-1, 0) if from_midnight else (0, -(10**21))
+        # 2024010222 is an hour, though as a count of seconds it would lie in 2034.
+        self._is_digits = not self._unit and all(map(_DIGITS.fullmatch, top(50)))
+        self._is_day_first: bool | None = None
+        self._days: dict[str, int] = {}
+        self.has_zone: bool | None = None  # None until there has been a time of day.
 
-    def _plain_us(self, text: str) -> int:
-        """Digits with at most a point, which need no decimal. Anything else gives -1."""
-        digits, places, scale = 0, -1, 1_000
-        for at in range(len(text)):
-            code = ord(text[at])
-            if 48 <= code <= 57:
-                digits = digits * 10 + code - 48
-                if places >= 0:
-                    places, scale = places + 1, scale * 10
-            elif code == 46 and at and places < 0:
-                places = 0
-            else:
-                return -1
-        if not text or (places == 3 and len(text) <= 7):  # Such a point may part thousands.
-            return -1
-        if places >= 0:
-            self._numbers.note(".")
-        return digits * self._unit_ns // scale
+    def read(self, text: str) -> int:
+        if not self._earliest <= (nanos := self._read(text)) <= 10**21:
+            raise ValueError(f"the time {text[:40]!r} is out of range")
+        return nanos
 
-    def _clock_us(self, clock: re.Match[str]) -> int:
-        parts = [int(part) for part in clock["parts"].split(":")]
-        if len(parts) == 2:
-            if not (clock["fraction"] or clock["half"] or clock["day"]):
-                raise ValueError(
-                    f"the time {clock[0]!r} could be hours and minutes, or minutes and seconds; "
-                    "give all three"
-                )
-            parts = [0, *parts] if clock["fraction"] else [*parts, 0]
-        hours, minutes, seconds = parts
-        if minutes > 59 or seconds > 59 or (clock["half"] and not 1 <= hours <= 12):
-            raise ValueError(f"{clock[0]!r} is no time of day")
-        if clock["half"]:
-            hours = hours % 12 + 12 * (clock["half"] == "p")
-        offset_s = int(f"{clock['sign'] or ''}1") * (
-            3600 * int(clock["hours"] or 0) + 60 * int(clock["minutes"] or 0)
+    def _read(self, text: str) -> int:
+        if self._is_digits and (found := _DIGITS.fullmatch(text)):
+            return self._dated(f"{found[1]}T{found[2]}" if found[2] else text)
+        whole, _, part = text.partition(".")
+        # Plain digits need no decimal, unless their point could part thousands.
+        if whole.isdecimal() and len(text) < 40 and (len(part) != 3 or len(whole) > 3):
+            if not part:
+                return int(whole) * (self._unit or self._likely_unit(text, int(whole)))
+            if part.isdecimal():
+                self._numbers.note(".")
+                unit = self._unit or self._likely_unit(text, int(whole))
+                return int(int(whole + part) * unit // 10 ** len(part))
+        number, unit_us = ("", None) if ":" in text else split_unit(text)
+        if not (number.replace(".", "", 1).isdecimal() or readings(number)):
+            return self._dated(text)
+        value = self._numbers.exact(number, "the time", 10**30)
+        unit = int(1000 * (unit_us or 0)) or self._unit or self._likely_unit(text, int(value))
+        return int(self._numbers.exact(number, "the time", Decimal(_SECOND) / unit) * unit)
+
+    def _likely_unit(self, text: str, count: int) -> int:
+        for unit in (10**6, _SECOND, 1000, 1):
+            if 10 * _YEAR <= count * unit < 130 * _YEAR:
+                return unit
+        raise ValueError(
+            f"the time {text[:30]!r} has no unit: in s, ms, us or ns since 1970, it is no date "
+            "from 1980 to 2100. Name the column time_s or time_ms"
         )
-        if self._first_offset_s is None:
-            self._first_offset_s = offset_s
-        seconds += 60 * minutes + 3600 * (hours + 24 * self._days(clock["day"]))
-        seconds -= offset_s - self._first_offset_s
-        return seconds * 10**6 + int((clock["fraction"] or "").ljust(6, "0")[:6])
 
-    def _days(self, day: str | None) -> int:
-        self._first_day = self._first_day or day
-        if day is None or self._first_day is None or day == self._first_day:
-            return 0
+    def _dated(self, text: str) -> int:
         try:
-            return (date.fromisoformat(day) - date.fromisoformat(self._first_day)).days
+            moment = datetime.fromisoformat(text)
+            midnight, (nanos, offset) = (moment.toordinal() - _EPOCH) * _DAY, _clock_of(moment)
         except ValueError:
-            raise ValueError(
-                f"in {day!r} day and month could be either way; write it like 2024-02-01"
-            ) from None
+            day, clock = _PARTS.fullmatch(text[:100]).groups("")  # type: ignore[union-attr]
+            if day not in self._days:
+                self._days[day] = self._day_ns(day) if day or not clock else max(0, self._origin)
+            midnight, (nanos, offset) = self._days[day], _clock(clock, bool(day))
+        if len(text) > 26 and (finer := _NANOS.search(text)):
+            nanos += int(finer[1].ljust(3, "0"))
+        if (offset is not None or ":" in text) and self.has_zone != (offset is not None):
+            if self.has_zone is not None:
+                raise ValueError(f"the zone of {text[:40]!r} is unclear: only some times name one")
+            self.has_zone = offset is not None
+        if self._origin == -1:
+            self._origin = midnight - (offset or 0)
+        return midnight + nanos - (offset or 0) - self._origin
+
+    def _day_ns(self, text: str) -> int:
+        if (found := _YEAR_LAST.fullmatch(text)) and self._is_day_first is None:
+            self._is_day_first = self._find_order(text)
+        day = _parse(text, bool(found and self._is_day_first))
+        # Where day and month cannot be as it was told, dateutil swaps them.
+        told = found[1 if self._is_day_first else 3] if found and found[3].isdecimal() else day.day
+        if day.year == _NO_DAY.year or day.day != int(told):
+            raise ValueError(f"{text[:40]!r} is no date like the others; {_CURE}")
+        is_ahead = day.year > date.today().year + 1 and str(day.year) not in text
+        return ((day.replace(day.year - 100) if is_ahead else day).toordinal() - _EPOCH) * _DAY
+
+    def _find_order(self, text: str) -> bool:
+        """Whether the day comes before the month."""
+        for rows in (50, LOOK_AHEAD, 10**9):
+            found = [each for cell in (text, *self._top(rows)) if (each := _YEAR_LAST.match(cell))]
+            first, middle, last = [{each[at] for each in found} for at in (1, 3, 4)]
+            if len(last) > max(len(first), len(middle)) and max(map(int, last)) <= 31:
+                raise ValueError(f"in {text!r} the year could be at either end; {_CURE}")
+            is_day = [any(not n.isdecimal() or int(n) > 12 for n in ns) for ns in (first, middle)]
+            if any(is_day) or found[0][2] == ".":
+                return is_day[0] or not is_day[1] or not found[0][3].isdecimal()
+        if len(first) == len(middle) == len(last) == 1:
+            return True  # Only the time from row to row counts, and that is the same either way.
+        raise ValueError(f"in {text!r} day and month could be either way; {_CURE}")
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str, has_day: bool) -> tuple[int, int | None]:
+    """The time of day, and how far its zone is ahead of UTC."""
+    if found := _ELAPSED.fullmatch(text or "0:00"):
+        if not (found[3] or found[4] or has_day):
+            either = "could be hours and minutes, or minutes and seconds"
+            raise ValueError(f"the time {text!r} {either}; give all three")
+        parts = [int(part or 0) for part in found.group(1, 2, 3)]
+        hours, minutes, seconds = [0, *parts[:2]] if found[4] and not found[3] else parts
+        if hours > 24 and has_day:
+            raise ValueError(f"{text!r} is no time of day")
+        micros = int((found[4] or "").ljust(6, "0")[:6])
+        return (3600 * hours + 60 * minutes + seconds) * _SECOND + 1000 * micros, None
+    # dateutil reads GMT+3 as POSIX does, with the sign reversed, and refuses 13:00 PM.
+    plain = re.sub(r"(?i)(gmt|utc)(?=[+-])|\(.*\)$", "", text)
+    return _clock_of(_parse(re.sub(r"(?i)^((?:1[3-9]|2\d):.*)pm", r"\1", plain), False))
+
+
+def _clock_of(moment: datetime) -> tuple[int, int | None]:
+    seconds, ahead = 3600 * moment.hour + 60 * moment.minute + moment.second, moment.utcoffset()
+    offset = None if ahead is None else int(ahead.total_seconds()) * _SECOND
+    return seconds * _SECOND + 1000 * moment.microsecond, offset
+
+
+def _parse(text: str, dayfirst: bool) -> datetime:
+    from dateutil import parser  # Most files never need it, and it takes a while to load.
+
+    try:
+        moment: datetime = parser.parse(text, default=_NO_DAY, dayfirst=dayfirst, tzinfos=_zone)
+    except LookupError:
+        raise ValueError(f"the zone of {text!r} is unclear; give an offset, as in -05:00") from None
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{text[:40]!r} is no date or time; {_CURE}") from None
+    return moment
+
+
+def _zone(name: str | None, offset_s: int | None) -> int | None:
+    if name and offset_s is None:
+        raise LookupError  # CST is Chicago's, and China's.
+    return offset_s

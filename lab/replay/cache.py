@@ -138,7 +138,10 @@ def _key(recording: Recording) -> str:
 @cache
 def _converter() -> list[str]:
     """Another version of Tickyard may convert differently."""
-    return [_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    lab = Path(__file__).parents[1]
+    return [
+        _digest(path) for each in ("files", "replay") for path in sorted(lab.glob(f"{each}/*.py"))
+    ]
 
 
 def _contents(source: Source) -> tuple[str, str | None]:

@@ -38,7 +38,7 @@ def convert(recording: Recording, file: IO[bytes], show: Callable[[float], None]
         if len(rows.block) >= _BLOCK:
             writer.block(rows.block)
             rows.block = []
-            show(recording.flow.progress())
+            show(recording.flow.progress)
     if rows.first_us < 0:
         raise TickyardError(f"{recording.flow} holds no orders")
     if rows.block:

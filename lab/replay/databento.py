@@ -74,7 +74,7 @@ def read_messages(
 
 
 def _place(source: Source, record: Record) -> str:
-    return f"{source}, {'record' if source.start() == b'DBN' else 'line'} {record.line}"
+    return f"{source}, {source.place(record.line)}"
 
 
 def _fault(record: Record, sure_ns: int) -> str | None:

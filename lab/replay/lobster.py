@@ -7,36 +7,34 @@ from typing import Final
 import msgspec
 
 from lab.files.sources import Source
-from lab.replay.cells import LostDigits
-from lab.replay.lobster_files import Layout, glance
+from lab.replay.lobster_files import Layout
 from lab.replay.messages import ADD, CROSS, EXECUTE, HALT, BookRow, Levels, Message, whole_us
 from protocol.errors import TickyardError
 from protocol.money import MAX_QTY
 
 NANOS_PER_TICK: Final = 100_000
 _NO_PRICE: Final = 9_999_999_999
+_NO_MESSAGE: Final = "not a LOBSTER message (time,type,order,size,price,direction)"
+_NO_BOOK: Final = "not a LOBSTER book (ask,size,bid,size for each level)"
 _CENT: Final = 100
 _MILLISECOND: Final = Decimal("0.001")
 _WHOLE_NUMBERS: Final = msgspec.json.Decoder(list[int])  # Several times as fast as `int`.
-_REMEMBERED_CELLS: Final = 50_000
 
 
 def read_messages(source: Source) -> Iterator[Message]:
-    if glance(source).is_reordered():
+    reader = _Reader(source)
+    if reader.layout.is_reordered():
         order = "time, type, order ID, size, price and direction"
         raise TickyardError(f"{source}: its header has another order of columns than {order}")
-    reader = _Reader(source)
-    for number, line in source.lines():
-        if number >= reader.first_line:
-            yield reader.message(number, line)
+    for number, line in reader.layout.table.lines():
+        yield reader.message(number, line)
 
 
 def read_books(source: Source) -> Iterator[BookRow]:
     """Row n is the book after message n."""
     reader = _Reader(source)
-    for number, line in source.lines():
-        if number >= reader.first_line:
-            yield reader.book(number, line)
+    for number, line in reader.layout.table.lines():
+        yield reader.book(number, line)
 
 
 class _Reader:
@@ -44,20 +42,17 @@ class _Reader:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._layout = layout = Layout(source.head)
-        self.first_line: int = layout.first_line
+        self.layout = layout = Layout(source)
         self._width: int = layout.width
-        self._is_plain: bool = layout.separator == "," and not layout.index_columns
+        self._is_plain: bool = layout.table.separator == "," and not layout.index_columns
         self._latest_us = 0
-        self._known: dict[str, int] = {}
 
     def message(self, number: int, line: str) -> Message:
         try:
             seconds, values = self._message_cells(number, line)
             time_us = whole_us(round(seconds * 1e9))
         except (ValueError, OverflowError) as error:
-            what = "message (time,type,order,size,price,direction)"
-            raise self._fault(number, line, what, error) from None
+            raise self._source.fault(number, f"{_NO_MESSAGE}: {error}", True) from None
         kind, order, qty, price, direction = values[0], values[1], values[2], values[3], values[4]
         fault = ""
         if not ADD <= kind <= HALT:
@@ -73,7 +68,7 @@ class _Reader:
         ):
             fault = f"a size of {qty} at a price of {price} is out of range"
         if fault:
-            raise self._source.fault(number, "\n", fault)
+            raise self._source.fault(number, fault)
         self._latest_us = time_us
         return Message(number, time_us, kind, order, qty, price, direction == 1)
 
@@ -81,24 +76,23 @@ class _Reader:
         try:
             values = self._plain(line)
             if len(values) != self._width:
-                cells = self._layout.cells(number, line)
+                cells = self.layout.cells(number, line)
                 values = [self._whole(cell, at % 2 == 0) for at, cell in enumerate(cells)]
             if len(values) % 4 or len(values) != self._width:
                 raise ValueError(f"it has {len(values)} columns")
             return BookRow(number, _levels(values, True), _levels(values, False), self._width // 4)
         except ValueError as error:
-            what = "book (ask,size,bid,size for each level)"
-            raise self._fault(number, line, what, error) from None
+            raise self._source.fault(number, f"{_NO_BOOK}: {error}", True) from None
 
     def _message_cells(self, number: int, line: str) -> tuple[float, list[int]]:
         time, _, rest = line.partition(",")
         values = self._plain(rest)
         if len(values) == 5 and time.replace(".", "", 1).isdecimal():
             return float(time), values
-        cells: list[str] = self._layout.cells(number, line)
+        cells: list[str] = self.layout.cells(number, line)
         if len(cells) != 6 and len(cells) != 7:
             raise ValueError(f"it has {len(cells)} columns")
-        seconds = float(self._layout.numbers.number(cells[0], _MILLISECOND))
+        seconds = float(self.layout.numbers.exact(cells[0], "the time", _MILLISECOND))
         return seconds, [self._whole(cells[at], at == 4) for at in range(1, 6)]
 
     def _plain(self, text: str) -> list[int]:
@@ -110,22 +104,12 @@ class _Reader:
         return []
 
     def _whole(self, cell: str, is_price: bool) -> int:
-        numbers = self._layout.numbers
-        if not is_price:
-            return numbers.whole(cell)
-        price = self._known.get(cell)
-        if price is None:
-            if len(self._known) > _REMEMBERED_CELLS:
-                self._known.clear()
-            # The filler of an empty level is known even as 1E+10.
-            is_filler = abs(numbers.number(cell, 10**30)) >= _NO_PRICE
-            price = self._known[cell] = numbers.whole(cell, 10**30 if is_filler else _CENT)
-        return price
-
-    def _fault(self, number: int, line: str, what: str, error: Exception) -> TickyardError:
-        if isinstance(error, LostDigits):
-            return self._source.fault(number, "\n", str(error))
-        return self._source.fault(number, line, f"not a LOBSTER {what}: {error}")
+        numbers = self.layout.numbers
+        if cell.isdecimal() or not is_price:
+            return numbers.whole(cell, "the number")
+        # The filler of an empty level is known even as 1E+10.
+        is_filler = abs(numbers.exact(cell, "the price", 10**30)) >= _NO_PRICE
+        return numbers.whole(cell, "the price", 10**30 if is_filler else _CENT)
 
 
 def _levels(values: list[int], buy: bool) -> Levels:

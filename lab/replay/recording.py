@@ -87,6 +87,12 @@ def is_recording(path: Path) -> bool:
     return path.suffix != ".toml" and _surely_holds(Source(path)) is not None
 
 
+def holds_orders(path: Path) -> bool:
+    with suppress(TickyardError):
+        return any(_surely_holds(each) in _BOOKS_OF for each in members(path) or [Source(path)])
+    return False
+
+
 def find_recording(
     path: Path,
     book: Path | None = None,
@@ -127,11 +133,10 @@ def find_recording(
 
 def _holds(source: Source) -> str:
     """LOBSTER's messages or books, or Databento's mbo or mbp."""
-    if source.start() != b"DBN":
-        try:
-            source.head  # noqa: B018
-        except TickyardError as error:
-            raise TickyardError(f"{error}. {FORMATS}") from None
+    try:
+        source.head  # noqa: B018
+    except TickyardError as error:
+        raise TickyardError(f"{error}. {FORMATS}") from None
     if (kind := schema(source)) is not None and kind not in ("mbo", "mbp"):
         which = f"the schema {kind}" if kind else "another schema"
         raise TickyardError(f"{source} has {which}, and a replay needs Databento's mbo")

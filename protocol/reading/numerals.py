@@ -3,10 +3,10 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 
+MARKS = {"point": ".", "comma": ","}
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _CURRENCY = "$€£¥ \u00a0"
 _SPECIAL = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
@@ -30,12 +30,6 @@ def readings(text: str) -> dict[str, Decimal]:
         for mark, form in _FORMS.items()
         if (found := form.fullmatch(text))
     }
-
-
-def marks_shown(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some of these numbers cannot be read without."""
-    marked = (text for text in texts if "." in text or "," in text)
-    return {next(iter(found)) for text in marked if len(found := readings(text)) == 1}
 
 
 def as_typed(text: str) -> object:

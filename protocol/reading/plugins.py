@@ -4,17 +4,15 @@ import importlib
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from importlib.util import decode_source
 from inspect import iscoroutinefunction
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from protocol.errors import TickyardError, unknown
-from protocol.reading.text import read_lines
 
 T = TypeVar("T")
 _log = logging.getLogger("tickyard")
@@ -38,11 +36,22 @@ def load_file(path: Path) -> ModuleType:
 
 
 def source_of(path: Path) -> str:
-    """As Python reads it, or else as an editor may have saved it."""
-    with suppress(SyntaxError, UnicodeError):
-        if "\0" not in (text := decode_source(path.read_bytes())):
-            return text
-    return "".join(read_lines(path, told=True))
+    try:
+        if "\0" in (text := decode_source(path.read_bytes())):
+            raise SyntaxError("it has null bytes")
+        return text
+    except (SyntaxError, UnicodeError, LookupError) as error:
+        raise TickyardError(f"Python cannot read {path}: {error}. Save it as UTF-8") from None
+
+
+def optional_library(name: str, use: str, package: str = "") -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        package = package or name.partition(".")[0].replace("_", "-")
+        raise TickyardError(
+            f"{use} needs a package that is missing: pip install {package}"
+        ) from None
 
 
 def own_classes(module: ModuleType, base: type) -> list[str]:

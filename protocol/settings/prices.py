@@ -20,7 +20,7 @@ class Bar(NamedTuple):
 _WIDTH = len(Bar._fields)
 
 
-def pack(step_us: int, bars: Iterable[Bar]) -> bytes:
+def pack(step_us: int, bars: Iterable[tuple[int, ...]]) -> bytes:
     numbers = array("q", [step_us])
     for bar in bars:
         numbers.extend(bar)

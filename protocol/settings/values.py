@@ -41,12 +41,14 @@ class ValueSettings(Settings, kw_only=True):
     # mean_reverting
     reversion: Annotated[float, Meta(ge=0, le=1)] = 0.05
     deviation: Decimal = Decimal("0.10")
-    # geometric
+    # geometric, and the history that is made up before a file
     volatility: str | float = "50%"
     # file
     file: str | None = None
     speed: Annotated[float, Meta(gt=0, le=1e6)] = 1.0
     skip: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
     prices: bytes = b""  # What the file holds. The scenario's reader fills it in.
 
     def __post_init__(self) -> None:
@@ -63,8 +65,9 @@ class ValueSettings(Settings, kw_only=True):
         duration_us(self.skip or "0")
         if self.process == "file" and not self.file:
             raise ValueError("process = 'file' needs a file")
-        if self.process != "file" and (self.file or self.skip or self.speed != 1 or self.prices):
-            raise ValueError("file, speed and skip need process = 'file'")
+        of_file = (self.file, self.skip, self.speed != 1, self.encoding, self.decimal, self.prices)
+        if self.process != "file" and any(of_file):
+            raise ValueError("file, speed, skip, encoding and decimal need process = 'file'")
 
     def history_us(self) -> int:
         return duration_us(self.history or "0")
@@ -84,7 +87,11 @@ class ValueSettings(Settings, kw_only=True):
             skip_us = duration_us(self.skip)
         else:
             skip_us = self.history_us() if self.history_us() < prices.span_us else 0
-        return skip_us - skip_us % (prices.step_us or 1)
+        # It begins with a candle, or in a gap, so that no candle is both past and still to come.
+        bar = prices[prices.index_at(skip_us)]
+        if skip_us < bar.start_us + prices.step_us:
+            return bar.start_us
+        return skip_us - (skip_us - bar.start_us) % (prices.step_us or 1)
 
     def first_nanos(self) -> int:
         if not self.prices:

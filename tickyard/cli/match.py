@@ -17,6 +17,7 @@ from lab.files.orders import OrderRow, read_orders
 from lab.match import Match, match_orders
 from lab.tables import no_formula
 from protocol.errors import TickyardError, unknown
+from protocol.reading.numerals import MARKS
 from protocol.reading.text import printable
 from protocol.reading.validation import explain
 from protocol.settings.markets import MarketSettings
@@ -24,7 +25,6 @@ from protocol.terms import SelfTrade
 from tickyard.scenarios.idle_settings import unread_by
 from tickyard.scenarios.locate import locate
 
-_MARKS = {"point": ".", "comma": ","}
 _REFUSAL = "!"  # No row of a trade begins with it.
 
 
@@ -46,7 +46,7 @@ def match(
         int, typer.Option(min=0, max=2**63 - 1, help="Seeds the odd-lot lottery and Y.")
     ] = 0,
     encoding: Annotated[
-        str | None, typer.Option(help="A code page, such as cp1251. [default: found]")
+        str | None, typer.Option(help="A code page, such as cp1252. [default: UTF-8]")
     ] = None,
     decimal: Annotated[
         str | None, typer.Option(help="point or comma, where the file leaves it open.")
@@ -59,8 +59,8 @@ def match(
     """Match a CSV file of orders offline, without accounts' limits, and print the trades."""
     if self_trade not in get_args(SelfTrade):
         raise TickyardError(unknown("self-trade rule", self_trade, get_args(SelfTrade)))
-    if decimal is not None and decimal not in _MARKS:
-        raise TickyardError(unknown("decimal mark", decimal, _MARKS))
+    if decimal is not None and decimal not in MARKS:
+        raise TickyardError(unknown("decimal mark", decimal, MARKS))
     given = {
         "symbol": "FILE",
         "mode": locate(mode, Path()),
@@ -82,7 +82,7 @@ def match(
     for key in given:
         if getattr(market, key) != getattr(usual, key) and (why := unread_by(key, [market])):
             raise TickyardError(f"--{key.replace('_', '-')} would have no effect: {why}")
-    rows = read_orders(orders, encoding, _MARKS.get(decimal or ""), ignore or ())
+    rows = read_orders(orders, encoding, MARKS.get(decimal or ""), ignore or ())
     first = list(islice(rows, 1))
     names = [
         name for name in ("symbol", "venue") for row in first if getattr(row, name) is not None

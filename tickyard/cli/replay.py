@@ -59,10 +59,10 @@ def replay(
             if sender:
                 grid_nanos = gcd(grid_nanos, *(getattr(each, "price_nanos", 0) for each in sent))
             if row % 2_000 == 0:
-                show(recording.flow.progress())
+                show(recording.flow.progress)
     if sender:
         with progress(f"Sending {recording.flow.name}") as show:
-            sending = sender.run(symbol, venue, grid_nanos, lambda: show(recording.flow.progress()))
+            sending = sender.run(symbol, venue, grid_nanos, lambda: show(recording.flow.progress))
             wire = structs.asdict(uvloop.run(sending))
     bids, asks = follower.shadow.priced(follower.shadow.is_halted)
     result: dict[str, Any] = follower.summary.figures() | wire

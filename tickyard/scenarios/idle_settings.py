@@ -26,7 +26,7 @@ _PROCESSES_THAT_READ = {
     **dict.fromkeys(("start", "every"), ("jumps", "mean_reverting", "geometric")),
     **dict.fromkeys(("reversion", "deviation"), ("mean_reverting",)),
     "jump": ("jumps",),
-    "volatility": ("geometric",),
+    "volatility": ("geometric", "file"),
 }
 _ONLY_LIVE: tuple[str, ...] = (
     "admin_token",

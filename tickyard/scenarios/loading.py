@@ -14,11 +14,11 @@ from clients.settings import as_given, configure
 from clients.strategy import Strategy
 from engine.modes import check_market
 from lab.files.samples import read_samples
+from lab.files.sources import Source
 from lab.replay.participant import STRATEGY, RecordedFlow
 from lab.replay.recording import FORMATS, SUFFIXES, is_recording
 from protocol.errors import TickyardError, unknown
 from protocol.reading import plugins
-from protocol.reading.text import read_lines
 from protocol.reading.validation import explain
 from protocol.scenario import BotSettings, Scenario
 from protocol.settings.accounts import AccountTerms, OpeningPosition
@@ -28,7 +28,7 @@ from tickyard.scenarios.guests import Guests, seat_guests
 from tickyard.scenarios.locate import locate
 from tickyard.scenarios.nesting import check_depth
 from tickyard.scenarios.overrides import override
-from tickyard.scenarios.prices import fill_in_prices
+from tickyard.scenarios.prices import fill_in_prices, name_frames
 from tickyard.scenarios.rounds import set_up_round
 from tickyard.scenarios.tidy import parse, tidied
 
@@ -80,6 +80,7 @@ def load_scenario(
     try:
         check_depth(table)
         table = table if is_record else tidied(table)
+        frames = name_frames(table)
         _inline_samples(table, path.parent)
         written = msgspec.convert(table, Scenario)  # A fault of the file's own is told first.
         changes = dict(changes or {})
@@ -91,6 +92,7 @@ def load_scenario(
         _find_files(table, path.parent)
         _change(table, changes, guests or Guests())
         check_depth(table)
+        frames |= name_frames(table)
         _inline_samples(table, Path())
         _find_files(table, Path())
         scenario = msgspec.convert(table, Scenario)
@@ -114,7 +116,7 @@ def load_scenario(
             has_duration = "duration" in table.get("sim", {})
             if is_record and not has_duration and isinstance(strategy, RecordedFlow):
                 scenario.sim.duration = recorded.duration_of(strategy)
-        fill_in_prices(scenario)
+        fill_in_prices(scenario, table, frames)
     except msgspec.ValidationError as error:
         raise TickyardError(f"{shown}: {explain(error, Scenario, 'key')[1]}") from None
     except TickyardError as error:
@@ -127,11 +129,11 @@ def _read(path: Path, shown: object) -> dict[str, Any]:
     hint = "" if path.suffix.lower() == ".toml" else f". Besides scenarios in TOML, {FORMATS}"
     try:
         lines, size = [], 0
-        for line in read_lines(path):
-            if (size := size + len(line)) > _MOST_CHARACTERS:
+        for block in Source(path).blocks(_MOST_CHARACTERS):
+            if (size := size + len(block) + sum(map(len, block))) > _MOST_CHARACTERS:
                 raise ValueError(f"a scenario may have at most {_MOST_CHARACTERS:,} characters")
-            lines.append(line)
-        return parse("".join(lines))
+            lines += block
+        return parse("\n".join(lines))
     except ValueError as error:
         raise TickyardError(f"{shown}: {error}{hint}") from None
     except TickyardError as error:

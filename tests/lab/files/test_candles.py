@@ -1,21 +1,21 @@
-"""Files of candles and prices: reading them, and playing them as the public value."""
+"""Reading files of candles and prices."""
 
+import io
+import json
 import zipfile
+import zlib
 from datetime import UTC, datetime, timedelta
 
+import databento_dbn as dbn
 import pandas
 import pytest
 
-import tickyard
-from feed.playback import Playback
-from lab.experiment import rows_of
+from lab.files import candles, formats
 from lab.files.candles import read_candles
+from lab.files.sources import Source
 from protocol.errors import TickyardError
 from protocol.settings.prices import Prices
-from protocol.settings.values import ValueSettings
 from tests.lab.replay.replaying import DATA, needs_samples
-from tests.live import ONE_MARKET, eventually, pick, start_exchange
-from tickyard.scenarios.loading import BUILT_IN, load_scenario
 
 START = datetime(2024, 3, 13, 23, 58, tzinfo=UTC)
 CANDLES = [(1000.5, 1004, 999, 1002), (1002, 1003, 990, 991), (991, 995, 991, 994.25)]
@@ -34,12 +34,75 @@ def binance(per_second):
 
 
 def read(tmp_path, text):
-    (tmp_path / "c.csv").write_text(text)
-    prices = Prices(read_candles(tmp_path / "c.csv"))
+    (tmp_path / "c.csv").write_bytes(text.encode() if isinstance(text, str) else text)
+    prices = Prices(read_candles(Source(tmp_path / "c.csv")))
     return prices.step_us, [tuple(prices[at]) for at in range(len(prices))]
 
 
+def frame():
+    return pandas.read_csv(io.StringIO(table()), parse_dates=["time"])
+
+
+def written(method, of=frame):
+    getattr(of(), method)(out := io.BytesIO())
+    return out.getvalue()
+
+
+def in_dbn(schema, records, **as_csv):
+    types = (dbn.SType.INSTRUMENT_ID, dbn.SType.INSTRUMENT_ID)
+    content = b"".join(map(bytes, [dbn.Metadata("DEMO", 0, *types, schema).encode(), *records]))
+    if not as_csv:
+        return content
+    transcoder = dbn.Transcoder(
+        out := io.BytesIO(), dbn.Encoding.CSV, dbn.Compression.NONE, **as_csv
+    )
+    transcoder.write(content)
+    transcoder.flush()
+    return out.getvalue()
+
+
+def databento(**as_csv):
+    rows = [(int(t.timestamp()) * 10**9, *(round(p * 10**9) for p in c)) for t, c in ROWS]
+    return in_dbn(dbn.Schema.OHLCV_1M, [dbn.OHLCVMsg(33, 1, 7, *r, 7) for r in rows], **as_csv)
+
+
+def lines(header, form):
+    return header + "".join(form.format(t, *c) for t, c in ROWS)
+
+
+ROWS = list(zip(TIMES, CANDLES, strict=True))
+YAHOO = "{0},{4},{2},{3},{1},7\n"
 FORMS = {
+    "parquet": written("to_parquet"),
+    "parquet with an index": written("to_parquet", lambda: frame().set_index("time")),
+    "parquet in New York": written(
+        "to_parquet", lambda: frame().set_index("time").tz_convert("America/New_York")
+    ),
+    "feather with a list": written("to_feather", lambda: frame().assign(tags=[[1], [], [2]])),
+    "freqtrade's json": json.dumps([[int(t.timestamp()) * 1000, *c, 7] for t, c in ROWS]),
+    "json of objects": frame().to_json(orient="records", date_format="iso", indent=1),
+    "dbn": databento(),
+    "databento's plain csv": databento(pretty_px=False, pretty_ts=False),
+    "databento's pretty csv": databento(pretty_px=True),
+    "a ticker in the headings": lines("Date,A_Close,A_High,A_Low,A_Open,A_Volume\n", YAHOO),
+    "a ticker below them": lines("Date,Close,High,Low,Open,Volume\n,X,X,X,X,X\n", YAHOO),
+    "adjusted too": lines(
+        "Date,Adj Close,Close,High,Low,Open,Vol.\n", YAHOO.replace(",", ",5,", 1)
+    ),
+    "numbered headings": table(header="date,1. open,2. high,3. low,4. close,5. volume\n"),
+    "the close as the price": lines("Date,Price,High,Low,Open,Amount\n", YAHOO),
+    "a title with the names": "Bitcoin price, by close date\n" + table(),
+    "a comment with the names": "# time,open,high,low,close,volume\n" + table(),
+    "a footnote": table() + "Downloaded from a site\n",
+    "bid and ask": "time,BidOpen,BidHigh,BidLow,BidClose,AskOpen,AskHigh,AskLow,AskClose,Volume\n"
+    + "".join(f"{t},{','.join(str(p + s) for s in (-1, 1) for p in c)},7\n" for t, c in ROWS),
+    "a month's name": table("%d-%b-%y %H:%M"),
+    "a weekday": table('"%a, %d %b %Y %H:%M:%S GMT"'),
+    "a zone after GMT": table(lambda t: t.strftime("%d.%m.%Y %H:%M:00.000 GMT") + "+0000").replace(
+        "14.03.2024 00:00:00.000 GMT+0000", "14.03.2024 03:00:00.000 GMT+0300"
+    ),
+    "23:58 PM": table("%m/%d/%Y %H:%M %p").replace(" 00:00 AM", " 12:00 AM"),
+    "joined, with an overlap": table() + table(),
     "binance": binance(1_000),
     "binance since 2025": binance(10**6),
     "binance, both joined": "".join(
@@ -88,7 +151,11 @@ def test_prices_alone_and_binances_trades_in_their_zip(tmp_path):
         packed.writestr(
             "t.csv", "1,5.0,2,10,1700000000000,True,True\n2,6.0,1,6,1700000000250,False,True\n"
         )
-    assert tuple(Prices(read_candles(tmp_path / "t.zip"))[1]) == (250_000, *[6 * 10**9] * 4, 10**6)
+    assert tuple(Prices(read_candles(Source(tmp_path / "t.zip")))[1]) == (
+        250_000,
+        *[6 * 10**9] * 4,
+        10**6,
+    )
 
 
 @pytest.mark.parametrize(
@@ -104,40 +171,153 @@ def test_hours_in_digits_are_no_count_and_one_short_candle_shortens_no_other(tmp
     assert read(tmp_path, table("%Y%m%d%H", times=hours))[0] == 3_600 * 10**6
     text = "time_s,o,h,l,c\n" + "".join(f"{s},2,3,1,2\n" for s in (0, 60, 64, 124, 184))
     assert read(tmp_path, text)[0] == 60 * 10**6
-    value = ValueSettings(process="file", file="c.csv", prices=read_candles(tmp_path / "c.csv"))
-    playback = Playback(value)
-    seconds = [playback.move_on() and playback.at_us // 10**6 for _ in range(9)]
-    assert seconds == [15, 30, 45, 60, 61, 62, 63, 64, 79]
+
+
+@pytest.mark.parametrize(
+    ("dates", "days"),
+    [
+        ("30/12/99 31/12/99 01/01/00", [0, 1, 2]),
+        ("12/30/68 12/31/68 1/2/69", [0, 1, 3]),
+        ("31-Dec-75 02-Jan-76 05-Jan-76", [0, 2, 5]),
+        ("11/01/2024 12/01/2024 13/01/2024", [0, 1, 2]),
+        ("01.02.24 02.02.24 03.02.24", [0, 1, 2]),
+        ("2024-03-09T00:00-05:00 2024-03-10T00:00-05:00 2024-03-11T00:00-04:00", [0, 1, 2]),
+    ],
+)
+def test_dates(tmp_path, dates, days):
+    _, bars = read(tmp_path, "date,close\n" + "".join(f"{day},5\n" for day in dates.split()))
+    assert [bar[0] / 86_400e6 for bar in bars] == days
+
+
+MS = 1_700_000_000_000
+TRADE = (dbn.Action.TRADE, dbn.Side.BID, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "volume"),
+    [
+        (f"timestamp,side,price,amount\n{MS},buy,5,1\n{MS + 250},sell,6,2\n", 2),
+        (json.dumps([[MS, "1", None, "buy", 5, 1, 5], [MS + 250, "2", None, "sell", 6, 2, 12]]), 2),
+        (
+            in_dbn(
+                dbn.Schema.TRADES,
+                [
+                    dbn.TradeMsg(1, 7, t * 10**6, p * 10**9, 2, *TRADE, t * 10**6)
+                    for t, p in ((MS, 5), (MS + 250, 6))
+                ],
+            ),
+            2,
+        ),
+        (f"time,ask_size,ask,bid_size,bid\n{MS},9,5.1,9,4.9\n{MS + 250},9,6.1,9,5.9\n", 0),
+        (f"time,bid,ask,last\n{MS},4.9,5.1,\n{MS + 250},,7.1,\n", 0),
+        (f"time,bid,ask,last\n{MS},1,9,5\n{MS + 250},1,9,6\n", 0),
+        ("20200101 170000000,4.99,5.01,0\n20200101 170000250,5.99,6.01,0\n", 0),
+        ("EUR/USD,20200101 17:00:00.000,4.99,5.01\nEUR/USD,20200101 17:00:00.250,5.99,6.01\n", 0),
+    ],
+    ids=range(8),
+)
+def test_trades_and_the_middle_of_quotes(tmp_path, text, volume):
+    step_us, bars = read(tmp_path, text)
+    assert (step_us, bars[0][4], bars[1][::4], bars[1][5]) == (
+        0,
+        5 * 10**9,
+        (250_000, 6 * 10**9),
+        volume * 10**6,
+    )
+
+
+def test_a_few_untidy_candles_are_mended_and_counted_in_one_line(tmp_path, caplog):
+    clean = [f"{60 * n},10,12,9,11\n" for n in range(20)]
+    rows = clean.copy()
+    rows[2], rows[3], rows[4] = "120,10,12,9,13\n", "180,10,9,12,11\n", "240,-,12,0,11\n"
+    rows[5:5] = ["300,10,10,10,10\n", rows.pop(17)]
+    _, bars = read(tmp_path, "time_s,open,high,low,close\n" + "".join(rows) + rows[-1])
+    expected = [[60 * n * 10**6, 10, 12, 9, 11] for n in range(20)]
+    expected[2][1:], expected[4][1:] = [10, 13, 9, 13], [11, 12, 11, 11]
+    assert [[bar[0], *(nanos // 10**9 for nanos in bar[1:5])] for bar in bars] == expected
+    (told,) = caplog.messages
+    assert "2 rows whose range was widened to hold the open and the close (from line 4)" in told
+    assert [told.count(f"1 row {word}") for word in ("whose", "put", "that", "left")] == [1] * 4
+
+
+def series(header, form, count=12):
+    """`form` has a time in seconds, and one of two rows' own values."""
+    return (
+        header + "\n" + "".join(form[n % len(form)].format(n, n // 2) + "\n" for n in range(count))
+    )
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (table(lambda t: t.minute), "line 2: the unit of the time 58 is unclear"),
-        (table(lambda t: "1.71037E+12"), "has lost digits"),
+        (table(lambda t: t.minute), "line 2: the time '58' has no unit"),
+        (table(lambda t: "1.71037E+12"), "lost digits"),
         (table("%Y-%m-%d %H:%M CST"), "line 2: the zone of .* is unclear; give an offset"),
         (table().replace("Z", "", 1), "line 3: the zone .* only some times name one"),
         (
             table("%d/%m/%Y", times=[START.replace(day=d) for d in (1, 2, 3)]),
             "day and month could be either way",
         ),
-        (table(times=[TIMES[0], *TIMES[:2]]), "line 3: this time comes twice"),
-        (table(times=[TIMES[0], TIMES[2], TIMES[1]]), "line 4: this time is out of order"),
-        (table().replace("1004", "900"), "line 2: its open and close are not between"),
-        (table().replace("990", "n/a"), "line 3: the low 'n/a' is no number"),
-        (table(header="").replace("1000.5", "n/a"), "line 1: the open 'n/a' is no number"),
+        (table("%Y-%m-%d 13:%M:00 AM"), "line 2: '13:58:00 AM' is no date or time"),
+        ("date,close\n24-01-05,5\n24-01-06,5\n", "line 2: .* the year could be at either end"),
+        ("date,close\n13/01/2024,5\n01/14/2024,5\n", "line 3: .* no date like the others"),
+        ("date,close\nJan 5,5\nJan 6,5\n", "line 2: 'Jan 5' is no date"),
+        (table().replace("990", "oops"), "line 3: the price 'oops' is no number"),
+        (table().replace("990", "-990"), "line 3: a price must be from"),
+        (table().replace("1004", "1,004"), "line 2: 7 values under 6 .* needs quotes"),
         (table().replace(",low", ",x"), "line 1: there is no column low"),
-        (table()[:-16], "line 4: the file is truncated here"),
-        ("name,age\nx,5\n", "no columns that are known. Tickyard reads Binance's"),
+        (table()[:-16], "line 4: it has only 3 columns. .* may be truncated"),
+        (table().replace("995", "x").rstrip(), "line 4: the price 'x' is no number, like 1234.5$"),
+        ("name,age\nx,5\n", "line 1: its columns are not known: name, age. Name them time"),
+        (table(header="Datum,Schluss,Hoch,Tief,Start,Umsatz\n"), "not known: Datum, Schluss"),
+        (table(header="Date,BTC,ETH,SOL,ADA,XRP\n"), "not known: Date, BTC, ETH"),
         ("time_s,symbol,price\n1,A,5\n1,B,9\n", "line 3: it has prices of A and B"),
+        (series("time_s,coin,price", ["{},btc,5", "{},eth,5"]), "prices of btc and eth"),
+        (series("time_s,what,price", ["{},Gold,20", "{},Tin,25"]), "prices of Tin and Gold"),
+        (series("time_s,price", ["{},20", "{},2500"]), "line 3: 11 of 12 rows have leaps"),
+        (series("time_s,o,h,l,c", ["{1},2,3,1,2", "{1},3,4,1,3"]), "6 of 12 rows have the time of"),
+        (series("time_s,o,h,l,c", ["{},2,1,3,2"]), "line 2: 12 of 12 rows have an open or a close"),
         ("date,close,close\n2024-01-01,5,9\n", "several columns close"),
-        ("Date,BTC-USD,ETH-USD\n2024-01-01,5,9\n", "no columns that are known"),
+        ("date,Close,Close.1\n2024-01-01,5,9\n", "several columns close"),
+        ("date,BTC close,ETH close\n2024-01-01,5,9\n", "prices of btc and eth"),
+        ("time_s,order_id,price\n1,1,5\n", "order_id shows that this file has orders"),
+        ("time_s,action,price\n1,cancel,5\n", "action shows .* `tickyard sim FILE`"),
+        ("time_s,side,price,amount\n1,bid,5,1\n", "side shows .* levels of a book"),
+        ("time_s,bid1,ask1,bid2,ask2\n1,5,6,4,7\n", "bid2 shows .* levels of a book"),
+        (
+            "time,price\n2024-11-03 01:59:59,5\n2024-11-03 01:59:59.5,5\n2024-11-03 01:00:01,5\n",
+            "back an hour",
+        ),
+        (
+            "".join(
+                f"2024-05-1{n},{90 - 9 * n},{99 - 9 * n},{90 - 9 * n},{99 - 9 * n}\n"
+                for n in range(5)
+            ),
+            "the close first",
+        ),
+        (b"\xd0\xcf\x11\xe0", "is a workbook or a binary table; save it as CSV"),
+        ('{"open": [1]}', "holds no list of rows"),
+        (written("to_parquet")[:-9], "pyarrow cannot read"),
+        (
+            written("to_feather", lambda: frame().assign(low=b"\xff")),
+            "row 1: the price 'binary' is",
+        ),
         ("time,price\n", "has no prices"),
     ],
-    ids=lambda value: value[:25] if " " in value[:12] else "",
+    ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
 )
 def test_what_is_wrong_or_unclear_is_named(tmp_path, text, words):
     with pytest.raises(TickyardError, match=words):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text", [series("time_s,price", ["{},x"], 200), FORMS["parquet"]], ids="ab"
+)
+def test_too_many_rows_are_refused_before_any_is_read(tmp_path, monkeypatch, text):
+    for module in (candles, formats):
+        monkeypatch.setattr(module, "MOST_ROWS", 2)
+    with pytest.raises(TickyardError, match="has over 5,000,000 rows"):
         read(tmp_path, text)
 
 
@@ -152,94 +332,37 @@ def test_gaps_and_a_missing_zone_are_told(tmp_path, caplog):
     )
 
 
-def playing(path, **more):
-    given = {"process": "file", "file": str(path), **more}
-    return {f"value.BTCUSDT.{key}": value for key, value in given.items()}
-
-
-def of_btc(rows, *names):
-    return [pick(row, *names) for row in rows_of(rows) if row["symbol"] == "BTCUSDT"]
-
-
-def test_each_candle_is_played_as_four_prices_at_the_speed(tmp_path):
-    (path := tmp_path / "c.csv").write_text(table())
-    values = tickyard.simulate(
-        "crypto", settings=playing(path, speed=15, skip="1m"), duration="9s"
-    ).values
-    prices = [1002, 1003, 990, 991, 991, 991, 995, 994.25]
-    assert of_btc(values, "ts_us", "value") == [
-        (n * 10**6, price) for n, price in enumerate(prices)
-    ]
-    with pytest.raises(TickyardError, match="lasts 3 minutes, which is less than the skip"):
-        tickyard.simulate("crypto", settings=playing(path, skip="3m"))
-    with pytest.raises(TickyardError, match="need process = 'file'"):
-        tickyard.simulate("crypto", settings={"value.speed": 2})
-
-
-async def test_live_its_first_part_is_history_and_a_restart_goes_on_where_it_was(tmp_path):
-    rows = [f"{60 * n},{100 + n},{100 + n},{100 + n},{100 + n}\n" for n in range(500)]
-    (tmp_path / "c.csv").write_text("time_s,open,high,low,close\n" + "".join(rows))
-    text = (
-        ONE_MARKET
-        + '[[value]]\nprocess = "file"\nfile = "c.csv"\nskip = "10m"\nhistory = "15m"\nspeed = %s\n'
-    )
-
-    async def value():
-        return float((await live.get("/v1/markets"))[0]["value"])
-
-    async def has_risen():
-        return await value() > 115
-
-    async with start_exchange(tmp_path, text % 600) as live:
-        past = [pick(c, "close", "made_up") for c in await live.get("/v1/candles/ACME")][:15]
-        assert [made_up for _, made_up in past] == [True] * 5 + [False] * 10
-        assert [close for close, _ in past[4:]] == [f"{p}.00" for p in (100, *range(100, 110))]
-        await eventually(has_risen)
-        reached = await value()
-    async with start_exchange(tmp_path, text % 0.001) as live:
-        assert reached - 1 <= await value() < 600
-
-
-@needs_samples
-def test_a_crowd_follows_a_real_crash_and_a_stop_is_filled_in_it():
-    (path,) = DATA.glob("candles/BTC-PERP_2022-01-20*")
-    real = pandas.read_csv(path).iloc[1_200:]
-
-    class Holder(tickyard.Strategy):
-        def on_start(self):
-            self.after(1, lambda: self.sell(self.position, stop_price=40_000, reduce_only=True))
-
-    settings = playing(path, speed=2_400, skip="20h")
-    results = tickyard.simulate(
-        "crypto", bot=Holder, symbol="BTCUSDT", settings=settings, duration="43s"
-    )
-    values = [value for (value,) in of_btc(results.values, "value")]
-    assert (min(values), max(values), values[-1]) == (
-        real.low.min(),
-        real.high.max(),
-        real.close.iloc[-1],
-    )
-    trades = of_btc(results.trades, "price", "seller")
-    assert min(trades)[0] == pytest.approx(real.low.min(), rel=0.01)
-    sold = [price for price, seller in trades if seller.startswith("Holder")]
-    assert sold
-    assert all(39_600 < price < 40_100 for price in sold)
-
-
 @needs_samples
 def test_binances_own_download():
     (path,) = DATA.glob("candles/ADABTC*")
-    prices, theirs = Prices(read_candles(path)), pandas.read_csv(path, header=None)
+    prices, theirs = Prices(read_candles(Source(path))), pandas.read_csv(path, header=None)
     assert [prices[at].close for at in range(10)] == [round(p * 10**9) for p in theirs[4]]
 
 
-def test_a_setting_that_the_process_does_not_read_is_refused(tmp_path):
-    (path := tmp_path / "c.csv").write_text(table())
-    changes = {"value.ETHUSDT.start": 5} | playing(path, start=5)
-    with pytest.raises(TickyardError, match=r"value\.BTCUSDT\.start would have no effect"):
-        tickyard.simulate("crypto", settings=changes, duration="1ms")
+@needs_samples
+@pytest.mark.parametrize(
+    ("name", "load", "price"),
+    [
+        ("XRP_ETH-5m.feather", pandas.read_feather, lambda f: f.close),
+        ("XRP_USDT_USDT-1h-futures.json.gz", pandas.read_json, lambda f: f[4]),
+        (
+            "btcusdt-trades.parquet",
+            pandas.read_parquet,
+            lambda f: f.groupby("timestamp").price.last(),
+        ),
+        (
+            "btcusdt-quotes.parquet",
+            pandas.read_parquet,
+            lambda f: ((f.bid + f.ask) / 2).groupby(f.timestamp).last(),
+        ),
+    ],
+)
+def test_public_samples_are_read_as_pandas_reads_them(name, load, price):
+    prices = Prices(read_candles(Source(path := DATA / "candles" / name)))
+    closes = [prices[at].close / 10**9 for at in range(len(prices))]
+    assert closes == pytest.approx(list(price(load(path))), rel=1e-12)
 
 
-def test_a_spot_account_cannot_open_with_more_than_its_cash_buys():
-    with pytest.raises(TickyardError, match=r"positions of alice cost 12000.*cash of 11999"):
-        load_scenario(BUILT_IN["crypto"], changes={"account.alice.cash": "11999"})
+def test_a_file_reads_to_the_bytes_by_which_a_released_store_knows_its_place(tmp_path):
+    (path := tmp_path / "c.csv").write_text(table().replace("1004", "1004.119998931884766"))
+    assert zlib.crc32(read_candles(Source(path))) == 1260254219

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import re
 from collections import namedtuple
@@ -57,8 +58,10 @@ def read(tmp_path):
 
 
 FORMS = {
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
-    "windows-1252": CLEAN.encode("cp1252"),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16")},
+    "utf-16, big-endian": f"\ufeff{CLEAN}".encode("utf-16-be"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "a note with a line break": table([[*ROWS[0], "note"], *([*r, "a\nb"] for r in ROWS[1:])]),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.rstrip(),
@@ -104,14 +107,23 @@ def test_optional_columns_may_be_absent(read):
 
 
 def test_clock_times_count_from_the_first_midnight(read):
-    stamps = ("2024-03-01T23:59:59Z", "2024-03-02 00:00:00.25", "2024-03-02T02:00:01+02:00")
-    rows = read(times("timestamp", *stamps, "2024-03-02 00:01:00"))
+    stamps = ("2024-03-01T23:59:59Z", "2024-03-02 00:00:00.25 UTC", "2024-03-02T02:00:01+02:00")
+    rows = read(times("timestamp", *stamps, "2 Mar 2024 3:01:00 AM GMT+3"))
     assert [row.time_us / 1e6 for row in rows] == [86_399, 86_400.25, 86_401, 86_460]
 
 
-def test_what_was_guessed_is_told(read, caplog):
-    read(FORMS["windows-1252"])
-    assert "line 2: not UTF-8, so read as Windows-1252" in caplog.text
+@pytest.mark.parametrize("encoding", ["cp1252", "cp850", "mac-roman", "utf-16-le"])
+def test_an_encoding_without_a_mark_is_named_and_never_guessed(read, encoding):
+    with pytest.raises(TickyardError, match=r"orders\.csv, line [12]: .* not UTF-8 .* --encoding"):
+        read(CLEAN.encode(encoding))
+    assert read(CLEAN.encode(encoding), encoding) == read(CLEAN)
+    assert read(CLEAN.encode("utf-8-sig"), encoding) == read(CLEAN)
+
+
+@pytest.mark.parametrize("encoding", ["klingon", "hex", "idna", "a\0"])
+def test_what_is_no_encoding_is_refused(read, encoding):
+    with pytest.raises(TickyardError, match="unknown encoding"):
+        read(CLEAN, encoding)
 
 
 @pytest.mark.parametrize("name", ["Display Qty", "type", "size"])
@@ -127,7 +139,7 @@ def test_an_unknown_column_is_refused_until_it_is_called_a_remark(read, name):
 def test_options_settle_what_a_file_leaves_open(read):
     text = "time_ms;action;id;side;price;qty\n0;new;ордер;buy;1,234;5\n".encode("cp1251")
     with pytest.raises(TickyardError, match=r"line 2: .* could be 1\.234 or 1234; give --decimal"):
-        read(text)
+        read(text, "cp1251")
     (comma,), (point,) = read(text, "cp1251", ","), read(text, "cp1251", ".")
     assert (comma.id, comma.price, point.price) == ("ордер", Decimal("1.234"), 1234)
 
@@ -137,16 +149,18 @@ def test_options_settle_what_a_file_leaves_open(read):
     [
         (times("time", "9:30", "9:31", "9:32", "9:33"), "line 2: .* hours and minutes, or"),
         (times("time", "0", "1", "2", "3"), "line 2: the time '0' has no unit"),
-        (times("time", *(f"0{n}/02/2024 9:00:00" for n in "1234")), "line 3: .* either way"),
+        (times("time", *(f"0{n}/02/2024 9:00:00" for n in "1234")), "line 2: .* either way"),
         (CLEAN.replace("1234.50", "1,234.50"), "line 2: .*needs quotes|line 2: unknown tif"),
         (CLEAN.replace("Zoë", '"Zoë'), "line 3: a quotation mark is never closed"),
         (CLEAN.replace("account", "acount"), "line 1: .* did you mean 'account'"),
         (CLEAN.replace("tif", "price"), "line 1: the column price appears twice"),
         (table([ROWS[1], ROWS[0], ROWS[2]]), "line 1: an order stands above the header"),
         (table(ROWS[1:]), "has no header"),
-        (CLEAN.replace("b1", "\0\0"), "line 3: this is damaged"),
-        (CLEAN.encode("utf-16")[:-1], "line 5: this is damaged"),
-        (b"PK\x03\x04", "is an archive or a workbook"),
+        (CLEAN.replace("b1", "\0\0"), "line 3: this is not UTF-8 text"),
+        (CLEAN.encode("utf-16")[:-1], "line 5: this is not UTF-8 text"),
+        (b"7z\xbc\xaf", "is an archive; unpack it"),
+        (times("time", "9:00:00", "13:00:00 AM", "14:00:00", "15:00:00"), "line 3: .* no date or"),
+        (times("time", "9:00:00Z", "9:00:01", "9:00:02", "9:00:03"), "line 3: .* only some times"),
     ],
 )
 def test_what_is_ambiguous_or_damaged_names_its_line(read, text, words):

@@ -8,7 +8,9 @@ FORMS = {
     "clean": CLEAN,
     "marked": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
-    "windows-1252": "5000 µs\r1500µs\r1,2 s".encode("cp1252"),
+    "micro signs": "5000 µs\r1500µs\r1,2 s",
+    "pandas' index": ",rtt_ms\n0,5\n1,1.5\n2,1200\n",
+    "a name in the rows": "host,kind,delay\na,ping,5ms\nb,ping,1.5ms\nc,ping,1.2s\n",
     "typed": " 5 ms\n\n1,5 MS  # at lunch\n1.2 seconds\n",
     "a title": "Pings from the office\n" + CLEAN,
     "a unit in the heading": "Latency (ms)\n5\n1.5\n1,200\n",
@@ -51,6 +53,7 @@ def test_bare_numbers_take_the_unit_that_the_scenario_gives(read):
         ("host,rtt_ms\na,2\nTotal,2\n", "line 3: 'Total' is no sample"),
         ("5ms\n#DIV/0!\n", "line 2: '#DIV/0!' is no duration"),
         ("rtt_ms\n#N/A\n5\n", "line 2: '#N/A' is no duration"),
+        ("5ms\n7 µs\n".encode("cp1252"), "line 2: this is not UTF-8 text. Save it as UTF-8$"),
         ("# none\n", "holds no delays"),
     ],
 )

@@ -93,7 +93,7 @@ def test_one_of_several_instruments_must_be_chosen(tmp_path, form):
 
 @pytest.mark.parametrize(
     ("form", "words"),
-    [("dbn", "truncated after record 12"), ("pretty", "line 14: the file is truncated")],
+    [("dbn", "truncated .* within a record"), ("pretty", "line 14: .* may be truncated")],
 )
 def test_a_truncated_file(tmp_path, form, words):
     path = write(tmp_path / "day", encoded(dbn.Schema.MBO), form)

@@ -101,10 +101,10 @@ def test_a_halt_in_which_the_book_crosses_and_a_cross_that_ends_it(tmp_path):
 @pytest.mark.parametrize(
     ("book", "change", "words"),
     [
-        (False, lambda rows: [*rows[:99], rows[99][:15]], "line 100: the file is truncated"),
-        (True, lambda rows: [*rows[:-1], rows[-1][:20]], "line 400: the file is truncated"),
+        (False, lambda rows: [*rows[:99], rows[99][:15]], "line 100: .* may be truncated"),
+        (True, lambda rows: [*rows[:-1], rows[-1][:20]], "line 400: .* may be truncated"),
         (False, lambda rows: [*rows[:50], rows[0], *rows[51:]], "line 51: the time runs back"),
-        (True, lambda rows: [*rows[:50], "\0" * 9, *rows[50:]], "line 51: this is damaged"),
+        (True, lambda rows: [*rows[:50], "\0" * 9, *rows[50:]], "line 51: this is not UTF-8"),
         (True, lambda rows: rows[:200] + rows[201:], "line 20.: .* has lost rows"),
     ],
 )
@@ -234,5 +234,5 @@ def test_a_pair_saved_again_by_pandas(messages, how):
 )
 def test_lost_digits_are_refused(tmp_path, row):
     (tmp_path / "day.csv").write_text(f"34200,1,10,100,2238100,1\n{row}\n")
-    with pytest.raises(TickyardError, match=r"line 2: \S+E\+0\d lost digits"):
+    with pytest.raises(TickyardError, match=r"line 2: .*E\+0\d lost digits"):
         replay(tmp_path / "day.csv")
