@@ -1,6 +1,7 @@
 """Finds which column of a table of prices is which. Raises `ValueError` where that is unclear."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 from math import log
 from statistics import median_high
@@ -174,15 +175,11 @@ def check_one_symbol(table: Table, rows: list[tuple[list[str], int]]) -> None:
 
 def counts_billionths(table: Table, numbers: Numbers, places: list[int]) -> bool:
     """Whether it has Databento's plain prices. 100000 alone could be either."""
-    values, has_points = [], False
+    values = []
     for cells in table.top(5 * LOOK_AHEAD if "ts_event" in table.names else 0):
         for text in (cells[at] for at in places if at < len(cells)):
-            try:
-                value = abs(numbers.exact(text, "", 10**30))
-            except ValueError:
-                continue
-            if value > NANOS or value % 1:
-                return value > NANOS
-            values.append(value)
-            has_points |= text.endswith((".00", ".000000000"))
-    return bool(values) and not has_points and median_high(values) >= 100_000
+            with suppress(ValueError):
+                values.append(value := abs(numbers.exact(text, "", 10**30)))
+                if value > NANOS or value % 1 or (value and text.endswith((".00", ".000000000"))):
+                    return value > NANOS
+    return bool(values) and median_high(values) >= 100_000

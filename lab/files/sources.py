@@ -137,7 +137,7 @@ class Source:
     def lines(self) -> Iterator[tuple[int, str]]:
         """Those that hold something, with their numbers."""
         numbered = enumerate(chain.from_iterable(self.blocks()), 1)
-        return (each for each in numbered if each[1].strip(',;| \t"'))
+        return (each for each in numbered if each[1].lstrip(',;| \t"'))
 
     @cached_property
     def head(self) -> tuple[tuple[int, str], ...]:

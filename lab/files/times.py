@@ -22,7 +22,7 @@ _UNIT = re.compile(
 )
 _DIGITS = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})?")
 _NANOS = re.compile(r"[.,]\d{6}(\d{1,3})")
-_PARTS = re.compile(r"(.*?)[T, ]*((?<![\d+])\d{1,3}:\d\d.*)?", re.IGNORECASE | re.DOTALL)
+_BEFORE_CLOCK = re.compile(r"[Tt, ]+(?=\d\d?:\d\d)")
 _ELAPSED = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,12}))?")
 _YEAR_LAST = re.compile(r"\D*?\b(\d\d?)([./ -])(\d\d?|[^\W\d]+)\2(\d{4}|\d\d)\b.*")
 _CURE = "write it like 2024-02-01 09:30:00"
@@ -85,14 +85,15 @@ class Times:
         )
 
     def _dated(self, text: str) -> int:
-        try:
-            moment = datetime.fromisoformat(text)
+        if ":" in text[:4]:
+            midnight, (nanos, offset) = max(0, self._origin), _clock(text[:100], False)
+        elif (moment := _iso(text)) is not None:
             midnight, (nanos, offset) = (moment.toordinal() - _EPOCH) * _DAY, _clock_of(moment)
-        except ValueError:
-            day, clock = _PARTS.fullmatch(text[:100]).groups("")  # type: ignore[union-attr]
+        else:
+            day, *rest = _BEFORE_CLOCK.split(text[:100], 1)
             if day not in self._days:
-                self._days[day] = self._day_ns(day) if day or not clock else max(0, self._origin)
-            midnight, (nanos, offset) = self._days[day], _clock(clock, bool(day))
+                self._days[day] = self._day_ns(day)
+            midnight, (nanos, offset) = self._days[day], _clock("".join(rest) or "0:00", True)
         if len(text) > 26 and (finer := _NANOS.search(text)):
             nanos += int(finer[1].ljust(3, "0"))
         if (offset is not None or ":" in text) and self.has_zone != (offset is not None):
@@ -129,15 +130,22 @@ class Times:
         raise ValueError(f"in {text!r} day and month could be either way; {_CURE}")
 
 
-@lru_cache(maxsize=4096)
+def _iso(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return None
+
+
 def _clock(text: str, has_day: bool) -> tuple[int, int | None]:
     """The time of day, and how far its zone is ahead of UTC."""
-    if found := _ELAPSED.fullmatch(text or "0:00"):
+    if found := _ELAPSED.fullmatch(text):
         if not (found[3] or found[4] or has_day):
             either = "could be hours and minutes, or minutes and seconds"
             raise ValueError(f"the time {text!r} {either}; give all three")
-        parts = [int(part or 0) for part in found.group(1, 2, 3)]
-        hours, minutes, seconds = [0, *parts[:2]] if found[4] and not found[3] else parts
+        hours, minutes, seconds = int(found[1]), int(found[2]), int(found[3] or "0")
+        if found[4] and not found[3]:
+            hours, minutes, seconds = 0, hours, minutes
         if hours > 24 and has_day:
             raise ValueError(f"{text!r} is no time of day")
         micros = int((found[4] or "").ljust(6, "0")[:6])
@@ -153,6 +161,7 @@ def _clock_of(moment: datetime) -> tuple[int, int | None]:
     return seconds * _SECOND + 1000 * moment.microsecond, offset
 
 
+@lru_cache(maxsize=100_000)
 def _parse(text: str, dayfirst: bool) -> datetime:
     from dateutil import parser  # Most files never need it, and it takes a while to load.
 

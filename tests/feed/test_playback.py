@@ -19,9 +19,10 @@ from lab.experiment import rows_of
 from protocol.errors import TickyardError
 from protocol.settings.prices import Bar, pack
 from protocol.settings.values import ValueSettings
+from tests.fix import Fix
 from tests.lab.files.test_candles import table
 from tests.lab.replay.replaying import DATA, needs_samples
-from tests.live import ONE_MARKET, eventually, pick, start_exchange
+from tests.live import ONE_MARKET, eventually, order, pick, start_exchange
 from tickyard.scenarios.loading import BUILT_IN, load_scenario
 
 MINUTE_US, CENT = 60 * 10**6, 10**7
@@ -190,15 +191,17 @@ async def test_live_its_first_part_is_history_and_a_restart_goes_on_where_it_was
 @needs_samples
 def test_a_crowd_follows_a_real_crash_and_a_stop_is_filled_in_it():
     (path,) = DATA.glob("candles/BTC-PERP_2022-01-20*")
-    real = pandas.read_csv(path).iloc[1_200:]
+    whole = pandas.read_csv(path)
+    crash = (whole.low < 40_000).idxmax()
+    real = whole.iloc[crash - 100 : crash + 100]
 
     class Holder(tickyard.Strategy):
         def on_start(self):
             self.after(1, lambda: self.sell(self.position, stop_price=40_000, reduce_only=True))
 
-    settings = playing(path, speed=2_400, skip="20h")
+    settings = playing(path, speed=600) | {"value.BTCUSDT.file": real}
     results = tickyard.simulate(
-        "crypto", bot=Holder, symbol="BTCUSDT", settings=settings, duration="43s"
+        "crypto", bot=Holder, symbol="BTCUSDT", settings=settings, duration="21s"
     )
     values = [value for (value,) in of_btc(results.values, "value")]
     assert (min(values), max(values), values[-1]) == (
@@ -316,6 +319,35 @@ def test_what_a_bot_sees_does_not_depend_on_what_comes_later(tmp_path, capsys, s
     before = [[each for each in view if each[0] < crash_us - 1_000] for view in views]
     assert before[0] == before[1]
     assert len(before[0]) > 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_no_protocol_shows_a_price_that_is_still_to_come(start, tmp_path, seed):
+    """The play stands at the open of a candle that rises from the hundreds into the thousands."""
+    draw, seconds, rows = random.Random(seed), 0, []
+    for n in range(40):
+        prices = (200, 300, 100, 200) if n < 25 else (200, 7777, 200, 7777)
+        rows.append((seconds, *prices))
+        seconds += draw.choice([60] * 4 + [45, 75])
+    lines = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    (tmp_path / "c.csv").write_text(f"time_s,open,high,low,close\n{lines}")
+    skip = rows[25][0] + draw.randrange(45)
+    value = f'process = "file"\nfile = "c.csv"\nhistory = "2h"\nskip = "{skip}s"\nspeed = 1e-9'
+    live = await start(f'{ONE_MARKET}base = "AC"\n[[value]]\n{value}\n', fix_port=0)
+    for name, side in (("alice", "buy"), ("bob", "sell")):
+        await live.ok("POST", "/v1/orders", name, json=order("a", side, 1, "200"))
+    intervals = ("1m", "5m", "1h", "1d")
+    paths = ["/v1/markets", "/v1/tape", *(f"/v1/candles/ACME?interval={i}" for i in intervals)]
+    paths += [f"/api/v3/klines?symbol=ACME&interval={i}" for i in intervals]
+    paths += [f"/api/v3/{route}?symbol=ACME" for route in ("ticker/24hr", "avgPrice")]
+    told = [str(await live.get(path)) for path in paths]
+    watcher = await live.watcher("candles", interval="1m", past=200)
+    told.append(str(await watcher.take(100)))
+    await (fix := Fix(live.stack, (await live.get("/v1/fix"))["port"])).log_on()
+    fix.send("V", "262=s|263=0|264=0|267=3|269=0|269=1|269=2|146=1|55=ACME")
+    told.append((await fix.expect("35=W|262=s"))[270])
+    assert [each for each in told if "7777.0" in each] == []
+    assert sum("300.0" in each for each in told) >= 10
 
 
 def currency(tmp_path, price=1.102, digits=5):

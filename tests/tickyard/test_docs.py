@@ -273,6 +273,13 @@ def test_the_bots_that_talk_and_that_take_a_seat(tmp_path):
     assert traders["volume"][traders["trader"].index("seat")] > 0
 
 
+def test_the_crypto_guide_plays_a_frame(tmp_path, monkeypatch):
+    (tmp_path / "btc.csv").write_text("time_s,price\n0,50000\n60,50100\n")
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("crypto", "python")[1].replace('"10m"', '"61s"'), names := {})
+    assert {50_000, 50_100} <= {*names["results"].values["value"]}
+
+
 def test_the_crypto_bot_buys_and_protects(tmp_path):
     (tmp_path / "breakout.py").write_text(blocks("crypto", "python")[0])
     results = tickyard.simulate(
