@@ -3,108 +3,135 @@
 import re
 from contextlib import suppress
 from itertools import pairwise
-from math import log
 from statistics import median_high
-from typing import NamedTuple
 
 from lab.files.numbers import Numbers
 from lab.files.table import LOOK_AHEAD, Table
 from protocol.money import NANOS
+from protocol.reading.numerals import readings
 
+# The time or a date and a time of day, one or four prices for each side, the volume, the symbol.
+Columns = tuple[list[int], list[list[int]], int | None, list[int]]
 _FORMS = "Name them time, open, high, low and close, or time and price, or time, bid and ask"
-_CANDLE = ("open", "high", "low", "close")
 # In each of these, the better name comes first.
-_TIME = (
-    r"open_?time.* time_?open unix.* epoch.* time_?stamp.* date_?time.* transact_time "
-    r"time(?!_?frame|_?zone).* .*_time date.* ts(_.*)? t .*_at .*_timestamp .*date"
-)
-_VOLUME = (
-    r"volume vol v qty quantity size base_?vol.* volume_.* volumefrom amount shares "
-    r"(?!.*(quote|buy|sell|bid|ask)).*volume tick_?vol last_?size q"
-)
-_SYMBOL = (
-    r"symbol.* sym ticker .*pair instrument instrument_.* coin asset stock security product(_id)? "
-    r"isin ric market code name"
-)
-_PRICE = (*_CANDLE, "price", "px", "last", "mid", "value", "bid", "ask")
+_TIME = r"""open_?time.* time_?open unix.* epoch.* time_?stamp.* date_?time.* transact_time
+    time_msc time(?!_?frame|_?zone).* .*_time date.* ts(_.*)? t .*_at (.*_)?start.*
+    .*(time|stamp|date)"""
+_VOLUME = r"""volume vol v qty quantity size base_?vol.* volume_.* volumefrom amount tick_?vol sz q
+    s (?!.*(quote|buy|sell|bid|ask|outstanding)).*(volume|shares|quantity|last_?size).*"""
+_SYMBOL = r"""symbol.* sym ticker .*pair instrument(_.*)? inst_?id coin asset stock security
+    contract product(_id)? isin ric cusip permno conid secid market code name company underlying"""
+_PRICE = ("open", "high", "low", "close", "price", "px", "last", "mid", "value", "bid", "ask")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "p": "price", "offer": "ask"}
 _ANY_PRICE = f".*({'|'.join(_PRICE)}).*"
 KNOWN = re.compile("|".join(["", *f"{_TIME} {_VOLUME} {_SYMBOL}".split(), _ANY_PRICE, *_LETTERS]))
 _OF_ORDERS = r"(.*_)?order_?id is_snapshot update_type stat_type level tif time_in_force"
 _OF_LEVELS = r"bids?_?\d*_?(price|px)?_?\d*"
+_NO_TRADE = re.compile("cancel.*|new|open|add|delete|modify|.*update|snapshot|bids?|asks?")
 _DATE = re.compile(r"\d[-/.]\w+[-/.]\d|\w{3} \d\d?,? \d{4}")
-_TRADES = {"t", "trade", "buy", "sell", "b", "s"}
+_CLOCK = re.compile(r"\d\d?:\d\d")
 # Binance's trades and aggTrades without their flags, and Freqtrade's: the time, price and volume.
 _OF_TRADES = {5: (4, 1, 2), 6: (5, 1, 2), 7: (0, 4, 5)}
 
 
-class Columns(NamedTuple):
-    time: list[int]  # One, or a date and a time of day.
-    prices: list[list[int]]  # One price or a candle's four, for each of one or two sides.
-    volume: int | None = None
-    symbol: int | None = None
-
-
 def find_columns(table: Table) -> Columns:
-    rows = [row for row in table.top(200) if sum(map(bool, row)) > 1]
-    if not table.header:
+    names, rows = table.names, [row for row in table.top(200) if sum(map(bool, row)) > 1]
+    if not names:
         return _by_shape(table, rows)
-    names, first = table.names, rows[len(rows) // 2] if rows else []
-    first = first + [""] * len(names)
-    time = _places(names, _TIME)[:1]
-    if time and re.fullmatch(r"\d\d?:.*|\d{1,6}", first[time[0]]):
-        time = [*(at for at in _places(names, ".*date day") if at not in time), *time][-2:]
+    rows = [row + [""] * len(names) for row in rows or [[]]]
+    row, time = rows[len(rows) // 2], _places(names, _TIME)[:1]
     # pandas leaves its index without a name, or with the name of a level of the columns.
-    if not time and (names[0] in ("", "unnamed_0", "index") or _DATE.search(first[0])):
-        time = [0]
-    if not time:
-        raise ValueError(f"no column is known to hold the time. {_FORMS}")
-    prices = _prices(table, time, rows)
-    volumes = _places(names, _VOLUME if len(prices) == 1 else "volume vol")
-    symbols = [at for at in _places(names, _SYMBOL) if first[at] and at not in prices[0]]
-    return Columns(time, prices, next(iter(volumes), None), next(iter(symbols), None))
+    time = time or [0] * bool(names[0] in ("", "unnamed_0", "index") or _DATE.search(row[0]))
+    if not time or (names[time[0]] == "t" and names.count("t") > 1):
+        raise ValueError(f"no one column is known to hold the time. {_FORMS}")
+    if re.fullmatch(r"\d\d?:.*|\d{1,6}", row[time[0]]):
+        time = [at for at in _places(names, ".*date day .*yyyymmdd") if at not in time][:1] + time
+    elif re.fullmatch(r"\d{8}|[\d./-]{8,10}(?<!\d{6})", row[time[0]]):
+        time += [at for at, cell in enumerate(row) if _CLOCK.match(cell)][:1]
+    sides = _prices(table, time, rows)
+    symbols = [at for at in _places(names, _SYMBOL) if row[at] and at not in sides[0]][:1]
+    volumes = _places(names, _VOLUME if len(sides) == 1 else "volume vol")
+    others = {*range(min(100, len(names)))} - {*time, *volumes, *sides[0], *sides[-1], *symbols}
+    for at in others - {*_places(names, ".*(side|maker|direction|action|close|price).*")}:
+        _check_is_no_symbol([row[at] for row in rows], _numbers(rows, sides[0][-1]))
+    symbols += _places(names, "strike.* expir.*")
+    return time, sides, _volume(rows, volumes, sides[0][-1]), symbols
 
 
 def _places(names: list[str], patterns: str) -> list[int]:
     return [at for each in patterns.split() for at, n in enumerate(names) if re.fullmatch(each, n)]
 
 
+def _numbers(rows: list[list[str]], at: int) -> list[float]:
+    """Roughly, to tell what a column is. 0 stands for anything else."""
+    found = (readings("".join(row[at : at + 1])[:40].rstrip("KMB")) for row in rows)
+    return [max(0.0, float(next(iter(each.values()), 0))) for each in found]
+
+
+def _are_near(these: list[float], those: list[float], share: float) -> bool:
+    return all(abs(one - other) <= share * one for one, other in zip(these, those, strict=True))
+
+
+def _check_is_no_symbol(labels: list[str], prices: list[float]) -> None:
+    """Under any heading, a symbol shows by prices that leap when it changes, and leap back."""
+    last, leaps = {}, []
+    for (before, old), (label, new) in pairwise(
+        z for z in zip(labels, prices, strict=True) if z[1]
+    ):
+        last[before] = old
+        if label != before and label in last and not re.fullmatch(r"[\d,]*\.\d*", label):
+            leaps.append(
+                (abs(new - old) / new, abs(new - last[label]) / new, f"{before} and {label}")
+            )
+    across, within = sum(leap[0] for leap in leaps), sum(leap[1] for leap in leaps)
+    if len(leaps) > 1 and across > max(10 * within, 0.01 * len(leaps)):
+        raise ValueError(f"it has prices of {leaps[0][2][:80]}; give a file of one symbol")
+
+
+def _volume(rows: list[list[str]], places: list[int], price: int) -> int | None:
+    """The first that is not empty, nor an average price, nor another's worth in money."""
+    prices, columns = _numbers(rows, price), {at: _numbers(rows, at) for at in places[:8]}
+    worths = [[n * p for n, p in zip(each, prices, strict=True)] for each in columns.values()]
+    for at, own in columns.items():
+        others = [worth for other, worth in zip(columns, worths, strict=True) if other != at]
+        if any(own) and not any(_are_near(own, other, 0.2) for other in (prices, *others)):
+            return at
+    return next((at for at in places if readings(rows[-1][at] or "0")), None)
+
+
 def _prices(table: Table, time: list[int], rows: list[list[str]]) -> list[list[int]]:
     names, found = table.names, _families(table, time)
     plain, sides = found.pop("", {}), [found.pop(side, {}) for side in ("bid", "ask")]
-    actions, sides_told = (
-        {cell.lower() for at in _places(names, name) for cell in table.cells(at)}
-        for name in ("action", "side")
-    )
-    has_quotes = all(sides) and not plain.keys() & {*_CANDLE}
-    marks = [names[at] for at in _places(names, _OF_ORDERS) + _places(names, _OF_LEVELS)[1:]]
-    marks += ["action"] if actions - _TRADES and not has_quotes else []
-    marks += ["side"] if sides_told & {"bid", "ask", "bids", "asks"} else []
+    if all(sides) and "last" in plain:  # A ticker's open, high and low are those of a whole day.
+        plain = {"last": plain["last"]}
+    words = {at: set(table.cells(at)) for at in _places(names, "action side type status")}
+    has_actions = any(names[at] == "action" and words[at] & {*"ACMR"} for at in words)
+    marks = _places(names, _OF_ORDERS) + _places(names, _OF_LEVELS)[1:]
+    for at in words if not all(sides) else ():
+        is_coded = has_actions or (names[at] == "type" and "a" in words[at])
+        marks += [at] if is_coded or any(_NO_TRADE.fullmatch(w.lower()) for w in words[at]) else []
     if marks and not _places(names, "trade_?id (.*_)?high(_.*)?"):
         raise ValueError(
-            f"the column {marks[0]} shows that this file has orders or the levels of a book, "
-            "and not one price. To trade in recorded orders, run `tickyard sim FILE`"
+            f"its {names[marks[0]]} shows orders or a book's levels, and not one price"
         )
-    at = min(plain.values(), default=0)
-    has_last = plain and all(row[at:][:1] != [""] for row in rows) and actions <= _TRADES
-    if has_quotes and not has_last:
+    has_last = plain and all(_numbers(rows, min(plain.values()))) and not has_actions
+    if all(sides) and "open" not in plain and not has_last:
         return [_ordered(side) for side in sides]
     others = {key: each for key, each in found.items() if each.keys() & {"close", "price"}}
     others = {key: each for key, each in others.items() if "open" in each} or others
     others = {key: each for key, each in others.items() if "adj" not in key} or others
     if not plain and len(others) > 1:
-        raise ValueError(f"it has prices of {' and '.join([*others][:2])}; give one symbol's")
-    if not (family := plain or next(iter(others.values()), sides[0] or sides[1])):
-        raise ValueError(f"no column is known to hold a price. {_FORMS}")
-    return [_ordered(family)]
+        raise ValueError(f"it has prices of {' and '.join([*others][:2])}; keep one. {_FORMS}")
+    return [_ordered(plain or next(iter(others.values()), sides[0] or sides[1]))]
 
 
 def _families(table: Table, time: list[int]) -> dict[str, dict[str, int]]:
     """The columns of prices by what else their headings say: `Adj Close` is the close of `adj`."""
     found: dict[str, dict[str, int]] = {}
+    letters = {"p": "price"} if "p" in table.names and "o" not in table.names else _LETTERS
     for at, (heading, name) in enumerate(zip(table.header, table.names, strict=True)):
         name = re.sub(r"_\d+$" if re.search(r"\.\d+$", heading) else r"^\d+_", "", name)
-        name = re.sub(r"(open|high|low|close|price|bid|ask)", r"_\1_", _LETTERS.get(name, name))
+        name = re.sub(r"(open|high|low|close|price|bid|ask)", r"_\1_", letters.get(name, name))
         words = [word for word in name.split("_") if word]
         role = next((word for word in _PRICE if word in words), None)
         rest = [w for w in words if w not in (*_PRICE[:-2], "best", "trade", "0", "00")]
@@ -117,60 +144,34 @@ def _families(table: Table, time: list[int]) -> dict[str, dict[str, int]]:
 
 def _ordered(family: dict[str, int]) -> list[int]:
     close = [family[role] for role in _PRICE[3:] if role in family][:1]
-    if close and not family.keys() & {*_CANDLE[:3]}:
-        return close
-    if missing := [role for role in _CANDLE[: 4 - len(close)] if role not in family]:
+    roles = _PRICE[:3] if family.keys() & {*_PRICE[:3]} else ()
+    if missing := [role for role in roles if role not in family] + ["close"] * (not close):
         raise ValueError(f"there is no column {' or '.join(missing)}. {_FORMS}")
-    return [family["open"], family["high"], family["low"], *close]
+    return [family[role] for role in roles] + close
 
 
 def _by_shape(table: Table, rows: list[list[str]]) -> Columns:
     above = table.above[-1 if rows else 0][1] if table.above else []
-    first = rows[0][: 1 + max(at for at, cell in enumerate(rows[0]) if cell)] if rows else []
+    row = rows[0][: 1 + max(at for at, cell in enumerate(rows[0]) if cell)] if rows else []
     named = [cell[:20] for cell in above if cell and not cell.isdecimal()]
-    if not first or len(named) >= max(2, len(first) - 2) or above[:2] == ["", *named]:
+    named = row if rows[1:] and rows[1][0][:1].isdigit() > row[0][:1].isdigit() else named
+    if not row or len(named) >= max(2, len(row) - 2) or above[:2] == ["", *named]:
         raise ValueError(f"its columns are not known: {', '.join(named[:6])}. {_FORMS}")
     at = int(above[:2] == ["", "0"])  # pandas' index.
-    symbol = (
-        at if re.fullmatch(r"[^\W\d][^\s:]*", first[at]) and not _DATE.search(first[at]) else None
-    )
-    at += symbol is not None
-    flags = sum(cell.lower() in ("true", "false") for cell in first[-2:])
-    is_trades = flags or (len(first) - at == 7 and first[at + 3] in ("buy", "sell"))
-    if is_trades and (places := _OF_TRADES.get(len(first) - at - flags)):
-        return Columns([at + places[0]], [[at + places[1]]], at + places[2], symbol)
-    time = [at, at + 1] if re.match(r"\d\d?:\d\d", "".join(first[at + 1 : at + 2])) else [at]
-    rest = list(range(time[-1] + 1, len(first)))
-    if len(rest) in (2, 3) and _are_quotes(table.numbers(rest), rows, rest[0]):
-        return Columns(time, [rest[:1], rest[1:2]], None, symbol)
+    symbol = [at] * bool(re.fullmatch(r"[^\W\d][^\s:]*", row[at]) and not _DATE.search(row[at]))
+    at, flags = at + len(symbol), sum(cell.lower() in ("true", "false") for cell in row[-2:])
+    is_trades = flags or (len(row) - at == 7 and row[at + 3] in ("buy", "sell"))
+    if is_trades and (places := _OF_TRADES.get(len(row) - at - flags)):
+        return [at + places[0]], [[at + places[1]]], at + places[2], symbol
+    time = [at, at + 1] if _CLOCK.match("".join(row[at + 1 : at + 2])) else [at]
+    rest = list(range(time[-1] + 1, len(row)))
+    if len(rest) in (2, 3) and _are_near(_numbers(rows, rest[0]), _numbers(rows, rest[1]), 0.05):
+        return time, [rest[:1], rest[1:2]], None, symbol
     if len(rest) in (0, 3) or flags:
-        raise ValueError(f"it has no header, and its {len(first)} columns are unclear. {_FORMS}")
+        raise ValueError(f"it has no header, and its {len(row)} columns are unclear. {_FORMS}")
     count = 4 if len(rest) > 3 else 1
-    return Columns(time, [rest[:count]], next(iter(rest[count:]), None), symbol)
-
-
-def _are_quotes(numbers: Numbers, rows: list[list[str]], at: int) -> bool:
-    try:
-        pairs = [[float(numbers.read(cell, "")) for cell in row[at : at + 2]] for row in rows]
-        return all(0.99 * bid <= ask <= 1.05 * bid for bid, ask in pairs)
-    except ValueError:
-        return False
-
-
-def check_one_symbol(table: Table, rows: list[tuple[list[str], int]]) -> None:
-    """Under any heading, a symbol shows by prices that leap when it changes, and leap back."""
-    for at, name in enumerate(table.names[:100]):
-        is_side = re.search("side|maker|direction|action|aggressor", name)
-        labels = [(cells[at], log(nanos)) for cells, nanos in rows if at < len(cells)]
-        last: dict[str, float] = {}
-        leaps = []
-        for (before, old), (label, new) in pairwise([] if is_side else labels):
-            last[before] = old
-            if label != before and label in last and re.search(r"[^\W\d]", label):
-                leaps.append((abs(new - old), abs(new - last[label]), f"{before} and {label}"))
-        across, within = sum(leap[0] for leap in leaps), sum(leap[1] for leap in leaps)
-        if len(leaps) > 1 and across > max(10 * within, 0.01 * len(leaps)):
-            raise ValueError(f"it has prices of {leaps[0][2][:80]}; give a file of one symbol")
+    volumes = rest[count : count + 1 + (len(rest) == 7)]  # Kraken has an average price before it.
+    return time, [rest[:count]], _volume([r + row for r in rows], volumes, rest[count - 1]), symbol
 
 
 def counts_billionths(table: Table, numbers: Numbers, places: list[int]) -> bool:

@@ -3,10 +3,9 @@
 import logging
 import re
 from functools import lru_cache
-from itertools import islice
 from typing import Final
 
-from lab.files.candle_columns import KNOWN, check_one_symbol, counts_billionths, find_columns
+from lab.files.candle_columns import KNOWN, counts_billionths, find_columns
 from lab.files.formats import MOST_ROWS, TOO_LONG, as_csv
 from lab.files.series import Series
 from lab.files.sources import Source
@@ -29,12 +28,10 @@ def read_candles(source: Source, mark: str | None = None) -> bytes:
             raise TickyardError(f"{source} {TOO_LONG}")
     table = Table(source, KNOWN, 2)
     try:
-        reader, rows = _Reader(table, mark), table.rows()
-        top = [(cells, reader.read(line, cells)) for line, cells in islice(rows, 200)]
-        check_one_symbol(table, [(cells, nanos) for cells, nanos in top if nanos])
+        reader = _Reader(table, mark)
     except ValueError as error:
         raise source.fault(table.header_line or source.head[0][0], error) from None
-    for line, cells in rows:
+    for line, cells in table.rows():
         reader.read(line, cells)
     lacks_zone = reader.times.has_zone is False and not re.search("utc|gmt", reader.heading)
     if lacks_zone:
@@ -47,7 +44,7 @@ class _Reader:
         self._table = table
         self._time, self._sides, self._volume, self._symbol = find_columns(table)
         places = [at for side in self._sides for at in side]
-        self._width = 1 + max(*places, *self._time, self._volume or 0, self._symbol or 0)
+        self._width = 1 + max(*places, *self._time, self._volume or 0, *self._symbol)
         self._numbers = table.numbers(places + ([self._volume] if self._volume else []), mark)
         self._has_points = self._numbers.mark() == "."
         self._scale = NANOS if counts_billionths(table, self._numbers, places) else 1
@@ -58,44 +55,37 @@ class _Reader:
         self._quotes = [[0], [0]]  # The latest bid and ask.
         self._first_symbol = ""
 
-    def read(self, line: int, cells: list[str]) -> int:
-        """Adds the row to the series. Returns a price of it, or 0 if it has none."""
-        # pandas has up to two more rows of headings for a table with two levels of columns.
-        if cells[0][:1] == "#" or (line < self._table.first_line + 4 and self._is_heading(cells)):
-            return 0
+    def read(self, line: int, cells: list[str]) -> None:
         try:
-            if len(cells) >= self._width:
-                return self._add(line, cells)
-            if any(cells[1:]) or cells[0][:1].isdecimal():
+            if cells[0][:1] == "#":
+                return
+            if len(cells) < self._width and (any(cells[1:]) or cells[0][:1].isdecimal()):
                 raise self._table.source.fault(line, f"it has only {len(cells)} columns", True)
+            if len(cells) < self._width:
+                self.series.mend("text", line)
+            # pandas has up to two more rows of headings for a table with two levels of columns.
+            elif line > self._table.first_line + 3 or re.search(r"\d", self._time_text(cells)):
+                self._add(line, cells)
         except ValueError as error:
             advice = '; set decimal = "point" or "comma"' * ("is ambiguous" in str(error))
             raise self._table.source.fault(line, f"{error}{advice}") from None
-        self.series.mend("text", line)
-        return 0
 
-    def _is_heading(self, cells: list[str]) -> bool:
-        return len(cells) >= self._width and not re.search(r"\d", self._time_text(cells))
-
-    def _add(self, line: int, cells: list[str]) -> int:
+    def _add(self, line: int, cells: list[str]) -> None:
         prices = [self._price(cells[at]) for at in self._sides[0]]
         if len(self._sides) == 2:  # A side that has not changed may be left empty.
-            for side, given in enumerate(
-                (prices, [self._price(cells[at]) for at in self._sides[1]])
-            ):
+            for side, given in enumerate((prices, [self._price(cells[n]) for n in self._sides[1]])):
                 self._quotes[side] = given if any(given) else self._quotes[side]
             pairs = zip(self._quotes[0], self._quotes[1], strict=False)
             prices = [(bid + ask) // 2 if bid and ask else 0 for bid, ask in pairs]
         if not any(prices):  # That is how a gap is written in a table with a row for every time.
-            return 0
-        if self._symbol is not None and (symbol := cells[self._symbol]) != self._first_symbol:
+            return
+        if self._symbol and (symbol := " ".join([cells[at] for at in self._symbol])):
             self._first_symbol = self._first_symbol or symbol
-            if symbol and symbol.lower() != self._first_symbol.lower():
+            if symbol.lower() != self._first_symbol.lower():
                 both = f"{self._first_symbol[:40]} and {symbol[:40]}"
                 raise ValueError(f"it has prices of {both}; give a file of one symbol")
         volume = 0 if self._volume is None else self._read_volume(cells[self._volume])
         self.series.add(line, self.times.read(self._time_text(cells)) // 1000, prices, volume)
-        return max(prices)
 
     def _time_text(self, cells: list[str]) -> str:
         if len(self._time) == 1:
@@ -121,8 +111,9 @@ class _Reader:
         price = self._number(text, "the price")
         if not price or (price >= _NO_PRICE and self._scale > 1):
             return 0
-        if not 1 / NANOS <= (price := price / self._scale) <= MAX_PRICE_NANOS / NANOS:
-            raise ValueError(f"a price must be from 0.000000001 to 1000000000, not {text[:20]}")
+        price /= self._scale
+        if not 0 < price <= MAX_PRICE_NANOS / NANOS or abs(round(price, 9) - price) > price / 1000:
+            raise ValueError(f"a price must be from 0 to 10^9, to nine decimals, not {text[:20]}")
         whole, _, part = f"{price:.9f}".partition(".")
         # A float has 15 good digits, and the rest would be dust.
         return int(whole) * NANOS + round(int(part), min(0, 6 - len(whole)))

@@ -16,6 +16,7 @@ from protocol.reading.plugins import optional_library
 MOST_ROWS = 5_000_000
 TOO_LONG = f"has over {MOST_ROWS:,} rows, which is the limit"
 _TABLE = re.compile(r"[^.].*\.(csv|tsv|txt|json|parquet|feather|dbn)\b.*", re.IGNORECASE)
+_NO_CSV = re.compile("List|Array|Struct|Duration|Object|Binary")
 _FORMAT = re.compile(rb'(PAR1|ARROW1|FEA1)|(?:\xef\xbb\xbf)?\s*(?:\[\s*[\[\]{]|\{\s*")')
 
 
@@ -34,11 +35,13 @@ def as_csv(source: Source) -> Source:
 
 def of_frame(frame: Any) -> Source | None:
     """None if it is no frame of pandas or polars."""
-    if (write := getattr(frame, "to_csv", None) or getattr(frame, "write_csv", None)) is None:
+    if not hasattr(frame, "to_csv") and not hasattr(frame, "write_csv"):
         return None
     if len(frame) > MOST_ROWS:
         raise TickyardError(f"the frame {TOO_LONG}")
-    content = write().encode()
+    if hasattr(type(frame), "write_csv"):  # polars writes no column of these types.
+        frame = frame.drop(n for n, t in frame.schema.items() if _NO_CSV.match(str(t)))
+    content = (getattr(frame, "to_csv", None) or frame.write_csv)().encode()
     return Source(Path(f"frame {crc32(content):08x}"), content=content, format="table")
 
 

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from typing import Final
 
 from protocol.reading.durations import split_unit
 from protocol.reading.numerals import read_number, readings
-
-_REMEMBERED: Final = 50_000
 
 
 class Numbers:
@@ -46,9 +43,8 @@ class Numbers:
             read_number(self._unclear, "with both marks in use, the earlier", self._given)
 
     def read(self, text: str, name: str) -> Decimal:
-        value = self._known.get(text)
-        if value is None:
-            if len(self._known) >= _REMEMBERED:
+        if (value := self._known.get(text)) is None:
+            if len(self._known) >= 50_000:
                 self._known.clear()
             found = readings(text)
             if len(found) == 1 and ("." in text or "," in text):
@@ -69,10 +65,8 @@ class Numbers:
         if value and "e" in text.lower():
             self.digits = max(self.digits, len(value.as_tuple().digits))
             if Decimal(1).scaleb(value.adjusted() + 1 - self.digits) > step:
-                raise ValueError(
-                    f"{name} {text[:30]} lost digits when the file was saved again; "
-                    "give the file as it was downloaded"
-                )
+                lost = "lost digits when the file was saved again; give it as it was downloaded"
+                raise ValueError(f"{name} {text[:30]} {lost}")
         return value
 
     def whole(self, text: str, name: str, step: int = 1) -> int:

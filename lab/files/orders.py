@@ -73,7 +73,7 @@ def read_orders(
     """Row by row, so a fault comes to light only after the rows above it have been given."""
     table = Table(source := as_csv(Source(path, None, encoding, "--encoding cp1252")), _KNOWN, 3)
     if not table.header:
-        raise TickyardError(f"{path} has no header; its first line should be {','.join(COLUMNS)}")
+        raise TickyardError(f"{path} has no header of orders, such as {','.join(COLUMNS)}")
     line = table.header_line
     try:
         orders = _Orders(table, mark, ignored)

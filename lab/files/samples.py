@@ -44,9 +44,8 @@ def _sample(text: str, bare_us: Decimal, numbers: Numbers) -> str:
         raise ValueError(f"{text[:40]!r} is no duration; write it like '5ms'")
     value = numbers.exact(number, "the delay", 10**30)
     if value and not (unit_us or bare_us):
-        raise ValueError(
-            f"{text!r} has no unit; write 5ms, head the column latency_ms, or use samples(FILE, ms)"
-        )
+        cure = "write 5ms, head the column latency_ms, or use samples(FILE, ms)"
+        raise ValueError(f"{text!r} has no unit; {cure}")
     if not 0 <= (delay_us := value * (unit_us or bare_us)) <= MAX_DURATION_US:
         raise ValueError(f"{text!r} is out of range for a delay")
     return f"{round(delay_us)}us"

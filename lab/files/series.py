@@ -14,23 +14,18 @@ from protocol.settings.prices import pack
 _Row = tuple[int, int, int, int, int, int, int]  # A bar, and its line.
 _HOUR_US: Final = 3_600 * 10**6
 _DAY_US: Final = 24 * _HOUR_US
-# By kind of fault: how a few such rows are mended, and what is said of a file that has many.
-_MENDED: Final = {
-    "range": "whose range was widened to hold the open and the close",
-    "missing": "whose missing price was taken from the others",
-    "late": "put in order",
-    "twice": "that replaced an earlier one of the same time",
-    "same": "left out as repeated",
-    "text": "of text left out",
+# By kind: what is wrong with a row, and how a few such are mended.
+_FAULTS: Final = {
+    "range": ("an open or a close outside the range", "the range was widened"),
+    "missing": ("a price missing", "it was taken from the others"),
+    "late": ("a time out of order", "put in place"),
+    "twice": ("the time of an earlier one", "the last was kept"),
+    "same": ("nothing new", "left out"),
+    "text": ("text alone", "left out"),
+    "leap": ("a leap to a quite other price", ""),
+    "day": ("the date of an earlier one, and no time of day", ""),
 }
-_REFUSED: Final = {
-    "range": "an open or a close outside their low and high",
-    "missing": "a price missing",
-    "late": "times out of order, as if of several symbols",
-    "twice": "the time of an earlier one, as if of several symbols",
-    "leap": "leaps to a quite other price, as if of several symbols",
-    "text": "one column alone",
-}
+_CAUSES: Final = "Check the columns' names and order, and that it has whole times and one symbol"
 _log = logging.getLogger("tickyard")
 
 
@@ -84,6 +79,8 @@ class Series:
                 if self._are_candles:
                     self.mend("same" if before[1:5] == row[1:5] else "twice", row[6])
                 else:
+                    if row[0] % _DAY_US == 0 != row[0]:
+                        self.mend("day", row[6])
                     row = (*row[:5], min(2**62, row[5] + before[5]), row[6])
             self._rows.append(row)
 
@@ -103,22 +100,22 @@ class Series:
                 self.mend("late", rows[at][6])
 
     def _judge(self, total: int, has_header: bool) -> None:
-        told = []
+        told: list[str] = []
         for kind, lines in self._mended.items():
             # London's closes often lie outside the range, and a header rules out mixed-up columns.
             count, parts = len(lines), 2 if kind == "range" and has_header else 4
-            if kind in _REFUSED and parts * count > total and count >= min(4, max(2, total / 2)):
-                what = f"{count:,} of {total:,} rows have {_REFUSED[kind]}, and this is the first"
+            what, remedy = _FAULTS[kind]
+            if kind != "same" and parts * count > total and count >= min(4, max(2, total / 2)):
+                what = f"this is the first of {count:,} in {total:,} rows with {what}. {_CAUSES}"
                 raise self._source.fault(min(lines), what)
-            if kind in _MENDED:
-                where = f"{'from ' * (count > 1)}{self._source.place(min(lines))}"
-                told.append(f"{count:,} row{'s' * (count > 1)} {_MENDED[kind]} ({where})")
+            where = f"{'from ' * (count > 1)}{self._source.place(min(lines))}"
+            told += [f"{count:,} with {what} ({where}): {remedy}"] if remedy else []
         pairs = list(pairwise([] if has_header else self._rows[:1000]))
         swapped = sum([abs(after[4] - before[1]) for before, after in pairs])
         if len(pairs) > 2 and sum([abs(b[1] - a[4]) for a, b in pairs]) > 2 * swapped:
             raise TickyardError(f"{self._source} seems to have the close first; give it a header")
         if told:
-            _log.warning("warning: %s was mended: %s", self._source.name, "; ".join(told))
+            _log.warning("warning: rows of %s were mended: %s", self._source.name, "; ".join(told))
 
     def _step_us(self, starts: list[int]) -> int:
         """The length of a candle. It also tells of gaps, where rows come at a steady pace."""

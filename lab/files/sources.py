@@ -23,6 +23,7 @@ from protocol.journal.blocks import zstd
 
 _MOST_BYTES = 10**9  # Of what has to be held whole: a pipe, JSON, Parquet or Feather.
 _HEAD, _CHUNK = 100, 1 << 16
+_DAMAGE = (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, zstd.ZstdError)
 _ARCHIVES = (b"7z\xbc\xaf", b"PK\x03\x04", b"\xfd7zX", b"BZh9", b"Rar!")
 _BINARY_TABLES = (b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x80\x04", b"\x80\x05", b"PAR1", b"ARROW1")
 codecs.register_error("tickyard.nul", lambda error: ("\0", getattr(error, "end", 0)))
@@ -76,13 +77,7 @@ class Source:
                     return raw.read1(_CHUNK)
 
                 yield raw, iter(read, b"")
-        except (
-            EOFError,
-            zipfile.BadZipFile,
-            gzip.BadGzipFile,
-            zlib.error,
-            zstd.ZstdError,
-        ) as error:
+        except _DAMAGE as error:
             raise TickyardError(f"{self} is truncated or damaged: {error}") from None
         except (OSError, NotImplementedError, RuntimeError) as error:
             why = getattr(error, "strerror", None) or error
@@ -91,9 +86,8 @@ class Source:
     def _outer(self, stack: ExitStack) -> tuple[Any, int]:
         if self.content is None and self.member is not None:
             archive = stack.enter_context(zipfile.ZipFile(self.path))
-            return stack.enter_context(archive.open(self.member)), archive.getinfo(
-                self.member
-            ).file_size
+            member = archive.getinfo(self.member)
+            return stack.enter_context(archive.open(member)), member.file_size
         if self.content is None:
             if (file := stack.enter_context(self.path.open("rb"))).seekable():
                 return file, self.path.stat().st_size
@@ -121,10 +115,10 @@ class Source:
                 text = decode(chunk, not chunk).replace("\ufeff", "").replace("\x1a", "")
                 text, is_bad, _ = text.partition("\0")
                 *lines, rest = (rest + text).split("\n")
+                if len(lines[0] if lines else rest) > longest:  # No other is longer than a chunk.
+                    raise self.fault(count + 1, f"it has over {longest:,} characters")
                 count += len(lines)
                 yield lines
-                if len(rest) > longest:
-                    raise self.fault(count + 1, f"it has over {longest:,} characters")
                 if is_bad:
                     break
             else:
@@ -154,10 +148,9 @@ class Source:
 
 
 def files_in(folder: Path) -> list[Source]:
-    try:
+    with suppress(OSError):
         return [Source(each) for each in sorted(folder.iterdir()) if os.path.isfile(each)]
-    except OSError:
-        return []
+    return []
 
 
 def members(path: Path) -> list[Source]:

@@ -103,9 +103,10 @@ def _layout(
     best, layout, numeric = (least - 1, True, True, 1, 0), ("", 0, 0), 0
     for at, (number, line) in enumerate(head):
         numeric += bool(_NUMERIC_CELL.search(line))
-        for separator in (",;\t|" if least == 1 else ",;\t| ") if _WORD.search(line) else "":
+        separators = [each for each in ",;\t|" if each in line] or [" "] * (least > 1)
+        for separator in separators if _WORD.search(line) else ():
             is_used = any(separator in below for _, below in head[at + 1 :] or head)
-            cells = split(line[:5_000], separator) if is_used and separator in line else []
+            cells = split(line[:5_000], separator) if is_used else []
             count = len({name for c in cells if known.fullmatch(name := plain_name(c[:80]))})
             # A title may use the columns' names, and a comment may list them all.
             score = (count, separator != " ", line[0] != "#", -numeric, number)

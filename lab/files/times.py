@@ -5,7 +5,8 @@ from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import Final
+from typing import Any, Final
+from zoneinfo import ZoneInfo
 
 from lab.files.numbers import Numbers
 from lab.files.table import LOOK_AHEAD, plain_name
@@ -17,9 +18,7 @@ _DAY: Final = 86_400 * _SECOND
 _YEAR: Final = 365 * _DAY
 _EPOCH: Final = date(1970, 1, 1).toordinal()
 _NO_DAY: Final = datetime(4, 1, 1)  # For what a date leaves out.
-_UNIT = re.compile(
-    r"(?:^|_|time)([mun]?s|sec|(?:milli|micro|nano)?seconds|millis|micros|nanos)(?:$|_)"
-)
+_UNIT = re.compile(r"(?:^|_|time)([mun]?s|sec|[a-z]*seconds|millis|micros|nanos)(?:$|_)")
 _DIGITS = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})?")
 _NANOS = re.compile(r"[.,]\d{6}(\d{1,3})")
 _BEFORE_CLOCK = re.compile(r"[Tt, ]+(?=\d\d?:\d\d)")
@@ -76,13 +75,11 @@ class Times:
         return int(self._numbers.exact(number, "the time", Decimal(_SECOND) / unit) * unit)
 
     def _likely_unit(self, text: str, count: int) -> int:
-        for unit in (10**6, _SECOND, 1000, 1):
+        for unit in (10**6, _SECOND, 1000, 1):  # The one that gives a year from 1980 to 2100.
             if 10 * _YEAR <= count * unit < 130 * _YEAR:
                 return unit
-        raise ValueError(
-            f"the time {text[:30]!r} has no unit: in s, ms, us or ns since 1970, it is no date "
-            "from 1980 to 2100. Name the column time_s or time_ms"
-        )
+        unclear = f"the time {text[:30]!r} has no unit, and is no count since 1970"
+        raise ValueError(f"{unclear}. Name the column time_s or time_ms, or {_CURE}")
 
     def _dated(self, text: str) -> int:
         if ":" in text[:4]:
@@ -90,7 +87,7 @@ class Times:
         elif (moment := _iso(text)) is not None:
             midnight, (nanos, offset) = (moment.toordinal() - _EPOCH) * _DAY, _clock_of(moment)
         else:
-            day, *rest = _BEFORE_CLOCK.split(text[:100], 1)
+            day, *rest = _BEFORE_CLOCK.split(re.sub(r"-(?=[AP]M$)", ":00 ", text[:100]), 1)
             if day not in self._days:
                 self._days[day] = self._day_ns(day)
             midnight, (nanos, offset) = self._days[day], _clock("".join(rest) or "0:00", True)
@@ -107,11 +104,11 @@ class Times:
     def _day_ns(self, text: str) -> int:
         if (found := _YEAR_LAST.fullmatch(text)) and self._is_day_first is None:
             self._is_day_first = self._find_order(text)
-        day = _parse(text, bool(found and self._is_day_first))
+        day: datetime = _parse(text, dayfirst=bool(found and self._is_day_first))
         # Where day and month cannot be as it was told, dateutil swaps them.
         told = found[1 if self._is_day_first else 3] if found and found[3].isdecimal() else day.day
         if day.year == _NO_DAY.year or day.day != int(told):
-            raise ValueError(f"{text[:40]!r} is no date like the others; {_CURE}")
+            raise ValueError(f"{text[:40]!r} lacks a year or is unlike the rest; {_CURE}")
         is_ahead = day.year > date.today().year + 1 and str(day.year) not in text
         return ((day.replace(day.year - 100) if is_ahead else day).toordinal() - _EPOCH) * _DAY
 
@@ -131,9 +128,15 @@ class Times:
 
 
 def _iso(text: str) -> datetime | None:
+    """A zone's name may follow, as in America/New_York."""
+    rest, _, zone = text.rpartition(" ")
     try:
-        return datetime.fromisoformat(text)
-    except ValueError:
+        if "/" in zone and zone[0].isalpha():
+            return datetime.fromisoformat(rest).replace(tzinfo=ZoneInfo(zone))
+        # NinjaTrader writes a space before the part of a second.
+        is_apart = len(rest) == 15 and zone.isdecimal()
+        return datetime.fromisoformat(f"{rest}.{zone}" if is_apart else text)
+    except (ValueError, LookupError, OSError):
         return None
 
 
@@ -152,7 +155,9 @@ def _clock(text: str, has_day: bool) -> tuple[int, int | None]:
         return (3600 * hours + 60 * minutes + seconds) * _SECOND + 1000 * micros, None
     # dateutil reads GMT+3 as POSIX does, with the sign reversed, and refuses 13:00 PM.
     plain = re.sub(r"(?i)(gmt|utc)(?=[+-])|\(.*\)$", "", text)
-    return _clock_of(_parse(re.sub(r"(?i)^((?:1[3-9]|2\d):.*)pm", r"\1", plain), False))
+    if re.search(r"(?i)(?<![a-z])(?![ap]m\b|utc\b|gmt\b)[a-z]{2}", plain):
+        raise ValueError(f"the zone of {text!r} is unclear; give an offset, as in -05:00")
+    return _clock_of(_parse(re.sub(r"(?i)^((?:1[3-9]|2\d):.*)pm", r"\1", plain)))
 
 
 def _clock_of(moment: datetime) -> tuple[int, int | None]:
@@ -162,19 +167,10 @@ def _clock_of(moment: datetime) -> tuple[int, int | None]:
 
 
 @lru_cache(maxsize=100_000)
-def _parse(text: str, dayfirst: bool) -> datetime:
+def _parse(text: str, **options: bool) -> Any:
     from dateutil import parser  # Most files never need it, and it takes a while to load.
 
-    try:
-        moment: datetime = parser.parse(text, default=_NO_DAY, dayfirst=dayfirst, tzinfos=_zone)
-    except LookupError:
-        raise ValueError(f"the zone of {text!r} is unclear; give an offset, as in -05:00") from None
+    try:  # Without `tzinfos`, a zone of one letter would bring a warning.
+        return parser.parse(text, default=_NO_DAY, tzinfos=lambda _, ahead: ahead, **options)
     except (ValueError, ArithmeticError):
         raise ValueError(f"{text[:40]!r} is no date or time; {_CURE}") from None
-    return moment
-
-
-def _zone(name: str | None, offset_s: int | None) -> int | None:
-    if name and offset_s is None:
-        raise LookupError  # CST is Chicago's, and China's.
-    return offset_s

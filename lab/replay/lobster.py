@@ -96,12 +96,10 @@ class _Reader:
         return seconds, [self._whole(cells[at], at == 4) for at in range(1, 6)]
 
     def _plain(self, text: str) -> list[int]:
-        if self._is_plain:
-            try:
-                return _WHOLE_NUMBERS.decode("[" + text + "]")
-            except msgspec.DecodeError:
-                pass
-        return []
+        try:
+            return _WHOLE_NUMBERS.decode("[" + text + "]") if self._is_plain else []
+        except msgspec.DecodeError:
+            return []
 
     def _whole(self, cell: str, is_price: bool) -> int:
         numbers = self.layout.numbers

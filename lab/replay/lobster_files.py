@@ -80,19 +80,13 @@ def _is_as_wide(holds: Holds, cells: list[str]) -> bool:
 def _counting(rows: list[list[str]]) -> int:
     """How many columns on the left could be pandas' index. Each saving adds one."""
     for at in (0, 1):
-        cells = [row[at] for row in rows if row[at]]
-        if not all(cell.isdecimal() for cell in cells):
-            return at
-        numbers = list(map(int, cells))
-        if numbers != sorted(set(numbers)) or (len(numbers) == 1 and numbers[0]):
+        numbers = [int(row[at][:30]) if row[at].isdecimal() else -1 for row in rows if row[at]]
+        if -1 in numbers or numbers != sorted(set(numbers)) or (len(numbers) == 1 and numbers[0]):
             return at
     return 2
 
 
 def _unmangled(cells: list[str]) -> list[str]:
-    """pandas takes the first row for a header, and writes a second 100 in it as 100.1.
-
-    polars does the same, and writes 100_duplicated_0.
-    """
+    """In what they take for a header, pandas and polars mark a second 100, as in 100.1."""
     stems = [re.sub(r"(\.[1-9]\d{0,2}|_duplicated_\d+)$", "", cell) for cell in cells]
     return [stems[at] if stems[at] in cells[:at] else cell for at, cell in enumerate(cells)]

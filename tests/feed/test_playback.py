@@ -95,10 +95,10 @@ def rules_that_earn(paths):
     return [rule for rule, sums in by_rule.items() if abs(fmean(sums)) > limit * stdev(sums)]
 
 
-@pytest.mark.parametrize("steps", [60, 600])
-def test_no_simple_rule_earns_from_the_played_candles_of_a_random_walk(steps):
+@pytest.mark.parametrize(("steps", "speed"), [(60, 1), (600, 6_000)])
+def test_no_simple_rule_earns_from_the_played_candles_of_a_random_walk(steps, speed):
     bars = candles_of_a_walk(1_500, steps)
-    assert rules_that_earn(by_candle(played(bars))) == []
+    assert rules_that_earn(by_candle(played(bars, speed=speed))) == []
     jumps = [(b.open, *sorted((b.low, b.high), reverse=b.close < b.open), b.close) for b in bars]
     assert (
         len(rules_that_earn([list(zip((0, 0.25, 0.5, 0.75), j, strict=True)) for j in jumps])) > 6
@@ -373,6 +373,7 @@ def currency(tmp_path, price=1.102, digits=5):
 def test_a_market_without_a_tick_gets_one_that_suits_the_file(tmp_path, price, digits, tick):
     scenario = alone(currency(tmp_path, price, digits), "depth_maker")
     assert f"{load_scenario(scenario).markets[0].tick:f}" == tick
+    assert tickyard.simulate(scenario, duration="1s").quotes["bid"]
 
 
 def test_a_tick_that_would_swallow_the_moves_is_refused_with_one_that_would_not(tmp_path):
@@ -390,7 +391,7 @@ def test_a_tick_that_would_swallow_the_moves_is_refused_with_one_that_would_not(
         lambda path: pandas.read_csv(path, index_col=0, parse_dates=True),
         lambda path: pandas.read_csv(path),
         lambda path: pandas.concat({"ACME": pandas.read_csv(path, index_col=0)}, axis=1),
-        lambda path: polars.read_csv(path, try_parse_dates=True),
+        lambda path: polars.read_csv(path, try_parse_dates=True).with_columns(tags=[1, 2]),
     ],
 )
 def test_a_frame_is_played_as_its_file_is(tmp_path, frame):

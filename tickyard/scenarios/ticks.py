@@ -1,10 +1,11 @@
 """Whether a market's tick is fine enough to show the moves of the file that it plays."""
 
 import logging
+from decimal import Decimal
 from pathlib import Path
 
 from protocol.errors import TickyardError
-from protocol.money import NANOS, amount, plain, price_nanos
+from protocol.money import NANOS, plain, price_nanos
 from protocol.settings.markets import MarketSettings
 from protocol.settings.prices import Prices
 from protocol.settings.values import ValueSettings
@@ -38,7 +39,7 @@ def fit_tick(market: MarketSettings, value: ValueSettings, is_given: bool) -> No
             f"a tick of {market.tick:f} is too coarse for the prices in {name}, which begin at "
             f"{plain(value.first_nanos())}; give {symbol} the tick {plain(fitting)}{lot}"
         )
-    market.tick = amount(fitting)
+    market.tick = Decimal(plain(fitting))
     _log.warning("notice: %s gets the tick %s, to suit %s", symbol, plain(fitting), name)
 
 

@@ -102,6 +102,17 @@ FORMS = {
         "14.03.2024 00:00:00.000 GMT+0000", "14.03.2024 03:00:00.000 GMT+0300"
     ),
     "23:58 PM": table("%m/%d/%Y %H:%M %p").replace(" 00:00 AM", " 12:00 AM"),
+    "a zone's name": table(
+        lambda t: (t - timedelta(hours=4)).strftime("%Y%m%d %H:%M:%S America/New_York")
+    ),
+    "a space before the fraction": table("%Y%m%d %H%M%S 0000000"),
+    "the clock apart": table("%Y-%m-%d,%H:%M", "date,minute,open,high,low,close,volume\n"),
+    "spaces in the header": table(header="start , open , high , low , close , volume\n"),
+    "an empty volume first": table(header="time,o,h,l,c,vol,tickvol\n").replace(",7\n", ",0,7\n"),
+    "the turnover first": table(header="t,o,h,l,c,Volume USD,Volume X\n").replace(
+        ",7\n", ",7000,7\n"
+    ),
+    "kraken's average price": table(header="").replace(",7\n", ",995,7,3\n"),
     "joined, with an overlap": table() + table(),
     "binance": binance(1_000),
     "binance since 2025": binance(10**6),
@@ -210,11 +221,17 @@ TRADE = (dbn.Action.TRADE, dbn.Side.BID, 0)
         ),
         (f"time,ask_size,ask,bid_size,bid\n{MS},9,5.1,9,4.9\n{MS + 250},9,6.1,9,5.9\n", 0),
         (f"time,bid,ask,last\n{MS},4.9,5.1,\n{MS + 250},,7.1,\n", 0),
+        (f"time,bid,ask,last\n{MS},4.9,5.1,0.0\n{MS + 250},5.9,6.1,0.0\n", 0),
+        (
+            f"time,open,high,low,last,bid,ask\n{MS},3,9,1,5,4,6\n{MS + 250},3,9,1,6,5,7\n",
+            0,
+        ),
+        (f"T,p,s,c,l\n{MS},5,1,@,77\n{MS + 250},6,2,@,78\n", 2),
         (f"time,bid,ask,last\n{MS},1,9,5\n{MS + 250},1,9,6\n", 0),
         ("20200101 170000000,4.99,5.01,0\n20200101 170000250,5.99,6.01,0\n", 0),
         ("EUR/USD,20200101 17:00:00.000,4.99,5.01\nEUR/USD,20200101 17:00:00.250,5.99,6.01\n", 0),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_trades_and_the_middle_of_quotes(tmp_path, text, volume):
     step_us, bars = read(tmp_path, text)
@@ -236,8 +253,12 @@ def test_a_few_untidy_candles_are_mended_and_counted_in_one_line(tmp_path, caplo
     expected[2][1:], expected[4][1:] = [10, 13, 9, 13], [11, 12, 11, 11]
     assert [[bar[0], *(nanos // 10**9 for nanos in bar[1:5])] for bar in bars] == expected
     (told,) = caplog.messages
-    assert "2 rows whose range was widened to hold the open and the close (from line 4)" in told
-    assert [told.count(f"1 row {word}") for word in ("whose", "put", "that", "left")] == [1] * 4
+    assert (
+        "2 with an open or a close outside the range (from line 4): the range was widened" in told
+    )
+    assert [told.count(f"1 with {w}") for w in ("a price", "a time", "the time", "nothing")] == [
+        1
+    ] * 4
 
 
 def series(header, form, count=12):
@@ -260,8 +281,8 @@ def series(header, form, count=12):
         ),
         (table("%Y-%m-%d 13:%M:00 AM"), "line 2: '13:58:00 AM' is no date or time"),
         ("date,close\n24-01-05,5\n24-01-06,5\n", "line 2: .* the year could be at either end"),
-        ("date,close\n13/01/2024,5\n01/14/2024,5\n", "line 3: .* no date like the others"),
-        ("date,close\nJan 5,5\nJan 6,5\n", "line 2: 'Jan 5' is no date"),
+        ("date,close\n13/01/2024,5\n01/14/2024,5\n", "line 3: .* is unlike the rest"),
+        ("date,close\nJan 5,5\nJan 6,5\n", "line 2: 'Jan 5' lacks a year"),
         (table().replace("990", "oops"), "line 3: the price 'oops' is no number"),
         (table().replace("990", "-990"), "line 3: a price must be from"),
         (table().replace("1004", "1,004"), "line 2: 7 values under 6 .* needs quotes"),
@@ -274,16 +295,30 @@ def series(header, form, count=12):
         ("time_s,symbol,price\n1,A,5\n1,B,9\n", "line 3: it has prices of A and B"),
         (series("time_s,coin,price", ["{},btc,5", "{},eth,5"]), "prices of btc and eth"),
         (series("time_s,what,price", ["{},Gold,20", "{},Tin,25"]), "prices of Tin and Gold"),
-        (series("time_s,price", ["{},20", "{},2500"]), "line 3: 11 of 12 rows have leaps"),
-        (series("time_s,o,h,l,c", ["{1},2,3,1,2", "{1},3,4,1,3"]), "6 of 12 rows have the time of"),
-        (series("time_s,o,h,l,c", ["{},2,1,3,2"]), "line 2: 12 of 12 rows have an open or a close"),
+        (series("time_s,price", ["{},20", "{},2500"]), "line 3: .* 11 in 12 rows with a leap"),
+        (series("time_s,o,h,l,c", ["{1},2,3,1,2", "{1},3,4,1,3"]), "6 in 12 rows with the time of"),
+        (
+            series("time_s,o,h,l,c", ["{},2,1,3,2"]),
+            "line 2: .* 12 in 12 rows with an open or a close",
+        ),
+        (series("time_s,number,price", ["{},11,20", "{},12,25"]), "prices of 12 and 11"),
+        (series("time_s,symbol,strike,last", ["{},X,11,5", "{},X,12,5"]), "of X 11 and X 12"),
+        (
+            series("date,hour,price", ["2024-01-01,{},5"]),
+            "11 in 12 rows with the date of an earlier",
+        ),
+        ("time_s,type,price\n1,l2update,5\n", "type shows orders"),
+        ("time_s,status,price\n1,Cancelled,5\n", "status shows orders"),
+        (f"t,p,T\n{MS},5,{MS}\n", "no one column is known to hold the time"),
+        ("time_s,price\n1,0.0000000025\n", "to nine decimals, not 0.0000000025"),
+        (",7203,6758\n2024-01-02,420,840\n", "not known: , 7203, 6758"),
         ("date,close,close\n2024-01-01,5,9\n", "several columns close"),
         ("date,Close,Close.1\n2024-01-01,5,9\n", "several columns close"),
         ("date,BTC close,ETH close\n2024-01-01,5,9\n", "prices of btc and eth"),
-        ("time_s,order_id,price\n1,1,5\n", "order_id shows that this file has orders"),
-        ("time_s,action,price\n1,cancel,5\n", "action shows .* `tickyard sim FILE`"),
-        ("time_s,side,price,amount\n1,bid,5,1\n", "side shows .* levels of a book"),
-        ("time_s,bid1,ask1,bid2,ask2\n1,5,6,4,7\n", "bid2 shows .* levels of a book"),
+        ("time_s,order_id,price\n1,1,5\n", "order_id shows orders"),
+        ("time_s,action,price\n1,cancel,5\n", "action shows orders"),
+        ("time_s,side,price,amount\n1,bid,5,1\n", "side shows .* a book's levels"),
+        ("time_s,bid1,ask1,bid2,ask2\n1,5,6,4,7\n", "bid2 shows .* a book's levels"),
         (
             "time,price\n2024-11-03 01:59:59,5\n2024-11-03 01:59:59.5,5\n2024-11-03 01:00:01,5\n",
             "back an hour",
@@ -319,6 +354,10 @@ def test_too_many_rows_are_refused_before_any_is_read(tmp_path, monkeypatch, tex
         monkeypatch.setattr(module, "MOST_ROWS", 2)
     with pytest.raises(TickyardError, match="has over 5,000,000 rows"):
         read(tmp_path, text)
+
+
+def test_binances_candles_without_volume_get_none_from_another_column(tmp_path):
+    assert [bar[5] for bar in read(tmp_path, binance(1_000).replace(",7,", ",0,"))[1]] == [0] * 3
 
 
 def test_gaps_and_a_missing_zone_are_told(tmp_path, caplog):
