@@ -32,8 +32,8 @@ _COMPILED = {
     "lab/files": "candles numbers orders series table times",
     "lab/debrief": "orders queues quotes tables waiting",
     "lab/sim": "books checks client record recorded timeline venue wire",
-    "lab/replay": "alignment conversion databento_events databento_files follower lobster "
-    "lobster_rows messages player record_books repair shadow summary tick",
+    "lab/replay": "alignment conversion databento databento_events databento_files follower "
+    "lobster lobster_rows messages player record_books repair shadow summary tick",
 }
 
 

@@ -13,6 +13,7 @@ from lab.files.sources import Source
 from protocol.errors import TickyardError
 
 LOOK_AHEAD: Final = 20_000  # Rows that may be searched for what settles an ambiguity.
+_SURELY_ROWS: Final = 30  # So many lines with numbers end the search for a better header.
 _NUMERAL = re.compile(r"[-+.,$€£¥]*\d|#[A-Z/0]+[!?A]")  # The last is a spreadsheet's #N/A.
 _NUMERIC_CELL = re.compile(r"(^|[,;\t|])\W?\W?\d")
 _WORD = re.compile(r"[^\W\d_eE]")
@@ -31,7 +32,8 @@ def split(line: str, separator: str) -> list[str]:
     if '"' in line or separator == " ":
         reader = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
         return [cell.strip(" \t") for cell in next(reader)]
-    return [cell.strip() for cell in line.split(separator)]
+    is_tight = " " not in line and "\t" not in line and line.isascii()
+    return line.split(separator) if is_tight else [cell.strip() for cell in line.split(separator)]
 
 
 class Table:
@@ -74,7 +76,9 @@ class Table:
     def top(self, count: int = LOOK_AHEAD) -> Iterator[list[str]]:
         """The first rows but for comments. A fault in them is left for the reader to meet."""
         with suppress(TickyardError):
-            yield from (cells for _, cells in islice(self.rows(), count) if cells[0][:1] != "#")
+            for _, cells in islice(self.rows(), count):
+                if cells[0][:1] != "#":
+                    yield cells
 
     def numbers(self, places: Sequence[int], mark: str | None = None, whole: int = -1) -> Numbers:
         """For the columns at these places. The one at `whole` has whole numbers."""
@@ -104,6 +108,8 @@ def _layout(
     for at, (number, line) in enumerate(head):
         numeric += bool(_NUMERIC_CELL.search(line))
         separators = [each for each in ",;\t|" if each in line] or [" "] * (least > 1)
+        if layout[1] and numeric > _SURELY_ROWS:
+            break
         for separator in separators if _WORD.search(line) else ():
             is_used = any(separator in below for _, below in head[at + 1 :] or head)
             cells = split(line[:5_000], separator) if is_used else []

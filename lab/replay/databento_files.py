@@ -96,9 +96,8 @@ class _Reader:
 
     def _whole(self, cells: list[str], name: str) -> int:
         at = self._at.get(name, -1)
-        return (
-            0 if at < 0 or (self._depth and not cells[at]) else self._numbers.whole(cells[at], name)
-        )
+        is_absent = at < 0 or (self._depth and not cells[at])
+        return 0 if is_absent else self._numbers.whole(cells[at], name)
 
     def _price(self, text: str) -> int:
         if (nanos := self._prices.get(text)) is None:
