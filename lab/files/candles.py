@@ -2,7 +2,7 @@
 
 import logging
 import re
-from functools import lru_cache
+from math import isnan
 from typing import Final
 
 from lab.files.candle_columns import KNOWN, counts_billionths, find_columns
@@ -51,7 +51,6 @@ class _Reader:
         self.heading = table.names[self._time[-1]] if table.header else ""
         self.times = Times(self.heading, self._numbers, self._top_times, False)
         self.series = Series(table.source, len(self._sides[0]) == 4)
-        self._price = lru_cache(100_000)(self._nanos)
         self._quotes = [[0], [0]]  # The latest bid and ask.
         self._first_symbol = ""
 
@@ -99,16 +98,22 @@ class _Reader:
         return [text for text in texts if re.search(r"\d", text)]
 
     def _number(self, text: str, name: str) -> float:
-        if text.lower() in _ABSENT:
-            return 0.0
+        """0 for one that is missing."""
         try:
-            return float(text) if self._has_points else float(self._numbers.read(text, name))
+            if self._has_points and not isnan(number := float(text)):
+                return number
         except ValueError:
-            return float(self._numbers.read(text, name))
+            pass
+        return 0.0 if text.lower() in _ABSENT else float(self._numbers.read(text, name))
 
-    def _nanos(self, text: str) -> int:
-        """0 for a price that is missing."""
+    def _price(self, text: str) -> int:
         price = self._number(text, "the price")
+        if (
+            self._scale == 1
+            and 0 < price < 1e6
+            and (nanos := int(price * 1e9 + 0.5)) / 1e9 == price
+        ):
+            return nanos  # The same as below, but sooner.
         if not price or (price >= _NO_PRICE and self._scale > 1):
             return 0
         price /= self._scale

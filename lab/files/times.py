@@ -68,7 +68,7 @@ class Times:
                 unit = self._unit or self._likely_unit(text, int(whole))
                 return int(int(whole + part) * unit // 10 ** len(part))
         number, unit_us = ("", None) if ":" in text else split_unit(text)
-        if not (number.replace(".", "", 1).isdecimal() or readings(number)):
+        if not number or not (number.replace(".", "", 1).isdecimal() or readings(number)):
             return self._dated(text)
         value = self._numbers.exact(number, "the time", 10**30)
         unit = int(1000 * (unit_us or 0)) or self._unit or self._likely_unit(text, int(value))
