@@ -326,7 +326,7 @@ async def test_no_protocol_shows_a_price_that_is_still_to_come(start, tmp_path, 
     """The play stands at the open of a candle that rises from the hundreds into the thousands."""
     draw, seconds, rows = random.Random(seed), 0, []
     for n in range(40):
-        prices = (200, 300, 100, 200) if n < 25 else (200, 7777, 200, 7777)
+        prices = (200, 300, 100, 200) if n < 25 else (200, 7777.77, 200, 7777.77)
         rows.append((seconds, *prices))
         seconds += draw.choice([60] * 4 + [45, 75])
     lines = "".join(",".join(map(str, row)) + "\n" for row in rows)
@@ -346,7 +346,7 @@ async def test_no_protocol_shows_a_price_that_is_still_to_come(start, tmp_path, 
     await (fix := Fix(live.stack, (await live.get("/v1/fix"))["port"])).log_on()
     fix.send("V", "262=s|263=0|264=0|267=3|269=0|269=1|269=2|146=1|55=ACME")
     told.append((await fix.expect("35=W|262=s"))[270])
-    assert [each for each in told if "7777.0" in each] == []
+    assert [each for each in told if "'7777.77" in f"'{each}"] == []
     assert sum("300.0" in each for each in told) >= 10
 
 
