@@ -376,6 +376,18 @@ def test_a_market_without_a_tick_gets_one_that_suits_the_file(tmp_path, price, d
     assert tickyard.simulate(scenario, duration="1s").quotes["bid"]
 
 
+def test_flat_candles_that_move_by_many_ticks_suit_the_tick(tmp_path):
+    rows = "".join(f"{86_400 * n}" + f",{12.1475 + n / 10:.4f}" * 4 + "\n" for n in range(9))
+    (path := tmp_path / "c.csv").write_text(f"time_s,o,h,l,c\n{rows}")
+    assert load_scenario(alone(str(path), "depth_maker", {"tick": "0.01"}))
+
+
+def test_a_price_that_seldom_moves_is_judged_by_its_moves(tmp_path):
+    rows = "".join(f"{60 * n},{1.1021 + n // 5 / 10_000:.4f}\n" for n in range(50))
+    (path := tmp_path / "c.csv").write_text(f"time_s,price\n{rows}")
+    assert f"{load_scenario(alone(str(path), 'depth_maker')).markets[0].tick:f}" == "0.0001"
+
+
 def test_a_tick_that_would_swallow_the_moves_is_refused_with_one_that_would_not(tmp_path):
     scenario = alone(currency(tmp_path), "depth_maker", {"tick": "0.01"})
     with pytest.raises(TickyardError, match=r"0\.01 is too coarse .* give X the tick 0\.00001$"):

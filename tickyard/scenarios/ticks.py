@@ -23,6 +23,7 @@ def fit_tick(market: MarketSettings, value: ValueSettings, is_given: bool) -> No
         [_around(prices, row) for row in chosen]
         for chosen in (rows[:_SAMPLE], rows[:: 1 + len(rows) // _SAMPLE])
     ]
+    samples = [[each for each in sample if min(each) < max(each)] or sample for sample in samples]
     if all(2 * sum(_shows(tick, each) for each in sample) > len(sample) for sample in samples):
         return
     seen = [price for sample in samples for each in sample for price in each]
@@ -44,16 +45,15 @@ def fit_tick(market: MarketSettings, value: ValueSettings, is_given: bool) -> No
 
 
 def _around(prices: Prices, row: int) -> list[int]:
-    """A candle's prices, or a lone price with some from the next minute."""
-    if prices.step_us:
-        return list(prices[row][1:5])
+    """A bar's prices, with the next close or some from the next minute."""
     last = max(prices.index_at(prices[row].start_us + _MINUTE_US), min(row + 1, len(prices) - 1))
-    return [prices[at].close for at in range(row, last + 1, 1 + (last - row) // 8)]
+    later = range(row + 1, last + 1, 1 + (last - row) // 8)
+    return [*prices[row][1:5], *(prices[at].close for at in later)]
 
 
 def _shows(tick: int, prices: list[int]) -> bool:
     """A tick of a basis point always does, since the crowd's spread is that wide."""
-    is_ample = min(prices) >= 100 * tick and max(prices) - min(prices) >= 4 * tick
+    is_ample = min(prices) >= 100 * tick and not 0 < max(prices) - min(prices) < 4 * tick
     # The middle of a bid and an ask may lie on half a tick.
     is_own = all(_lies_on(tick, 2 * price) for price in prices) and min(prices) >= tick
     return is_ample or is_own or min(prices) >= 10_000 * tick
