@@ -223,6 +223,22 @@ def test_a_setting_that_the_process_does_not_read_is_refused(tmp_path):
         tickyard.simulate("crypto", settings=changes, duration="1ms")
 
 
+def test_history_before_a_file_has_the_volatility_that_is_set(tmp_path, capsys):
+    (path := tmp_path / "c.csv").write_text(table())
+    spans = []
+    for volatility in ("10%", "100%"):
+        scenario = alone(path, Watcher, history="1h")
+        changes = {"value.volatility": volatility, "bot.Watcher.interval": "1m"}
+        tickyard.simulate(scenario, settings=changes, duration="1ms")
+        rows = [
+            json.loads(line[line.index("[") :]) for line in capsys.readouterr().out.splitlines()
+        ]
+        spans.append(sum(row[3] - row[4] for row in rows if row[1]))
+    assert spans[1] == pytest.approx(10 * spans[0], rel=0.1)
+    with pytest.raises(TickyardError, match="volatility would have no effect"):
+        tickyard.simulate(alone(path), settings={"value.volatility": "10%"})
+
+
 def test_a_spot_account_cannot_open_with_more_than_its_cash_buys():
     with pytest.raises(TickyardError, match=r"positions of alice cost 12000.*cash of 11999"):
         load_scenario(BUILT_IN["crypto"], changes={"account.alice.cash": "11999"})

@@ -26,7 +26,7 @@ _PROCESSES_THAT_READ = {
     **dict.fromkeys(("start", "every"), ("jumps", "mean_reverting", "geometric")),
     **dict.fromkeys(("reversion", "deviation"), ("mean_reverting",)),
     "jump": ("jumps",),
-    "volatility": ("geometric", "file"),
+    "volatility": ("geometric",),
 }
 _ONLY_LIVE: tuple[str, ...] = (
     "admin_token",
@@ -117,7 +117,8 @@ def _check_is_read(
     elif path.startswith("value.") and (readers := _PROCESSES_THAT_READ.get(last)):
         values = [value for scenario in scenarios for value in scenario.values]
         meant = [v for v in values if any(path == f"value.{s}.{last}" for s in v.symbols)]
-        if not any(value.process in readers for value in meant or values):
+        makes_up = last == "volatility" and any(v.file and v.history for v in meant or values)
+        if not makes_up and not any(value.process in readers for value in meant or values):
             raise _refusal(path, f"{_only(readers)}; leave it out, or set value.process too")
 
 

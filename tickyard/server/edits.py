@@ -190,7 +190,7 @@ class Edits:
         if not value.history_us():
             return 0
         if value.file:
-            return _digest([crc32(value.prices), value.skip_us()])
+            return _digest([crc32(value.prices), value.skip_us(), value.yearly_volatility()])
         steps: dict[str, list[object]] = {
             "jumps": [value.every, float(value.jump)],
             "mean_reverting": [value.every, value.reversion, float(value.deviation)],

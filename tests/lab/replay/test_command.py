@@ -51,7 +51,7 @@ def test_the_record_is_followed_and_each_difference_counted(files):
     ("text", "words"),
     [
         ("", "is empty"),
-        ("1,1,1,5,100,1\n2,1,2,5", "line 2: the file is truncated here: not a LOBSTER message"),
+        ("1,1,1,5,100,1\n2,1,2,5", "line 2: not a LOBSTER message .* may be truncated"),
         ("2,1,1,5,100,1\n1,1,2,5,100,1", "line 2: the time runs backwards"),
         ("1,9,1,5,100,1", "unknown message type 9"),
         ("n/a,1,1,5,100,1\n2,1,2,5,100,1\n", "line 1: not a LOBSTER"),
@@ -61,7 +61,7 @@ def test_the_record_is_followed_and_each_difference_counted(files):
         ("1 " * 100_000, "line 1: it has over 100,000 characters. Tickyard reads LOBSTER's"),
         ("date,open,high,low,close\n2024-01-02,1,2,1,2\n", "Tickyard reads LOBSTER's .* mbo"),
         ('{"ts_recv":"1","hd":{"ts_event":"1"},"order_id":"5"}\n', "Tickyard reads LOBSTER's"),
-        ("PAR1\x15\x04\x15\x00", "not text. Tickyard reads LOBSTER's"),
+        ("PAR1\x15\x04\x15\x00", "binary table; save it as CSV. Tickyard reads LOBSTER's"),
     ],
     ids=lambda value: repr(value[:30]),
 )

@@ -71,7 +71,7 @@ async def stored(live):
 def test_every_key_has_been_thought_of():
     """A new key needs a decision: is an edit of it applied at a start, or refused in `Edits`?"""
     kinds = (Scenario, MarketSettings, AccountSettings, ValueSettings, RoomSettings)
-    assert [len(structs.fields(kind)) for kind in kinds] == [14, 22, 21, 15, 5]
+    assert [len(structs.fields(kind)) for kind in kinds] == [14, 22, 21, 17, 5]
 
 
 @pytest.mark.parametrize(
