@@ -283,15 +283,20 @@ def _named(bot: type[Strategy], classes: dict[str, type[Strategy]]) -> str:
     return name
 
 
-def _plain(value: Any) -> Any:
-    """The same, with numpy's numbers and arrays as Python's, paths as text and frames as files."""
+def _plain(value: Any, key: object = "") -> Any:
+    """The same, with numpy's numbers and arrays as Python's, and paths as text.
+
+    Under a `key` that names a file, a frame stands for one. Elsewhere a pandas series is a list.
+    """
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {name: _plain(item, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return [_plain(item, key) for item in value]
     if isinstance(value, Path):
         return str(value)
-    return of_frame(value) or (value.tolist() if hasattr(value, "tolist") else value)
+    if str(key).lower().rpartition(".")[2] == "file" and (frame := of_frame(value)):
+        return frame
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _usual_runs(scenario: Scenario) -> int:

@@ -431,6 +431,13 @@ def test_a_frame_is_played_as_its_file_is(tmp_path, frame):
     assert changed.values == clean
 
 
+def test_a_series_is_a_list_of_values_wherever_it_is_no_file(tmp_path):
+    (path := tmp_path / "c.csv").write_text(table())
+    sweep = {"value.speed": pandas.Series([1, 2])}
+    results = tickyard.compare(alone(path), modes=["cda"], sweep=sweep, runs=2, duration="1s")
+    assert set(results.runs["value.speed"]) == {"1", "2"}
+
+
 def test_a_scenario_names_an_encoding_and_a_decimal_mark(tmp_path):
     (path := tmp_path / "c.csv").write_bytes("Kurs €\ntime_s;price\n0;1.234\n".encode("cp1252"))
     with pytest.raises(TickyardError, match=r'c\.csv, line 1: .* encoding = "cp1252"'):
