@@ -52,8 +52,9 @@ def find_columns(table: Table) -> Columns:
     symbols = [at for at in _places(names, _SYMBOL) if row[at] and at not in sides[0]][:1]
     volumes = _places(names, _VOLUME if len(sides) == 1 else "volume vol")
     others = {*range(min(100, len(names)))} - {*time, *volumes, *sides[0], *sides[-1], *symbols}
+    prices = _numbers(rows, sides[0][-1])
     for at in others - {*_places(names, ".*(side|maker|direction|action|close|price).*")}:
-        _check_is_no_symbol([row[at] for row in rows], _numbers(rows, sides[0][-1]))
+        _check_is_no_symbol([row[at] for row in rows], prices)
     symbols += _places(names, "strike.* expir.*")
     return time, sides, _volume(rows, volumes, sides[0][-1]), symbols
 

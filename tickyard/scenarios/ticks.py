@@ -28,10 +28,8 @@ def fit_tick(market: MarketSettings, value: ValueSettings, is_given: bool) -> No
         return
     seen = [price for sample in samples for each in sample for price in each]
     steps = (10**power for power in range(len(str(tick)) - 1, 0, -1))
-    # The file's own tick, or for prices that have none, one that keeps five digits.
-    fitting = next(
-        (s for s in steps if all(_lies_on(s, p) or p >= 10**4 * 10 * s for p in seen)), 1
-    )
+    # The file's own tick, or for prices that have none, one that keeps six digits.
+    fitting = next((s for s in steps if all(_lies_on(s, p) or p >= 10**5 * s for p in seen)), 1)
     name, symbol = Path(value.file or "").name, market.symbol
     is_exact = fitting * market.lot_nanos() % NANOS == 0
     if is_given or not is_exact:
